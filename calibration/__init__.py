@@ -1,0 +1,1 @@
+"""All that is learnt from readings: channel, rectifiers, switches and transmitters."""

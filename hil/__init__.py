@@ -1,0 +1,1 @@
+"""Controller for a wireless-power bench with pixel antennas."""

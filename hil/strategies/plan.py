@@ -1,0 +1,70 @@
+"""The contract between a strategy and the loop that runs it.
+
+A plan is a generator: it yields a `Request`, is sent the `Reading`, and returns an `Outcome`. It
+does no I/O and reads no clock, so the same readings and seed reproduce its decisions. It learns
+from `Reading.setting`, not from what it asked for, and counts its budget by `Reading.index`. The
+loop may therefore take readings of its own, or feed it stored ones to resume a run.
+"""
+
+from collections.abc import Callable, Generator
+from dataclasses import dataclass
+from typing import TypeAlias, TypeVar
+
+import numpy as np
+
+from models.arrays import Complexes
+from models.link import Link
+from models.setting import Reading, Setting
+
+_Result = TypeVar("_Result")
+
+
+@dataclass(frozen=True)
+class Request:
+    """Measure `setting`, after holding the previous one for `wait_s`.
+
+    `purpose` is stored with the reading: offset, baseline, pilot, search, verify, final, ...
+    """
+
+    setting: Setting
+    purpose: str
+    predicted_p_dc_w: float | None = None
+    wait_s: float = 0.0
+    phasors: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """What a plan found. Both powers are fresh readings, less the meters' offsets.
+
+    `channel` is the estimate of H_C, scaled to a received power level of -30 dBm, if the strategy
+    makes one. `reason` says in a few words why the search ended.
+    """
+
+    setting: Setting
+    p_dc_w: float
+    baseline: Setting
+    baseline_p_dc_w: float
+    channel: Complexes | None = None
+    reason: str = "budget spent"
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """What a plan works on.
+
+    `link` is the controller's model of the bench. `budget` bounds the readings of the whole run.
+    `warn` takes a sentence for the operator. `codebook` holds the user's coders, if any, and
+    `track_s` is how long to hold the power up after the search.
+    """
+
+    link: Link
+    budget: int
+    rng: np.random.Generator
+    warn: Callable[[str], None]
+    codebook: tuple[str, ...] = ()
+    track_s: float = 0.0
+
+
+Steps: TypeAlias = Generator[Request, Reading, _Result]
+Plan: TypeAlias = Steps[Outcome]

@@ -1,0 +1,113 @@
+"""The pixel antenna as a (Q + 1)-port network with one far-field pattern per port."""
+
+import hashlib
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from models.arrays import Complexes, Reals
+from models.beamspace import complete_basis, solid_angle_shares
+from models.coder import to_bits
+from models.errors import InputError
+from models.pattern import SOURCE_OHM, Pattern, PatternModel, port_currents
+from models.switches import IDEAL_SWITCHES, Switches
+
+FREE_SPACE_OHM = 376.730313
+# Realized gain is this times |r E|^2 per ampere of feed current, over |z_in + 50|^2.
+_GAIN_FACTOR = 16 * np.pi * SOURCE_OHM / FREE_SPACE_OHM
+
+Environment = Literal["planar", "sphere"]
+
+
+@dataclass(frozen=True, eq=False)
+class Sphere:
+    """Open-circuit patterns over all directions.
+
+    `e_oc` has shape (2 T P, Q + 1): theta components, then phi components, phi running fastest.
+    `phi_deg` is evenly spaced and leaves out 360. `basis` belongs to `weighted_patterns`.
+    """
+
+    theta_deg: Reals
+    phi_deg: Reals
+    e_oc: Complexes
+    basis: Complexes
+
+
+def weighted_patterns(theta_deg: Reals, phi_deg: Reals, e_oc: Complexes) -> Complexes:
+    """Sphere patterns scaled so that a column's squared norm is its mean over the sphere."""
+    weights = np.sqrt(np.tile(solid_angle_shares(theta_deg, len(phi_deg)), 2))
+    return (weights[:, None] * e_oc).astype(np.complex128)
+
+
+@dataclass(frozen=True, eq=False)
+class Antenna:
+    """A pixel antenna. Port 0 is the feed and port q + 1 is switch q.
+
+    `z` is (Q + 1, Q + 1) in ohm. `e_oc` is (2K, Q + 1): r E in peak volts per ampere along the
+    azimuth cut, K theta components and then K phi components. `basis` is U, (2K, N_eff).
+    `port_pixels` is (Q + 1, 2, 2): column and row of the two pixels that each port joins.
+    """
+
+    z: Complexes
+    e_oc: Complexes
+    basis: Complexes
+    sphere: Sphere | None = None
+    frequency_hz: float | None = None
+    port_pixels: Reals | None = None
+
+    @property
+    def switch_count(self) -> int:
+        return int(self.z.shape[0]) - 1
+
+    @property
+    def n_eff(self) -> int:
+        return int(self.basis.shape[1])
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Ties codebooks, calibrations and runs to the network and patterns they were made for."""
+        digest = hashlib.sha256()
+        for array in (self.z, self.e_oc):
+            digest.update(np.ascontiguousarray(array, dtype="<c16").tobytes())
+        return digest.hexdigest()[:16]
+
+    def z_in(self, coder: str, switches: Switches = IDEAL_SWITCHES) -> complex:
+        """Input impedance at the feed, in ohm."""
+        return complex(self.z[0] @ self._currents(coder, switches))
+
+    def realized_gain(self, coder: str, switches: Switches = IDEAL_SWITCHES) -> Reals:
+        """Linear gain from a 50 ohm source, both polarisations, along the azimuth cut; (K,)."""
+        currents = self._currents(coder, switches)
+        field = self.e_oc @ currents / (self.z[0] @ currents + SOURCE_OHM)
+        gain: Reals = _GAIN_FACTOR * np.sum(np.abs(field.reshape(2, -1)) ** 2, axis=0)
+        return gain
+
+    def pattern_model(
+        self,
+        *,
+        environment: Environment = "planar",
+        pattern: Pattern = "realized",
+        switches: Switches = IDEAL_SWITCHES,
+        all_modes: bool = False,
+    ) -> PatternModel:
+        """The antenna in beamspace. `all_modes` appends the weak modes that the basis omits."""
+        if environment == "planar":
+            patterns, basis = self.e_oc / np.sqrt(len(self.e_oc) / 2), self.basis
+        elif self.sphere is None:
+            raise InputError(
+                'the antenna holds only the azimuth cut: use environment = "planar", '
+                "or import patterns that cover the sphere"
+            )
+        else:
+            sphere = self.sphere
+            patterns = weighted_patterns(sphere.theta_deg, sphere.phi_deg, sphere.e_oc)
+            basis = sphere.basis
+        if all_modes:
+            basis = complete_basis(patterns, basis)
+        modes = np.sqrt(_GAIN_FACTOR) * basis.conj().T @ patterns
+        return PatternModel(self.z, modes, switches, pattern)
+
+    def _currents(self, coder: str, switches: Switches) -> Complexes:
+        return port_currents(self.z, switches.loads(to_bits(coder, self.switch_count)))

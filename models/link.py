@@ -1,0 +1,136 @@
+"""A whole M x N link: antennas, combining and rectifiers around a beamspace channel H_C."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate, pairwise
+from typing import Literal
+
+import numpy as np
+
+from models.arrays import Complexes, Reals
+from models.errors import InputError
+from models.pattern import PatternModel
+from models.rectifier import Rectifier
+from models.setting import Setting
+
+# The paper's received power level, -30 dBm. Estimated channels are scaled to it.
+REFERENCE_POWER_W = 1e-6
+
+Combining = Literal["dc", "rf", "analog", "fixed"]
+
+
+@dataclass(frozen=True, eq=False)
+class Link:
+    """All of a link but its channel.
+
+    Combining is `dc` (a rectifier for each receive antenna) or has one rectifier behind p_R^H y,
+    where p_R is any unit vector (`rf`), has equal moduli (`analog`, with 2^`phase_bits` phases if
+    that is given) or is all 1 / sqrt(N) (`fixed`, which a bench file calls "rf").
+
+    `clocks` labels each transmit antenna's oscillator. Fields add within a label and powers add
+    between labels. If it is empty, all share one.
+    """
+
+    tx: tuple[PatternModel, ...]
+    rx: tuple[PatternModel, ...]
+    rectifiers: tuple[Rectifier, ...]
+    combining: Combining = "dc"
+    phase_bits: int | None = None
+    clocks: tuple[int, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not self.tx or not self.rx:
+            raise InputError("a link needs at least one transmit and one receive antenna")
+        needed = len(self.rx) if self.combining == "dc" else 1
+        if len(self.rectifiers) != needed:
+            raise InputError(
+                f"{self.combining} combining of {len(self.rx)} antennas needs {needed} "
+                f"rectifiers, not {len(self.rectifiers)}"
+            )
+        if self.clocks and len(self.clocks) != len(self.tx):
+            raise InputError("give one clock for each transmit antenna")
+
+    @cached_property
+    def rows(self) -> tuple[slice, ...]:
+        """The rows of H_C that belong to each receive antenna."""
+        return _slices(self.rx)
+
+    @cached_property
+    def columns(self) -> tuple[slice, ...]:
+        """The columns of H_C that belong to each transmit antenna."""
+        return _slices(self.tx)
+
+    @property
+    def channel_shape(self) -> tuple[int, int]:
+        return self.rows[-1].stop, self.columns[-1].stop
+
+    @cached_property
+    def coherent_groups(self) -> tuple[tuple[int, ...], ...]:
+        """The transmit antennas that can be steered together."""
+        clocks = self.clocks or (0,) * len(self.tx)
+        return tuple(
+            tuple(m for m, clock in enumerate(clocks) if clock == label)
+            for label in dict.fromkeys(clocks)
+        )
+
+    def combiner(self, rx_weights: Sequence[complex] | Complexes = ()) -> Complexes:
+        """The matrix (rectifiers, N) that takes antenna signals to rectifier inputs."""
+        count = len(self.rx)
+        if self.combining == "dc":
+            return np.eye(count, dtype=np.complex128)
+        if self.combining == "fixed" or len(rx_weights) == 0:
+            return np.full((1, count), count**-0.5, dtype=np.complex128)
+        return np.conj(np.asarray(rx_weights, dtype=np.complex128))[None, :]
+
+    def antenna_channel(
+        self, channel: Complexes, tx_vectors: Sequence[Complexes], rx_vectors: Sequence[Complexes]
+    ) -> Complexes:
+        """h[n, m] = w_R,n^T H_C[n, m] w_T,m; shape (N, M)."""
+        sent = np.array([channel[:, c] @ w for c, w in zip(self.columns, tx_vectors, strict=True)])
+        return np.array([sent[:, r] @ w for r, w in zip(self.rows, rx_vectors, strict=True)])
+
+    def coded_channel(self, channel: Complexes, setting: Setting) -> Complexes:
+        """h for the setting's coders; shape (N, M)."""
+        return self.antenna_channel(
+            channel,
+            [model.vector(coder) for model, coder in zip(self.tx, setting.tx_coders, strict=True)],
+            [model.vector(coder) for model, coder in zip(self.rx, setting.rx_coders, strict=True)],
+        )
+
+    def power_gains(
+        self, h: Complexes, tx_weights: Complexes, rx_weights: Sequence[complex] | Complexes = ()
+    ) -> Reals:
+        """RF power at each rectifier over the received power level, for h of shape (N, M)."""
+        fields = self.combiner(rx_weights) @ h * tx_weights
+        sums = [fields[:, list(group)].sum(axis=1) for group in self.coherent_groups]
+        gains: Reals = np.sum(np.abs(sums) ** 2, axis=0)
+        return gains
+
+    def rf_power_w(self, channel: Complexes, setting: Setting, power_w: float) -> Reals:
+        """RF power at each rectifier; `power_w` is transmit power less path loss."""
+        h = self.coded_channel(channel, setting)
+        gains = self.power_gains(h, np.array(setting.tx_weights), setting.rx_weights)
+        return power_w * 10 ** (-setting.backoff_db / 10) * gains
+
+    def rectified_w(self, rf_power_w: Reals) -> float:
+        """Total DC power for the RF power at each rectifier."""
+        pairs = zip(self.rectifiers, rf_power_w, strict=True)
+        return float(sum(rectifier.dc_power_w(power_w) for rectifier, power_w in pairs))
+
+    def dc_power_w(self, channel: Complexes, setting: Setting, power_w: float) -> float:
+        """Total DC power, with a warning if a rectifier model is past its validity."""
+        rf_power_w = self.rf_power_w(channel, setting, power_w)
+        for rectifier, input_w in zip(self.rectifiers, rf_power_w, strict=True):
+            rectifier.warn_if_invalid(input_w)
+        return self.rectified_w(rf_power_w)
+
+    def load_power_w(self, volts: Sequence[float] | Reals) -> float:
+        """Total DC power for the voltage across each load. A negative voltage harvests nothing."""
+        pairs = zip(self.rectifiers, volts, strict=True)
+        return float(sum(max(v, 0.0) ** 2 / rectifier.load_ohm for rectifier, v in pairs))
+
+
+def _slices(models: Sequence[PatternModel]) -> tuple[slice, ...]:
+    edges = accumulate((model.n_eff for model in models), initial=0)
+    return tuple(slice(start, stop) for start, stop in pairwise(edges))

@@ -1,0 +1,70 @@
+"""From a coder to the antenna's vector in beamspace, by a dense solve of the port network."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from models.arrays import Bits, Complexes
+from models.coder import to_bits
+from models.switches import IDEAL_SWITCHES, Switches
+
+SOURCE_OHM = 50.0
+
+Pattern = Literal["realized", "normalized"]
+
+
+def port_currents(z: Complexes, loads: Complexes) -> Complexes:
+    """i = [1; -(Z_PP + Z_L)^-1 z_PA] for loads of shape (..., Q); shape (..., Q + 1), in ampere."""
+    batch, count = loads.shape[:-1], loads.shape[-1]
+    loaded = np.broadcast_to(z[1:, 1:], (*batch, count, count)).copy()
+    loaded[..., np.arange(count), np.arange(count)] += loads
+    currents = np.ones((*batch, count + 1), dtype=np.complex128)
+    currents[..., 1:] = -np.linalg.solve(loaded, z[1:, :1])[..., 0]
+    return currents
+
+
+@dataclass(frozen=True, eq=False)
+class PatternModel:
+    """One antenna with its switches, as a link sees it.
+
+    `modes` is c U^H E_oc, shape (N_eff, Q + 1). With a = modes @ i, the pattern coder w is
+    a / (z_in + 50) when `realized`, so that |w|^2 is the mean realized gain, and a / |a| when
+    `normalized`, as in the paper.
+    """
+
+    z: Complexes
+    modes: Complexes
+    switches: Switches = IDEAL_SWITCHES
+    pattern: Pattern = "realized"
+
+    @property
+    def switch_count(self) -> int:
+        return int(self.z.shape[0]) - 1
+
+    @property
+    def n_eff(self) -> int:
+        return int(self.modes.shape[0])
+
+    def vector(self, coder: str) -> Complexes:
+        """w for one coder, shape (N_eff,)."""
+        return self.vectors(to_bits(coder, self.switch_count))
+
+    def vectors(self, bits: Bits) -> Complexes:
+        """w for coders of shape (..., Q); shape (..., N_eff)."""
+        return self.vectors_for_loads(self.switches.loads(bits))
+
+    def vectors_for_loads(self, loads: Complexes) -> Complexes:
+        """w for any load impedances of shape (..., Q), in ohm."""
+        currents = port_currents(self.z, loads)
+        if self.pattern == "realized":
+            scale = (currents @ self.z[0] + SOURCE_OHM)[..., None]
+        else:
+            scale = np.linalg.norm(currents @ self.modes.T, axis=-1, keepdims=True)
+        vectors: Complexes = currents @ self.modes.T / scale
+        return vectors
+
+
+def fixed_antenna() -> PatternModel:
+    """An ordinary matched antenna: no switches, the empty coder, and w = [1]."""
+    return PatternModel(np.array([[SOURCE_OHM + 0j]]), np.array([[2 * SOURCE_OHM + 0j]]))

@@ -1,0 +1,111 @@
+"""The list of commands, and the one place where errors become messages and exit statuses."""
+
+import io
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Annotated, NoReturn
+
+import typer
+
+from drivers.errors import BenchFault
+from hil.cli import output
+from models.errors import InputError
+
+# Each name is a module of this package with a function `command` or a `typer.Typer` called `app`.
+COMMANDS: tuple[str, ...] = (
+    # One command a line, in the order of `hil --help`.
+    # End of the commands.
+)
+
+FAULT, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+
+def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    """Run the command line and exit with its status."""
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    debug = "--debug" in words
+    words = _shared_options_last([word for word in words if word != "--debug"])
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            # A Windows pipe takes a code page that lacks some of the characters that users type.
+            stream.reconfigure(errors="replace")
+    try:
+        with warnings.catch_warnings():
+            if not debug:
+                warnings.showwarning = lambda message, *_, **__: output.warn(str(message))
+            _build(words)(words, prog_name="hil")
+    except Exception as error:
+        if debug:
+            raise
+        message, status = _explain(error)
+        message = "\n".join([message, *getattr(error, "__notes__", ())])
+        output.error(message)
+        if "--json" in words:
+            output.print_json({"error": message, "exit_status": status})
+        sys.exit(status)
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)
+    sys.exit(0)
+
+
+def _explain(error: Exception) -> tuple[str, int]:
+    if isinstance(error, InputError):
+        return str(error), BAD_INPUT
+    if isinstance(error, BenchFault):
+        return str(error), FAULT
+    if isinstance(error, OSError) and error.filename is not None:
+        return f"{error.filename}: {error.strerror}", BAD_INPUT
+    if isinstance(error, OSError):
+        return str(error), FAULT
+    return f"unexpected {type(error).__name__}: {error} (add --debug for the traceback)", FAULT
+
+
+def _shared_options_last(words: list[str]) -> list[str]:
+    """Let `hil --json runs list` mean `hil runs list --json`."""
+    count = 0
+    while count < len(words) and words[count].split("=")[0] in ("--json", "--store"):
+        count += 2 if words[count] == "--store" else 1
+    return words[count:] + words[:count]
+
+
+def _build(words: Sequence[str]) -> typer.Typer:
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode="markdown",
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_root)
+    for name in [words[0]] if words and words[0] in COMMANDS else COMMANDS:
+        module = import_module(f"hil.cli.{name}")
+        if hasattr(module, "app"):
+            app.add_typer(module.app, name=name, no_args_is_help=True)
+        else:
+            app.command(name)(module.command)
+    return app
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from hil import __version__
+
+        print(f"pixel-wpt-hil {__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+    debug: Annotated[
+        bool, typer.Option("--debug", help="Show tracebacks. Allowed after any command too.")
+    ] = False,
+) -> None:
+    """Control a wireless-power bench with pixel antennas. Start with `hil demo`.
+
+    Exit status: 0 done, 1 bench fault, 2 bad input, 130 interrupted.
+    """

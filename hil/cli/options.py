@@ -1,0 +1,20 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+DEFAULT_STORE = Path("hil-runs")
+
+BenchArgument = Annotated[Path, typer.Argument(metavar="BENCH", help="The bench file (TOML).")]
+JsonOption = Annotated[
+    bool, typer.Option("--json", help="Print one JSON object on standard output.")
+]
+StoreOption = Annotated[
+    Path, typer.Option("--store", metavar="DIR", help="The folder that holds the runs.")
+]
+SeedOption = Annotated[
+    int | None,
+    typer.Option("--seed", min=0, max=2**63 - 1, metavar="K", help="Seed of all random choices."),
+]

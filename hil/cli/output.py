@@ -1,0 +1,99 @@
+"""Results go to standard output; progress, warnings and errors to standard error.
+
+Nothing printed here is read as markup, so users' text and instruments' replies are safe to pass.
+"""
+
+import json
+import re
+from collections.abc import Iterable, Mapping, Sequence
+
+from rich.console import Console
+from rich.progress import (
+    BarColumn,
+    MofNCompleteColumn,
+    Progress,
+    TextColumn,
+    TimeRemainingColumn,
+)
+from rich.table import Table
+from rich.text import Text
+
+from hil.formatting import jsonable
+
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def console(*, stderr: bool = False) -> Console:
+    terminal = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+    if not terminal.is_terminal:
+        # Files and pipes get whole lines.
+        terminal.width = 1000
+    return terminal
+
+
+def plain(text: object, style: str = "") -> Text:
+    """`text` without the control characters that a terminal would obey."""
+    return Text(_CONTROL.sub("?", str(text)), style=style)
+
+
+def print_json(result: Mapping[str, object]) -> None:
+    """One line of JSON. Complex numbers become [re, im], arrays lists, NaN and infinity null."""
+    print(json.dumps(jsonable(result), allow_nan=False), flush=True)
+
+
+def say(text: str = "", style: str = "") -> None:
+    console().print(plain(text, style))
+
+
+def note(text: str) -> None:
+    console(stderr=True).print(plain(text), soft_wrap=True)
+
+
+def warn(text: str) -> None:
+    console(stderr=True).print(plain("warning:", "yellow"), plain(text), soft_wrap=True)
+
+
+def error(text: str) -> None:
+    console(stderr=True).print(plain("error:", "bold red"), plain(text), soft_wrap=True)
+
+
+def print_fields(fields: Iterable[tuple[str, object]]) -> None:
+    """Labels and values in two columns."""
+    table = Table.grid(padding=(0, 2))
+    table.add_column(no_wrap=True)
+    table.add_column(overflow="fold")
+    for label, value in fields:
+        table.add_row(plain(label, "cyan"), plain(value))
+    _print_trimmed(table)
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    table = Table(box=None, pad_edge=False, header_style="cyan")
+    for title in header:
+        table.add_column(plain(title), overflow="fold")
+    for row in rows:
+        table.add_row(*(plain(cell) for cell in row))
+    _print_trimmed(table)
+
+
+def progress_bar() -> Progress:
+    """A bar with count and time left. Use it in a `with` block; it shows only on a terminal."""
+    terminal = console(stderr=True)
+    return Progress(
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        MofNCompleteColumn(),
+        TimeRemainingColumn(),
+        console=terminal,
+        transient=True,
+        redirect_stdout=False,
+        disable=not terminal.is_terminal,
+    )
+
+
+def _print_trimmed(table: Table) -> None:
+    terminal = console()
+    for segments in terminal.render_lines(table, pad=False):
+        line = Text.assemble(*((segment.text, segment.style or "") for segment in segments))
+        line.rstrip()
+        terminal.print(line, soft_wrap=True)

@@ -8,7 +8,12 @@ from typing import Literal
 import numpy as np
 
 from models.arrays import Complexes, Reals
-from models.beamspace import complete_basis, solid_angle_shares
+from models.beamspace import (
+    DEFAULT_POWER_SHARE,
+    complete_basis,
+    leading_basis,
+    solid_angle_shares,
+)
 from models.coder import to_bits
 from models.errors import InputError
 from models.pattern import SOURCE_OHM, Pattern, PatternModel, port_currents
@@ -111,3 +116,30 @@ class Antenna:
 
     def _currents(self, coder: str, switches: Switches) -> Complexes:
         return port_currents(self.z, switches.loads(to_bits(coder, self.switch_count)))
+
+
+def antenna_from_sphere(
+    z: Complexes,
+    theta_deg: Reals,
+    phi_deg: Reals,
+    e_oc: Complexes,
+    *,
+    frequency_hz: float | None = None,
+    port_pixels: Reals | None = None,
+    power_share: float = DEFAULT_POWER_SHARE,
+) -> Antenna:
+    """An antenna with both bases, from patterns laid out as in `Sphere`.
+
+    The azimuth cut is the row at theta = 90 degrees, interpolated if the grid has none.
+    """
+    rows = e_oc.reshape(2, len(theta_deg), len(phi_deg), -1)
+    nearest = np.argsort(np.abs(theta_deg - 90))[:6]
+    # Lagrange's weights, which pick out the one row if it lies at 90 degrees.
+    weights = [
+        np.prod([(90 - b) / (a - b) for b in theta_deg[nearest] if b != a])
+        for a in theta_deg[nearest]
+    ]
+    cut = np.einsum("t,ctpq->cpq", weights, rows[:, nearest]).reshape(2 * len(phi_deg), -1)
+    basis = leading_basis(weighted_patterns(theta_deg, phi_deg, e_oc), power_share)
+    sphere = Sphere(theta_deg, phi_deg, e_oc, basis)
+    return Antenna(z, cut, leading_basis(cut, power_share), sphere, frequency_hz, port_pixels)

@@ -70,6 +70,11 @@ class Antenna:
     def n_eff(self) -> int:
         return int(self.basis.shape[1])
 
+    @property
+    def phi_deg(self) -> Reals:
+        """The K directions of the azimuth cut: evenly spaced, ascending from 0."""
+        return np.linspace(0.0, 360.0, len(self.e_oc) // 2, endpoint=False)
+
     @cached_property
     def fingerprint(self) -> str:
         """Ties codebooks, calibrations and runs to the network and patterns they were made for."""
@@ -84,9 +89,13 @@ class Antenna:
 
     def realized_gain(self, coder: str, switches: Switches = IDEAL_SWITCHES) -> Reals:
         """Linear gain from a 50 ohm source, both polarisations, along the azimuth cut; (K,)."""
-        currents = self._currents(coder, switches)
-        field = self.e_oc @ currents / (self.z[0] @ currents + SOURCE_OHM)
-        gain: Reals = _GAIN_FACTOR * np.sum(np.abs(field.reshape(2, -1)) ** 2, axis=0)
+        return self.gain_for_currents(self._currents(coder, switches))
+
+    def gain_for_currents(self, currents: Complexes) -> Reals:
+        """`realized_gain` for port currents of shape (..., Q + 1); shape (..., K)."""
+        field = currents @ self.e_oc.T / (currents @ self.z[0] + SOURCE_OHM)[..., None]
+        theta_part, phi_part = np.split(np.abs(field) ** 2, 2, axis=-1)
+        gain: Reals = _GAIN_FACTOR * (theta_part + phi_part)
         return gain
 
     def pattern_model(
@@ -128,18 +137,21 @@ def antenna_from_sphere(
     port_pixels: Reals | None = None,
     power_share: float = DEFAULT_POWER_SHARE,
 ) -> Antenna:
-    """An antenna with both bases, from patterns laid out as in `Sphere`.
+    """An antenna with both bases, from patterns laid out as in `Sphere`."""
+    cut = azimuth_cut(theta_deg, e_oc.reshape(2, len(theta_deg), len(phi_deg), -1))
+    cut = cut.reshape(2 * len(phi_deg), -1)
+    basis = leading_basis(weighted_patterns(theta_deg, phi_deg, e_oc), power_share)
+    sphere = Sphere(theta_deg, phi_deg, e_oc, basis)
+    return Antenna(z, cut, leading_basis(cut, power_share), sphere, frequency_hz, port_pixels)
 
-    The azimuth cut is the row at theta = 90 degrees, interpolated if the grid has none.
-    """
-    rows = e_oc.reshape(2, len(theta_deg), len(phi_deg), -1)
+
+def azimuth_cut(theta_deg: Reals, field: Complexes) -> Complexes:
+    """`field` (2, T, P, ...) at theta = 90 degrees, interpolated if need be; (2, P, ...)."""
     nearest = np.argsort(np.abs(theta_deg - 90))[:6]
     # Lagrange's weights, which pick out the one row if it lies at 90 degrees.
     weights = [
         np.prod([(90 - b) / (a - b) for b in theta_deg[nearest] if b != a])
         for a in theta_deg[nearest]
     ]
-    cut = np.einsum("t,ctpq->cpq", weights, rows[:, nearest]).reshape(2 * len(phi_deg), -1)
-    basis = leading_basis(weighted_patterns(theta_deg, phi_deg, e_oc), power_share)
-    sphere = Sphere(theta_deg, phi_deg, e_oc, basis)
-    return Antenna(z, cut, leading_basis(cut, power_share), sphere, frequency_hz, port_pixels)
+    cut: Complexes = np.einsum("t,ct...->c...", weights, field[:, nearest])
+    return cut

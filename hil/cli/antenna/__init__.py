@@ -1,0 +1,9 @@
+"""`hil antenna`: make, import and look at antenna files."""
+
+import typer
+
+from hil.cli.antenna import build, show
+
+app = typer.Typer(help="Import, build and look at pixel antennas.")
+app.command("show")(show.command)
+app.command("build")(build.command)

@@ -1,12 +1,15 @@
 """The orthogonal basis patterns U of an antenna (paper, section II-B)."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from models.arrays import Complexes, Reals
 
 DEFAULT_POWER_SHARE = 0.998
 # Modes below this share of the power are the rounding of a solver's export, not radiation.
 _NEGLIGIBLE_SHARE = 1e-7
+# Singular values this close are equal but for the rounding of an export.
+_TIE = 1e-3
 
 
 def leading_basis(patterns: Complexes, power_share: float = DEFAULT_POWER_SHARE) -> Complexes:
@@ -14,15 +17,15 @@ def leading_basis(patterns: Complexes, power_share: float = DEFAULT_POWER_SHARE)
     vectors, values, _ = np.linalg.svd(patterns, full_matrices=False)
     shares = np.cumsum(values**2) / np.sum(values**2)
     count = min(int(np.searchsorted(shares, power_share)) + 1, len(values))
-    return _fix_phases(vectors[:, :count])
+    return _canonical(vectors, values, count)
 
 
 def complete_basis(patterns: Complexes, basis: Complexes) -> Complexes:
     """`basis` followed by every further mode that `patterns` radiates."""
     rest = patterns - basis @ (basis.conj().T @ patterns)
     vectors, values, _ = np.linalg.svd(rest, full_matrices=False)
-    radiating = values**2 > _NEGLIGIBLE_SHARE * np.linalg.norm(patterns) ** 2
-    return np.hstack([basis, _fix_phases(vectors[:, radiating])])
+    radiating = int(np.sum(values**2 > _NEGLIGIBLE_SHARE * np.linalg.norm(patterns) ** 2))
+    return np.hstack([basis, _canonical(vectors, values, radiating)])
 
 
 def solid_angle_shares(theta_deg: Reals, phi_count: int) -> Reals:
@@ -35,9 +38,22 @@ def solid_angle_shares(theta_deg: Reals, phi_count: int) -> Reals:
     return np.repeat(-np.diff(np.cos(edges)) / 2 / phi_count, phi_count)
 
 
-def _fix_phases(vectors: Complexes) -> Complexes:
-    """LAPACK leaves each vector's phase open: make its first large entry real and positive."""
-    sizes = np.abs(vectors)
-    anchors = vectors[np.argmax(sizes > 0.7 * sizes.max(axis=0), axis=0), range(vectors.shape[1])]
-    fixed: Complexes = vectors * np.exp(-1j * np.angle(anchors))
+def _canonical(vectors: Complexes, values: NDArray[np.floating], count: int) -> Complexes:
+    """The first `count` singular vectors, the same on every machine.
+
+    LAPACK leaves open each vector's phase and, on a symmetric antenna, the rotation within a group
+    of equal singular values. Each is turned to peak, real and positive, at the first direction
+    where its group is strong.
+    """
+    fixed = np.empty((len(vectors), count), dtype=np.complex128)
+    end, group = 0, vectors
+    for index in range(count):
+        if index == end:
+            end = int(np.sum(values >= values[index] * (1 - _TIE)))
+            group = vectors[:, index:end]
+        sizes = np.linalg.norm(group, axis=1)
+        anchor = np.argmax(sizes > 0.7 * sizes.max())
+        mixture = group[anchor].conj() / sizes[anchor]
+        fixed[:, index] = group @ mixture
+        group = group - np.outer(fixed[:, index], mixture.conj())
     return fixed

@@ -1,3 +1,75 @@
-"""Controller for a wireless-power bench with pixel antennas."""
+"""Controller for a wireless-power bench with pixel antennas.
+
+    result = hil.run("bench.toml", budget=300)
+    volts = hil.load_run(result.run_id).volts
+
+The names below are the public API. Each is imported on first use, so `import hil` is quick.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING
+
+from hil._shadowing import refuse_shadowed_packages as _refuse_shadowed_packages
+
+_refuse_shadowed_packages()
 
 __version__ = "0.1.0"
+
+# A public name takes a line here, for type checkers, and a line in _HOMES.
+if TYPE_CHECKING:
+    from drivers.errors import BenchFault as BenchFault
+    from drivers.errors import SafetyTrip as SafetyTrip
+    from hil.bench import BenchSpec as BenchSpec
+    from hil.bench import demo_bench as demo_bench
+    from hil.bench import load_bench as load_bench
+    from hil.runs.arrays import RunData as RunData
+    from hil.runs.arrays import load_run as load_run
+    from hil.runs.control import Control as Control
+    from hil.runs.control import Stopped as Stopped
+    from hil.runs.events import Event as Event
+    from hil.runs.events import Measured as Measured
+    from hil.runs.events import Warned as Warned
+    from hil.runs.manual import manual_run as manual_run
+    from hil.runs.result import Result as Result
+    from hil.runs.resume import resume_run as resume_run
+    from hil.runs.search import demo as demo
+    from hil.runs.search import run as run
+    from hil.runs.store import list_runs as list_runs
+    from models.errors import InputError as InputError
+    from models.setting import Reading as Reading
+    from models.setting import Setting as Setting
+
+_HOMES = {
+    "BenchFault": "drivers.errors",
+    "BenchSpec": "hil.bench",
+    "Control": "hil.runs.control",
+    "Event": "hil.runs.events",
+    "InputError": "models.errors",
+    "Measured": "hil.runs.events",
+    "Reading": "models.setting",
+    "Result": "hil.runs.result",
+    "RunData": "hil.runs.arrays",
+    "SafetyTrip": "drivers.errors",
+    "Setting": "models.setting",
+    "Stopped": "hil.runs.control",
+    "Warned": "hil.runs.events",
+    "demo": "hil.runs.search",
+    "demo_bench": "hil.bench",
+    "list_runs": "hil.runs.store",
+    "load_bench": "hil.bench",
+    "load_run": "hil.runs.arrays",
+    "manual_run": "hil.runs.manual",
+    "resume_run": "hil.runs.resume",
+    "run": "hil.runs.search",
+}
+
+if not TYPE_CHECKING:
+    __all__ = sorted(_HOMES)
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'hil' has no attribute {name!r}")
+        return getattr(_import_module(_HOMES[name]), name)
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

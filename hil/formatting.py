@@ -1,31 +1,25 @@
 """Values as people and JSON readers take them."""
 
+import cmath
 import dataclasses
 import math
 from collections.abc import Mapping
 from pathlib import PurePath
 from typing import Any
 
-_PREFIXES = {-15: "f", -12: "p", -9: "n", -6: "µ", -3: "m", 0: "", 3: "k", 6: "M", 9: "G"}
+from models.units import format_quantity
 
 
-def engineering(value: float | None, unit: str, digits: int = 3) -> str:
-    """`engineering(1.234e-5, "W")` is "12.3 µW"."""
-    if value is None or not math.isfinite(value):
-        return "-"
-    if value == 0:
-        return f"0 {unit}"
-    rounded = float(f"{value:.{digits - 1}e}")
-    exponent = min(max(3 * math.floor(math.log10(abs(rounded)) / 3), -15), 9)
-    return f"{rounded / 10**exponent:.{digits}g} {_PREFIXES[exponent]}{unit}"
+def watts(power_w: float | None) -> str:
+    return "-" if power_w is None else format_quantity(power_w, "W")
 
 
-def duration(seconds: float) -> str:
-    """A length of time in its two largest units."""
-    if seconds < 59.5:
-        return f"{seconds:.2g} s"
-    minutes, rest = divmod(round(seconds), 60)
-    return f"{minutes} min {rest} s" if minutes < 60 else f"{minutes // 60} h {minutes % 60} min"
+def decibels(gain_db: float | None) -> str:
+    return "-" if gain_db is None else f"{gain_db:+.1f} dB"
+
+
+def polar(weight: complex) -> str:
+    return f"{abs(weight):.2f} at {round(math.degrees(cmath.phase(weight)))} deg"
 
 
 def jsonable(value: object) -> Any:

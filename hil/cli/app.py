@@ -16,6 +16,9 @@ from models.errors import InputError
 # Each name is a module of this package with a function `command` or a `typer.Typer` called `app`.
 COMMANDS: tuple[str, ...] = (
     # One command a line, in the order of `hil --help`.
+    "demo",
+    "run",
+    "runs",
     "antenna",
     # End of the commands.
 )

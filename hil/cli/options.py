@@ -18,3 +18,9 @@ SeedOption = Annotated[
     int | None,
     typer.Option("--seed", min=0, max=2**63 - 1, metavar="K", help="Seed of all random choices."),
 ]
+RunArgument = Annotated[
+    str, typer.Argument(metavar="RUN", help='A run id, a unique start or end of one, or "last".')
+]
+AcceptChangesOption = Annotated[
+    bool, typer.Option("--accept-changes", help="Go on even though the files have changed.")
+]

@@ -1,0 +1,57 @@
+"""`hil run`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hil.cli.options import DEFAULT_STORE, BenchArgument, JsonOption, SeedOption, StoreOption
+from hil.cli.watch import print_result, watching
+from models.errors import InputError
+from models.units import parse_quantity
+
+
+def command(
+    bench: BenchArgument,
+    strategy: Annotated[
+        str,
+        typer.Option(metavar="S", help="adaptive, pilots, coherent, sebo, codebook or random."),
+    ] = "adaptive",
+    budget: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="The most readings to take. The default fits the bench."),
+    ] = None,
+    seed: SeedOption = 0,
+    codebook: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Coders for the codebook strategy.")
+    ] = None,
+    track: Annotated[
+        str | None,
+        typer.Option(metavar="DURATION", help='Then hold the power up this long, as in "10 min".'),
+    ] = None,
+    note: Annotated[
+        list[str] | None, typer.Option(metavar="TEXT", help="A note to keep with the run.")
+    ] = None,
+    store: StoreOption = DEFAULT_STORE,
+    as_json: JsonOption = False,
+) -> None:
+    """Search a bench for the setting that delivers the most DC power."""
+    try:
+        track_s = 0.0 if track is None else parse_quantity(track, "s")
+    except InputError as error:
+        raise InputError(f"--track: {error}") from error
+    with watching(store) as listener:
+        from hil.runs.search import run
+
+        result = run(
+            bench,
+            strategy=strategy,
+            budget=budget,
+            seed=seed or 0,
+            codebook=codebook or (),
+            track_s=track_s,
+            notes=note or (),
+            store=store,
+            on_event=listener,
+        )
+    print_result(result, store, as_json)

@@ -1,0 +1,213 @@
+"""`hil runs`: the stored runs."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from hil.cli import output
+from hil.cli.options import (
+    DEFAULT_STORE,
+    AcceptChangesOption,
+    JsonOption,
+    RunArgument,
+    StoreOption,
+)
+from hil.cli.replay import replay
+from hil.cli.watch import print_result, result_fields, result_json, watching
+from hil.formatting import decibels, watts
+
+if TYPE_CHECKING:
+    from hil.runs.record import RunRecord
+
+app = typer.Typer(help="List, show, export, report, replay and resume stored runs.")
+
+RunOrCampaign = Annotated[
+    str, typer.Argument(metavar="RUN", help='A run id, "last", or a campaign\'s id or file.')
+]
+
+
+@app.command("list")
+def list_(
+    limit: Annotated[
+        int | None, typer.Option(min=1, max=10**9, metavar="N", help="Only the latest N runs.")
+    ] = None,
+    store: StoreOption = DEFAULT_STORE,
+    as_json: JsonOption = False,
+) -> None:
+    """List the runs, oldest first."""
+    from hil.runs.store import Store
+
+    with Store(store) as opened:
+        runs = opened.runs(limit)
+    if as_json:
+        output.print_json({"runs": [_summary(run) for run in runs]})
+    elif not runs:
+        output.say(f"No runs in {store}. Try `hil demo`.")
+    else:
+        output.print_table(
+            ("Run (UTC)", "Status", "Strategy", "Readings", "Power", "Gain", "Bench"),
+            (
+                (
+                    run.run_id,
+                    run.status,
+                    run.header.strategy,
+                    run.readings,
+                    watts(run.result.get("p_dc_w")),
+                    decibels(run.gain_db),
+                    "sim" if run.provenance.simulated else "real",
+                )
+                for run in runs
+            ),
+        )
+
+
+@app.command()
+def show(
+    run: RunArgument = "last", store: StoreOption = DEFAULT_STORE, as_json: JsonOption = False
+) -> None:
+    """Show a run's result and where it came from."""
+    from hil.runs.describe import provenance_fields
+    from hil.runs.result import stored_result
+    from hil.runs.store import Store
+
+    with Store(store) as opened:
+        record = opened.find(run)
+        result, log = stored_result(opened, record), opened.log(record)
+        files, notes = opened.attachment_names(record), opened.notes(record)
+    if as_json:
+        output.print_json(
+            _summary(record)
+            | (dict(record.result) if result is None else result_json(result))
+            | vars(record.provenance)
+            | {"options": record.header.options, "attachments": files, "notes": notes, "log": log}
+        )
+        return
+    output.say(f"Run {record.run_id}", "bold")
+    output.print_fields(
+        [
+            *([("Readings", record.readings)] if result is None else result_fields(result)),
+            *provenance_fields(record, files),
+            *((e.kind.capitalize(), e.text) for e in log if e.kind != "end"),
+        ]
+    )
+
+
+@app.command()
+def note(
+    run: RunArgument,
+    text: Annotated[str, typer.Argument(metavar="TEXT")],
+    store: StoreOption = DEFAULT_STORE,
+    as_json: JsonOption = False,
+) -> None:
+    """Add a note to a run, finished or not."""
+    from hil.runs.store import Store
+
+    with Store(store) as opened:
+        record = opened.find(run)
+        opened.add_note(record, text)
+        notes = opened.notes(record)
+    if as_json:
+        output.print_json({"run_id": record.run_id, "notes": notes})
+    else:
+        output.say(f"Note added to run {record.run_id}")
+
+
+@app.command()
+def export(
+    run: RunOrCampaign,
+    path: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FILE", help="A .csv, .mat or .nc file.")
+    ],
+    store: StoreOption = DEFAULT_STORE,
+    as_json: JsonOption = False,
+) -> None:
+    """Write a run's readings to CSV, MATLAB or netCDF, or a campaign's points to CSV."""
+    from hil.campaigns.ledger import Ledger, names_campaign
+    from hil.runs.store import Store
+
+    with Store(store) as opened:
+        if names_campaign(run):
+            from hil.campaigns.export import export_campaign
+
+            ledger = Ledger.find(opened, run)
+            done = {"campaign_id": ledger.campaign_id, "rows": export_campaign(ledger, path)}
+        else:
+            from hil.runs.export import export_run
+
+            record = opened.find(run)
+            export_run(opened, record, path)
+            done = {"run_id": record.run_id, "rows": record.readings}
+    if as_json:
+        output.print_json(done | {"file": path})
+    else:
+        output.say(f"Wrote {done['rows']} rows to {path}")
+
+
+@app.command()
+def report(
+    run: RunOrCampaign = "last",
+    path: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="FILE", help="Default: reports/ in the store."),
+    ] = None,
+    store: StoreOption = DEFAULT_STORE,
+    as_json: JsonOption = False,
+) -> None:
+    """Write one self-contained HTML page for a run or a campaign."""
+    from hil.campaigns.ledger import Ledger, names_campaign
+    from hil.campaigns.report import write_campaign_report
+    from hil.runs.report import write_run_report
+    from hil.runs.store import Store
+
+    with Store(store) as opened:
+        if names_campaign(run):
+            written = write_campaign_report(Ledger.find(opened, run), path)
+        else:
+            written = write_run_report(opened, opened.find(run), path)
+    if as_json:
+        output.print_json({"file": written})
+    else:
+        output.say(f"Wrote {written}")
+
+
+app.command()(replay)
+
+
+@app.command()
+def resume(
+    run: RunArgument = "last",
+    bench: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The bench file, if it has moved.")
+    ] = None,
+    accept_changes: AcceptChangesOption = False,
+    store: StoreOption = DEFAULT_STORE,
+    as_json: JsonOption = False,
+) -> None:
+    """Go on with an unfinished run, without taking its stored readings again."""
+    with watching(store) as listener:
+        from hil.runs.resume import resume_run
+
+        result = resume_run(
+            run, bench=bench, accept_changes=accept_changes, store=store, on_event=listener
+        )
+    print_result(result, store, as_json)
+
+
+def _summary(run: "RunRecord") -> dict[str, object]:
+    return {
+        "run_id": run.run_id,
+        "status": run.status,
+        "reason": run.reason,
+        "readings": run.readings,
+        "kind": run.header.kind,
+        "strategy": run.header.strategy,
+        "budget": run.header.budget,
+        "seed": run.header.seed,
+        "simulated": run.provenance.simulated,
+        "campaign_id": run.header.campaign_id,
+        "started_utc": run.started_utc,
+        "ended_utc": run.ended_utc,
+        "p_dc_w": run.result.get("p_dc_w"),
+        "gain_db": run.gain_db,
+    }

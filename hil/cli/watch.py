@@ -1,0 +1,123 @@
+"""A run on the terminal: its progress bar while it goes, and its summary afterwards."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from hil.cli import output
+from hil.cli.options import DEFAULT_STORE
+from hil.formatting import decibels, polar, watts
+from hil.runs.events import Ended, Event, Listener, Measured, Started, Warned
+from models.setting import Setting
+
+if TYPE_CHECKING:
+    from hil.runs.result import Result
+
+
+@contextmanager
+def watching(store: Path, *, resumable: bool = True) -> Iterator[Listener]:
+    """A listener that shows progress and warnings, and says how to resume a run cut short."""
+    best_w = 0.0
+    with output.progress_bar() as bar:
+        task = bar.add_task("starting", total=None)
+
+        def listen(event: Event) -> None:
+            nonlocal best_w
+            match event:
+                case Started():
+                    bar.reset(task, total=event.budget, completed=event.readings)
+                    if bar.disable:
+                        output.note(f"run {event.run_id} started")
+                case Measured(step=int(step)):
+                    best_w = max(best_w, event.p_dc_w)
+                    label = f"{event.purpose:<9} best {watts(best_w):>8}"
+                    bar.update(task, completed=step + 1, description=label)
+                case Warned():
+                    output.warn(event.message)
+                case Ended() if event.status != "completed":
+                    output.note(
+                        f"run {event.run_id} {event.status}; {event.readings} readings are stored"
+                    )
+                    if resumable:
+                        output.note(f"to go on: hil runs resume {event.run_id}{store_flag(store)}")
+
+        yield listen
+
+
+def store_flag(store: Path) -> str:
+    if store == DEFAULT_STORE:
+        return ""
+    return f' --store "{store}"' if " " in str(store) else f" --store {store}"
+
+
+def print_result(result: "Result", store: Path, as_json: bool) -> None:
+    if as_json:
+        output.print_json(result_json(result))
+        return
+    bench = "a simulated bench" if result.simulated else "the bench"
+    output.say(f"Run {result.run_id}: {result.strategy} on {bench}", "bold")
+    output.print_fields(
+        [
+            *result_fields(result),
+            ("Next", f"hil runs report {result.run_id}{store_flag(store)}"),
+        ]
+    )
+
+
+def result_json(result: "Result") -> dict[str, object]:
+    fields: dict[str, object] = {
+        "run_id": result.run_id,
+        "status": "completed",
+        "strategy": result.strategy,
+        "seed": result.seed,
+        "simulated": result.simulated,
+        "readings": result.readings,
+        "p_dc_w": result.p_dc_w,
+        "baseline_p_dc_w": result.baseline_p_dc_w,
+        "gain_db": result.gain_db,
+        "tx_coders": result.setting.tx_coders,
+        "rx_coders": result.setting.rx_coders,
+        "tx_weights": result.setting.tx_weights,
+        "backoff_db": result.setting.backoff_db,
+        "baseline": result.baseline,
+        "reason": result.reason,
+        "warnings": result.warnings,
+    }
+    optional = {
+        "rx_weights": result.setting.rx_weights or None,
+        "optimum_p_dc_w": result.optimum_p_dc_w,
+        "channel_file": result.channel_file,
+        "channel_moved": result.channel_moved,
+    }
+    return fields | {key: value for key, value in optional.items() if value is not None}
+
+
+def result_fields(result: "Result") -> Iterator[tuple[str, str]]:
+    from hil.strategies import BASELINE_DESCRIPTION
+
+    yield "DC power", watts(result.p_dc_w)
+    yield "Baseline", f"{watts(result.baseline_p_dc_w)}. {BASELINE_DESCRIPTION}"
+    if result.gain_db is None:
+        yield "Gain", "unknown, because a power is below the meter's noise"
+    else:
+        yield "Gain", f"{decibels(result.gain_db)} over the baseline"
+    if (share := result.share_of_optimum) is not None:
+        optimum = watts(result.optimum_p_dc_w)
+        yield "Optimum", f"{optimum} if the channel were known; the run reached {share:.1%}"
+    yield "Readings", f"{result.readings} ({result.reason})"
+    yield from _setting_fields(result.setting)
+    if result.channel_file is not None:
+        yield "Channel", str(result.channel_file)
+
+
+def _setting_fields(setting: Setting) -> Iterator[tuple[str, str]]:
+    for side, coders, weights in (
+        ("TX", setting.tx_coders, setting.tx_weights),
+        ("RX", setting.rx_coders, setting.rx_weights),
+    ):
+        for number, coder in enumerate(coders):
+            weight = f"  weight {polar(weights[number])}" if weights else ""
+            yield f"{side} {number}", f"{coder or 'fixed antenna'}{weight}"
+    if setting.backoff_db:
+        yield "Backoff", f"{setting.backoff_db:.1f} dB"

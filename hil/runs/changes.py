@@ -1,0 +1,38 @@
+"""Noticing that a file is no longer what a run or campaign began with."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from models.errors import InputError
+from models.toml_file import toml_table
+
+_LISTED = 5
+
+
+def changed_keys(before: str, now: str, source: str) -> list[str]:
+    """Each key whose value differs between two TOML texts. Comments and layout do not count."""
+    return list(_differences(toml_table(before, source), toml_table(now, source), ""))
+
+
+def require_accepted(changes: Sequence[str], source: str, accepted: bool) -> list[str]:
+    """The warning to keep about accepted changes, if there are any."""
+    if not changes:
+        return []
+    more = f"; and {len(changes) - _LISTED} more" if len(changes) > _LISTED else ""
+    sentence = f"{source} has changed since the start: {'; '.join(changes[:_LISTED])}{more}"
+    if not accepted:
+        raise InputError(f"{sentence}. Undo that, start afresh, or add --accept-changes")
+    return [sentence]
+
+
+def _differences(before: Any, now: Any, key: str) -> Iterator[str]:
+    if isinstance(before, dict) and isinstance(now, dict):
+        for name in {**before, **now}:
+            yield from _differences(before.get(name), now.get(name), f"{key}.{name}".lstrip("."))
+    elif isinstance(before, list) and isinstance(now, list) and len(before) == len(now):
+        for number, pair in enumerate(zip(before, now, strict=True)):
+            yield from _differences(*pair, f"{key}[{number}]")
+    elif before is None or now is None:
+        yield f"{key} was {'added' if before is None else 'removed'}"
+    elif before != now:
+        yield f"{key} was {before!r:.60} and is now {now!r:.60}"

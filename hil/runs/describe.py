@@ -1,0 +1,30 @@
+"""A run's provenance as labelled lines, for the terminal and for reports."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+from hil.runs.record import RunRecord
+from models.units import format_quantity
+
+
+def provenance_fields(
+    run: RunRecord, files: Mapping[str, Sequence[str]]
+) -> Iterator[tuple[str, str]]:
+    """`files` is `Store.attachment_names`."""
+    header, source = run.header, run.provenance
+    budget = "" if header.budget is None else f", budget {header.budget}"
+    yield "Status", f"{run.status}: {run.reason}" if run.reason else run.status
+    yield "Strategy", f"{header.strategy or header.kind}{budget}, seed {header.seed}"
+    yield "Started", run.started_utc
+    if run.ended_utc:
+        yield "Ended", run.ended_utc
+    if header.campaign_id:
+        yield "Campaign", header.campaign_id
+    yield "Bench", (source.bench_path or "built in") + " (simulated)" * source.simulated
+    if "frequency_hz" in header.options:
+        yield "Frequency", format_quantity(header.options["frequency_hz"], "Hz", 7)
+        yield "TX gain", f"{header.options['tx_gain_db']:g} dB"
+    for name, identity in source.instruments.items():
+        yield "Instrument", f"{name}: {identity}"
+    yield "Antennas", ", ".join(files.get("antenna", ["fixed"]))
+    yield "Calibration", ", ".join(files.get("calibration", ["none"]))
+    yield "Software", ", ".join(f"{name} {version}" for name, version in source.software.items())

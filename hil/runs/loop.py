@@ -1,0 +1,125 @@
+"""The one loop: request -> bench -> store -> events -> plan."""
+
+import time
+from collections.abc import Mapping
+from contextlib import closing, suppress
+from dataclasses import replace
+from typing import TypeVar
+
+from drivers.errors import BenchFault, Muted, SafetyTrip
+from drivers.measurement import Measurement
+from hil.bench import Bench
+from hil.runs.control import Control
+from hil.runs.database import StoreError
+from hil.runs.events import Listener, Measured, Warned
+from hil.runs.writer import RunWriter
+from hil.strategies.plan import Request, Steps
+from models.link import Link
+from models.setting import Reading
+
+_Result = TypeVar("_Result")
+
+_WAIT_SLICE_S = 0.25
+
+
+class BudgetSpent(BenchFault):
+    """A plan asked for a reading beyond its budget."""
+
+
+class Loop:
+    """Takes readings for one run. Each is committed before the next setting is applied.
+
+    Make one with `hil.runs.session.open_session`. Set `result` and `reason` before the session
+    ends, and they are stored with the run.
+    """
+
+    def __init__(
+        self,
+        bench: Bench,
+        writer: RunWriter,
+        link: Link,
+        budget: int | None,
+        listener: Listener,
+        control: Control,
+    ) -> None:
+        self.bench, self.writer, self.link, self.budget = bench, writer, link, budget
+        self.readings = writer.readings
+        self.spent = 0
+        self.origin_s = 0.0  # The bench's clock when the run began.
+        self.warnings: list[str] = []
+        self.result: Mapping[str, object] = {}
+        self.reason = "done"
+        self._listener, self._control = listener, control
+
+    def drive(self, steps: Steps[_Result]) -> _Result:
+        """Answer each of the plan's requests, and return what it returns."""
+        with closing(steps):
+            try:
+                request = next(steps)
+                while True:
+                    request = steps.send(self.measure(request))
+            except StopIteration as end:
+                result: _Result = end.value
+                return result
+
+    def measure(self, request: Request, *, charged: bool = True) -> Reading:
+        """One setting, after any steps of the voltage ramp.
+
+        The reading's index is its place in the budget. Readings that are not `charged`, such as
+        the checks on resuming, are stored but leave the budget alone.
+        """
+        self._wait(request.wait_s)
+        while True:
+            if charged and self.budget is not None and self.spent >= self.budget:
+                raise BudgetSpent(f"all {self.budget} readings are spent: raise the budget")
+            measurement = self._take(request)
+            step = self.spent
+            self.spent += charged
+            if not measurement.ramping:
+                break
+            self._store(measurement, Request(request.setting, "ramp"))
+        reading = self._store(measurement, request, step if charged else None)
+        return reading if reading.index == step else replace(reading, index=step)
+
+    def warn(self, message: str) -> None:
+        """Tell the operator, and keep the sentence in the run's log."""
+        self.warnings.append(message)
+        self.writer.log("warning", message)
+        self._listener(Warned(message))
+
+    def _wait(self, seconds: float) -> None:
+        while seconds > 0:
+            self._control.checkpoint(self._listener)
+            self.bench.wait(min(seconds, _WAIT_SLICE_S))
+            seconds -= _WAIT_SLICE_S
+
+    def _take(self, request: Request) -> Measurement:
+        self._control.checkpoint(self._listener)
+        while True:
+            try:
+                return self.bench.measure(request.setting, phasors=request.phasors)
+            except Muted:
+                if not self._control.checkpoint(self._listener):
+                    raise
+            except SafetyTrip as trip:
+                if trip.measurement is not None:
+                    with suppress(StoreError):
+                        self._store(trip.measurement, Request(request.setting, "trip"))
+                raise
+
+    def _store(self, taken: Measurement, request: Request, step: int | None = None) -> Reading:
+        time_s = taken.time_s - self.origin_s
+        reading = Reading(self.readings, time_s, taken.setting, taken.volts, taken.phasors)
+        measured = Measured(
+            reading,
+            request.purpose,
+            self.link.load_power_w(taken.volts),
+            request.predicted_p_dc_w,
+            step,
+            time.time(),
+            None if request.setting == taken.setting else request.setting,
+        )
+        self.writer.add(measured)
+        self.readings += 1
+        self._listener(measured)
+        return reading

@@ -1,0 +1,180 @@
+"""What the store keeps about a run, and a reading's form as a table row."""
+
+import json
+import math
+import sqlite3
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from hil.runs.events import Measured, Status
+from models.setting import Reading, Setting
+
+
+@dataclass(frozen=True)
+class Header:
+    """What a run was asked to do.
+
+    `kind` is "run" for a search, or "calibration", "reference" or "manual". `options` holds the
+    rest of what is needed to repeat it. A budget of None sets no limit.
+    """
+
+    kind: str
+    strategy: str = ""
+    budget: int | None = None
+    seed: int = 0
+    options: Mapping[str, Any] = field(default_factory=dict)
+    campaign_id: str | None = None
+    point: int | None = None
+
+    @property
+    def world_seed(self) -> int:
+        """Seeds a simulated bench. A campaign's runs share it, as they would share a room."""
+        return int(self.options.get("world_seed", self.seed))
+
+
+@dataclass(frozen=True)
+class Attachment:
+    """A file kept with a run. Roles: link, antenna, calibration, channel, bench."""
+
+    role: str
+    name: str
+    content: bytes = field(repr=False)
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """Where and with what a run was measured."""
+
+    bench_path: str | None
+    bench_text: str
+    simulated: bool
+    instruments: Mapping[str, str]
+    software: Mapping[str, str]
+
+
+@dataclass(frozen=True)
+class LogEntry:
+    """Kinds: note (the operator's), warning, resume, end."""
+
+    utc: str
+    kind: str
+    text: str
+
+
+@dataclass(frozen=True)
+class RunRecord:
+    """A run without its readings. `number` is its key in the store's tables."""
+
+    number: int
+    run_id: str
+    header: Header
+    provenance: Provenance
+    status: Status
+    reason: str
+    started_utc: str
+    ended_utc: str | None
+    readings: int
+    result: Mapping[str, Any]
+
+    @property
+    def gain_db(self) -> float | None:
+        return ratio_db(self.result.get("p_dc_w", 0), self.result.get("baseline_p_dc_w", 0))
+
+
+def ratio_db(power_w: float, reference_w: float) -> float | None:
+    """None if either power was too weak to measure."""
+    return 10 * math.log10(power_w / reference_w) if min(power_w, reference_w) > 0 else None
+
+
+def record_from_row(row: sqlite3.Row) -> RunRecord:
+    return RunRecord(
+        number=row["number"],
+        run_id=row["run_id"],
+        header=Header(
+            row["kind"],
+            row["strategy"],
+            row["budget"],
+            row["seed"],
+            json.loads(row["options"]),
+            row["campaign_id"],
+            row["point"],
+        ),
+        provenance=Provenance(
+            row["bench_path"],
+            row["bench_text"],
+            bool(row["simulated"]),
+            json.loads(row["instruments"]),
+            json.loads(row["software"]),
+        ),
+        status=row["status"],
+        reason=row["reason"],
+        started_utc=row["started_utc"],
+        ended_utc=row["ended_utc"],
+        readings=row["readings"],
+        result=json.loads(row["result"] or "{}"),
+    )
+
+
+def reading_to_row(run: int, measured: Measured) -> tuple[object, ...]:
+    reading, setting = measured.reading, measured.reading.setting
+    return (
+        run,
+        reading.index,
+        measured.step,
+        measured.purpose,
+        measured.unix_time_s,
+        float(reading.time_s),
+        json.dumps(setting.tx_coders),
+        json.dumps(setting.rx_coders),
+        _pairs(setting.tx_weights),
+        _pairs(setting.rx_weights),
+        float(setting.backoff_db),
+        json.dumps([float(volt) for volt in reading.volts]),
+        _pairs(reading.phasors),
+        measured.p_dc_w,
+        None if measured.predicted_p_dc_w is None else float(measured.predicted_p_dc_w),
+        measured.requested and _setting_json(measured.requested),
+    )
+
+
+def reading_from_row(row: sqlite3.Row) -> Measured:
+    setting = Setting(
+        tuple(json.loads(row["tx_coders"])),
+        tuple(json.loads(row["rx_coders"])),
+        complexes(json.loads(row["tx_weights"])),
+        complexes(json.loads(row["rx_weights"])),
+        row["backoff_db"],
+    )
+    volts, phasors = tuple(json.loads(row["volts"])), complexes(json.loads(row["phasors"]))
+    return Measured(
+        Reading(row["reading"], row["time_s"], setting, volts, phasors),
+        row["purpose"],
+        float("nan") if row["p_dc_w"] is None else row["p_dc_w"],
+        row["predicted_p_dc_w"],
+        row["step"],
+        row["unix_time_s"],
+        row["requested"] and setting_from_json(json.loads(row["requested"])),
+    )
+
+
+def setting_from_json(fields: Mapping[str, Any]) -> Setting:
+    return Setting(
+        tuple(fields["tx_coders"]),
+        tuple(fields["rx_coders"]),
+        complexes(fields["tx_weights"]),
+        complexes(fields.get("rx_weights", ())),
+        fields.get("backoff_db", 0.0),
+    )
+
+
+def complexes(pairs: Iterable[Iterable[float]]) -> tuple[complex, ...]:
+    return tuple(complex(*pair) for pair in pairs)
+
+
+def _setting_json(setting: Setting) -> str:
+    return json.dumps(vars(setting), default=lambda value: [float(value.real), float(value.imag)])
+
+
+def _pairs(values: Iterable[complex]) -> str:
+    return json.dumps([(float(value.real), float(value.imag)) for value in values])

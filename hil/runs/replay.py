@@ -1,0 +1,123 @@
+"""Feeding a plan its stored readings: to check its decisions, or to bring it back to life."""
+
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import dataclass, replace
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from hil.runs.events import Measured, ignore
+from hil.runs.model import stored_link
+from hil.runs.record import RunRecord, setting_from_json
+from hil.runs.search import plan_for
+from hil.runs.session import software
+from hil.runs.store import DEFAULT_STORE, PathLike, Store
+from hil.strategies.plan import Outcome, Plan, Request
+from models.errors import InputError
+from models.setting import Setting
+
+_WEIGHT_TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True)
+class Replay:
+    """How many of a run's `decisions`, its final choice included, came out the same again.
+
+    `first_difference` is the reading at which one first did not.
+    """
+
+    run_id: str
+    decisions: int
+    matching: int
+    first_difference: int | None
+    software_changes: tuple[str, ...]
+
+    @property
+    def reproduced(self) -> bool:
+        return self.matching == self.decisions
+
+    def sentence(self) -> str:
+        if self.reproduced:
+            return f"Run {self.run_id}: all {self.decisions} decisions were reproduced."
+        cause = "; ".join(self.software_changes) or "another processor can round differently"
+        return (
+            f"Run {self.run_id}: {self.matching} of {self.decisions} decisions were reproduced. "
+            f"The first difference is at reading {self.first_difference} ({cause})."
+        )
+
+
+class Playback:
+    """A plan that is being told stored readings. `next` is its request, or its outcome."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        self.next: Request | Outcome = next(plan)
+
+    def tell(self, measured: Measured) -> None:
+        if measured.step is not None and isinstance(self.next, Request):
+            try:
+                self.next = self._plan.send(replace(measured.reading, index=measured.step))
+            except StopIteration as end:
+                self.next = end.value
+
+    def remainder(self) -> Plan:
+        """The rest of the plan, for the loop."""
+        with closing(self._plan):
+            while isinstance(self.next, Request):
+                reading = yield self.next
+                self.tell(Measured(reading, "", 0.0, step=reading.index))
+        return self.next
+
+
+def replay_run(run: str = "last", *, store: PathLike = DEFAULT_STORE) -> Replay:
+    """Run the strategy again on the stored readings and compare each setting that it asks for."""
+    with Store(store) as opened, threadpool_limits(1):
+        record = opened.find(run)
+        require_search(record, "replayed")
+        decisions, matching, first_difference = 0, 0, None
+        for index, same in _comparisons(opened, record):
+            decisions, matching = decisions + 1, matching + same
+            if not same and first_difference is None:
+                first_difference = index
+    return Replay(record.run_id, decisions, matching, first_difference, software_changes(record))
+
+
+def require_search(run: RunRecord, verb: str) -> None:
+    if run.header.kind != "run":
+        raise InputError(f"{run.run_id} is a {run.header.kind} run: only a search can be {verb}")
+
+
+def software_changes(run: RunRecord) -> tuple[str, ...]:
+    """The libraries that take part in decisions and whose versions are not the run's."""
+    before, now = run.provenance.software, software()
+    return tuple(
+        f"{name} was {before.get(name)} and is now {now.get(name)}"
+        for name in ("pixel-wpt-hil", "numpy", "scipy", "numba")
+        if before.get(name) != now.get(name)
+    )
+
+
+def _comparisons(store: Store, run: RunRecord) -> Iterator[tuple[int, bool]]:
+    playback = Playback(plan_for(run.header, stored_link(store, run), ignore))
+    for measured in store.readings(run):
+        if measured.step is not None:
+            asked = measured.requested or measured.reading.setting
+            same = isinstance(playback.next, Request) and _same(playback.next.setting, asked)
+            yield measured.reading.index, same
+            playback.tell(measured)
+    if run.result:
+        chosen = setting_from_json(run.result["setting"])
+        yield (
+            run.readings,
+            isinstance(playback.next, Outcome) and _same(playback.next.setting, chosen),
+        )
+
+
+def _same(one: Setting, other: Setting) -> bool:
+    first, second = ([*s.tx_weights, *s.rx_weights, s.backoff_db] for s in (one, other))
+    return (
+        (one.tx_coders, one.rx_coders) == (other.tx_coders, other.rx_coders)
+        and len(first) == len(second)
+        and np.allclose(first, second, rtol=0, atol=_WEIGHT_TOLERANCE)
+    )

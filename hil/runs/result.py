@@ -1,0 +1,65 @@
+"""What a finished search found."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from hil.runs.record import RunRecord, ratio_db, setting_from_json
+from hil.runs.store import Store
+from models.setting import Setting
+
+
+@dataclass(frozen=True)
+class Result:
+    """Both powers are fresh measurements, and `readings` counts every setting that was measured.
+
+    `optimum_p_dc_w` is the best that a search finds on the true channel, known only for a
+    simulated bench. `channel_file` holds the estimate of H_C, if the strategy makes one.
+    `channel_moved` says whether the check on resuming found a change; None if never checked.
+    """
+
+    run_id: str
+    strategy: str
+    seed: int
+    simulated: bool
+    readings: int
+    p_dc_w: float
+    baseline_p_dc_w: float
+    setting: Setting
+    baseline: Setting
+    reason: str
+    optimum_p_dc_w: float | None = None
+    channel_file: Path | None = None
+    channel_moved: bool | None = None
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def gain_db(self) -> float | None:
+        """DC power over the baseline's; None if either was too weak to measure."""
+        return ratio_db(self.p_dc_w, self.baseline_p_dc_w)
+
+    @property
+    def share_of_optimum(self) -> float | None:
+        return self.p_dc_w / self.optimum_p_dc_w if self.optimum_p_dc_w else None
+
+
+def stored_result(store: Store, run: RunRecord) -> Result | None:
+    """None unless the run is a completed search."""
+    if run.header.kind != "run" or not run.result:
+        return None
+    channel_file = store.channel_path(run.run_id)
+    return Result(
+        run_id=run.run_id,
+        strategy=run.header.strategy,
+        seed=run.header.seed,
+        simulated=run.provenance.simulated,
+        readings=run.readings,
+        p_dc_w=run.result["p_dc_w"],
+        baseline_p_dc_w=run.result["baseline_p_dc_w"],
+        setting=setting_from_json(run.result["setting"]),
+        baseline=setting_from_json(run.result["baseline"]),
+        reason=run.reason,
+        optimum_p_dc_w=run.result.get("optimum_p_dc_w"),
+        channel_file=channel_file if channel_file.exists() else None,
+        channel_moved=run.result.get("channel_moved"),
+        warnings=tuple(entry.text for entry in store.log(run) if entry.kind == "warning"),
+    )

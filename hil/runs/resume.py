@@ -1,0 +1,149 @@
+"""Going on with a run that was cut short."""
+
+import time
+from collections import deque
+from collections.abc import Sequence
+from datetime import datetime
+from pathlib import Path
+
+from hil.bench import Bench, BenchSpec, load_bench, parse_bench
+from hil.runs.changes import changed_keys, require_accepted
+from hil.runs.control import Control
+from hil.runs.events import Listener, Measured, Warned, ignore
+from hil.runs.loop import Loop
+from hil.runs.model import Model, fingerprints, stored_link
+from hil.runs.record import Attachment, RunRecord
+from hil.runs.reference import RECENT, choose_references, measure_drift
+from hil.runs.replay import Playback, require_search, software_changes
+from hil.runs.result import Result
+from hil.runs.search import conclude, plan_for, result_of
+from hil.runs.session import recorded
+from hil.runs.store import DEFAULT_STORE, PathLike, Store
+from hil.runs.writer import RunWriter
+from hil.strategies.plan import Request
+from models.errors import InputError
+from models.link import Link
+
+
+def resume_run(
+    run: str = "last",
+    *,
+    bench: PathLike | None = None,
+    accept_changes: bool = False,
+    store: PathLike = DEFAULT_STORE,
+    on_event: Listener = ignore,
+    control: Control | None = None,
+) -> Result:
+    """Finish a run from its stored readings, after checking that the channel has not moved.
+
+    The bench file is read again, from `bench` if it has moved. If its values have changed, the
+    run goes on only with `accept_changes`. A completed run just gives its result.
+    """
+    with Store(store) as opened:
+        record = opened.find(run)
+        require_search(record, "resumed")
+        if record.status == "completed":
+            on_event(Warned(f"run {record.run_id} was already completed: nothing is measured"))
+            return result_of(opened, record.run_id)
+        spec = _bench_now(record, bench)
+        changes = changed_keys(record.provenance.bench_text, spec.text, spec.name)
+        if derived := record.header.options.get("derive"):
+            spec = spec.derive(**derived)
+        if fingerprints(spec) != record.header.options["antennas"]:
+            changes.append("its antennas are not the same")
+        warnings = require_accepted(changes, spec.name, accept_changes)
+        return resume_search(spec, opened, record, on_event, control, warnings)
+
+
+def resume_search(
+    spec: BenchSpec,
+    store: Store,
+    run: RunRecord,
+    listener: Listener,
+    control: Control | None,
+    warnings: Sequence[str] = (),
+) -> Result:
+    """The run keeps the model that it began with, so its decisions stay of one piece."""
+    if run.status == "running":
+        raise InputError(f"run {run.run_id} is still running in another process")
+    link = stored_link(store, run)
+    if _layout(link) != _layout(spec.link):
+        raise InputError(
+            f"{spec.name} now has other antennas, switches or combining than run {run.run_id}, "
+            "so its readings no longer apply: start a new run"
+        )
+
+    def reopen(_: Bench) -> RunWriter:
+        return RunWriter.reopen(store.database, run)
+
+    elapsed_s = _elapsed_s(store, run)
+    with recorded(spec, run.header, Model(link), reopen, listener, control, elapsed_s) as loop:
+        loop.writer.log("resume", f"after {loop.readings} readings")
+        if spec.text != run.provenance.bench_text:
+            name = f"from-reading-{loop.readings}.toml"
+            loop.writer.attach(Attachment("bench", name, spec.text.encode()))
+        for message in (*warnings, *_instrument_changes(run, loop.bench), *software_changes(run)):
+            loop.warn(message)
+        playback, recent = _catch_up(loop, store, store.find(run.run_id))
+        moved = None
+        if isinstance(playback.next, Request) and (references := choose_references(recent)):
+            drift = measure_drift(loop, references)
+            moved = drift.moved or any(_MOVED in entry.text for entry in store.log(run))
+            if drift.moved:
+                loop.warn(f"{drift.sentence()}. {_MOVED}")
+            else:
+                loop.writer.log("resume", drift.sentence())
+        conclude(loop, store, run.header, loop.drive(playback.remainder()), channel_moved=moved)
+    return result_of(store, run.run_id)
+
+
+_MOVED = "The earlier readings, the baseline among them, may mislead: a new run would be safer"
+
+
+def _catch_up(loop: Loop, store: Store, run: RunRecord) -> tuple[Playback, deque[Measured]]:
+    """Tell a fresh plan the stored readings, without repeating the warnings that they caused."""
+    live = False
+    playback = Playback(plan_for(run.header, loop.link, lambda m: loop.warn(m) if live else None))
+    recent: deque[Measured] = deque(maxlen=RECENT)
+    for measured in store.readings(run):
+        if measured.step is not None:
+            playback.tell(measured)
+            recent.append(measured)
+            loop.spent = measured.step + 1
+    live = True
+    return playback, recent
+
+
+def _bench_now(run: RunRecord, bench: PathLike | None) -> BenchSpec:
+    path = bench or run.provenance.bench_path
+    if path is None:
+        return parse_bench(
+            run.provenance.bench_text, Path(run.header.options["directory"]), "the bench"
+        )
+    if bench is None and not Path(path).exists():
+        raise InputError(
+            f"the run's bench file {path} is gone: name it with --bench. "
+            f"`hil runs show {run.run_id} --json` holds its text"
+        )
+    return load_bench(Path(path))
+
+
+def _elapsed_s(store: Store, run: RunRecord) -> float:
+    """A simulated world stands still while no process runs it; a real one does not."""
+    last_s = store.last_time_s(run)
+    if run.provenance.simulated:
+        return last_s
+    return max(last_s, time.time() - datetime.fromisoformat(run.started_utc).timestamp())
+
+
+def _instrument_changes(run: RunRecord, bench: Bench) -> list[str]:
+    before = run.provenance.instruments
+    return [
+        f"instrument {name} was {before.get(name)!r} and is now {identity!r}"
+        for name, identity in bench.identities.items()
+        if before.get(name) != identity
+    ]
+
+
+def _layout(link: Link) -> object:
+    return link.combining, [[model.switch_count for model in side] for side in (link.tx, link.rx)]

@@ -1,0 +1,152 @@
+"""The main job: find the setting that delivers the most DC power, and record the search."""
+
+import math
+import os
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from hil.bench import BenchSpec, demo_bench, load_bench
+from hil.optimize import optimize_link
+from hil.runs.control import Control
+from hil.runs.database import StoreError
+from hil.runs.events import Listener, ignore
+from hil.runs.link_file import array_to_bytes
+from hil.runs.loop import Loop
+from hil.runs.model import fingerprints
+from hil.runs.record import Attachment, Header
+from hil.runs.result import Result, stored_result
+from hil.runs.session import open_session
+from hil.runs.store import DEFAULT_STORE, PathLike, Store
+from hil.strategies import DEFAULT_STRATEGY, default_budget, start_plan
+from hil.strategies.plan import Outcome, Plan, Task
+from models.atomic import write_atomically
+from models.errors import InputError
+from models.link import Link
+
+DEMO_BUDGET = 250
+MAX_BUDGET = 100_000_000
+
+# With the seed, these name random streams that are independent of the simulated world's.
+_STRATEGY_STREAM, _SCORING_STREAM = 7001, 7002
+
+
+def run(
+    bench: BenchSpec | PathLike,
+    *,
+    strategy: str = DEFAULT_STRATEGY,
+    budget: int | None = None,
+    seed: int = 0,
+    codebook: PathLike | Sequence[str] = (),
+    track_s: float = 0.0,
+    notes: Sequence[str] = (),
+    store: PathLike = DEFAULT_STORE,
+    on_event: Listener = ignore,
+    control: Control | None = None,
+) -> Result:
+    """Search a bench for its best setting within `budget` readings, storing every one.
+
+    `codebook` is a codebook file or the coders themselves. `track_s` is how long to hold the power
+    up after the search. The radios are muted when this returns or raises.
+    """
+    spec = bench if isinstance(bench, BenchSpec) else load_bench(bench)
+    options = {
+        "codebook": list(codebook_coders(codebook, spec)),
+        "track_s": track_s,
+    }
+    budget = default_budget(spec.link) if budget is None else budget
+    header = Header("run", strategy, budget, seed, options)
+    check_search(header, spec.link)
+    with Store(store, create=True) as opened:
+        return search(spec, opened, header, on_event, control, notes)
+
+
+def demo(*, seed: int = 0, store: PathLike = DEFAULT_STORE, on_event: Listener = ignore) -> Result:
+    """`run` on the built-in simulated bench, with 250 readings."""
+    return run(demo_bench(), budget=DEMO_BUDGET, seed=seed, store=store, on_event=on_event)
+
+
+def search(
+    spec: BenchSpec,
+    store: Store,
+    header: Header,
+    listener: Listener,
+    control: Control | None,
+    notes: Sequence[str] = (),
+) -> Result:
+    with open_session(spec, store, header, notes=notes, on_event=listener, control=control) as loop:
+        outcome = loop.drive(plan_for(header, loop.link, loop.warn))
+        conclude(loop, store, header, outcome)
+    return result_of(store, loop.writer.run_id)
+
+
+def check_search(header: Header, link: Link) -> None:
+    """Refuse a search that cannot be run, before any instrument is touched."""
+    if not 0 <= header.seed < 2**63:
+        raise InputError(f"the seed must be from 0 to 2^63 - 1, not {header.seed}")
+    if header.budget is None or not 0 < header.budget <= MAX_BUDGET:
+        raise InputError(f"the budget must be from 1 to {MAX_BUDGET:,}, not {header.budget}")
+    if not 0 <= header.options.get("track_s", 0.0) < math.inf:
+        raise InputError("the tracking time must be 0 or more, and finite")
+    plan_for(header, link, ignore).close()
+
+
+def codebook_coders(codebook: PathLike | Sequence[str], spec: BenchSpec) -> tuple[str, ...]:
+    """The coders of a file, which must have been made for one of the bench's antennas."""
+    if not isinstance(codebook, str | os.PathLike):
+        return tuple(codebook)
+    from models.codebook_file import load_codebook
+
+    book = load_codebook(Path(codebook))
+    antennas = [antenna for side in fingerprints(spec).values() for antenna in side]
+    if book.fingerprint is not None and book.fingerprint not in antennas:
+        raise InputError(
+            f"{codebook} was made for another antenna than those of {spec.name}: "
+            "train one for this antenna with `hil codebook train`"
+        )
+    return tuple(book.coders)
+
+
+def plan_for(header: Header, link: Link, warn: Callable[[str], None]) -> Plan:
+    """The same header and link always give the same plan, which is what resume and replay need."""
+    task = Task(
+        link,
+        header.budget or 0,
+        np.random.default_rng([header.seed, _STRATEGY_STREAM]),
+        warn,
+        tuple(header.options.get("codebook", ())),
+        header.options.get("track_s", 0.0),
+    )
+    return start_plan(header.strategy, task)
+
+
+def conclude(loop: Loop, store: Store, header: Header, outcome: Outcome, **more: object) -> None:
+    """Mute, then save the channel and score the run against the simulator's truth."""
+    loop.bench.mute()
+    result = {
+        "p_dc_w": outcome.p_dc_w,
+        "baseline_p_dc_w": outcome.baseline_p_dc_w,
+        "setting": outcome.setting,
+        "baseline": outcome.baseline,
+        **more,
+    }
+    if outcome.channel is not None:
+        content, path = array_to_bytes(outcome.channel), store.channel_path(loop.writer.run_id)
+        loop.writer.attach(Attachment("channel", "channel.npy", content))
+        try:
+            write_atomically(path, content)
+        except OSError as error:
+            raise StoreError(f"cannot write {path}: {error.strerror}") from error
+    if (truth := loop.bench.truth()) is not None:
+        rng = np.random.default_rng([header.world_seed, _SCORING_STREAM])
+        best = optimize_link(truth.link, truth.channel, truth.power_w, rng=rng)
+        result["optimum_p_dc_w"] = best.p_dc_w
+    loop.result, loop.reason = result, outcome.reason
+
+
+def result_of(store: Store, run_id: str) -> Result:
+    result = stored_result(store, store.find(run_id))
+    if result is None:
+        raise InputError(f"run {run_id} has no result: it is not a completed search")
+    return result

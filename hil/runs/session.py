@@ -1,0 +1,140 @@
+"""Opening a bench and a record together, and closing them in the safe order."""
+
+import platform
+import sqlite3
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from functools import cache
+from importlib import metadata
+
+from threadpoolctl import threadpool_limits
+
+from drivers.errors import SafetyTrip
+from hil import __version__
+from hil.bench import Bench, BenchSpec, open_bench
+from hil.runs.control import Control, Stopped
+from hil.runs.database import StoreError
+from hil.runs.events import Ended, Listener, Started, Status, ignore
+from hil.runs.loop import Loop
+from hil.runs.model import Model, bench_model, fingerprints, model_attachments
+from hil.runs.record import Header, Provenance
+from hil.runs.store import Store
+from hil.runs.writer import RunWriter
+
+_LIBRARIES = ("numpy", "scipy", "numba", "pyvisa", "pyvisa-py", "pyserial", "pyadi-iio", "pylibiio")
+
+
+@contextmanager
+def open_session(
+    spec: BenchSpec,
+    store: Store,
+    header: Header,
+    *,
+    model: Model | None = None,
+    notes: Sequence[str] = (),
+    on_event: Listener = ignore,
+    control: Control | None = None,
+) -> Iterator[Loop]:
+    """A new run, for `loop.drive(plan)` or for `loop.measure(request)` by hand.
+
+    However the block ends, the radios are muted first and the record then says why it ended.
+    """
+    model = model or bench_model(spec)
+    attachments = list(model_attachments(spec, model))
+    conditions = {
+        "frequency_hz": spec.frequency_hz,
+        "tx_gain_db": spec.tx_gain_db,
+        "directory": spec.directory.absolute(),
+        "antennas": fingerprints(spec),
+    }
+    header = replace(header, options={**header.options, **conditions})
+
+    def begin(bench: Bench) -> RunWriter:
+        path = None if spec.path is None else str(spec.path.absolute())
+        provenance = Provenance(path, spec.text, spec.simulated, bench.identities, software())
+        return RunWriter.begin(store.database, header, provenance, attachments)
+
+    with recorded(spec, header, model, begin, on_event, control) as loop:
+        for note in [notes] if isinstance(notes, str) else notes:
+            loop.writer.log("note", note)
+        for message in (*spec.warnings, *model.warnings):
+            loop.warn(message)
+        yield loop
+
+
+@contextmanager
+def recorded(
+    spec: BenchSpec,
+    header: Header,
+    model: Model,
+    open_writer: Callable[[Bench], RunWriter],
+    listener: Listener,
+    control: Control | None,
+    elapsed_s: float = 0.0,
+) -> Iterator[Loop]:
+    """What new and resumed runs share. A bench that will not open leaves the store as it was."""
+    control = control or Control()
+    loop: Loop | None = None
+    early: list[str] = []
+
+    def notify(message: str) -> None:
+        (early.append if loop is None else loop.warn)(message)
+
+    origin_s = header.options.get("start_s", 0.0)
+    start_s = origin_s + elapsed_s
+    try:
+        with (
+            # Threads slow these small matrices down, and change the rounding from PC to PC.
+            threadpool_limits(1),
+            open_bench(spec, header.world_seed, start_s=start_s, notify=notify) as bench,
+            control.attached(bench),
+        ):
+            writer = open_writer(bench)
+            loop = Loop(bench, writer, model.link, header.budget, listener, control)
+            loop.origin_s = origin_s
+            listener(
+                Started(
+                    writer.run_id, header.strategy, header.budget, spec.simulated, loop.readings
+                )
+            )
+            for message in early:
+                loop.warn(message)
+            yield loop
+    except BaseException as error:
+        if loop is not None:
+            status, reason = ending(error)
+            # If the disk is full the run stays marked as running, and is listed as interrupted.
+            with suppress(StoreError):
+                loop.writer.end(status, reason)
+            listener(Ended(loop.writer.run_id, status, reason, loop.readings))
+        raise
+    loop.writer.end("completed", loop.reason, loop.result)
+    listener(Ended(loop.writer.run_id, "completed", loop.reason, loop.readings))
+
+
+def ending(error: BaseException) -> tuple[Status, str]:
+    """The status and reason of work that `error` cut short."""
+    if isinstance(error, Stopped):
+        return "stopped", str(error)
+    if isinstance(error, SafetyTrip):
+        return "tripped", str(error)
+    if isinstance(error, StoreError):
+        return "interrupted", str(error)
+    if isinstance(error, Exception):
+        return "failed", str(error) or type(error).__name__
+    return "interrupted", "Ctrl-C or a signal"
+
+
+@cache
+def software() -> dict[str, str]:
+    versions = {
+        "pixel-wpt-hil": __version__,
+        "python": platform.python_version(),
+        "system": f"{platform.system()} {platform.release()} {platform.machine()}",
+        "sqlite": sqlite3.sqlite_version,
+    }
+    for name in _LIBRARIES:
+        with suppress(metadata.PackageNotFoundError):
+            versions[name] = metadata.version(name)
+    return versions

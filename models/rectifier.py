@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 from scipy.interpolate import PchipInterpolator
+from scipy.optimize import elementwise
 
-from models.arrays import Reals
+from models.arrays import Integers, Reals
 from models.errors import InputError, ValidityWarning
 from models.pattern import SOURCE_OHM
 
@@ -136,15 +137,26 @@ class Diode(Rectifier):
 
     @cached_property
     def _curve(self) -> "_LogCurve":
-        power_w = _GRID_W[_GRID_W >= 1e-11][::2]
+        # Only the knee at breakdown needs the finest steps.
+        power_w = _GRID_W[_GRID_W >= 1e-11][:: 4 if self.breakdown_v is None else 1]
         phases = (np.arange(_PERIOD_SAMPLES) + 0.5) * np.pi / _PERIOD_SAMPLES
         drive_v = np.sqrt(2 * SOURCE_OHM * power_w)[:, None] * np.cos(phases)
-        low, high = np.zeros_like(power_w), self._ideal_voltage(power_w)
-        for _ in range(32):
-            volts = (low + high) / 2
-            charging = self._current_a(drive_v - volts[:, None]).mean(1) > volts / self.load_ohm
-            low, high = np.where(charging, volts, low), np.where(charging, high, volts)
-        return _LogCurve(power_w, high)
+
+        def charging(volts: Reals, rows: Integers) -> Reals:
+            """The capacitor's mean current, on a scale that straightens the exponential."""
+            diode_a = self._current_a(drive_v[rows] - volts[:, None]).mean(axis=1)
+            net: Reals = np.arcsinh((diode_a - volts / self.load_ohm) / self.saturation_a)
+            return net
+
+        ideal_v = self._ideal_voltage(power_w)
+        found = elementwise.find_root(
+            charging,
+            (np.zeros_like(ideal_v), 1.01 * ideal_v),
+            args=(np.arange(len(power_w)),),
+            tolerances={"xrtol": 1e-9},
+        )
+        # Far past breakdown the two directions can cancel, which leaves no root above 0.
+        return _LogCurve(power_w, np.fmax(found.x, 1e-9 * ideal_v))
 
     def _current_a(self, volts: Reals) -> Reals:
         slope_v = self._slope_v
@@ -177,6 +189,9 @@ class Table(Rectifier):
         _require_positive(power=self.powers_w[0], voltage=self.volts[0], load_ohm=self.load_ohm)
         if not (np.all(np.diff(self.powers_w) > 0) and np.all(np.diff(self.volts) >= 0)):
             raise InputError("a rectifier table's powers must rise and its voltages never fall")
+        _require_positive(power=self.powers_w[-1], voltage=self.volts[-1])
+        if self.volts[-1] < 1.001 * self.volts[0]:
+            raise InputError("a rectifier table's voltage does not rise with power")
 
     def voltage(self, rf_power_w: ArrayLike) -> Reals:
         return self._curve(np.asarray(rf_power_w, dtype=np.float64))

@@ -83,7 +83,7 @@ class WireGrid:
         return np.array(gaps, dtype=np.float64)
 
     def nec_model(self) -> Any:
-        """A PyNEC context with geometry, copper loss and frequency. Port n has tag n + 1."""
+        """A PyNEC context with the geometry and its copper loss. Port n has tag n + 1."""
         try:
             from PyNEC import nec_context
         except ImportError as error:
@@ -96,7 +96,6 @@ class WireGrid:
             geometry.wire(tag, 1, *start, 0.0, *end, 0.0, self.wire_radius_m, 1.0, 1.0)
         context.geometry_complete(0)
         context.ld_card(5, 0, 0, 0, _COPPER_S_PER_M, 0.0, 0.0)
-        context.fr_card(0, 1, self.frequency_hz / 1e6, 0.0)
         return context
 
     def solve(
@@ -106,6 +105,7 @@ class WireGrid:
     ) -> Antenna:
         """Drive each port with 1 V, the others shorted: the currents are Y, the fields E_oc Y."""
         context = self.nec_model()
+        context.fr_card(0, 1, self.frequency_hz / 1e6, 0.0)
         currents, fields = [], []
         for port in range(self.port_count):
             context.ex_card(0, port + 1, 1, 0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0)

@@ -103,7 +103,18 @@ def parse_impedance(value: object) -> complex:
 
 def parse_number(text: str, decimal: str | None = None) -> float:
     """A plain number. `decimal` is "." or "," where the file's decimal mark is known."""
-    return _scaled(_tidy(text), 0, decimal)
+    number = _scaled(_tidy(text), 0, decimal)
+    if not math.isfinite(number):
+        raise InputError(f"{_quoted(text)} is not a finite number")
+    return number
+
+
+def split_quantity(text: str) -> tuple[str, str]:
+    """The number and the unit of a quantity, both as they are written."""
+    match = _QUANTITY.fullmatch(_tidy(text))
+    if not match:
+        raise InputError(f"{_quoted(text)} is not a number")
+    return match[1], match[2]
 
 
 def format_quantity(value: float, unit: str, digits: int = 3) -> str:

@@ -1,0 +1,153 @@
+"""Touchstone 1 and 2 files at one frequency. scikit-rf gets text, so it never unpickles."""
+
+import bisect
+import io
+import math
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from models.arrays import Complexes
+from models.errors import InputError, ValidityWarning
+from models.formats.lines import Lines
+from models.formats.touchstone_layout import Layout, Point
+from models.units import format_quantity
+
+_SAME_FREQUENCY = 1e-6
+# A resonance that moves S by this much between two points is about 1 % off a straight line.
+_COARSE_STEP = 0.2
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """A network at one frequency. `s` is (N, N), against the N `reference_ohm`.
+
+    `between_hz` names the two frequencies that it was interpolated from, if any.
+    """
+
+    path: Path
+    frequency_hz: float
+    s: Complexes
+    reference_ohm: Complexes
+    wave_definition: str
+    port_names: tuple[str, ...]
+    between_hz: tuple[float, ...]
+
+    @property
+    def z(self) -> Complexes:
+        """The impedance matrix in ohm."""
+        from skrf.network import s2z
+
+        if np.linalg.cond(np.eye(len(self.s)) - self.s) > 1e12:
+            raise InputError(f"{self.path}: the network has no impedance matrix: is a port open?")
+        z = s2z(self.s[None], self.reference_ohm[None].copy(), self.wave_definition)[0]
+        return np.asarray(z, dtype=np.complex128)
+
+
+def read_touchstone(path: Path | str, frequency_hz: float) -> Network:
+    """The file's network at `frequency_hz`, with S interpolated linearly between its points."""
+    layout = Layout(Lines(path))
+    points = _neighbours(layout, frequency_hz)
+    s, references = map(np.array, zip(*(_matrices(layout, p) for p in points), strict=True))
+    weights = np.ones(1)
+    between_hz = tuple(point.frequency_hz for point in points) if len(points) == 2 else ()
+    if between_hz:
+        low, high = between_hz
+        weights = np.array([high - frequency_hz, frequency_hz - low]) / (high - low)
+        if (step := np.abs(s[1] - s[0]).max()) > _COARSE_STEP:
+            warnings.warn(
+                f"{path}: S changes by {step:.2f} between {_hertz(low)} and {_hertz(high)}, too "
+                f"much to interpolate well: export the network at {_hertz(frequency_hz)}",
+                ValidityWarning,
+                stacklevel=2,
+            )
+    # HFSS, the one solver that writes complex references, uses travelling waves.
+    definition = layout.wave_definition or "traveling"
+    names = tuple(layout.port_names.get(port + 1, "") for port in range(layout.ports))
+    mixed = np.tensordot(weights, s, 1), weights @ references
+    return Network(Path(path), frequency_hz, *mixed, definition, names, between_hz)
+
+
+def switch_impedance(path: Path | str, frequency_hz: float) -> complex:
+    """A switch's impedance in one state, from a vendor's .s2p (in series) or .s1p (to ground).
+
+    Of a two-port it is B of the ABCD matrix, the series arm of the equivalent pi network, so
+    that the capacitance of the test board's pads drops out.
+    """
+    network = read_touchstone(path, frequency_hz)
+    if len(network.s) == 1:
+        return complex(network.z[0, 0])
+    if len(network.s) != 2:
+        raise InputError(f"{path}: a switch has 1 or 2 ports, not {len(network.s)}")
+    if np.any(network.reference_ohm.imag):
+        raise InputError(f"{path}: a switch's data must have real reference impedances")
+    (s11, s12), (s21, s22) = network.s
+    if abs(s21) < 1e-9:
+        raise InputError(f"{path}: nothing passes from port 1 to port 2; is it a series switch?")
+    scale_ohm = np.sqrt(np.prod(network.reference_ohm))
+    return complex(scale_ohm * ((1 + s11) * (1 + s22) - s12 * s21) / (2 * s21))
+
+
+def _neighbours(layout: Layout, frequency_hz: float) -> list[Point]:
+    points = layout.points
+    nearest = min(points, key=lambda point: abs(point.frequency_hz - frequency_hz))
+    if math.isclose(nearest.frequency_hz, frequency_hz, rel_tol=_SAME_FREQUENCY):
+        return [nearest]
+    above = bisect.bisect(points, frequency_hz, key=lambda point: point.frequency_hz)
+    if above in (0, len(points)):
+        ends = dict.fromkeys(_hertz(point.frequency_hz) for point in (points[0], points[-1]))
+        raise layout.lines.error(
+            nearest.indices[0], f"the file covers {' to '.join(ends)}, not {_hertz(frequency_hz)}"
+        )
+    return points[above - 1 : above + 1]
+
+
+def _matrices(layout: Layout, point: Point) -> tuple[Complexes, Complexes]:
+    """S and the references of one point, from a small clean file that scikit-rf reads."""
+    from skrf.io.touchstone import Touchstone
+
+    lines, references = layout.lines, _references(layout, point)
+    numbers = [
+        number
+        for index in point.indices
+        for number in lines.numbers(index, text=lines.text[index].partition("!")[0])
+    ]
+    # Version 1 gives Z and Y normalised, which is the same as a reference of 1 ohm.
+    stated = references.real if layout.version_2 else np.ones(layout.ports)
+    order = layout.two_port_order if layout.matrix_format == "full" else "12_21"
+    clean = io.StringIO(
+        f"[Version] 2.0\n# Hz {layout.parameter} {layout.number_format} R 50\n"
+        f"[Number of Ports] {layout.ports}\n[Two-Port Data Order] {order}\n"
+        f"[Matrix Format] {layout.matrix_format}\n[Reference] {' '.join(map(str, stated))}\n"
+        f"[Network Data]\n{' '.join(map(str, numbers))}\n[End]\n"
+    )
+    clean.name = "network.ts"
+    try:
+        with np.errstate(over="raise", invalid="raise", divide="raise"):
+            s = np.asarray(Touchstone(clean).s[0], dtype=np.complex128)
+    except (ValueError, FloatingPointError) as error:
+        raise lines.error(point.indices[0], f"these data are not a network ({error})") from error
+    if not np.all(np.abs(s) < 1e6):
+        raise lines.error(point.indices[0], "these values are far too large for a network")
+    return s, references
+
+
+def _references(layout: Layout, point: Point) -> Complexes:
+    ports, noted = layout.ports, point.port_impedances
+    if layout.parameter != "s" or not (noted or layout.points[0].port_impedances):
+        return np.broadcast_to(layout.references, ports).astype(np.complex128)
+    if len(noted) not in (2 * ports, 2 * ports**2):
+        raise layout.lines.error(
+            point.indices[-1], f"{ports} port impedances must follow; is the file cut short?"
+        )
+    values = np.array(noted).view(np.complex128)
+    references = values if len(values) == ports else values[:: ports + 1]
+    if not np.all(references):
+        raise layout.lines.error(point.indices[-1], "a port impedance after this line is 0")
+    return references
+
+
+def _hertz(frequency_hz: float) -> str:
+    return format_quantity(frequency_hz, "Hz", 7)

@@ -1,0 +1,1 @@
+"""What instruments can do (`protocols`), and the drivers of real ones."""

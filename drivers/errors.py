@@ -1,0 +1,39 @@
+"""What can go wrong at the bench. All of these end a command with exit status 1."""
+
+from drivers.measurement import Measurement
+
+
+class BenchFault(RuntimeError):
+    """The bench cannot go on. The message names the instrument, the cause and the remedy."""
+
+
+class InstrumentFault(BenchFault):
+    """An instrument timed out, answered nonsense, went away or restarted: reconnecting may help."""
+
+
+class SetupFault(BenchFault):
+    """A library is missing, or an instrument cannot do what is asked: reconnecting cannot help."""
+
+
+class InstrumentBusy(BenchFault):
+    """Another controller holds the instrument."""
+
+
+class Muted(BenchFault):
+    """The operator muted the bench, so the reading was not taken."""
+
+
+class RfStateUnknown(BenchFault):
+    """A radio could not be confirmed silent."""
+
+
+class SafetyTrip(BenchFault):
+    """A limit was passed and the radios are muted. `measurement` is the reading that showed it."""
+
+    def __init__(self, message: str, measurement: Measurement | None = None) -> None:
+        super().__init__(message)
+        self.measurement = measurement
+
+
+class Overload(BenchFault):
+    """A meter's input is beyond its range, so the voltage is unknown and may be dangerous."""

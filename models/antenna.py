@@ -20,6 +20,7 @@ from models.pattern import SOURCE_OHM, Pattern, PatternModel, port_currents
 from models.switches import IDEAL_SWITCHES, Switches
 
 FREE_SPACE_OHM = 376.730313
+LIGHT_M_PER_S = 299_792_458.0
 # Realized gain is this times |r E|^2 per ampere of feed current, over |z_in + 50|^2.
 _GAIN_FACTOR = 16 * np.pi * SOURCE_OHM / FREE_SPACE_OHM
 
@@ -127,22 +128,11 @@ class Antenna:
         return port_currents(self.z, switches.loads(to_bits(coder, self.switch_count)))
 
 
-def antenna_from_sphere(
-    z: Complexes,
-    theta_deg: Reals,
-    phi_deg: Reals,
-    e_oc: Complexes,
-    *,
-    frequency_hz: float | None = None,
-    port_pixels: Reals | None = None,
-    power_share: float = DEFAULT_POWER_SHARE,
-) -> Antenna:
-    """An antenna with both bases, from patterns laid out as in `Sphere`."""
-    cut = azimuth_cut(theta_deg, e_oc.reshape(2, len(theta_deg), len(phi_deg), -1))
-    cut = cut.reshape(2 * len(phi_deg), -1)
+def sphere_with_basis(
+    theta_deg: Reals, phi_deg: Reals, e_oc: Complexes, power_share: float = DEFAULT_POWER_SHARE
+) -> Sphere:
     basis = leading_basis(weighted_patterns(theta_deg, phi_deg, e_oc), power_share)
-    sphere = Sphere(theta_deg, phi_deg, e_oc, basis)
-    return Antenna(z, cut, leading_basis(cut, power_share), sphere, frequency_hz, port_pixels)
+    return Sphere(theta_deg, phi_deg, e_oc, basis)
 
 
 def azimuth_cut(theta_deg: Reals, field: Complexes) -> Complexes:

@@ -8,12 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from models.antenna import Antenna, antenna_from_sphere
+from models.antenna import LIGHT_M_PER_S, Antenna, azimuth_cut, sphere_with_basis
 from models.arrays import Complexes, Reals
-from models.beamspace import DEFAULT_POWER_SHARE
+from models.beamspace import DEFAULT_POWER_SHARE, leading_basis
 from models.errors import InputError
 
-LIGHT_M_PER_S = 299_792_458.0
 MAX_PORTS = 450
 # The default wire is 0.4 mm in radius at 2.4 GHz, and scales with the wavelength.
 _RADIUS_HZ_M = 0.4e-3 * 2.4e9
@@ -115,15 +114,11 @@ class WireGrid:
         z = np.linalg.inv(np.transpose(currents)).astype(np.complex128)
         # Single precision is far finer than the solver, and halves the compressed file.
         e_oc = (np.transpose(fields) @ z).astype(np.complex64).astype(np.complex128)
-        return antenna_from_sphere(
-            z,
-            _THETA_DEG,
-            _PHI_DEG,
-            e_oc,
-            frequency_hz=self.frequency_hz,
-            port_pixels=self.port_pixels,
-            power_share=power_share,
-        )
+        rows = e_oc.reshape(2, len(_THETA_DEG), len(_PHI_DEG), -1)
+        cut = azimuth_cut(_THETA_DEG, rows).reshape(-1, self.port_count)
+        sphere = sphere_with_basis(_THETA_DEG, _PHI_DEG, e_oc, power_share)
+        basis = leading_basis(cut, power_share)
+        return Antenna(z, cut, basis, sphere, self.frequency_hz, self.port_pixels)
 
     def _wires_m(self) -> Reals:
         """Start and end of every one-segment wire, the ports first; (wires, 2, 2)."""

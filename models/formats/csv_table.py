@@ -56,7 +56,8 @@ def read_csv_table(path: Path | str, columns: Sequence[Column]) -> CsvTable:
         if len(places) > 1:
             names = " and ".join(repr(header[place]) for place in places)
             raise InputError(f"{path}, line {header_line}: {names} are both {column.name}")
-        found |= {column: item for item in places.items()}
+        if places:
+            found[column] = places.popitem()
     body = list(islice(rows, MAX_ROWS + 2))
     if body and not re.search(r"\d", "".join(body[0][1])):
         found = _with_units_row(path, body.pop(0), found)

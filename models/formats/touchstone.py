@@ -48,8 +48,12 @@ class Network:
 
 def read_touchstone(path: Path | str, frequency_hz: float) -> Network:
     """The file's network at `frequency_hz`, with S interpolated linearly between its points."""
-    layout = Layout(Lines(path))
-    points = _neighbours(layout, frequency_hz)
+    return network_at(Layout(Lines(path)), frequency_hz)
+
+
+def network_at(layout: Layout, frequency_hz: float) -> Network:
+    """`read_touchstone` for a file that is already open."""
+    path, points = layout.lines.path, _neighbours(layout, frequency_hz)
     s, references = map(np.array, zip(*(_matrices(layout, p) for p in points), strict=True))
     weights = np.ones(1)
     between_hz = tuple(point.frequency_hz for point in points) if len(points) == 2 else ()
@@ -67,7 +71,7 @@ def read_touchstone(path: Path | str, frequency_hz: float) -> Network:
     definition = layout.wave_definition or "traveling"
     names = tuple(layout.port_names.get(port + 1, "") for port in range(layout.ports))
     mixed = np.tensordot(weights, s, 1), weights @ references
-    return Network(Path(path), frequency_hz, *mixed, definition, names, between_hz)
+    return Network(path, frequency_hz, *mixed, definition, names, between_hz)
 
 
 def switch_impedance(path: Path | str, frequency_hz: float) -> complex:

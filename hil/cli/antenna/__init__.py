@@ -2,8 +2,10 @@
 
 import typer
 
-from hil.cli.antenna import build, show
+from hil.cli.antenna import build, import_, inspect, show
 
 app = typer.Typer(help="Import, build and look at pixel antennas.")
+app.command("import")(import_.command)
+app.command("inspect")(inspect.command)
 app.command("show")(show.command)
 app.command("build")(build.command)

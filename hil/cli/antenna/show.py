@@ -44,10 +44,13 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Show an antenna's modes, its match and gain over coders, and what one coder gives."""
+    from models.antenna_checks import network_findings
     from models.antenna_file import bundled_antenna, load_antenna
     from models.antenna_survey import singular_values
 
     antenna = bundled_antenna() if file is None else load_antenna(file)
+    for finding in network_findings(antenna.z):
+        output.warn(f"{file}: {finding.message}")
     switches = _switches(z_on, z_off)
     result = antenna_facts(antenna)
     if coder is not None:

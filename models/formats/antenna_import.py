@@ -1,0 +1,129 @@
+"""From a solver's Touchstone file and per-port patterns to a checked `Antenna`."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from models.antenna import Antenna, sphere_with_basis
+from models.antenna_checks import EnergyBalance, Finding, network_findings
+from models.arrays import Complexes
+from models.beamspace import DEFAULT_POWER_SHARE, leading_basis
+from models.errors import InputError
+from models.formats.drive import Drive, describe_ends
+from models.formats.pattern_set import PatternSet, read_pattern_set
+from models.formats.port_files import files_by_port
+from models.formats.touchstone import Network
+from models.pattern import SOURCE_OHM
+
+
+@dataclass(frozen=True)
+class ImportOptions:
+    """What the files do not say. `feed` counts from 1, as Touchstone ports do."""
+
+    feed: int = 1
+    drive: Drive = Drive()  # noqa: RUF009
+    distance_m: float = 1.0
+    in_order: bool = False
+    power_share: float = DEFAULT_POWER_SHARE
+
+
+@dataclass(frozen=True, eq=False)
+class Imported:
+    """The antenna with the evidence for it. `files` and `balance` are in Touchstone port order."""
+
+    antenna: Antenna
+    files: list[str]
+    index: Path | None
+    drive: str
+    balance: EnergyBalance
+    findings: list[Finding]
+
+
+def import_antenna(
+    network: Network,
+    patterns: Sequence[Path],
+    options: ImportOptions,
+    on_port: Callable[[], object] = lambda: None,
+) -> Imported:
+    """Unreadable or mismatched files raise `InputError`; unphysical ones give fatal findings."""
+    ports, z, drive = len(network.s), network.z, options.drive
+    if not 1 <= options.feed <= ports:
+        raise InputError(f"--feed must be from 1 to {ports}, the ports of {network.path}")
+    if np.any(dead := network.reference_ohm.real <= 0):
+        raise InputError(
+            f"{network.path}: port {dead.argmax() + 1} has a reference impedance with no "
+            "resistance, as a waveguide below cut-off has: a pixel antenna needs lumped ports"
+        )
+    files = files_by_port(patterns, network, in_order=options.in_order)
+    read = read_pattern_set(files, network, drive, options.distance_m, on_port)
+    if not read.cut.any():
+        raise InputError(f"{read.names[0]}: no pattern has any field in the azimuth cut, theta 90")
+    ends_ohm, balance = _termination(network, z, read, drive)
+    whole = read.grid.covers_sphere
+    findings = [Finding(f"{network.path}: {f.message}", f.fatal) for f in network_findings(z)]
+    findings += balance.findings(read.names, whole=whole, level_known=read.level_known)
+    findings += [Finding(message, False) for message in _remarks(read, balance)]
+
+    order = [options.feed - 1, *(port for port in range(ports) if port != options.feed - 1)]
+    to_open = np.linalg.pinv(drive.currents(z, ends_ohm, read.incident_w))[:, order]
+    e_oc, sphere = read.cut.reshape(-1, ports) @ to_open, None
+    if whole:
+        fields = read.fields.reshape(-1, ports) @ to_open
+        sphere = sphere_with_basis(
+            read.grid.theta_deg, read.grid.phi_deg, fields, options.power_share
+        )
+    basis = leading_basis(e_oc, options.power_share)
+    antenna = Antenna(z[np.ix_(order, order)], e_oc, basis, sphere, network.frequency_hz)
+    described = drive.describe(ends_ohm, read.incident_w)
+    return Imported(antenna, read.names, files[0].index, described, balance, findings)
+
+
+def _termination(
+    network: Network, z: Complexes, read: PatternSet, drive: Drive
+) -> tuple[Complexes, EnergyBalance]:
+    """What ended the idle ports.
+
+    A Touchstone file may have been renormalised after the solve. So if its references are not
+    50 ohm and the user has not said, the energy balance must tell the two apart beyond doubt.
+    """
+    radiated = read.grid.powers_w(read.fields)
+    usual = np.full(len(z), SOURCE_OHM + 0j)
+    if drive.termination_ohm is not None:
+        candidates = [np.full(len(z), complex(drive.termination_ohm))]
+    elif drive.matched or drive.current_a or np.allclose(network.reference_ohm, usual, rtol=0.01):
+        candidates = [network.reference_ohm]
+    else:
+        candidates = [network.reference_ohm, usual]
+    tried = [
+        (ends, EnergyBalance(z, drive.currents(z, ends, read.incident_w), radiated))
+        for ends in candidates
+    ]
+    best, *others = sorted(tried, key=lambda pair: pair[1].misfit)
+    if others and not (read.grid.covers_sphere and best[1].misfit < others[0][1].misfit / 3):
+        raise InputError(
+            f"{network.path}: the references are not 50 ohm, and the energy balance does not "
+            f"show whether the patterns had the other ports {describe_ends(candidates[0])} "
+            "(--termination reference) or in 50 ohm (--termination 50); check the drive level too"
+        )
+    return best
+
+
+def _remarks(read: PatternSet, balance: EnergyBalance) -> Iterator[str]:
+    if not read.grid.covers_sphere:
+        yield (
+            f"the patterns have {read.grid}, not the whole sphere: only the azimuth cut is kept, "
+            "and the energy balance cannot confirm the drive level or the order of the files"
+        )
+    if read.rotated:
+        yield "the patterns are in a rotated frame, and the azimuth cut is that frame's xy plane"
+    accepted_w = balance.accepted.diagonal().real
+    for port, stated_w in enumerate(read.stated_accepted_w):
+        slack_w = 0.1 * accepted_w[port] + 0.01 * read.incident_w[port]
+        if stated_w is not None and abs(stated_w - accepted_w[port]) > slack_w:
+            yield (
+                f"{read.names[port]} states {stated_w:.3g} W accepted but the network gives "
+                f"{accepted_w[port]:.3g} W: are both from the same solve?"
+            )
+            return

@@ -1,0 +1,78 @@
+"""Any far-field export: which solver wrote it, and its patterns at the working frequency."""
+
+import math
+import re
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+
+from models.errors import InputError
+from models.formats import cst, feko, hfss
+from models.formats.far_field import Samples
+from models.formats.lines import Lines
+from models.units import format_quantity
+
+PATTERN_SUFFIXES = (".ffs", ".ffd", ".ffe")
+_HEADER_WITHIN_LINES = 50
+# Files round their frequencies, and no pattern changes over so small a step.
+_SAME_FREQUENCY = 2e-4
+
+
+def read_patterns(path: Path, distance_m: float = 1.0) -> tuple[str, Iterator[Samples]]:
+    """The format's name, and every pattern in the file. Content counts before the suffix."""
+    lines = Lines(path)
+    head = list(islice(lines.content(), _HEADER_WITHIN_LINES))
+    if not head:
+        raise InputError(f"{path}: the file is empty")
+    first, suffix = lines.text[head[0]].strip(), path.suffix.lower()
+    for index in head:
+        if cst.ASCII_HEADER.match(lines.text[index][:1000]):
+            return "CST ASCII", cst.read_ascii(lines, index, distance_m)
+    if first.startswith("//"):
+        return "CST .ffs", cst.read_ffs(lines)
+    if first.startswith(("##", "**")) or suffix == ".ffe":
+        return "FEKO .ffe", feko.read_ffe(lines)
+    if suffix == ".ffs":
+        return "CST .ffs", cst.read_ffs(lines)
+    if suffix == ".ffd":
+        return "HFSS .ffd", hfss.read_ffd(lines)
+    raise lines.error(
+        head[0], "not a far-field export: expected CST .ffs or ASCII, HFSS .ffd or FEKO .ffe"
+    )
+
+
+def patterns_at(path: Path, frequency_hz: float, distance_m: float = 1.0) -> list[Samples]:
+    """The file's patterns at `frequency_hz`: one, unless it holds several FEKO configurations."""
+    kept, others = [], {}
+    for samples in read_patterns(path, distance_m)[1]:
+        if samples.frequency_hz is None:
+            _check_name(path, frequency_hz)
+            kept.append(samples)
+        elif math.isclose(samples.frequency_hz, frequency_hz, rel_tol=_SAME_FREQUENCY):
+            kept.append(samples)
+        else:
+            others[samples.frequency_hz] = samples.indices[0] + 1
+    if not others and not kept:
+        raise InputError(f"{path}: the file holds no pattern")
+    if not kept:
+        nearest = sorted(others, key=lambda hertz: abs(hertz - frequency_hz))[:6]
+        held = ", ".join(format_quantity(hertz, "Hz", 7) for hertz in sorted(nearest))
+        raise InputError(
+            f"{path}, line {others[nearest[0]]}: there is no pattern at "
+            f"{format_quantity(frequency_hz, 'Hz', 7)}; the nearest are at {held}"
+        )
+    # In a fine sweep the neighbours of the working frequency are within the tolerance too.
+    closest = min(kept, key=lambda samples: abs((samples.frequency_hz or 0) - frequency_hz))
+    return [samples for samples in kept if samples.frequency_hz == closest.frequency_hz]
+
+
+def _check_name(path: Path, frequency_hz: float) -> None:
+    """CST names a file "farfield (f=2.4) [7]", in whatever unit the project uses."""
+    if named := re.search(r"\(f=(\d+(?:[.,]\d+)?)\)", path.name):
+        number = float(named[1].replace(",", "."))
+        meanings = (number * unit for unit in (1, 1e3, 1e6, 1e9))
+        if not any(math.isclose(f, frequency_hz, rel_tol=_SAME_FREQUENCY) for f in meanings):
+            raise InputError(
+                f"{path}: the name says f={named[1]}, but the working frequency is "
+                f"{format_quantity(frequency_hz, 'Hz', 7)}"
+            )

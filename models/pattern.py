@@ -1,6 +1,8 @@
 """From a coder to the antenna's vector in beamspace, by a dense solve of the port network."""
 
+import hashlib
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -45,6 +47,15 @@ class PatternModel:
     @property
     def n_eff(self) -> int:
         return int(self.modes.shape[0])
+
+    @cached_property
+    def key(self) -> bytes:
+        """Equal for two models that give the same vectors, so that work on one can be shared."""
+        states = np.broadcast_arrays(self.switches.z_on, self.switches.z_off, self.z[0, 1:])
+        arrays = (np.asarray(array, dtype=np.complex128) for array in (self.z, self.modes, *states))
+        return hashlib.sha256(
+            b"".join(a.tobytes() for a in arrays) + self.pattern.encode()
+        ).digest()
 
     def vector(self, coder: str) -> Complexes:
         """w for one coder, shape (N_eff,)."""

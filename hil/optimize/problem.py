@@ -1,0 +1,171 @@
+"""A link with a known channel, split into beamforming and one small problem for each antenna."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hil.optimize.beamforming import analog_weights, dc_weights, rectified, svd_weights, unit
+from hil.optimize.curves import look_up, tabulate
+from hil.optimize.score import NO_ANCHOR, NO_TABLES, Score, power_score
+from models.arrays import Bits, Complexes
+from models.coder import to_coder
+from models.link import Link
+from models.setting import Setting
+
+# No antenna pair has been seen to lift the field past this multiple of the channel's norm.
+_HEADROOM = 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A setting under search. Antennas are numbered with the transmit ones first.
+
+    Only the transmit antennas in `group` radiate. Free-running radios add in power, and DC power is
+    convex in RF power, so sharing the power between them never beats giving it to the best one.
+    """
+
+    bits: tuple[Bits, ...]
+    vectors: tuple[Complexes, ...]
+    group: tuple[int, ...]
+    tx_weights: Complexes
+    rx_weights: Complexes
+    p_dc_w: float = 0.0
+
+    def with_coder(self, antenna: int, bits: Bits, vector: Complexes) -> "Candidate":
+        return replace(
+            self,
+            bits=(*self.bits[:antenna], bits, *self.bits[antenna + 1 :]),
+            vectors=(*self.vectors[:antenna], vector, *self.vectors[antenna + 1 :]),
+        )
+
+    def setting(self) -> Setting:
+        coders, count = tuple(map(to_coder, self.bits)), len(self.tx_weights)
+        weights = self.tx_weights * np.exp(-1j * np.angle(self.tx_weights[self.group[0]]))
+        return Setting(
+            coders[:count], coders[count:], tuple(weights.tolist()), tuple(self.rx_weights.tolist())
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Subproblem:
+    """One antenna's part: maximise `score` of `rows` @ w."""
+
+    antenna: int
+    rows: Complexes
+    score: Score
+
+
+class Problem:
+    """Maximise the DC power of `link` for the channel H_C sqrt(`power_w`)."""
+
+    def __init__(self, link: Link, channel: Complexes, power_w: float) -> None:
+        self.link = link
+        self.field = np.sqrt(power_w) * np.asarray(channel, dtype=np.complex128)
+        self.curves = tabulate(link.rectifiers, _HEADROOM * float(np.linalg.norm(self.field)))
+        self._tx_count = len(link.tx)
+        self._one_rectifier = len(link.rectifiers) == 1
+        self._row_starts = [rows.start for rows in link.rows]
+        self._column_starts = [columns.start for columns in link.columns]
+
+    def start(
+        self, bits: tuple[Bits, ...], vectors: tuple[Complexes, ...], group: tuple[int, ...]
+    ) -> Candidate:
+        """These coders with their best weights."""
+        weights, none = np.zeros(self._tx_count, dtype=np.complex128), np.zeros(0, np.complex128)
+        return self.beamform(Candidate(bits, vectors, group, weights, none), afresh=True)
+
+    def antennas(self, candidate: Candidate) -> list[int]:
+        """The antennas whose coder matters."""
+        receiving = range(self._tx_count, len(candidate.bits))
+        return [index for index in (*candidate.group, *receiving) if len(candidate.bits[index])]
+
+    def antenna_channel(self, candidate: Candidate) -> Complexes:
+        """h in sqrt(W), shape (N, M); zero for the antennas that are silent."""
+        received = np.concatenate(candidate.vectors[self._tx_count :])
+        h: Complexes = np.add.reduceat(
+            received[:, None] * self._sent(candidate), self._row_starts, axis=0
+        )
+        return h
+
+    def beamform(self, candidate: Candidate, *, afresh: bool = False) -> Candidate:
+        """The candidate with the best weights for its coders, from its own unless `afresh`."""
+        h, link = self.antenna_channel(candidate), self.link
+        rx_weights = candidate.rx_weights
+        if link.combining == "rf":
+            rx_weights = svd_weights(h)[1]
+        elif link.combining == "analog":
+            rx_weights = analog_weights(h, link.phase_bits, None if afresh else rx_weights)
+        group, tx_weights = list(candidate.group), np.zeros_like(candidate.tx_weights)
+        h = np.ascontiguousarray(link.combiner(rx_weights) @ h[:, group])
+        if self._one_rectifier:
+            tx_weights[group] = unit(h[0].conj())
+        else:
+            start = None if afresh else candidate.tx_weights[group]
+            tx_weights[group] = dc_weights(h, self.curves, start)
+        p_dc_w = rectified(h, tx_weights[group], self.curves, np.empty(len(h)))
+        return replace(candidate, tx_weights=tx_weights, rx_weights=rx_weights, p_dc_w=p_dc_w)
+
+    def subproblem(self, candidate: Candidate, antenna: int, *, turn: bool = True) -> Subproblem:
+        """What `antenna` should maximise while the others are held.
+
+        With one rectifier the transmit weights follow each coder by maximum-ratio transmission.
+        With `turn`, so does the phase of the antenna's own weight, where it is adjustable.
+        """
+        if antenna < self._tx_count:
+            return self._tx_subproblem(candidate, antenna, turn)
+        n = antenna - self._tx_count
+        sent = self._sent(candidate)[self.link.rows[n]]
+        if not self._one_rectifier:
+            return Subproblem(antenna, (sent @ candidate.tx_weights)[None, :], power_score())
+        group, combiner = list(candidate.group), self.link.combiner(candidate.rx_weights)[0]
+        rows = combiner[n] * sent.T[group]
+        if len(combiner) == 1:
+            return Subproblem(antenna, rows, power_score(len(rows)))
+        combiner[n] = 0
+        others = combiner @ self.antenna_channel(candidate)[:, group]
+        adjustable = len(candidate.rx_weights) > 0 and self.link.phase_bits is None
+        anchor = others if turn and adjustable else NO_ANCHOR
+        return Subproblem(antenna, rows, Score(others, anchor, NO_TABLES, 1.0))
+
+    def accept(
+        self, candidate: Candidate, part: Subproblem, bits: Bits, vector: Complexes
+    ) -> Candidate:
+        """The candidate with this answer to `part` and new weights, unless that is worse."""
+        if np.array_equal(bits, candidate.bits[part.antenna]):
+            return candidate
+        moved = candidate.with_coder(part.antenna, bits, vector)
+        if len(part.score.anchor):
+            turn = np.exp(-1j * np.angle(np.vdot(part.score.anchor, part.rows @ vector)))
+            tx_weights, rx_weights = candidate.tx_weights.copy(), candidate.rx_weights.copy()
+            if part.antenna < self._tx_count:
+                tx_weights[part.antenna] *= turn
+            else:
+                rx_weights[part.antenna - self._tx_count] /= turn
+            moved = replace(moved, tx_weights=tx_weights, rx_weights=rx_weights)
+        moved = self.beamform(moved)
+        return moved if moved.p_dc_w >= candidate.p_dc_w else candidate
+
+    def _tx_subproblem(self, candidate: Candidate, m: int, turn: bool) -> Subproblem:
+        received = np.concatenate(candidate.vectors[self._tx_count :])
+        block = received[:, None] * self.field[:, self.link.columns[m]]
+        rows = np.add.reduceat(block, self._row_starts, axis=0)
+        if self._one_rectifier:
+            return Subproblem(m, self.link.combiner(candidate.rx_weights) @ rows, power_score())
+        rows *= candidate.tx_weights[m]
+        fields = self.antenna_channel(candidate) @ candidate.tx_weights
+        others, anchor = fields - rows @ candidate.vectors[m], NO_ANCHOR
+        if turn and len(candidate.group) > 1:
+            slopes = np.array([look_up(self.curves, n, abs(y))[1] for n, y in enumerate(fields)])
+            anchor = unit(slopes * others)
+        return Subproblem(m, rows, Score(others, anchor, *self.curves))
+
+    def _sent(self, candidate: Candidate) -> Complexes:
+        """H_C W_T, shape (rows of H_C, M)."""
+        vectors = [
+            vector if m in candidate.group else np.zeros_like(vector)
+            for m, vector in enumerate(candidate.vectors[: self._tx_count])
+        ]
+        sent: Complexes = np.add.reduceat(
+            self.field * np.concatenate(vectors), self._column_starts, axis=1
+        )
+        return sent

@@ -1,0 +1,111 @@
+"""The joint search over all coders and weights, around pools of good coders that it keeps adding to.
+
+Choosing each antenna's best pooled coder in turn takes microseconds, so many starts can be tried.
+Only the promising ones get tabu walks, whose finds go back into the pools.
+"""
+
+import copy
+from collections.abc import Sequence
+
+import numpy as np
+
+from hil.optimize.pool import Pool, stock_pool
+from hil.optimize.problem import Candidate, Problem
+from hil.optimize.score import MIN_GAIN
+from models.link import Link
+
+_MAX_SWEEPS = 12
+_STARTS = 60
+_ROUNDS = 40
+_WALK_STEPS = 400
+
+
+class Search:
+    """Searches for one link. Antennas of the same design share a pool."""
+
+    def __init__(self, link: Link, rng: np.random.Generator, pools: Sequence[Pool] = ()) -> None:
+        self.link, self.rng = link, rng
+        self.pools = list(pools) or stock_pools(link)
+
+    def fork(self, rng: np.random.Generator) -> "Search":
+        """A search that starts with these pools and leaves them as they are."""
+        copies = {id(pool): pool.copy() for pool in set(self.pools)}
+        twin = copy.copy(self)
+        twin.rng, twin.pools = rng, [copies[id(pool)] for pool in self.pools]
+        return twin
+
+    def random_start(self, problem: Problem) -> Candidate:
+        entries = [pool.entry(int(self.rng.integers(len(pool)))) for pool in self.pools]
+        groups = self.link.coherent_groups
+        bits, vectors = zip(*entries, strict=True)
+        return problem.start(bits, vectors, groups[self.rng.integers(len(groups))])
+
+    def ascend(self, problem: Problem, start: Candidate) -> Candidate:
+        """Give each antenna in turn its best pooled coder, until none changes."""
+        candidate, antennas = problem.beamform(start), problem.antennas(start)
+        idle = 0
+        for antenna in antennas * _MAX_SWEEPS:
+            part = problem.subproblem(candidate, antenna)
+            moved = problem.accept(
+                candidate, part, *self.pools[antenna].best(part.rows, part.score)
+            )
+            idle = 1 if moved.p_dc_w > candidate.p_dc_w * MIN_GAIN else idle + 1
+            candidate = moved
+            if idle >= len(antennas):
+                break
+        return candidate
+
+    def deepen(
+        self, problem: Problem, candidate: Candidate, steps: int, antennas: Sequence[int] = ()
+    ) -> Candidate:
+        """Look beyond the pools by a tabu walk for each of `antennas` (default: all)."""
+        for antenna in antennas or problem.antennas(candidate):
+            pool, part = self.pools[antenna], problem.subproblem(candidate, antenna)
+            # Walks from the incumbent would cover the same ground again and again.
+            values = pool.values(part.rows, part.score)
+            leaders = np.argpartition(-values, min(24, len(values) - 1))[:24]
+            start = pool.entry(int(self.rng.choice(leaders)))[0]
+            pool.explore(part.rows, part.score, start, steps, self.rng)
+            candidate = problem.accept(candidate, part, *pool.best(part.rows, part.score))
+        return candidate
+
+    def solve(
+        self, problem: Problem, effort: float = 1.0, starts: Sequence[Candidate] = ()
+    ) -> Candidate:
+        """The best candidate found. Time is proportional to `effort`."""
+        fresh = [self.random_start(problem) for _ in range(max(round(_STARTS * effort), 1))]
+        field = _leaders([self.ascend(problem, start) for start in (*starts, *fresh)])
+        rounds = max(round(_ROUNDS * effort), 1)
+        for done in range(rounds):
+            # The rivals dwindle to one, since a start's worth shows only after some walks.
+            rivals = max(round(8 * (1 - done / rounds) ** 2), 1)
+            candidate = field[done % min(rivals, len(field))]
+            shaken = self.ascend(self._shaken(problem), candidate)
+            shaken = self.ascend(
+                problem, self.deepen(problem, problem.beamform(shaken), _WALK_STEPS)
+            )
+            field = _leaders([*field, shaken, self.ascend(problem, candidate)])[:16]
+        return field[0]
+
+    def _shaken(self, problem: Problem) -> Problem:
+        """A nearby problem, whose optimum is a fresh start close to the old one."""
+        size = 0.3 * self.rng.random() * np.sqrt(np.mean(np.abs(problem.field) ** 2))
+        noise = self.rng.normal(size=(*problem.field.shape, 2)).view(np.complex128)[..., 0]
+        return Problem(self.link, problem.field + size * noise, 1.0)
+
+
+def stock_pools(link: Link, effort: float = 1.0) -> list[Pool]:
+    """A pool for each antenna of the link, transmit antennas first."""
+    models = (*link.tx, *link.rx)
+    designs = {model.key: model for model in models}
+    pools = {key: stock_pool(model, effort) for key, model in designs.items()}
+    return [pools[model.key] for model in models]
+
+
+def _leaders(candidates: list[Candidate]) -> list[Candidate]:
+    """Best first, and only the best of those that share a receiver's coders."""
+    distinct: dict[tuple[bytes, tuple[int, ...]], Candidate] = {}
+    for candidate in sorted(candidates, key=lambda c: -c.p_dc_w):
+        receiving = candidate.bits[len(candidate.tx_weights) :]
+        distinct.setdefault((b"".join(map(bytes, receiving)), candidate.group), candidate)
+    return list(distinct.values())

@@ -1,0 +1,90 @@
+"""Known channel in, best setting out."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from hil.optimize.problem import Candidate, Problem
+from hil.optimize.search import Search
+from hil.optimize.sebo import sebo
+from models.arrays import Complexes
+from models.errors import InputError
+from models.link import Link
+from models.scattering import WaveNetwork
+from models.setting import Setting
+
+# The paper's J and W.
+BLOCK_SIZE = 10
+ROUNDS = 20
+MAX_BLOCK_SIZE = 20
+_MAX_ALTERNATIONS = 20
+_TOLERANCE = 1e-4
+
+
+@dataclass(frozen=True)
+class Solution:
+    setting: Setting
+    p_dc_w: float
+
+
+def optimize_link(
+    link: Link,
+    channel: Complexes,
+    power_w: float,
+    *,
+    rng: np.random.Generator,
+    method: Literal["pool", "paper"] = "pool",
+) -> Solution:
+    """The binary coders and the weights that give the most DC power.
+
+    `paper` is Algorithm 1 from random coders. `pool` starts it from the result of `Search`.
+    """
+    check_channel(link, channel)
+    problem = Problem(link, channel, power_w)
+    if method == "pool":
+        starts = [Search(link, rng).solve(problem)]
+    else:
+        models = (*link.tx, *link.rx)
+        bits = tuple(rng.integers(0, 2, model.switch_count, dtype=np.uint8) for model in models)
+        vectors = tuple(model.vectors(coder) for model, coder in zip(models, bits, strict=True))
+        starts = [problem.start(bits, vectors, group) for group in link.coherent_groups]
+    ends = [alternate_sebo(problem, start, rng) for start in starts]
+    setting = max(ends, key=lambda end: end.p_dc_w).setting()
+    return Solution(setting, link.dc_power_w(channel, setting, power_w))
+
+
+def alternate_sebo(
+    problem: Problem,
+    candidate: Candidate,
+    rng: np.random.Generator,
+    block_size: int = BLOCK_SIZE,
+    rounds: int = ROUNDS,
+) -> Candidate:
+    """The paper's Algorithm 1: beamforming and warm-start SEBO in turn, until neither gains."""
+    if not 1 <= block_size <= MAX_BLOCK_SIZE:
+        raise InputError(f"the block size must be from 1 to {MAX_BLOCK_SIZE}, not {block_size}")
+    models = (*problem.link.tx, *problem.link.rx)
+    networks = {antenna: WaveNetwork(models[antenna]) for antenna in problem.antennas(candidate)}
+    for _ in range(_MAX_ALTERNATIONS):
+        before_w = candidate.p_dc_w
+        for antenna, network in networks.items():
+            part = problem.subproblem(candidate, antenna, turn=False)
+            bits, matched = candidate.bits[antenna].copy(), network.projected(part.rows)
+            sebo(matched, network.reflections, bits, part.score, block_size, rounds, rng)
+            candidate = problem.accept(candidate, part, bits, network.vectors(bits[None])[0])
+        if candidate.p_dc_w <= before_w * (1 + _TOLERANCE):
+            break
+    return candidate
+
+
+def check_channel(link: Link, channel: Complexes) -> None:
+    if np.shape(channel) != link.channel_shape:
+        raise InputError(
+            f"the channel has shape {np.shape(channel)}, but {len(link.rx)} receive and "
+            f"{len(link.tx)} transmit antennas need {link.channel_shape}"
+        )
+    if not np.all(np.isfinite(channel)):
+        raise InputError("the channel holds NaN or infinity")
+    if not np.any(channel):
+        raise InputError("the channel is all zero, so no setting delivers any power")

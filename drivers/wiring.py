@@ -1,6 +1,7 @@
 """Which instrument is connected to what. The controller and the virtual bench share this map."""
 
-from collections.abc import Iterator
+import cmath
+from collections.abc import Iterator, Mapping, MutableMapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -23,24 +24,40 @@ class PinGroup:
     pins: tuple[Pin, ...] = ()
     one_level: int = 1
 
+    def encode(self, word: int, levels: MutableMapping[str, int]) -> None:
+        """Raise the pins that spell `word` in `levels`, which has each board's pins as bits."""
+        high = word if self.one_level else ~word
+        for bit, (board, number) in enumerate(self.pins):
+            levels[board] |= (high >> bit & 1) << number
+
+    def decode(self, levels: Mapping[str, int]) -> int:
+        return sum(
+            (levels[board] >> number & 1 == self.one_level) << bit
+            for bit, (board, number) in enumerate(self.pins)
+        )
+
 
 @dataclass(frozen=True)
-class Transmit:
-    """One transmit antenna, which is `None` if fixed. Radios with one `clock` are coherent."""
+class End:
+    """An antenna, `None` if it is a fixed one, and the pins that spell its coder."""
 
     antenna: Antenna | None
     switches: PinGroup
+
+
+@dataclass(frozen=True)
+class Transmit(End):
+    """Radios with the same `clock` are coherent."""
+
     radio: str
     channel: int
     clock: str
 
 
 @dataclass(frozen=True)
-class Receive:
-    """One receive antenna. State k of a b-bit `shifter` delays it by k / 2^b of a period."""
+class Receive(End):
+    """State k of a b-bit `shifter` delays the antenna's signal by k / 2^b of a period."""
 
-    antenna: Antenna | None
-    switches: PinGroup
     shifter: PinGroup
 
 
@@ -72,6 +89,11 @@ class Wiring:
         """A number for each transmit antenna's oscillator."""
         names = [tx.clock for tx in self.tx]
         return tuple(names.index(name) for name in names)
+
+    def shifter_weights(self, states: Sequence[int]) -> tuple[complex, ...]:
+        """p_R for the state of each receive antenna's phase shifter."""
+        step = 2 * cmath.pi / 2 ** (self.phase_bits or 0)
+        return tuple(cmath.rect(len(self.rx) ** -0.5, state * step) for state in states)
 
     def pins(self) -> Iterator[Pin]:
         for tx in self.tx:

@@ -1,0 +1,216 @@
+"""An open bench: one setting in, one reading out, within the limits."""
+
+import math
+import threading
+import time
+from collections.abc import Callable, Mapping, Sequence
+
+from drivers.errors import InstrumentFault, Muted, Overload, SafetyTrip
+from drivers.measurement import Measurement
+from drivers.protocols import Clock
+from hil.bench.commands import check_shape, pin_levels, radio_weights
+from hil.bench.limits import Governor, level_db
+from hil.bench.recovery import Recovery
+from hil.bench.spec import BenchSpec
+from hil.bench.station import Member, silence_all
+from models.errors import InputError
+from models.setting import Setting
+from models.units import format_quantity
+from sims.clock import VirtualClock
+from sims.world import Truth, World
+
+_WAIT_SLICE_S = 0.05
+
+
+class Bench:
+    """Made by `open_bench`. One thread measures; any thread may mute.
+
+    `settling_s` is the wait between a change and its reading, and may be set.
+    """
+
+    def __init__(
+        self,
+        spec: BenchSpec,
+        members: Sequence[Member],
+        clock: Clock,
+        world: World | None,
+        notify: Callable[[str], None],
+        watch: Callable[[], None],
+    ) -> None:
+        self.spec = spec
+        self.settling_s = spec.file.settling_time
+        self._members, self._clock, self._world, self._watch = members, clock, world, watch
+        self._radios = [member for member in members if member.duty.tx_channels]
+        self._boards = [member for member in members if member.duty.pins]
+        self._meters = [member for member in members if member.duty.meter_channels]
+        self._receivers = [member for member in members if member.duty.rx_channels]
+        self._governor = Governor(spec.file.limits, spec.gains, spec.tx_gain_db)
+        self._recovery = Recovery(members, spec.file.reconnect_time, notify, self._check_running)
+        self._veto = threading.Event()
+        self._mutes = self._mutes_at_start = 0
+        self._stopped: str | None = None
+        self._level_db = -math.inf
+        self._changed_s = -math.inf
+        dc = spec.wiring.combining == "dc"
+        self._active_outputs = spec.active_rx if dc else (0,)
+
+    @property
+    def identities(self) -> dict[str, str]:
+        return {member.name: member.identity for member in reversed(self._members)}
+
+    @property
+    def health(self) -> dict[str, bool]:
+        """False for an instrument that was lost. The next `measure` tries to reconnect it."""
+        lost = self._recovery.lost
+        return {member.name: member.name not in lost for member in self._members}
+
+    @property
+    def rf_on(self) -> bool:
+        """True unless every radio is confirmed muted."""
+        return any(radio.radiating for radio in self._radios)
+
+    @property
+    def time_s(self) -> float:
+        return self._clock.now()
+
+    def measure(self, setting: Setting, *, phasors: bool = False) -> Measurement:
+        """Apply the setting within the limits, let it settle, and take exactly one reading.
+
+        Weights of norm above 1 are scaled down, and the gain is rounded down to the radio's step.
+        A transient fault is mended and the reading retaken. Any other leaves the radios muted.
+        """
+        check_shape(self.spec, setting)
+        if phasors and not self._receivers:
+            raise InputError(f"{self.spec.name}: coherent pilots need a `receiver` on each [[rx]]")
+        allowed, ramping = self._governor.allow(setting)
+        levels, applied = pin_levels(self.spec, allowed)
+        self._mutes_at_start = self._mutes
+        try:
+            self._check_running()
+            if self._veto.is_set() and not applied.muted:
+                raise Muted("the bench is muted")
+            return self._recovery.attempt(lambda: self._take(applied, levels, phasors, ramping))
+        except SafetyTrip as trip:
+            self._stopped = self._stopped or str(trip)
+            self._silence()
+            raise
+        except BaseException:
+            self._silence()
+            raise
+
+    def wait(self, seconds: float) -> None:
+        """Hold the present setting. A `mute` from another thread ends the wait."""
+        if isinstance(self._clock, VirtualClock):
+            return self._clock.sleep(seconds)
+        mutes, end_s = self._mutes, time.monotonic() + seconds
+        while mutes == self._mutes and (left_s := end_s - time.monotonic()) > 0:
+            time.sleep(min(left_s, _WAIT_SLICE_S))
+        return None
+
+    def mute(self) -> None:
+        """Mute now, from any thread. Until `unmute`, readings that need RF raise `Muted`."""
+        self._veto.set()
+        self._mutes += 1
+        self._silence()
+
+    def unmute(self) -> None:
+        """Allow RF again. It comes on with the next reading."""
+        self._veto.clear()
+
+    def close(self) -> None:
+        """Refuse all further readings. `open_bench` does this, and mutes, on the way out."""
+        self._veto.set()
+        self._stopped = "the bench is closed"
+
+    def truth(self) -> Truth | None:
+        """The simulator's own link and channel, for scoring a finished run and nothing else."""
+        spec = self.spec
+        if not self._world or not all(spec.instruments[m.name].simulated for m in self._meters):
+            return None
+        return self._world.truth(spec.tx_gain_db, spec.active_tx, spec.active_rx)
+
+    def _check_running(self) -> None:
+        if self._stopped:
+            raise SafetyTrip(self._stopped)
+        self._watch()
+        if self._mutes != self._mutes_at_start:
+            raise Muted("the bench was muted during the reading")
+
+    def _silence(self) -> None:
+        self._level_db, self._changed_s = -math.inf, self._clock.now()
+        silence_all(
+            [radio for radio in self._radios if radio.radiating or self._veto.is_set()], fully=False
+        )
+
+    def _take(
+        self, applied: Setting, levels: Mapping[str, int], phasors: bool, ramping: bool
+    ) -> Measurement:
+        self._apply(applied, levels)
+        self.wait(self._changed_s + self.settling_s - self._clock.now())
+        volts = self._read_volts()
+        over = self._governor.exceeded(volts)
+        fields = self._read_phasors() if phasors and over is None else ()
+        active = tuple(volts[index] for index in self._active_outputs)
+        measurement = Measurement(applied, active, fields, self._clock.now(), ramping)
+        if over is not None:
+            limit_v = self.spec.file.limits.max_dc_voltage or math.inf
+            raise SafetyTrip(
+                f"rectifier {over} reached {format_quantity(volts[over], 'V')}, past the limit of "
+                f"{format_quantity(limit_v, 'V')}, and the radios were muted: lower tx_gain",
+                measurement,
+            )
+        for member in self._members:
+            with member.talking() as driver:
+                driver.verify()
+        self._check_running()
+        self._governor.learn(applied, volts)
+        return measurement
+
+    def _apply(self, setting: Setting, levels: Mapping[str, int]) -> None:
+        """Power falls before the switches move and rises after, so no step between is stronger."""
+        changed = False
+        if any(board.levels != levels[board.name] for board in self._boards):
+            if self.spec.file.limits.cold_switching:
+                for radio in self._radios:
+                    radio.transmit(0.0, (), self._veto)
+            elif level_db(setting) < self._level_db - 0.01:
+                self._transmit(setting)
+            for board in self._boards:
+                changed |= board.write(levels[board.name])
+        if self._transmit(setting) or changed:
+            self._changed_s = self._clock.now()
+
+    def _transmit(self, setting: Setting) -> bool:
+        gain_db = self.spec.tx_gain_db - setting.backoff_db
+        weights = {radio: radio_weights(self.spec, setting, radio.name) for radio in self._radios}
+        # Radios that get weaker go first, so that the total power never overshoots.
+        order = sorted(weights, key=lambda radio: radio.power_rise(gain_db, weights[radio]))
+        self._level_db = level_db(setting)
+        return sum(radio.transmit(gain_db, weights[radio], self._veto) for radio in order) > 0
+
+    def _read_volts(self) -> list[float]:
+        for meter in self._meters:
+            with meter.talking() as driver:
+                driver.trigger()
+            meter.broken = True  # a reply that is never fetched would answer the next query
+        volts = {}
+        for meter in self._meters:
+            try:
+                with meter.talking() as driver:
+                    scan = tuple(map(float, driver.fetch()))
+                    if len(scan) != len(meter.duty.meter_channels) or not math.isfinite(sum(scan)):
+                        raise InstrumentFault(f"{scan} is not a reading of its channels")
+            except Overload as overload:
+                raise SafetyTrip(f"{overload}; the radios were muted") from overload
+            meter.broken = False
+            volts[meter.name] = dict(zip(meter.duty.meter_channels, scan, strict=True))
+        return [volts[out.meter][out.channel] for out in self.spec.wiring.outputs]
+
+    def _read_phasors(self) -> tuple[complex, ...]:
+        fields: dict[str | None, dict[int, complex]] = {}
+        for receiver in self._receivers:
+            with receiver.talking() as driver:
+                capture = driver.capture()
+            fields[receiver.name] = dict(zip(receiver.duty.rx_channels, capture, strict=True))
+        outputs = [self.spec.wiring.outputs[index] for index in self._active_outputs]
+        return tuple(fields[out.receiver][out.receiver_channel] for out in outputs)

@@ -1,0 +1,101 @@
+"""Reading bench files."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache
+from importlib.resources import files
+from pathlib import Path
+
+from hil.bench.instruments import InstrumentSpec, read_instruments
+from hil.bench.limits import GainRange
+from hil.bench.schema import BenchFile, Version
+from hil.bench.simulation import check_scenario, read_faults
+from hil.bench.spec import BenchSpec
+from hil.bench.wiring import WiringReader
+from models.errors import InputError
+from models.rectifier import Diode
+from models.switches import IDEAL_SWITCHES, Switches
+from models.text import MEGABYTE, read_text
+from models.toml_file import key_error, toml_table, validate
+from sims.blueprint import Blueprint
+
+DEMO_TEXT = files("hil.bench").joinpath("demo.toml").read_text(encoding="utf-8")
+
+_DEFAULT_GAIN_DB = -10.0
+
+
+def load_bench(path: Path | str) -> BenchSpec:
+    """The bench that a file describes. A bad one raises `InputError`, naming file and key."""
+    whole = Path(path).absolute()
+    return replace(parse_bench(read_text(path, MEGABYTE), whole.parent, str(path)), path=whole)
+
+
+@cache
+def demo_bench() -> BenchSpec:
+    """Simulated: two transmit pixel antennas on one radio, and one receive pixel antenna."""
+    return parse_bench(DEMO_TEXT, Path(), "demo")
+
+
+def parse_bench(text: str, directory: Path | str = ".", name: str = "bench") -> BenchSpec:
+    """`load_bench` for text. Paths are taken from `directory`, and errors name `name`."""
+    directory, table = Path(directory).absolute(), toml_table(text, name)
+    validate(table, Version, name)
+    file = validate(table, BenchFile, name, directory)
+    instruments = read_instruments(file.instruments, name, directory)
+    reader = WiringReader(file, instruments, name)
+    wiring = reader.read()
+    gains, gain_db = _gains(file, [instruments[tx.radio] for tx in wiring.tx], name)
+    if file.antenna.environment == "sphere" and not all(a.sphere for a in reader.antennas.values()):
+        problem = 'the antenna holds only the azimuth cut: use "planar"'
+        raise key_error(name, ("antenna", "environment"), problem)
+    blueprint = Blueprint(
+        file.simulation,
+        wiring,
+        read_faults(reader, file, wiring),
+        check_scenario(reader, file, wiring),
+        file.simulation.environment or file.antenna.environment,
+        Switches(
+            IDEAL_SWITCHES.z_on if file.switches.on is None else file.switches.on,
+            IDEAL_SWITCHES.z_off if file.switches.off is None else file.switches.off,
+        ),
+        tuple(Diode(load_ohm=out.load_ohm, **file.rectifier.arguments()) for out in wiring.outputs),
+        gain_db,
+        file.frequency,
+    )
+    return BenchSpec(
+        name=name,
+        path=None,
+        directory=directory,
+        text=text,
+        files=tuple(filter(None, reader.antennas)),
+        file=file,
+        instruments=instruments,
+        wiring=wiring,
+        blueprint=blueprint,
+        gains=gains,
+        frequency_hz=file.frequency,
+        tx_gain_db=gain_db,
+        active_tx=tuple(range(len(wiring.tx))),
+        active_rx=tuple(range(len(wiring.rx))),
+    )
+
+
+def _gains(file: BenchFile, radios: Sequence[InstrumentSpec], name: str) -> tuple[GainRange, float]:
+    limits = file.limits
+    if limits.max_tx_gain is None and not all(radio.simulated for radio in radios):
+        problem = 'this key is required for a real radio, as in max_tx_gain = "-10 dB"'
+        raise key_error(name, ("limits", "max_tx_gain"), problem)
+    gains = GainRange.of([radio.radio for radio in radios], limits)
+    top_db = min(radio.radio.gain_range_db[1] for radio in radios)
+    if limits.max_tx_gain is not None and not gains.lowest_db <= limits.max_tx_gain <= top_db:
+        problem = f"the radio's gain runs from {gains.lowest_db:g} to {top_db:g} dB"
+        raise key_error(name, ("limits", "max_tx_gain"), f"{problem}, not {limits.max_tx_gain:g}")
+    if gains.highest_db < gains.lowest_db:
+        raise key_error(name, ("limits", "max_total_power"), "no gain of the radio is this low")
+    if file.tx_gain is None:
+        unlimited = limits.max_tx_gain is None and limits.max_total_power is None
+        return gains, _DEFAULT_GAIN_DB if unlimited else gains.highest_db
+    try:
+        return gains, gains.check(file.tx_gain)
+    except InputError as error:
+        raise key_error(name, ("tx_gain",), str(error)) from error

@@ -1,0 +1,75 @@
+"""Bounded recovery from transient faults: mute, reconnect, restore, retake."""
+
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import TypeVar
+
+from drivers.errors import BenchFault, InstrumentFault, RfStateUnknown
+from hil.bench.station import Member, silence_all
+
+_Result = TypeVar("_Result")
+
+_RETAKES = 3
+_FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.02, 1.0
+
+
+class Recovery:
+    """`check` raises if the operator has since asked for a stop. `lost` names what is down."""
+
+    def __init__(
+        self,
+        members: Sequence[Member],
+        reconnect_s: float,
+        notify: Callable[[str], None],
+        check: Callable[[], None],
+    ) -> None:
+        self._members, self._reconnect_s = members, reconnect_s
+        self._notify, self._check = notify, check
+        self.lost: frozenset[str] = frozenset()
+
+    def attempt(self, take: Callable[[], _Result]) -> _Result:
+        """A reconnected member forgets its state, so taking the reading again restores it."""
+        retakes = 0
+        while True:
+            self._reconnect()
+            try:
+                return take()
+            except InstrumentFault as fault:
+                self.lost = frozenset(m.name for m in self._members if m.broken)
+                # A radio that cannot be reached now is muted when it is reconnected.
+                with suppress(RfStateUnknown):
+                    silence_all([m for m in self._members if m.radiating], fully=False)
+                if retakes == _RETAKES:
+                    raise BenchFault(f"{fault}; gave up after {retakes} retakes") from fault
+                retakes += 1
+                self._notify(f"{fault}; reconnecting to take the reading again")
+
+    def _reconnect(self) -> None:
+        broken = [member for member in self._members if member.broken]
+        for member in sorted(broken, key=lambda member: not member.duty.tx_channels):
+            identity = member.identity
+            self._connect(member)
+            if member.identity != identity:
+                found, member.identity, member.broken = member.identity, identity, True
+                raise BenchFault(f"{member.name} was {identity!r} and is now {found!r}")
+            self.lost -= {member.name}
+            if member.duty.tx_channels and sum(len(m.duty.tx_channels) for m in self._members) > 1:
+                self._notify(
+                    f"{member.name} is back; if it restarted, the phase between the transmit "
+                    "channels may have moved"
+                )
+
+    def _connect(self, member: Member) -> None:
+        deadline_s, pause_s = time.monotonic() + self._reconnect_s, _FIRST_PAUSE_S
+        while True:
+            self._check()
+            try:
+                return member.connect()
+            except InstrumentFault as fault:
+                self.lost |= {member.name}
+                if time.monotonic() + pause_s > deadline_s:
+                    problem = f"{fault}; it did not come back within {self._reconnect_s:g} s"
+                    raise BenchFault(f"{problem} (reconnect_time)") from fault
+            time.sleep(pause_s)
+            pause_s = min(2 * pause_s, _LONGEST_PAUSE_S)

@@ -1,0 +1,168 @@
+"""A bench file, validated: all that is known of a bench before any instrument is touched."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Literal
+
+from drivers.options import MeterOptions
+from drivers.protocols import Duty
+from drivers.wiring import Wiring
+from hil.bench.instruments import InstrumentSpec
+from hil.bench.limits import GainRange
+from hil.bench.schema import BenchFile
+from models.antenna import Antenna, Environment
+from models.errors import InputError
+from models.link import Link
+from models.pattern import PatternModel, fixed_antenna
+from models.units import format_quantity, parse_frequency
+from sims.blueprint import Blueprint
+from sims.world import sub_link
+
+_FREQUENCY_TOLERANCE = 0.01
+_COMMANDS_S = 0.005
+
+
+@dataclass(frozen=True, eq=False)
+class BenchSpec:
+    """`active_tx` and `active_rx` index the file's `[[tx]]` and `[[rx]]` tables.
+
+    `link`, `tx_antennas`, `rx_antennas` and settings cover the active antennas only. `files` are
+    the antenna files that were read. `blueprint` is for the simulator alone.
+    """
+
+    name: str
+    path: Path | None
+    directory: Path
+    text: str
+    files: tuple[Path, ...]
+    file: BenchFile
+    instruments: Mapping[str, InstrumentSpec]
+    wiring: Wiring
+    blueprint: Blueprint
+    gains: GainRange
+    frequency_hz: float
+    tx_gain_db: float
+    active_tx: tuple[int, ...]
+    active_rx: tuple[int, ...]
+
+    @cached_property
+    def link(self) -> Link:
+        """The controller's model of the bench, from the bench file alone."""
+        wiring = self.wiring
+        whole = Link(
+            tuple(self._model(tx.antenna) for tx in wiring.tx),
+            tuple(self._model(rx.antenna) for rx in wiring.rx),
+            self.blueprint.diodes,
+            wiring.combining,
+            wiring.phase_bits,
+            wiring.clocks if any(wiring.clocks) else (),
+        )
+        return sub_link(whole, self.active_tx, self.active_rx)
+
+    @cached_property
+    def duties(self) -> dict[str, Duty]:
+        """What is asked of each instrument that is wired to something."""
+        duties = (self.wiring.duty(name, self.frequency_hz) for name in self.instruments)
+        return {duty.name: duty for duty in duties if duty != Duty(duty.name, self.frequency_hz)}
+
+    @property
+    def simulated(self) -> bool:
+        """Whether any part is simulated, in this process or by `hil serve`."""
+        return self.file.virtual or any(self.instruments[name].simulated for name in self.duties)
+
+    @property
+    def environment(self) -> Environment:
+        return self.file.antenna.environment
+
+    @property
+    def tx_antennas(self) -> tuple[Antenna | None, ...]:
+        return tuple(self.wiring.tx[m].antenna for m in self.active_tx)
+
+    @property
+    def rx_antennas(self) -> tuple[Antenna | None, ...]:
+        return tuple(self.wiring.rx[n].antenna for n in self.active_rx)
+
+    @property
+    def has_receivers(self) -> bool:
+        return self.wiring.outputs[0].receiver is not None
+
+    @property
+    def max_tx_gain_db(self) -> float:
+        return self.gains.highest_db
+
+    @property
+    def reading_time_s(self) -> float:
+        """An estimate: the commands, the settling wait and the slowest meter's scan."""
+        scans_s = [0.0]
+        for name, duty in self.duties.items():
+            options = self.instruments[name].options
+            meter = options if isinstance(options, MeterOptions) else MeterOptions()
+            scans_s.append(len(duty.meter_channels) * meter.reading_time_s)
+        return _COMMANDS_S + self.file.settling_time + max(scans_s)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What is allowed but probably not meant."""
+        found = [
+            f"the instrument {name} is not wired to anything, and is left as it is"
+            for name in self.instruments
+            if name not in self.duties
+        ]
+        for antenna in filter(None, self.tx_antennas + self.rx_antennas):
+            solved_hz = antenna.frequency_hz or self.frequency_hz
+            if abs(solved_hz / self.frequency_hz - 1) > _FREQUENCY_TOLERANCE:
+                found.append(
+                    f"the antenna was solved at {format_quantity(solved_hz, 'Hz', 5)} but the "
+                    f"bench runs at {format_quantity(self.frequency_hz, 'Hz', 5)}"
+                )
+        twins = [name for name in self.duties if self.instruments[name].simulated]
+        if twins and not all(out.meter in twins for out in self.wiring.outputs):
+            found.append(f"a real meter cannot sense what is simulated ({', '.join(twins)})")
+        return tuple(dict.fromkeys(found))
+
+    def pin_name(self, end: Literal["tx", "rx"], antenna: int, switch: int) -> str:
+        """Such as "board_a:7"; `antenna` counts the active antennas, as `link` does."""
+        if end == "tx":
+            return str(self.wiring.tx[self.active_tx[antenna]].switches.pins[switch])
+        return str(self.wiring.rx[self.active_rx[antenna]].switches.pins[switch])
+
+    def derive(
+        self,
+        *,
+        tx_gain_db: float | None = None,
+        frequency_hz: float | None = None,
+        tx: Sequence[int] | None = None,
+        rx: Sequence[int] | None = None,
+    ) -> "BenchSpec":
+        """The same bench at another gain or frequency, or with only some of the file's antennas.
+
+        The others are given weight 0 and open switches.
+        """
+        spec = self
+        if tx_gain_db is not None:
+            spec = replace(spec, tx_gain_db=self.gains.check(tx_gain_db))
+        if frequency_hz is not None:
+            spec = replace(spec, frequency_hz=parse_frequency(frequency_hz))
+        if tx is not None:
+            spec = replace(spec, active_tx=_subset("tx", tx, len(self.wiring.tx)))
+        if rx is not None:
+            spec = replace(spec, active_rx=_subset("rx", rx, len(self.wiring.rx)))
+            if self.wiring.combining != "dc" and len(rx) < len(self.wiring.rx):
+                raise InputError("receive antennas behind a combiner cannot be left out")
+        return spec
+
+    def _model(self, antenna: Antenna | None) -> PatternModel:
+        if antenna is None:
+            return fixed_antenna()
+        return antenna.pattern_model(environment=self.environment, switches=self.blueprint.switches)
+
+
+def _subset(end: str, chosen: Sequence[int], count: int) -> tuple[int, ...]:
+    if not chosen or len(set(chosen)) < len(chosen) or not set(chosen) <= set(range(count)):
+        raise InputError(
+            f"the active {end} antennas must be different numbers from 0 to {count - 1}, "
+            f"not {list(chosen)}"
+        )
+    return tuple(sorted(chosen))

@@ -1,0 +1,138 @@
+"""The connected instruments, with what each was last told. No policy lives here."""
+
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from drivers.errors import BenchFault, InstrumentFault, Muted, RfStateUnknown
+from drivers.protocols import Duty
+
+
+class Member:
+    """One instrument. It is `broken` from any call that did not finish until it is reconnected.
+
+    `driver` has the capabilities that `duty` needs; the bench file's checks saw to that.
+    """
+
+    def __init__(self, driver: Any, duty: Duty) -> None:
+        self.driver, self.duty, self.name = driver, duty, duty.name
+        self.identity = ""
+        self.broken = True
+        self.levels: int | None = None
+        self._sent: tuple[float, tuple[complex, ...]] | None = None
+        self.radiating = False
+        self._power = 0.0
+        self._lock = threading.RLock()
+
+    @contextmanager
+    def talking(self) -> Iterator[Any]:
+        """The driver, for one thread at a time. Faults come out with the instrument's name."""
+        with self._lock:
+            was_broken, self.broken = self.broken, True
+            try:
+                yield self.driver
+            except BenchFault as fault:
+                fault.args = (f"{self.name}: {fault}",)
+                raise
+            except OSError as error:
+                raise InstrumentFault(f"{self.name}: {error}") from error
+            self.broken = was_broken
+
+    def connect(self) -> None:
+        with self.talking() as driver:
+            self.close()
+            self.levels = self._sent = None
+            self.identity = driver.connect()
+            self.radiating = False
+        self.broken = False
+
+    def close(self) -> None:
+        with suppress(BenchFault, OSError):
+            self.driver.close()
+
+    def write(self, levels: int) -> bool:
+        """Whether anything had to change."""
+        if self.levels == levels:
+            return False
+        with self.talking() as driver:
+            driver.write(levels)
+            self.levels = levels
+        return True
+
+    def transmit(self, gain_db: float, weights: tuple[complex, ...], veto: threading.Event) -> bool:
+        """Whether anything had to change. `veto` is read under the lock that muting takes."""
+        with self._lock:
+            if not any(weights):
+                was_radiating = self.radiating
+                if was_radiating:
+                    self._mute()
+                return was_radiating
+            if veto.is_set():
+                raise Muted("the bench is muted")
+            if self._sent == (gain_db, weights):
+                return False
+            with self.talking() as driver:
+                self.radiating = True
+                driver.transmit(gain_db, weights)
+                self._sent, self._power = (gain_db, weights), _power(gain_db, weights)
+        return True
+
+    def power_rise(self, gain_db: float, weights: Sequence[complex]) -> float:
+        return _power(gain_db, weights) - self._power * self.radiating
+
+    def silence(self, fully: bool) -> None:
+        """Mute over the open link if that works, and else over a new one."""
+        with self._lock:
+            if not fully and not self.broken:
+                with suppress(Exception):
+                    return self._mute()
+            self._sent, self.broken = None, True
+            with self.talking() as driver:
+                driver.power_down()
+                self.radiating = False
+        return None
+
+    def _mute(self) -> None:
+        with self.talking() as driver:
+            self._sent = None
+            driver.mute()
+            self.radiating = False
+
+
+def silence_all(radios: Sequence[Member], *, fully: bool) -> None:
+    """Mute every radio at the same time, so that one which hangs or fails delays no other."""
+    failures: list[str] = []
+
+    def silence(radio: Member) -> None:
+        try:
+            radio.silence(fully)
+        except Exception as error:
+            named = isinstance(error, BenchFault)
+            failures.append(str(error) if named else f"{radio.name}: {error!r}")
+
+    _together(silence, radios)
+    if failures:
+        raise RfStateUnknown(
+            f"RF state unknown: muting could not be confirmed ({'; '.join(failures)}). "
+            "Switch the transmitter off by hand, or run `hil safe` once it answers."
+        )
+
+
+def _power(gain_db: float, weights: Sequence[complex]) -> float:
+    return float(10 ** (gain_db / 10) * sum(abs(weight) ** 2 for weight in weights))
+
+
+def _together(action: Callable[[Member], None], members: Sequence[Member]) -> None:
+    threads, here = [], list(members[:1])
+    for member in members[1:]:
+        thread = threading.Thread(target=action, args=(member,))
+        try:
+            thread.start()
+            threads.append(thread)
+        except RuntimeError:  # out of threads, or the interpreter is closing
+            here.append(member)
+    for member in here:
+        action(member)
+    for thread in threads:
+        thread.join()

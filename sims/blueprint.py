@@ -1,0 +1,48 @@
+"""All that a world is made from but its seed, and the random streams that the seed gives."""
+
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from drivers.wiring import Pin, Wiring
+from models.antenna import Antenna, Environment
+from models.rectifier import Diode
+from models.switches import Switches
+from sims.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class WiringFaults:
+    """`swapped` maps a pin to the one that really drives its switch."""
+
+    stuck_closed: frozenset[Pin]
+    stuck_open: frozenset[Pin]
+    dead: frozenset[Pin]
+    inverted: frozenset[Pin]
+    swapped: Mapping[Pin, Pin]
+
+
+@dataclass(frozen=True, eq=False)
+class Blueprint:
+    """`switches` and `diodes` are the bench file's; they hold where the scenario is silent.
+
+    The scenario's received power is that at `reference_gain_db`, and its channel that at
+    `reference_frequency_hz`. `antenna` stands in for every pixel antenna if it is given.
+    """
+
+    scenario: Scenario
+    wiring: Wiring
+    faults: WiringFaults
+    antenna: Antenna | None
+    environment: Environment
+    switches: Switches
+    diodes: tuple[Diode, ...]
+    reference_gain_db: float
+    reference_frequency_hz: float
+
+
+def stream(seed: int, purpose: str, *keys: int) -> np.random.Generator:
+    """A generator for one purpose, so that no draw depends on which others were made."""
+    return np.random.default_rng([seed, zlib.crc32(purpose.encode()), *keys])

@@ -1,0 +1,118 @@
+"""The `[simulation]` table: the truth behind simulated instruments, unseen by the controller."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from models.antenna import Environment
+from models.toml_file import (
+    Amperes,
+    Dbm,
+    Decibels,
+    Degrees,
+    Hertz,
+    Impedance,
+    Ohms,
+    Ratio,
+    RelativePath,
+    Seconds,
+    Section,
+    Volts,
+    Whole,
+)
+
+_Duration = Annotated[Seconds, Field(ge=1e-6)]
+_Share = Annotated[Ratio, Field(ge=0, le=1)]
+_Level = Annotated[Decibels, Field(ge=-200, le=100)]
+
+
+class SwitchValues(Section):
+    """Impedance of a closed and of an open switch."""
+
+    on: Impedance | None = None
+    off: Impedance | None = None
+
+
+class DiodeValues(Section):
+    saturation_current: Annotated[Amperes, Field(ge=1e-15, le=1e-2)] | None = None
+    ideality: Annotated[Ratio, Field(ge=0.5, le=10)] | None = None
+    series_resistance: Annotated[Ohms, Field(ge=0, le=1e5)] | None = None
+    breakdown: Annotated[Volts, Field(ge=0.1, le=1000)] | None = None
+
+    def arguments(self) -> dict[str, float]:
+        """Those that are given, as arguments of `models.rectifier.Diode`."""
+        values = {
+            "saturation_a": self.saturation_current,
+            "ideality": self.ideality,
+            "series_ohm": self.series_resistance,
+            "breakdown_v": self.breakdown,
+        }
+        return {name: value for name, value in values.items() if value is not None}
+
+
+class TrueSwitches(SwitchValues):
+    """Faults are named by pin, as in "board_a:7". A dead switch is an open circuit."""
+
+    spread: Annotated[Ratio, Field(ge=0, le=0.5)] | None = None
+    stuck_closed: tuple[str, ...] = ()
+    stuck_open: tuple[str, ...] = ()
+    dead: tuple[str, ...] = ()
+    swapped: tuple[tuple[str, str], ...] = ()
+    inverted: bool | tuple[str, ...] = False
+
+
+class Channel(Section):
+    kind: Literal["rayleigh", "rician"] = "rayleigh"
+    k_factor: _Level = 6.0
+    coherence_time: _Duration | None = None
+    coherence_bandwidth: Annotated[Hertz, Field(ge=1e3)] = 20e6
+    jumps: tuple[_Duration, ...] = ()
+    jump_every: _Duration | None = None
+    jump_correlation: _Share = 0.0
+
+
+class Radio(Section):
+    """Errors are one for each `[[tx]]`, and drawn from the seed if absent.
+
+    `compression` is the gain at which a weight of 1 comes out 1 dB low. `leakage` is the carrier
+    that remains at weight 0, relative to weight 1. `noise` is the rms flutter of the output power.
+    """
+
+    gain_errors: tuple[_Level, ...] | None = None
+    gain_spread: Annotated[Decibels, Field(ge=0, le=20)] = 0.5
+    phase_errors: tuple[Degrees, ...] | None = None
+    compression: _Level = 3.0
+    leakage: _Level = -50.0
+    noise: Annotated[Ratio, Field(ge=0, le=0.3)] = 0.001
+
+
+class Meter(Section):
+    """`noise` is rms at 1 PLC. The offset is drawn from the seed if absent."""
+
+    noise: Annotated[Volts, Field(ge=0, le=10)] = 1e-6
+    offset: Annotated[Volts, Field(ge=-10, le=10)] | None = None
+    resolution: Annotated[Volts, Field(ge=1e-15, le=1)] = 1e-7
+
+
+class Sdr(Section):
+    """`noise` is that of one capture, referred to the rectifier's input."""
+
+    frequency_offset: Hertz | None = None
+    noise: Annotated[Dbm, Field(ge=-300, le=30)] = -75.0
+
+
+class Scenario(Section):
+    """`settling_time` is how long a rectifier's output takes to come within 0.1 % of a step."""
+
+    seed: Annotated[Whole, Field(ge=0)] | None = None
+    received_power: Annotated[Dbm, Field(ge=-150, le=30)] = -30.0
+    parts: Literal["known", "unknown"] = "known"
+    antenna: RelativePath | None = None
+    environment: Environment | None = None
+    settling_time: Annotated[Seconds, Field(ge=0, le=600)] = 0.005
+    channel: Channel = Channel()
+    switches: TrueSwitches = TrueSwitches()
+    rectifier: DiodeValues = DiodeValues()
+    transmitter: Radio = Radio()
+    meter: Meter = Meter()
+    receiver: Sdr = Sdr()

@@ -1,0 +1,91 @@
+"""`driver = "sim"`: an instrument of any kind, inside the controller's own process."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import ClassVar
+
+from drivers.options import BoardOptions, MeterOptions, Name, Options, RadioOptions
+from drivers.protocols import Duty
+from drivers.samples import UNIT_WEIGHT, quantise
+from sims.radio import Drive
+from sims.sensors import MeterInput, ReceiverInput
+from sims.world import World
+
+_CAPTURE_S = 0.005
+
+
+class TwinOptions(RadioOptions, BoardOptions, MeterOptions):
+    """Addresses are accepted and unused, so that changing `driver` alone simulates an instrument.
+
+    `model` is the instrument that `hil serve` imitates.
+    """
+
+    model: Name | None = None
+    uri: str | None = None
+    port: str | None = None
+    resource: str | None = None
+
+
+class Twin:
+    options_type: ClassVar[type[Options]] = TwinOptions
+
+    def __init__(self, options: TwinOptions, duty: Duty, world: World) -> None:
+        self._options, self._duty, self._world = options, duty, world
+        self._scan: tuple[float, ...] = ()
+        self._scan_ends_s = 0.0
+
+    def connect(self) -> str:
+        self.mute()
+        roles = {
+            "radio": self._duty.tx_channels,
+            "switch board": self._duty.pins,
+            "meter": self._duty.meter_channels,
+            "receiver": self._duty.rx_channels,
+        }
+        return "simulated " + " and ".join(role for role, used in roles.items() if used)
+
+    def verify(self) -> None:
+        """A twin never loses its state."""
+
+    def close(self) -> None:
+        """There is no link to drop."""
+
+    def transmit(self, gain_db: float, weights: Sequence[complex]) -> None:
+        for channel, weight in zip(self._duty.tx_channels, weights, strict=True):
+            drive = Drive(gain_db, quantise(weight) / UNIT_WEIGHT, oscillator_on=True)
+            self._world.set_drive(self._duty.name, channel, drive)
+
+    def mute(self) -> None:
+        self._silence(Drive(oscillator_on=True))
+
+    def power_down(self) -> None:
+        self._silence(Drive())
+
+    def write(self, levels: int) -> None:
+        self._world.set_pins(self._duty.name, levels)
+
+    def trigger(self) -> None:
+        self._scan, duration_s = self._meter.read(
+            self._duty.meter_channels, self._options.nplc, self._options.autozero
+        )
+        self._scan_ends_s = self._world.clock.now() + duration_s
+
+    def fetch(self) -> tuple[float, ...]:
+        self._world.clock.sleep(self._scan_ends_s - self._world.clock.now())
+        return self._scan
+
+    def capture(self) -> tuple[complex, ...]:
+        self._world.clock.sleep(_CAPTURE_S)
+        return self._receiver.phasors(self._duty.rx_channels)
+
+    @cached_property
+    def _meter(self) -> MeterInput:
+        return MeterInput(self._world, self._duty.name)
+
+    @cached_property
+    def _receiver(self) -> ReceiverInput:
+        return ReceiverInput(self._world, self._duty.name)
+
+    def _silence(self, drive: Drive) -> None:
+        for channel in self._duty.tx_channels:
+            self._world.set_drive(self._duty.name, channel, drive)

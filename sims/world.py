@@ -1,0 +1,168 @@
+"""The physics behind every simulated instrument: pins and samples in, volts and fields out."""
+
+import math
+import threading
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from drivers.protocols import Clock
+from models.arrays import Complexes, Reals
+from models.channel import STILL
+from models.link import Link
+from sims.air import Air
+from sims.blueprint import Blueprint, stream
+from sims.parts import WiredAntenna, true_diodes
+from sims.radio import Drive, FrontEnds
+
+_TIME_CONSTANTS_TO_SETTLE = math.log(1000)
+
+
+@dataclass(frozen=True, eq=False)
+class Truth:
+    """For scoring a finished run. `channel` includes the transmitters' gain and phase errors."""
+
+    link: Link
+    channel: Complexes
+    power_w: float
+
+
+class World:
+    """One bench's antennas, air and rectifiers. Instruments may call it from any thread.
+
+    Its parts and channel follow from the scenario's seed, or else the run's; its noise from both.
+    """
+
+    def __init__(
+        self, blueprint: Blueprint, run_seed: int, clock: Clock, frequency_hz: float | None = None
+    ) -> None:
+        self.scenario, self.wiring, self.clock = blueprint.scenario, blueprint.wiring, clock
+        self.seed = run_seed if self.scenario.seed is None else self.scenario.seed
+        self.frequency_hz = frequency_hz or blueprint.reference_frequency_hz
+        self._noise_keys = run_seed, round(clock.now() * 1e6)
+        self._reference_gain_db = blueprint.reference_gain_db
+        self._power_w = 10 ** (self.scenario.received_power / 10 - 3)
+        self._tx, self._rx = (
+            [
+                WiredAntenna(blueprint, self.seed, end.antenna, end.switches, 2 * index + side)
+                for index, end in enumerate(ends)
+            ]
+            for side, ends in enumerate((self.wiring.tx, self.wiring.rx))
+        )
+        self._link = Link(
+            tuple(antenna.model for antenna in self._tx),
+            tuple(antenna.model for antenna in self._rx),
+            true_diodes(blueprint, self.seed),
+            self.wiring.combining,
+            self.wiring.phase_bits,
+            self.wiring.clocks,
+        )
+        self._air = Air(blueprint, self.seed, self.frequency_hz, self._tx, self._rx)
+        self._front_ends = FrontEnds(blueprint, self.seed)
+        self._flutter = self.noise("flutter")
+        self._lock = threading.RLock()
+        self._levels: dict[str, int] = defaultdict(int)
+        self._drives = [Drive()] * len(self._tx)
+        self._volts = np.zeros(len(self.wiring.outputs))
+        self._volts_at_s = clock.now()
+        self._steady: tuple[float, Reals] | None = None
+
+    def noise(self, purpose: str) -> np.random.Generator:
+        return stream(self.seed, purpose, *self._noise_keys)
+
+    def set_pins(self, board: str, levels: int) -> None:
+        with self._lock:
+            self._before_change()
+            self._levels[board] = levels
+
+    def set_drive(self, radio: str, channel: int, drive: Drive) -> None:
+        with self._lock:
+            self._before_change()
+            for m, tx in enumerate(self.wiring.tx):
+                if (tx.radio, tx.channel) == (radio, channel):
+                    self._drives[m] = drive
+
+    def mean_volts(self, delay_s: float, aperture_s: float) -> Reals:
+        """Each rectifier's output, averaged over an aperture that opens `delay_s` from now."""
+        with self._lock:
+            steady = self._steady_volts()
+            left = self._unsettled(self.clock.now() + delay_s - self._volts_at_s)
+            apertures = aperture_s / self._time_constant_s
+            left *= -math.expm1(-apertures) / apertures
+            flutter = 1 + self.scenario.transmitter.noise * self._flutter.standard_normal()
+            volts: Reals = flutter * steady + (self._volts - steady) * left
+            return volts
+
+    def carriers(self) -> Complexes:
+        """Root watts at each rectifier from each transmit antenna; shape (rectifiers, M)."""
+        with self._lock:
+            return self._paths() * self._front_ends.output(self._drives)[0]
+
+    def truth(self, gain_db: float, tx: Sequence[int], rx: Sequence[int]) -> Truth:
+        """The link between the antennas `tx` and `rx` as it is now, at a transmit gain."""
+        link = self._link
+        errors = np.repeat(self._front_ends.errors, [model.n_eff for model in link.tx])
+        with self._lock:
+            channel = self._air.at(self.clock.now()) * errors
+        return Truth(
+            sub_link(link, tx, rx),
+            np.block([[channel[link.rows[n], link.columns[m]] for m in tx] for n in rx]),
+            self._power_w * 10 ** ((gain_db - self._reference_gain_db) / 10),
+        )
+
+    @property
+    def _time_constant_s(self) -> float:
+        return max(self.scenario.settling_time, 1e-9) / _TIME_CONSTANTS_TO_SETTLE
+
+    def _unsettled(self, after_s: float) -> float:
+        return math.exp(-after_s / self._time_constant_s)
+
+    def _before_change(self) -> None:
+        now_s = self.clock.now()
+        if now_s > self._volts_at_s:
+            steady = self._steady[1] if self._steady else self._steady_volts()
+            self._volts = steady + (self._volts - steady) * self._unsettled(
+                now_s - self._volts_at_s
+            )
+            self._volts_at_s = now_s
+        self._steady = None
+
+    def _steady_volts(self) -> Reals:
+        time_s = 0.0 if self._air.motion == STILL else self.clock.now()
+        if self._steady is None or self._steady[0] != time_s:
+            paths = self._paths()
+            carriers, sidebands = self._front_ends.output(self._drives)
+            power_w = np.abs(paths) ** 2 @ sidebands
+            for group in map(list, self._link.coherent_groups):
+                power_w += np.abs(paths[:, group] @ carriers[group]) ** 2
+            pairs = zip(self._link.rectifiers, power_w, strict=True)
+            self._steady = time_s, np.array([diode.voltage(power) for diode, power in pairs])
+        return self._steady[1]
+
+    def _paths(self) -> Complexes:
+        h = self._link.antenna_channel(
+            self._air.at(self.clock.now()),
+            [antenna.vector(self._levels) for antenna in self._tx],
+            [antenna.vector(self._levels) for antenna in self._rx],
+        )
+        return math.sqrt(self._power_w) * self._link.combiner(self._shifter_weights()) @ h
+
+    def _shifter_weights(self) -> list[complex]:
+        if self.wiring.phase_bits is None:
+            return []
+        states = [rx.shifter.decode(self._levels) for rx in self.wiring.rx]
+        return list(self.wiring.shifter_weights(states))
+
+
+def sub_link(link: Link, tx: Sequence[int], rx: Sequence[int]) -> Link:
+    """The link with only some of its antennas. A combiner keeps its one rectifier."""
+    own = link.combining == "dc"
+    return replace(
+        link,
+        tx=tuple(link.tx[m] for m in tx),
+        rx=tuple(link.rx[n] for n in rx),
+        rectifiers=tuple(link.rectifiers[n] for n in rx) if own else link.rectifiers,
+        clocks=tuple(link.clocks[m] for m in tx) if link.clocks else (),
+    )

@@ -22,6 +22,11 @@ if TYPE_CHECKING:
     from hil.bench import BenchSpec as BenchSpec
     from hil.bench import demo_bench as demo_bench
     from hil.bench import load_bench as load_bench
+    from hil.campaigns.campaign import load_campaign as load_campaign
+    from hil.campaigns.running import resume_campaign as resume_campaign
+    from hil.campaigns.running import run_campaign as run_campaign
+    from hil.campaigns.status import CampaignStatus as CampaignStatus
+    from hil.campaigns.status import campaign_status as campaign_status
     from hil.runs.arrays import RunData as RunData
     from hil.runs.arrays import load_run as load_run
     from hil.runs.control import Control as Control
@@ -30,6 +35,8 @@ if TYPE_CHECKING:
     from hil.runs.events import Measured as Measured
     from hil.runs.events import Warned as Warned
     from hil.runs.manual import manual_run as manual_run
+    from hil.runs.refit import refit_channel as refit_channel
+    from hil.runs.replay import replay_run as replay_run
     from hil.runs.result import Result as Result
     from hil.runs.resume import resume_run as resume_run
     from hil.runs.search import demo as demo
@@ -42,6 +49,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "BenchFault": "drivers.errors",
     "BenchSpec": "hil.bench",
+    "CampaignStatus": "hil.campaigns.status",
     "Control": "hil.runs.control",
     "Event": "hil.runs.events",
     "InputError": "models.errors",
@@ -53,14 +61,20 @@ _HOMES = {
     "Setting": "models.setting",
     "Stopped": "hil.runs.control",
     "Warned": "hil.runs.events",
+    "campaign_status": "hil.campaigns.status",
     "demo": "hil.runs.search",
     "demo_bench": "hil.bench",
     "list_runs": "hil.runs.store",
     "load_bench": "hil.bench",
+    "load_campaign": "hil.campaigns.campaign",
     "load_run": "hil.runs.arrays",
     "manual_run": "hil.runs.manual",
+    "refit_channel": "hil.runs.refit",
+    "replay_run": "hil.runs.replay",
+    "resume_campaign": "hil.campaigns.running",
     "resume_run": "hil.runs.resume",
     "run": "hil.runs.search",
+    "run_campaign": "hil.campaigns.running",
 }
 
 if not TYPE_CHECKING:

@@ -17,8 +17,10 @@ from models.errors import InputError
 COMMANDS: tuple[str, ...] = (
     # One command a line, in the order of `hil --help`.
     "demo",
+    "init",
     "run",
     "runs",
+    "campaign",
     "antenna",
     # End of the commands.
 )

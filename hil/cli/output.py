@@ -36,6 +36,11 @@ def plain(text: object, style: str = "") -> Text:
     return Text(_CONTROL.sub("?", str(text)), style=style)
 
 
+def quoted(path: object) -> str:
+    """For a command that the user may paste. Double quotes suit every shell."""
+    return str(path) if re.fullmatch(r"[\w./\\:-]+", str(path)) else f'"{path}"'
+
+
 def print_json(result: Mapping[str, object]) -> None:
     """One line of JSON. Complex numbers become [re, im], arrays lists, NaN and infinity null."""
     print(json.dumps(jsonable(result), allow_nan=False), flush=True)

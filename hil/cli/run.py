@@ -14,9 +14,11 @@ from models.units import parse_quantity
 def command(
     bench: BenchArgument,
     strategy: Annotated[
-        str,
-        typer.Option(metavar="S", help="adaptive, pilots, coherent, sebo, codebook or random."),
-    ] = "adaptive",
+        str | None,
+        typer.Option(
+            metavar="S", help="adaptive (the default), pilots, coherent, sebo, codebook or random."
+        ),
+    ] = None,
     budget: Annotated[
         int | None,
         typer.Option(metavar="N", help="The most readings to take. The default fits the bench."),

@@ -9,7 +9,6 @@ from hil.cli import output
 from hil.cli.options import DEFAULT_STORE
 from hil.formatting import decibels, polar, watts
 from hil.runs.events import Ended, Event, Listener, Measured, Started, Warned
-from models.setting import Setting
 
 if TYPE_CHECKING:
     from hil.runs.result import Result
@@ -46,9 +45,7 @@ def watching(store: Path, *, resumable: bool = True) -> Iterator[Listener]:
 
 
 def store_flag(store: Path) -> str:
-    if store == DEFAULT_STORE:
-        return ""
-    return f' --store "{store}"' if " " in str(store) else f" --store {store}"
+    return "" if store == DEFAULT_STORE else f" --store {output.quoted(store)}"
 
 
 def print_result(result: "Result", store: Path, as_json: bool) -> None:
@@ -106,18 +103,9 @@ def result_fields(result: "Result") -> Iterator[tuple[str, str]]:
         optimum = watts(result.optimum_p_dc_w)
         yield "Optimum", f"{optimum} if the channel were known; the run reached {share:.1%}"
     yield "Readings", f"{result.readings} ({result.reason})"
-    yield from _setting_fields(result.setting)
+    for name, coder, weight in result.antennas():
+        yield name, (coder or "fixed antenna") + ("" if weight is None else f"  {polar(weight)}")
+    if result.setting.backoff_db:
+        yield "Backoff", f"{result.setting.backoff_db:.1f} dB"
     if result.channel_file is not None:
         yield "Channel", str(result.channel_file)
-
-
-def _setting_fields(setting: Setting) -> Iterator[tuple[str, str]]:
-    for side, coders, weights in (
-        ("TX", setting.tx_coders, setting.tx_weights),
-        ("RX", setting.rx_coders, setting.rx_weights),
-    ):
-        for number, coder in enumerate(coders):
-            weight = f"  weight {polar(weights[number])}" if weights else ""
-            yield f"{side} {number}", f"{coder or 'fixed antenna'}{weight}"
-    if setting.backoff_db:
-        yield "Backoff", f"{setting.backoff_db:.1f} dB"

@@ -48,6 +48,11 @@ def fingerprints(spec: BenchSpec) -> dict[str, list[str | None]]:
     }
 
 
+def layout(link: Link) -> object:
+    """Equal for two links to which the same settings and readings apply."""
+    return link.combining, [[model.switch_count for model in side] for side in (link.tx, link.rx)]
+
+
 def stored_link(store: Store, run: RunRecord) -> Link:
     return link_from_bytes(store.attachments(run, "link")[0].content)
 

@@ -1,5 +1,6 @@
 """What a finished search found."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -40,6 +41,15 @@ class Result:
     @property
     def share_of_optimum(self) -> float | None:
         return self.p_dc_w / self.optimum_p_dc_w if self.optimum_p_dc_w else None
+
+    def antennas(self) -> Iterator[tuple[str, str, complex | None]]:
+        """Each antenna's name, final coder, and weight if it has one."""
+        for side, coders, weights in (
+            ("TX", self.setting.tx_coders, self.setting.tx_weights),
+            ("RX", self.setting.rx_coders, self.setting.rx_weights),
+        ):
+            for number, coder in enumerate(coders):
+                yield f"{side} {number}", coder, weights[number] if weights else None
 
 
 def stored_result(store: Store, run: RunRecord) -> Result | None:

@@ -11,7 +11,7 @@ from hil.runs.changes import changed_keys, require_accepted
 from hil.runs.control import Control
 from hil.runs.events import Listener, Measured, Warned, ignore
 from hil.runs.loop import Loop
-from hil.runs.model import Model, fingerprints, stored_link
+from hil.runs.model import Model, fingerprints, layout, stored_link
 from hil.runs.record import Attachment, RunRecord
 from hil.runs.reference import RECENT, choose_references, measure_drift
 from hil.runs.replay import Playback, require_search, software_changes
@@ -19,10 +19,10 @@ from hil.runs.result import Result
 from hil.runs.search import conclude, plan_for, result_of
 from hil.runs.session import recorded
 from hil.runs.store import DEFAULT_STORE, PathLike, Store
+from hil.runs.variant import has_hardware, variant
 from hil.runs.writer import RunWriter
 from hil.strategies.plan import Request
 from models.errors import InputError
-from models.link import Link
 
 
 def resume_run(
@@ -45,10 +45,8 @@ def resume_run(
         if record.status == "completed":
             on_event(Warned(f"run {record.run_id} was already completed: nothing is measured"))
             return result_of(opened, record.run_id)
-        spec = _bench_now(record, bench)
+        spec = variant(_bench_now(record, bench), record.header.options)
         changes = changed_keys(record.provenance.bench_text, spec.text, spec.name)
-        if derived := record.header.options.get("derive"):
-            spec = spec.derive(**derived)
         if fingerprints(spec) != record.header.options["antennas"]:
             changes.append("its antennas are not the same")
         warnings = require_accepted(changes, spec.name, accept_changes)
@@ -66,8 +64,10 @@ def resume_search(
     """The run keeps the model that it began with, so its decisions stay of one piece."""
     if run.status == "running":
         raise InputError(f"run {run.run_id} is still running in another process")
+    if spec.simulated != run.provenance.simulated:
+        raise InputError("one run cannot mix simulated and real readings: start a new run")
     link = stored_link(store, run)
-    if _layout(link) != _layout(spec.link):
+    if layout(link) != layout(spec.link):
         raise InputError(
             f"{spec.name} now has other antennas, switches or combining than run {run.run_id}, "
             "so its readings no longer apply: start a new run"
@@ -76,7 +76,7 @@ def resume_search(
     def reopen(_: Bench) -> RunWriter:
         return RunWriter.reopen(store.database, run)
 
-    elapsed_s = _elapsed_s(store, run)
+    elapsed_s = _elapsed_s(store, run, spec)
     with recorded(spec, run.header, Model(link), reopen, listener, control, elapsed_s) as loop:
         loop.writer.log("resume", f"after {loop.readings} readings")
         if spec.text != run.provenance.bench_text:
@@ -128,10 +128,10 @@ def _bench_now(run: RunRecord, bench: PathLike | None) -> BenchSpec:
     return load_bench(Path(path))
 
 
-def _elapsed_s(store: Store, run: RunRecord) -> float:
+def _elapsed_s(store: Store, run: RunRecord, spec: BenchSpec) -> float:
     """A simulated world stands still while no process runs it; a real one does not."""
     last_s = store.last_time_s(run)
-    if run.provenance.simulated:
+    if not has_hardware(spec):
         return last_s
     return max(last_s, time.time() - datetime.fromisoformat(run.started_utc).timestamp())
 
@@ -143,7 +143,3 @@ def _instrument_changes(run: RunRecord, bench: Bench) -> list[str]:
         for name, identity in bench.identities.items()
         if before.get(name) != identity
     ]
-
-
-def _layout(link: Link) -> object:
-    return link.combining, [[model.switch_count for model in side] for side in (link.tx, link.rx)]

@@ -20,6 +20,7 @@ CREATE TABLE campaigns (
     text TEXT NOT NULL,
     bench_text TEXT NOT NULL,
     simulated INTEGER NOT NULL,
+    options TEXT NOT NULL,
     status TEXT NOT NULL,
     reason TEXT NOT NULL DEFAULT '',
     started_utc TEXT NOT NULL,
@@ -28,11 +29,15 @@ CREATE TABLE campaigns (
 CREATE TABLE points (
     campaign INTEGER NOT NULL REFERENCES campaigns,
     position INTEGER NOT NULL,
+    step INTEGER NOT NULL,
+    kind TEXT NOT NULL,
+    label TEXT NOT NULL,
     parameters TEXT NOT NULL,
+    readings INTEGER NOT NULL,
     status TEXT NOT NULL DEFAULT 'pending',
     attempts INTEGER NOT NULL DEFAULT 0,
     reason TEXT NOT NULL DEFAULT '',
-    duration_s REAL NOT NULL DEFAULT 0,
+    duration_s REAL,
     PRIMARY KEY (campaign, position)
 ) WITHOUT ROWID;
 CREATE TABLE runs (

@@ -35,7 +35,7 @@ _STRATEGY_STREAM, _SCORING_STREAM = 7001, 7002
 def run(
     bench: BenchSpec | PathLike,
     *,
-    strategy: str = DEFAULT_STRATEGY,
+    strategy: str | None = None,
     budget: int | None = None,
     seed: int = 0,
     codebook: PathLike | Sequence[str] = (),
@@ -47,8 +47,9 @@ def run(
 ) -> Result:
     """Search a bench for its best setting within `budget` readings, storing every one.
 
-    `codebook` is a codebook file or the coders themselves. `track_s` is how long to hold the power
-    up after the search. The radios are muted when this returns or raises.
+    `codebook` is a codebook file or the coders themselves, and makes "codebook" the default
+    strategy in place of "adaptive". `track_s` is how long to hold the power up after the search.
+    The radios are muted when this returns or raises.
     """
     spec = bench if isinstance(bench, BenchSpec) else load_bench(bench)
     options = {
@@ -56,8 +57,10 @@ def run(
         "track_s": track_s,
     }
     budget = default_budget(spec.link) if budget is None else budget
+    if strategy is None:
+        strategy = "codebook" if codebook else DEFAULT_STRATEGY
     header = Header("run", strategy, budget, seed, options)
-    check_search(header, spec.link)
+    check_search(header, spec)
     with Store(store, create=True) as opened:
         return search(spec, opened, header, on_event, control, notes)
 
@@ -81,7 +84,7 @@ def search(
     return result_of(store, loop.writer.run_id)
 
 
-def check_search(header: Header, link: Link) -> None:
+def check_search(header: Header, spec: BenchSpec) -> None:
     """Refuse a search that cannot be run, before any instrument is touched."""
     if not 0 <= header.seed < 2**63:
         raise InputError(f"the seed must be from 0 to 2^63 - 1, not {header.seed}")
@@ -89,7 +92,9 @@ def check_search(header: Header, link: Link) -> None:
         raise InputError(f"the budget must be from 1 to {MAX_BUDGET:,}, not {header.budget}")
     if not 0 <= header.options.get("track_s", 0.0) < math.inf:
         raise InputError("the tracking time must be 0 or more, and finite")
-    plan_for(header, link, ignore).close()
+    if header.strategy == "coherent" and not spec.has_receivers:
+        raise InputError(f"{spec.name}: the coherent strategy needs a `receiver` on each [[rx]]")
+    plan_for(header, spec.link, ignore).close()
 
 
 def codebook_coders(codebook: PathLike | Sequence[str], spec: BenchSpec) -> tuple[str, ...]:

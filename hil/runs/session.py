@@ -46,6 +46,7 @@ def open_session(
         "frequency_hz": spec.frequency_hz,
         "tx_gain_db": spec.tx_gain_db,
         "directory": spec.directory.absolute(),
+        "environment": spec.environment,
         "antennas": fingerprints(spec),
     }
     header = replace(header, options={**header.options, **conditions})

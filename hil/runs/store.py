@@ -109,6 +109,10 @@ class Store:
         """Where a run's estimated channel is also kept as a plain .npy file."""
         return self.directory / "channels" / f"{run_id}.npy"
 
+    def report_path(self, name: str) -> Path:
+        """Where the page of a run or campaign goes by default."""
+        return self.directory / "reports" / f"{name}.html"
+
     def _select(self, clause: str, values: Sequence[object]) -> list[RunRecord]:
         rows = self.database.execute(f"{_SELECT_RUNS} {clause}", values)
         return [self._checked(record_from_row(row)) for row in rows]

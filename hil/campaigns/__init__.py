@@ -1,0 +1,1 @@
+"""Many runs on one bench, unattended: the campaign file, its points, and their record."""

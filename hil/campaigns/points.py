@@ -1,0 +1,51 @@
+"""A campaign's work as one flat list, in the order in which it is done."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import PurePath
+from typing import Any, Literal
+
+from models.units import format_quantity
+
+Kind = Literal["prompt", "call", "calibrate", "run", "reference"]
+
+# The parameters of a run, in sweep order, with their titles.
+AXES = {
+    "frequency_hz": "Frequency",
+    "tx_gain_db": "TX gain",
+    "tx": "TX antennas",
+    "rx": "RX antennas",
+    "strategy": "Strategy",
+    "codebook": "Codebook",
+    "budget": "Budget",
+    "repeat": "Repeat",
+}
+
+
+@dataclass(frozen=True)
+class Point:
+    """One run, reference check or action. `readings` is the most that it is expected to take."""
+
+    position: int
+    step: int
+    kind: Kind
+    label: str
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    readings: int = 0
+
+
+def value_text(axis: str, value: Any) -> str:
+    if value is None:
+        return ""
+    match axis:
+        case "frequency_hz":
+            return format_quantity(value, "Hz", 9)
+        case "tx_gain_db":
+            return f"{value:g} dB"
+        case "tx" | "rx":
+            return f"{axis} {'+'.join(map(str, value))}"
+        case "codebook":
+            return PurePath(value).name
+        case "budget" | "repeat":
+            return f"{axis} {value}"
+    return str(value)

@@ -1,0 +1,164 @@
+"""Starting and resuming campaigns."""
+
+import json
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from hil.bench import BenchSpec, load_bench
+from hil.campaigns.campaign import Campaign, load_campaign, parse_campaign
+from hil.campaigns.events import Ask, CampaignEnded, CampaignListener
+from hil.campaigns.ledger import PREFIX, Ledger
+from hil.campaigns.points import Point
+from hil.campaigns.status import CampaignStatus, status_of
+from hil.campaigns.worker import Worker
+from hil.formatting import jsonable
+from hil.runs.changes import changed_keys, require_accepted
+from hil.runs.control import Control
+from hil.runs.database import StoreError, new_id, utc_now
+from hil.runs.events import Status, Warned, ignore
+from hil.runs.model import fingerprints
+from hil.runs.session import ending
+from hil.runs.store import DEFAULT_STORE, PathLike, Store
+from hil.runs.variant import has_hardware, variant
+from hil.runs.writer import storable
+from models.errors import InputError
+from models.text import MEGABYTE, read_text
+
+
+def run_campaign(
+    campaign: Campaign | PathLike,
+    *,
+    store: PathLike = DEFAULT_STORE,
+    on_event: CampaignListener = ignore,
+    ask: Ask | None = None,
+    control: Control | None = None,
+) -> CampaignStatus:
+    """Measure every point of a campaign file. A failed point is retried, then passed over.
+
+    `ask(prompt)` must return once the operator has done what the prompt says. A safety trip, a
+    full disk and a failed call are raised, with the radios muted and the campaign resumable.
+    """
+    plan = campaign if isinstance(campaign, Campaign) else load_campaign(campaign)
+    _require_operator(plan.points, plan.bench, ask)
+    with Store(store, create=True) as opened:
+        with suppress(InputError):
+            earlier = Ledger.find(opened, plan.path)
+            if (status := earlier.state()[0]) != "completed":
+                on_event(
+                    Warned(f"{earlier.campaign_id} of this file is {status}; this is a new one")
+                )
+        campaign_id = PREFIX + new_id()
+        with _claimed(opened, campaign_id):
+            ledger = _begin(opened, campaign_id, plan)
+            worker = Worker(ledger, plan.file, plan.bench, on_event, ask, control or Control())
+            _finish(worker, resuming=False)
+        return status_of(ledger)
+
+
+def resume_campaign(
+    campaign: PathLike = "last",
+    *,
+    bench: PathLike | None = None,
+    accept_changes: bool = False,
+    retry_failed: bool = False,
+    store: PathLike = DEFAULT_STORE,
+    on_event: CampaignListener = ignore,
+    ask: Ask | None = None,
+    control: Control | None = None,
+) -> CampaignStatus:
+    """Go on from the reading at which a campaign was cut short.
+
+    With `accept_changes`, an edited bench file is used. An edited campaign file never is: a
+    campaign keeps the points that it began with.
+    """
+    with Store(store) as opened:
+        ledger = Ledger.find(opened, campaign)
+        if ledger.state()[0] == "completed" and not retry_failed:
+            on_event(Warned(f"{ledger.campaign_id} was already completed: nothing is measured"))
+            return status_of(ledger)
+        with _claimed(opened, ledger.campaign_id):
+            spec = variant(load_bench(Path(bench or ledger.options["bench_path"])), ledger.options)
+            for message in _accepted_changes(ledger, spec, accept_changes):
+                on_event(Warned(message))
+            if retry_failed:
+                ledger.requeue_failed()
+            pending = (entry.point for entry in ledger.entries() if entry.status == "pending")
+            _require_operator(pending, spec, ask)
+            ledger.set_state("running")
+            file = parse_campaign(ledger.text, ledger.name, ledger.path.parent)
+            _finish(Worker(ledger, file, spec, on_event, ask, control or Control()), resuming=True)
+        return status_of(ledger)
+
+
+def _finish(worker: Worker, *, resuming: bool) -> None:
+    ledger = worker.ledger
+    status: Status
+    try:
+        if resuming:
+            worker.check_channel()
+        worker.work()
+    except BaseException as error:
+        status, reason = ending(error)
+        with suppress(StoreError):
+            ledger.set_state(status, reason)
+        worker.listener(CampaignEnded(ledger.campaign_id, status, reason))
+        raise
+    runs = [entry for entry in ledger.entries() if entry.point.kind == "run"]
+    done = sum(entry.status == "done" for entry in runs)
+    status, reason = "completed" if done else "failed", f"{done} of {len(runs)} runs finished"
+    ledger.set_state(status, reason)
+    worker.listener(CampaignEnded(ledger.campaign_id, status, reason))
+
+
+def _begin(store: Store, campaign_id: str, plan: Campaign) -> Ledger:
+    options = {
+        "bench_path": plan.bench_path,
+        "simulate": plan.simulate,
+        "antennas": fingerprints(plan.bench),
+        "reading_time_s": plan.duration_s / plan.readings,
+    }
+    with store.database.transaction():
+        number = store.database.insert(
+            "campaigns",
+            campaign_id=campaign_id,
+            name=storable(plan.name),
+            path=storable(str(plan.path)),
+            text=plan.text,
+            bench_text=plan.bench.text,
+            simulated=plan.bench.simulated,
+            options=json.dumps(jsonable(options)),
+            status="running",
+            started_utc=utc_now(),
+        )
+        for point in plan.points:
+            columns = vars(point) | {"parameters": json.dumps(point.parameters)}
+            store.database.insert("points", campaign=number, **columns)
+    return Ledger.find(store, campaign_id)
+
+
+def _accepted_changes(ledger: Ledger, spec: BenchSpec, accepted: bool) -> Iterator[str]:
+    if spec.simulated != ledger.simulated:
+        raise InputError("one campaign cannot mix simulated and real readings: start a new one")
+    changes = changed_keys(ledger.bench_text, spec.text, spec.name)
+    if fingerprints(spec) != ledger.options["antennas"]:
+        changes.append("its antennas are not the same")
+    yield from require_accepted(changes, spec.name, accepted)
+    if ledger.path.exists():
+        changes = changed_keys(ledger.text, read_text(ledger.path, MEGABYTE), str(ledger.path))
+        for sentence in require_accepted(changes, str(ledger.path), accepted):
+            yield f"{sentence}. The campaign goes on as it was first written"
+
+
+def _require_operator(points: Iterable[Point], spec: BenchSpec, ask: Ask | None) -> None:
+    if ask is None and has_hardware(spec) and any(point.kind == "prompt" for point in points):
+        raise InputError("the campaign has prompts for an operator: pass `ask` to show them")
+
+
+@contextmanager
+def _claimed(store: Store, campaign_id: str) -> Iterator[None]:
+    lock = store.database.claim(campaign_id)
+    try:
+        yield
+    finally:
+        store.database.release(lock)

@@ -1,0 +1,129 @@
+"""How a campaign stands, read from the store alone, so that any process can ask."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from hil.campaigns.campaign import parse_campaign
+from hil.campaigns.ledger import Entry, Ledger
+from hil.campaigns.schema import Thresholds
+from hil.formatting import decibels, watts
+from hil.runs.events import Status
+from hil.runs.record import RunRecord
+from hil.runs.store import DEFAULT_STORE, PathLike, Store
+
+
+@dataclass(frozen=True)
+class PointResult(Entry):
+    """A point with its latest run, if it has one."""
+
+    run: RunRecord | None
+
+    def value(self, key: str) -> float | None:
+        """A number from the run's result, such as "p_dc_w" or a reference's "change_db"."""
+        return None if self.run is None else self.run.result.get(key)
+
+    @property
+    def gain_db(self) -> float | None:
+        return None if self.run is None else self.run.gain_db
+
+    @property
+    def share_of_optimum(self) -> float | None:
+        p_dc_w, optimum_w = self.value("p_dc_w"), self.value("optimum_p_dc_w")
+        return p_dc_w / optimum_w if p_dc_w is not None and optimum_w else None
+
+
+@dataclass(frozen=True)
+class CampaignStatus:
+    """`violations` says, in a sentence each, which thresholds the finished points have broken."""
+
+    campaign_id: str
+    name: str
+    simulated: bool
+    status: Status
+    reason: str
+    started_utc: str
+    ended_utc: str | None
+    points: tuple[PointResult, ...]
+    readings: int
+    time_left_s: float
+    has_thresholds: bool
+    violations: tuple[str, ...]
+
+    @property
+    def runs(self) -> list[PointResult]:
+        return [result for result in self.points if result.point.kind == "run"]
+
+    @property
+    def current(self) -> PointResult | None:
+        """The point under way, or the next."""
+        return next((result for result in self.points if result.status == "pending"), None)
+
+    @property
+    def passed(self) -> bool:
+        return self.status == "completed" and not self.violations
+
+    def count(self, status: str) -> int:
+        """How many of the runs are "done", "failed" or "pending"."""
+        return sum(result.status == status for result in self.runs)
+
+
+def campaign_status(campaign: PathLike = "last", store: PathLike = DEFAULT_STORE) -> CampaignStatus:
+    """By id, by "last", or the latest campaign that was started from a file."""
+    with Store(store) as opened:
+        return status_of(Ledger.find(opened, campaign))
+
+
+def status_of(ledger: Ledger) -> CampaignStatus:
+    status, reason, ended_utc = ledger.state()
+    entries = ledger.entries()
+    runs = ledger.store.campaign_runs(ledger.campaign_id)
+    latest = {run.header.point: run for run in runs}
+    points = tuple(PointResult(**vars(e), run=latest.get(e.point.position)) for e in entries)
+    behind, total, seconds_each = ledger.pace()
+    behind += sum(
+        min(result.run.readings, result.point.readings)
+        for result in points
+        if result.status == "pending" and result.attempts and result.run
+    )
+    thresholds = parse_campaign(ledger.text, ledger.name, ledger.path.parent).thresholds
+    return CampaignStatus(
+        campaign_id=ledger.campaign_id,
+        name=ledger.name,
+        simulated=ledger.simulated,
+        status=status,
+        reason=reason,
+        started_utc=ledger.started_utc,
+        ended_utc=ended_utc,
+        points=points,
+        readings=sum(run.readings for run in runs),
+        time_left_s=(total - behind) * seconds_each,
+        has_thresholds=thresholds is not None,
+        violations=() if thresholds is None else tuple(_violations(thresholds, points)),
+    )
+
+
+def _violations(limits: Thresholds, points: Sequence[PointResult]) -> Iterator[str]:
+    failed = sum(result.status == "failed" for result in points)
+    if failed > limits.max_failed_points:
+        yield f"failed points: {failed}, above max_failed_points = {limits.max_failed_points}"
+    for result in points:
+        if result.status == "done":
+            for problem in _problems(limits, result):
+                yield f"point {result.point.position} ({result.point.label}): {problem}"
+
+
+def _problems(limits: Thresholds, result: PointResult) -> Iterator[str]:
+    if result.point.kind == "reference" and limits.max_drift is not None:
+        drift_db = result.value("change_db")
+        if drift_db is None or abs(drift_db) > limits.max_drift:
+            yield f"drift {decibels(drift_db)} is beyond max_drift = {limits.max_drift:g} dB"
+    if result.point.kind != "run":
+        return
+    gain_db, p_dc_w, share = result.gain_db, result.value("p_dc_w"), result.share_of_optimum
+    if limits.min_gain is not None and (gain_db is None or gain_db < limits.min_gain):
+        yield f"gain {decibels(gain_db)} is below min_gain = {limits.min_gain:g} dB"
+    if limits.min_power is not None and (p_dc_w or 0.0) < limits.min_power:
+        yield f"power {watts(p_dc_w)} is below min_power = {watts(limits.min_power)}"
+    least = limits.min_share_of_optimum
+    if least is not None and share is not None and share < least:
+        yield f"{share:.1%} of the optimum is below min_share_of_optimum = {least:.1%}"

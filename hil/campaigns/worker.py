@@ -1,0 +1,175 @@
+"""Working through a campaign's pending points. The bench is opened afresh for each."""
+
+import time
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from drivers.errors import BenchFault, RfStateUnknown, SafetyTrip
+from hil.bench import BenchSpec
+from hil.campaigns.calls import Caller
+from hil.campaigns.campaign import derivation
+from hil.campaigns.events import Ask, CampaignListener, PointEnded, PointStarted
+from hil.campaigns.ledger import Entry, Ledger, PointStatus
+from hil.campaigns.points import Point
+from hil.campaigns.schema import CampaignFile
+from hil.formatting import decibels, watts
+from hil.runs.control import Control, Stopped
+from hil.runs.database import StoreError
+from hil.runs.events import Warned
+from hil.runs.loop import BudgetSpent
+from hil.runs.record import Header
+from hil.runs.reference import choose_references, measure_drift
+from hil.runs.result import Result
+from hil.runs.resume import resume_search
+from hil.runs.search import codebook_coders, result_of, search
+from hil.runs.session import open_session
+from hil.runs.variant import has_hardware, variant
+
+
+@dataclass
+class Worker:
+    ledger: Ledger
+    file: CampaignFile
+    bench: BenchSpec
+    listener: CampaignListener
+    ask: Ask | None
+    control: Control
+
+    def work(self) -> None:
+        entries = self.ledger.entries()
+        for entry in entries:
+            if entry.status == "pending":
+                self.control.checkpoint(self.listener)
+                campaign_id, pace = self.ledger.campaign_id, self.ledger.pace()
+                self.listener(PointStarted(campaign_id, entry.point, len(entries), *pace))
+                self._settle(entry)
+
+    def check_channel(self) -> None:
+        """On resuming between two runs of a step. A run that was cut short checks for itself."""
+        entry = next((e for e in self.ledger.entries() if e.status == "pending"), None)
+        if entry is not None and entry.point.kind == "run" and not entry.attempts:
+            self._reference(entry.point, None)
+
+    def _settle(self, entry: Entry) -> None:
+        point, started_s = entry.point, time.monotonic()
+        try:
+            if point.kind in ("prompt", "call"):
+                status, summary, whole = *self._act(point), False
+            else:
+                status, summary, whole = self._try_repeatedly(entry)
+        except SafetyTrip as trip:
+            # Resuming must not drive the bench into the same limit again.
+            self.ledger.settle(point, "failed", str(trip), None)
+            raise
+        self.ledger.settle(point, status, summary, time.monotonic() - started_s if whole else None)
+        self.listener(PointEnded(point, status, summary))
+
+    def _try_repeatedly(self, entry: Entry) -> tuple[PointStatus, str, bool]:
+        """Status, summary, and whether the point was measured in one go."""
+        point, resume, reason = entry.point, entry.attempts > 0, ""
+        for attempt in range(self.file.retries + 1):
+            if attempt:
+                self.listener(Warned(f"{point.label}: {reason}. Trying again"))
+                self.control.sleep(self.file.retry_wait * has_hardware(self.bench))
+                self.control.checkpoint(self.listener)
+            self.ledger.count_attempt(point)
+            try:
+                status, summary = self._measure(point, resume)
+            except (SafetyTrip, RfStateUnknown, StoreError, Stopped):
+                raise
+            except Exception as error:
+                reason = str(error) or type(error).__name__
+                # The same readings would lead a strategy into the same error.
+                resume = isinstance(error, BenchFault) and not isinstance(error, BudgetSpent)
+            else:
+                return status, summary, attempt == entry.attempts == 0
+        return "failed", reason, False
+
+    def _act(self, point: Point) -> tuple[PointStatus, str]:
+        step = self.file.step[point.step]
+        if self._simulate:
+            return "skipped", "simulated"
+        if point.kind == "call" and step.call is not None:
+            self._caller(step.call, step.arguments)
+        elif self.ask is None:
+            return "skipped", "nobody to ask"
+        else:
+            self.ask(point.label)
+        return "done", ""
+
+    def _measure(self, point: Point, resume: bool) -> tuple[PointStatus, str]:
+        if point.kind == "reference":
+            return self._reference(point, point.position)
+        if point.kind == "calibrate":
+            return self._calibrate(point)
+        result = self._search(point, resume)
+        return "done", f"{watts(result.p_dc_w)}, {decibels(result.gain_db)}"
+
+    def _search(self, point: Point, resume: bool) -> Result:
+        store, values = self.ledger.store, point.parameters
+        spec = self.bench.derive(**derivation(values))
+        if resume and (run_id := self.ledger.latest_run_id(point)):
+            run = store.find(run_id)
+            if run.status == "completed":
+                return result_of(store, run_id)
+            return resume_search(spec, store, run, self.listener, self.control)
+        options = self._options(derivation(values)) | {
+            "codebook": codebook_coders(values["codebook"] or (), spec),
+            "track_s": self.file.sweep.track,
+        }
+        seed = self.file.seed + values["repeat"] - 1
+        place = self.ledger.campaign_id, point.position
+        header = Header("run", values["strategy"], values["budget"], seed, options, *place)
+        notes = [self.file.notes] if self.file.notes else []
+        return search(spec, store, header, self.listener, self.control, notes)
+
+    def _reference(self, point: Point, position: int | None) -> tuple[PointStatus, str]:
+        store, anchor_id = self.ledger.store, self.ledger.anchor_run_id(point.step)
+        if anchor_id is None:
+            return "skipped", "no run of this step has finished"
+        anchor = store.find(anchor_id)
+        options = self._options(anchor.header.options["derive"]) | {"anchor": anchor_id}
+        place = self.ledger.campaign_id, position
+        header = Header("reference", "reference", None, self.file.seed, options, *place)
+        references, spec = choose_references(store.readings(anchor)), variant(self.bench, options)
+        with open_session(
+            spec, store, header, on_event=self.listener, control=self.control
+        ) as loop:
+            drift = measure_drift(loop, references)
+            loop.result, loop.reason = vars(drift), drift.sentence()
+            if drift.moved:
+                loop.warn(f"{drift.sentence()} since run {anchor_id}")
+        return "done", f"drift {decibels(drift.change_db)}"
+
+    def _calibrate(self, point: Point) -> tuple[PointStatus, str]:
+        if self._simulate:
+            return "skipped", "simulated"
+        from hil.runs.calibrate import calibrate
+
+        calibrate(
+            self.bench,
+            self.file.step[point.step].calibrate or (),
+            seed=self.file.seed,
+            store=self.ledger.store.directory,
+            on_event=self.listener,
+            control=self.control,
+        )
+        return "done", ""
+
+    def _options(self, derive: dict[str, Any]) -> dict[str, Any]:
+        """A simulated world keeps its seed and its clock from point to point, as a room would."""
+        store, start_s = self.ledger.store, 0.0
+        if run_id := self.ledger.latest_run_id():
+            last = store.find(run_id)
+            start_s = last.header.options.get("start_s", 0.0) + store.last_time_s(last)
+        world = {"simulate": self._simulate, "world_seed": self.file.seed, "start_s": start_s}
+        return {"derive": derive, **world}
+
+    @property
+    def _simulate(self) -> bool:
+        return bool(self.ledger.options["simulate"])
+
+    @cached_property
+    def _caller(self) -> Caller:
+        return Caller(self.ledger.path.parent)

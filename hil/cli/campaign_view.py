@@ -1,0 +1,174 @@
+"""A campaign on the terminal: its plan, its progress, its prompts and its results."""
+
+import sys
+from contextlib import ExitStack, redirect_stdout
+from pathlib import Path
+from typing import Self
+
+import typer
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
+
+from hil.campaigns.campaign import Campaign
+from hil.campaigns.events import CampaignEnded, CampaignEvent, PointEnded, PointStarted
+from hil.campaigns.export import export_campaign, point_fields
+from hil.campaigns.ledger import Ledger
+from hil.campaigns.status import CampaignStatus, campaign_status
+from hil.cli import output
+from hil.cli.watch import store_flag
+from hil.runs.events import Measured, Warned
+from hil.runs.store import Store
+from models.errors import InputError
+from models.units import format_duration
+
+_LISTED = 40
+
+
+class Display(ExitStack):
+    """Progress on standard error, where whatever the user's own functions print goes too."""
+
+    def __init__(self, store: Path, yes: bool) -> None:
+        super().__init__()
+        self._store, self._yes = store, yes
+        self._started: PointStarted | None = None
+        self._warned: set[str] = set()
+        terminal = output.console(stderr=True)
+        self._bar = Progress(
+            BarColumn(),
+            TaskProgressColumn(),
+            TextColumn("{task.description}", markup=False),
+            console=terminal,
+            transient=True,
+            disable=not terminal.is_terminal,
+        )
+        self._task = self._bar.add_task("starting", total=None)
+
+    def __enter__(self) -> Self:
+        self.enter_context(redirect_stdout(sys.stderr))
+        self.enter_context(self._bar)
+        return self
+
+    def listen(self, event: CampaignEvent) -> None:
+        match event:
+            case PointStarted():
+                if self._started is None:
+                    output.note(f"{event.campaign_id}: {event.points} points")
+                self._started = event
+                self._advance(event, 0)
+            case Measured(step=int(step)) if self._started is not None:
+                self._advance(self._started, step + 1)
+            case PointEnded() if self._started is not None:
+                left = format_duration(round(self._started.time_left_s(event.point.readings)))
+                outcome = (
+                    event.summary if event.status == "done" else f"{event.status}: {event.summary}"
+                )
+                place = f"[{event.point.position}/{self._started.points}, {left} left]"
+                output.note(f"{place} {event.point.label}: {outcome or 'done'}")
+            case Warned() if event.message not in self._warned:
+                self._warned.add(event.message)
+                output.warn(event.message)
+            case CampaignEnded() if event.status != "completed":
+                command = f"hil campaign resume {event.campaign_id}{store_flag(self._store)}"
+                output.note(f"the campaign is {event.status}; to go on: {command}")
+
+    def ask(self, prompt: str) -> None:
+        if self._yes or self._started is None:
+            return
+        if (
+            not sys.stdin.isatty()
+            and campaign_status(self._started.campaign_id, self._store).simulated
+        ):
+            return
+        self._bar.stop()
+        self._bar.console.bell()
+        output.note(f"{prompt}\nThe radios are muted. Press Enter when that is done.")
+        if not sys.stdin.readline():
+            raise InputError("a prompt needs an operator: resume in a terminal, or with --yes")
+        self._bar.start()
+
+    def _advance(self, started: PointStarted, readings: int) -> None:
+        left = format_duration(round(started.time_left_s(readings)))
+        self._bar.update(
+            self._task,
+            total=started.readings_planned,
+            completed=started.readings_behind + min(readings, started.point.readings),
+            description=output.plain(f"{left} left: {started.point.label}").plain,
+        )
+
+
+def print_plan(plan: Campaign, as_json: bool) -> None:
+    for message in plan.warnings:
+        output.warn(message)
+    if as_json:
+        keys = ("name", "runs", "readings", "duration_s", "warnings", "points")
+        fields = {key: getattr(plan, key) for key in keys}
+        return output.print_json({"dry_run": True, "simulated": plan.bench.simulated, **fields})
+    rows = [(p.position, p.kind, p.label, p.readings or "") for p in plan.points[:_LISTED]]
+    output.print_table(("Point", "Kind", "What", "Readings"), rows)
+    if len(plan.points) > _LISTED:
+        output.say(f"and {len(plan.points) - _LISTED} more")
+    output.say(f"\nCampaign {plan.name} passed every check; nothing was measured.", "bold")
+    return output.print_fields(
+        [
+            ("Bench", f"{plan.bench_path}{' (simulated)' * plan.bench.simulated}"),
+            ("Runs", plan.runs),
+            ("Readings", f"up to {plan.readings:,}"),
+            ("Duration", f"about {format_duration(plan.duration_s)} of instrument time"),
+        ]
+    )
+
+
+def conclude(status: CampaignStatus, store: Path, as_json: bool) -> None:
+    """Leave the report and the table for the morning, print the result, and set the exit status."""
+    from hil.campaigns.report import write_campaign_report
+
+    with Store(store) as opened:
+        ledger = Ledger.find(opened, status.campaign_id)
+        report = write_campaign_report(ledger)
+        export_campaign(ledger, table := report.with_suffix(".csv"))
+    if as_json:
+        output.print_json(status_json(status) | {"report": report, "table": table})
+    else:
+        print_status(status, store, [("Report", str(report)), ("Table", str(table))])
+    raise typer.Exit(0 if status.passed else 1)
+
+
+def status_json(status: CampaignStatus) -> dict[str, object]:
+    counts = {name: status.count(name) for name in ("done", "failed", "pending")}
+    points = [point_fields(result) for result in status.points]
+    return (
+        vars(status)
+        | counts
+        | {"runs": len(status.runs), "passed": status.passed, "points": points}
+    )
+
+
+def print_points(status: CampaignStatus) -> None:
+    settled = [result for result in status.points if result.status != "pending"][-_LISTED:]
+    if settled:
+        rows = [(r.point.position, r.point.label, r.status, r.reason) for r in settled]
+        output.print_table(("Point", "What", "Status", "Result"), rows)
+        output.say()
+
+
+def print_status(
+    status: CampaignStatus, store: Path, more: list[tuple[str, str]] | None = None
+) -> None:
+    output.say(f"Campaign {status.name}{' (simulated)' * status.simulated}", "bold")
+    counts = ", ".join(f"{status.count(name)} {name}" for name in ("done", "failed", "pending"))
+    fields = [
+        ("Id", status.campaign_id),
+        ("Status", ": ".join(filter(None, (status.status, status.reason)))),
+        ("Runs", counts),
+        ("Readings", f"{status.readings:,}"),
+    ]
+    if status.current is not None:
+        fields.append(
+            ("At", f"point {status.current.point.position}: {status.current.point.label}")
+        )
+        fields.append(("Time left", f"about {format_duration(round(status.time_left_s))}"))
+        if status.status != "running":
+            fields.append(("Next", f"hil campaign resume {status.campaign_id}{store_flag(store)}"))
+    if status.has_thresholds:
+        verdicts = status.violations[:_LISTED] or ["all met" + " so far" * (not status.passed)]
+        fields += [("Thresholds", verdict) for verdict in verdicts]
+    output.print_fields(fields + (more or []))

@@ -1,0 +1,110 @@
+"""What a run's page says, section by section."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from hil.formatting import polar, watts
+from hil.runs.describe import provenance_fields
+from hil.runs.model import stored_antennas, stored_link
+from hil.runs.record import RunRecord
+from hil.runs.report import page, plots
+from hil.runs.report.page import Html, element
+from hil.runs.result import Result, stored_result
+from hil.runs.store import Store
+from hil.runs.uncertainty import gain_text, gain_uncertainty_db
+from hil.strategies import BASELINE_DESCRIPTION
+from models.atomic import write_atomically
+
+_ANTENNAS_IN_A_ROW = 4
+
+
+def write_run_report(store: Store, run: RunRecord, path: Path | None = None) -> Path:
+    """Without `path`, the page goes to reports/ in the store."""
+    path = path or store.report_path(run.run_id)
+    parts = [*headline(store, run), *findings(store, run), *_provenance(store, run)]
+    write_atomically(path, page.page(f"Run {run.run_id}", parts))
+    return path
+
+
+def headline(store: Store, run: RunRecord) -> Iterator[Html]:
+    bench = "a simulated bench" if run.provenance.simulated else "the bench"
+    began = run.started_utc[:16].replace("T", " ")
+    yield element("p", f"{run.header.strategy} on {bench}, {began} UTC; {run.status}: {run.reason}")
+    result = stored_result(store, run)
+    if result is None:
+        yield page.cards([("Status", run.status), ("Readings", f"{run.readings:,}")])
+    else:
+        spread_db, share = gain_uncertainty_db(store, run), result.share_of_optimum
+        yield page.cards(
+            [
+                ("DC power", watts(result.p_dc_w)),
+                ("Baseline", watts(result.baseline_p_dc_w)),
+                ("Gain over baseline", gain_text(result.gain_db, spread_db)),
+                *([] if share is None else [("Of the simulated optimum", f"{share:.1%}")]),
+                ("Readings", f"{run.readings:,}"),
+            ]
+        )
+        yield element("p", f"{BASELINE_DESCRIPTION} {_uncertainty_note(spread_db)}")
+    for entry in store.log(run):
+        if entry.kind == "warning":
+            yield page.alert(entry.text)
+
+
+def findings(store: Store, run: RunRecord) -> Iterator[Html]:
+    result, trace = stored_result(store, run), plots.Trace.of(store.readings(run), run.readings)
+    if trace.sampled:
+        caption = (
+            "Readings with RF on, by purpose. Any 50 dB under the best are drawn at that level."
+        )
+        if trace.stride > 1:
+            caption += f" One in {trace.stride} is shown."
+        yield element("h2", "Power against readings")
+        yield page.figure(plots.power_figure(trace, run.readings, result), caption)
+    if trace.predictions:
+        caption = "What the strategy expected before each reading, and what the meter then gave."
+        yield element("h2", "Predicted against measured")
+        yield page.figure(plots.prediction_figure(trace.predictions), caption)
+    if result is not None:
+        yield element("h2", "Final setting")
+        coded = list(_coded_antennas(store, run, result))
+        for first in range(0, len(coded), _ANTENNAS_IN_A_ROW):
+            caption = "Switch maps, and the model's realized gain along the azimuth cut."
+            row = coded[first : first + _ANTENNAS_IN_A_ROW]
+            yield page.figure(plots.antennas_figure(row), caption)
+        yield page.table(("Antenna", "Coder (0 is closed)", "Weight"), _setting_rows(result))
+
+
+def _uncertainty_note(spread_db: float | None) -> str:
+    if spread_db is None:
+        return "The gain has no uncertainty here, because no setting was measured twice."
+    return (
+        "The uncertainty is a 95 % interval from the scatter of repeated readings; "
+        "it leaves out slow drift and the meter's linearity."
+    )
+
+
+def _coded_antennas(store: Store, run: RunRecord, result: Result) -> Iterator[plots.Coded]:
+    antennas, link = stored_antennas(store, run), stored_link(store, run)
+    for side, models, coders, baselines in (
+        ("tx", link.tx, result.setting.tx_coders, result.baseline.tx_coders),
+        ("rx", link.rx, result.setting.rx_coders, result.baseline.rx_coders),
+    ):
+        for n, fingerprint in enumerate(run.header.options["antennas"][side]):
+            if fingerprint is not None:
+                name, antenna = f"{side.upper()} {n}", antennas[fingerprint]
+                yield plots.Coded(name, antenna, models[n].switches, coders[n], baselines[n])
+
+
+def _setting_rows(result: Result) -> Iterator[tuple[str, str, str]]:
+    for name, coder, weight in result.antennas():
+        yield name, coder or "fixed antenna", "" if weight is None else polar(weight)
+
+
+def _provenance(store: Store, run: RunRecord) -> Iterator[Html]:
+    yield element("h2", "Notes and log")
+    yield page.table(("UTC", "Kind", "Text"), [(e.utc, e.kind, e.text) for e in store.log(run)])
+    yield element("h2", "Provenance")
+    yield page.fields(provenance_fields(run, store.attachment_names(run)))
+    yield page.listing("Bench file", run.provenance.bench_text)
+    for later in store.attachments(run, "bench"):
+        yield page.listing(f"Bench file, {later.name}", later.content.decode())

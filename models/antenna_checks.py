@@ -153,7 +153,7 @@ class EnergyBalance:
         if len(self.radiated) < 4:
             return None
         accepted, radiated = (m - np.diag(m.diagonal()) for m in (self.accepted, self.radiated))
-        radiated *= np.linalg.norm(accepted) / max(np.linalg.norm(radiated), 1e-300)
+        radiated *= np.linalg.norm(accepted) / max(float(np.linalg.norm(radiated)), 1e-300)
         # Entry (a, b) is the distance from row a of one to row b of the other, without the two
         # columns a and b, which trade places as well.
         a2, r2 = np.abs(accepted) ** 2, np.abs(radiated) ** 2

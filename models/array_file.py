@@ -46,13 +46,14 @@ def read_arrays(path: Path | str, wanted: Collection[str]) -> tuple[Arrays, list
 def write_arrays(path: Path | str, arrays: Mapping[str, Any]) -> None:
     """Write a .npz or a .mat file, as the suffix says."""
     check_array_suffix(path)
-    with atomic_path(path) as scratch, scratch.open("wb") as file:
+    with atomic_path(path) as scratch:
         if Path(path).suffix.lower() == ".npz":
-            np.savez_compressed(file, **arrays)
+            with scratch.open("wb") as file:  # Given a name, NumPy would make it .NPZ.npz.
+                np.savez_compressed(file, **arrays)
         else:
             from scipy.io import savemat
 
-            savemat(file, dict(arrays), do_compression=True)
+            savemat(str(scratch), dict(arrays), appendmat=False, do_compression=True)
 
 
 def check_array_suffix(path: Path | str) -> None:
@@ -80,13 +81,12 @@ def _read_npz(path: Path | str, wanted: Collection[str]) -> tuple[Arrays, list[s
 def _read_mat(path: Path | str, wanted: Collection[str]) -> tuple[Arrays, list[str]]:
     from scipy.io import loadmat, whosmat
 
-    with Path(path).open("rb") as file:
-        listing = {name: (shape, kind) for name, shape, kind in whosmat(file)}
-        names = _matches(listing, wanted)
-        for name in names.values():
-            shape, kind = listing[name]
-            _check_array(path, name, shape, numeric=kind in _MATLAB_NUMBERS)
-        content = loadmat(file, variable_names=list(names.values()))
+    listing = {name: (shape, kind) for name, shape, kind in whosmat(str(path), appendmat=False)}
+    names = _matches(listing, wanted)
+    for name in names.values():
+        shape, kind = listing[name]
+        _check_array(path, name, shape, numeric=kind in _MATLAB_NUMBERS)
+    content = loadmat(str(path), appendmat=False, variable_names=list(names.values()))
     return {key: np.asarray(content[name]) for key, name in names.items()}, list(listing)
 
 
@@ -106,7 +106,7 @@ def _read_hdf5(path: Path | str, wanted: Collection[str]) -> tuple[Arrays, list[
             is_text = item.attrs.get("MATLAB_class") in (b"char", "char")
             numeric = (paired or item.dtype.kind in "biufc") and not is_text
             _check_array(path, name, item.shape, numeric=numeric)
-            values = np.zeros(0) if item.attrs.get("MATLAB_empty") else np.asarray(item[()])
+            values: Any = np.zeros(0) if item.attrs.get("MATLAB_empty") else np.asarray(item[()])
             # MATLAB writes column by column, so HDF5 sees the transpose.
             arrays[key] = (values["real"] + 1j * values["imag"] if paired else values).T
     return arrays, names

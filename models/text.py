@@ -1,6 +1,7 @@
 """The one place where users' text files are opened and decoded."""
 
 import codecs
+import re
 import stat
 from pathlib import Path
 
@@ -17,10 +18,16 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _WESTERN = "cp1252"
+# Cyrillic, Greek or East Asian text read as Windows-1252: no Western word looks like this.
+_GARBLED = re.compile("[\u00c0-\u00ff]{3,}|[^\0-\x7f]{4,}|\u0192[^\\s\"']")
+UNREADABLE = "\ufffd"
 
 
 def read_text(path: Path | str, limit_bytes: int = DEFAULT_LIMIT_BYTES) -> str:
-    """The file's text with "\\n" line ends, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    """The file's text with "\\n" line ends, from UTF-8, UTF-16, UTF-32 or Windows-1252.
+
+    Words in another code page become `UNREADABLE`, so they can stand in a comment or a title.
+    """
     return decode(read_bytes(path, limit_bytes), str(path))
 
 
@@ -62,6 +69,8 @@ def decode(data: bytes, source: str) -> str:
         ) from error
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{source}: this is a workbook or an archive; save it as plain text")
+    if encoding == _WESTERN:
+        text = _GARBLED.sub(UNREADABLE, text)
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if (position := text.find("\0")) >= 0:
         line = text.count("\n", 0, position) + 1

@@ -1,12 +1,10 @@
 """TOML files read into pydantic models, with one message that names the file and the key."""
 
-import difflib
 import re
 import tomllib
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from functools import partial
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, TypeVar, get_args
+from typing import Annotated, Any, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -18,14 +16,14 @@ from pydantic import (
     ValidationError,
     ValidationInfo,
 )
-from pydantic_core import ErrorDetails
 
 from models.errors import InputError
-from models.text import MEGABYTE, read_text
+from models.text import MEGABYTE, UNREADABLE, read_text
+from models.toml_messages import RECODE, Key, explain, rank, syntax_message, typed_key
+from models.toml_messages import suggest as suggest
 from models.units import parse_frequency, parse_impedance, parse_quantity
 
 _Model = TypeVar("_Model", bound=BaseModel)
-_Key = Sequence[str | int]
 
 
 class Section(BaseModel):
@@ -40,7 +38,7 @@ def _unit(unit: str) -> BeforeValidator:
 
 def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
     text = str(path)
-    if not text.isprintable() and re.search(r"[\x00-\x1f]", text):
+    if re.search(r"[\x00-\x1f]", text):
         raise InputError(f"{text!r} holds a backslash escape: write paths with / or in '...'")
     folder: Path = (info.context or {}).get("folder") or Path()
     return folder / Path(text.replace("\\", "/")).expanduser()
@@ -87,9 +85,14 @@ def parse_toml(text: str, model: type[_Model], source: str, folder: Path | None 
 def toml_table(text: str, source: str) -> dict[str, Any]:
     """The text's top-level table, not yet validated."""
     try:
-        return tomllib.loads(text)
+        table = tomllib.loads(text)
     except (RecursionError, ValueError) as error:
-        raise InputError(_syntax_message(text, source, error)) from error
+        raise InputError(syntax_message(text, source, error)) from error
+    if UNREADABLE in text and UNREADABLE in repr(table):
+        lines = [line for line in enumerate(text.split("\n"), 1) if UNREADABLE in line[1]]
+        number, _ = min(lines, key=lambda line: UNREADABLE not in line[1].partition("#")[0])
+        raise InputError(f"{source}, line {number}: {RECODE}")
+    return table
 
 
 def validate(
@@ -97,112 +100,19 @@ def validate(
     model: type[_Model],
     source: str,
     folder: Path | None = None,
-    within: _Key = (),
+    within: Key = (),
 ) -> _Model:
     """`table` as a `model`. `within` is the table's own key, such as ("instruments", "radio")."""
     try:
         return model.model_validate(table, context={"folder": folder})
     except ValidationError as failure:
         # A misspelt key is also a missing one, and the misspelling is the cause.
-        error = min(failure.errors(), key=_rank)
-        key = [*within, *_typed_key(table, error)]
-        raise key_error(source, key, _explain(error, model)) from failure
+        error = min(failure.errors(), key=rank)
+        key = [*within, *typed_key(table, error)]
+        raise key_error(source, key, explain(error, model)) from failure
 
 
-def key_error(source: str, key: _Key, problem: str) -> InputError:
+def key_error(source: str, key: Key, problem: str) -> InputError:
     """Such as "bench.toml: tx[0].radio: ...", for checks that are made after validation."""
     name = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in key)
     return InputError(": ".join(filter(None, (source, name.removeprefix("."), problem))))
-
-
-def suggest(word: str, choices: Iterable[str]) -> str:
-    """A did-you-mean question if one of the choices is close, or else a list of them."""
-    names = {name.lower(): name for name in choices}
-    close = difflib.get_close_matches(word.lower()[:100], names, n=1)
-    if close:
-        return f'did you mean "{names[close[0]]}"?'
-    return f"choose from {', '.join(names.values())}" if names else "there are none"
-
-
-def _rank(error: ErrorDetails) -> tuple[int, int]:
-    order = {"extra_forbidden": 0, "value_error": 1}
-    return order.get(error["type"], 2), -len(error["loc"]) if error["type"] not in order else 0
-
-
-def _typed_key(table: Any, error: ErrorDetails) -> Iterator[str | int]:
-    """The error's location without the names that pydantic adds for the members of a union."""
-    for position, part in enumerate(error["loc"], 1):
-        if (isinstance(table, Mapping) and part in table) or (
-            isinstance(table, list) and isinstance(part, int) and part < len(table)
-        ):
-            table = table[part]  # type: ignore[index]
-            yield part
-        elif error["type"] == "missing" and position == len(error["loc"]):
-            yield part
-
-
-def _explain(error: ErrorDetails, model: type[BaseModel]) -> str:
-    kind, context, given = error["type"], error.get("ctx", {}), error["input"]
-    if kind == "extra_forbidden":
-        *parents, name = error["loc"]
-        return f"unknown key; {suggest(str(name), _known_keys(model, parents))}"
-    if kind == "missing":
-        return "this key is required"
-    if kind in ("value_error", "assertion_error"):
-        return str(context["error"])
-    if kind == "union_tag_not_found":
-        return f"the key {context['discriminator']} is required"
-    if kind in ("literal_error", "union_tag_invalid"):
-        expected = context.get("expected") or context["expected_tags"]
-        word, choices = context.get("tag", given), re.findall("'([^']*)'", expected)
-        hint = suggest(str(word), choices) if choices else f"choose from {expected}"
-        return f"{word!r:.60} is not known; {hint}"
-    if kind in ("list_type", "tuple_type") and isinstance(given, Mapping):
-        return f"write this table's name in double brackets, [[{error['loc'][-1]}]]"
-    if kind in ("model_type", "dict_type", "model_attributes_type"):
-        return f"should be a table with its name in single brackets, not {given!r:.60}"
-    message = re.sub("^(Input|Tuple|List|String|Value) | after validation", "", error["msg"])
-    return message if kind in ("too_short", "too_long") else f"{message}, not {given!r:.60}"
-
-
-def _known_keys(model: type[BaseModel], parents: _Key) -> list[str]:
-    models = [model]
-    for part in parents:
-        if fields := [fields[part] for fields in map(_fields, models) if part in fields]:
-            models = [inner for field in fields for inner in _models_in(field)]
-        elif tagged := list(filter(partial(_has_tag, tag=part), models)):
-            models = tagged
-    return list(dict.fromkeys(name for found in models for name in _fields(found)))
-
-
-def _fields(model: type[BaseModel]) -> dict[Any, Any]:
-    return {field.alias or name: field.annotation for name, field in model.model_fields.items()}
-
-
-def _has_tag(model: type[BaseModel], tag: str | int) -> bool:
-    return any(tag in get_args(annotation) for annotation in _fields(model).values())
-
-
-def _models_in(annotation: Any) -> list[type[BaseModel]]:
-    if not get_args(annotation) and isinstance(annotation, type):
-        return [annotation] if issubclass(annotation, BaseModel) else []
-    return [model for inner in get_args(annotation) for model in _models_in(inner)]
-
-
-def _syntax_message(text: str, source: str, error: Exception) -> str:
-    found = re.fullmatch(r"(.*) \(at line (\d+), column \d+\)", str(error), re.DOTALL)
-    if not found:
-        return f"{source}: not valid TOML: {error!s:.200}"
-    problem, line = found[1], text.split("\n")[int(found[2]) - 1].strip()[:120]
-    if re.search("[\u201c\u201d\u201e\u2018\u2019]", line):
-        problem = "use straight quotes (\"), not a word processor's curly ones"
-    elif re.search("[\u00a0\u202f\u200b\u3000]", line):
-        problem = "the line holds a no-break or zero-width space: type it again"
-    elif "\\" in line:
-        problem = "a backslash starts an escape: write paths with / or in single quotes"
-    elif "overwrite" in problem or "twice" in problem:
-        problem = "this key or table is given twice"
-    elif bare := re.fullmatch(r"([\w.-]+)\s*=\s*([^\"'\[{#\s][^\"'#]*?)\s*(#.*)?", line):
-        truth = bare[2].lower() in ("true", "false")
-        problem = f"write {bare[1]} = " + (bare[2].lower() if truth else f'"{bare[2]}"')
-    return f"{source}, line {found[2]}: {line!r} is not valid TOML: {problem}"

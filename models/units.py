@@ -31,6 +31,7 @@ _PLAIN = {
 _PREFIXES = {"": 0, "f": -15, "p": -12, "n": -9, "u": -6, "μ": -6, "m": -3, "k": 3, "M": 6, "G": 9}
 _PREFIXES |= {"K": 3, "g": 9, "U": -6, "N": -9, "P": -12, "T": 12, "meg": 6, "Meg": 6, "MEG": 6}
 _PREFIXES |= {"nano": -9, "micro": -6, "milli": -3, "kilo": 3, "mega": 6, "giga": 9}
+_LARGEST_EXPONENT = {"Hz": 9, "ohm": 9, "W": 3, "V": 3, "m": 3}
 _LONG_SECONDS = {
     **dict.fromkeys(("min", "mins", "minute", "minutes"), 60.0),
     **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600.0),
@@ -123,7 +124,7 @@ def format_quantity(value: float, unit: str, digits: int = 3) -> str:
         return f"{_plain(value, digits)} {unit}".rstrip()
     rounded = float(f"{value:.{digits - 1}e}")
     exponent = int(f"{rounded:e}".partition("e")[2]) // 3 * 3
-    exponent = min(max(exponent, -15), 0 if unit == "s" else 9)
+    exponent = min(max(exponent, -15), _LARGEST_EXPONENT.get(unit, 0))
     prefix = next(name for name, power in _PREFIXES.items() if power == exponent)
     return f"{_plain(rounded / 10.0**exponent, digits)} {prefix}{unit}"
 

@@ -108,7 +108,8 @@ def _find_header(
         for row in islice(rows, _HEADER_WITHIN_ROWS):
             matched = sum(bool(_places(row[1], column)) for column in needed)
             if matched == len(needed):
-                return row, (later for later in rows if not later[1][0].startswith("#"))
+                body = (later for later in rows if not later[1][0].startswith("#"))
+                return (row, body) if delimiter != " " else _aligned(path, row, body)
             best = max(best, (matched, row), key=lambda candidate: candidate[0])
     line, cells = best[1]
     missing = next(column for column in needed if not _places(cells, column))
@@ -117,6 +118,19 @@ def _find_header(
         f"{path}, line {line}: no column is headed {names} with a unit such as "
         f"{missing.unit or 'none'}; the line holds {', '.join(cells)!r:.200}"
     )
+
+
+def _aligned(path: Path | str, header: _Row, body: Iterator[_Row]) -> tuple[_Row, Iterator[_Row]]:
+    """Between spaces, a heading of two words or an empty cell would shift the columns."""
+    headings = header[1][1:] if header[1][0] == "#" else header[1]
+    rows = list(islice(body, MAX_ROWS + 2))
+    for line, cells in rows:
+        if len(cells) != len(headings):
+            raise InputError(
+                f"{path}, line {line}: {len(cells)} cells under {len(headings)} headings; "
+                "separate them by commas, semicolons or tabs"
+            )
+    return (header[0], headings), iter(rows)
 
 
 def _places(header: list[str], column: Column) -> dict[int, str]:

@@ -1,7 +1,8 @@
 """One exported pattern, and its way from any angle convention onto a regular grid."""
 
+import dataclasses
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -33,8 +34,8 @@ class Samples:
     frequency_hz: float | None = None
     stimulated_w: float | None = None
     accepted_w: float | None = None
-    origin_m: Reals = field(default_factory=lambda: np.zeros(3))
-    axes: Reals = field(default_factory=lambda: np.eye(3))
+    origin_m: Reals = dataclasses.field(default_factory=lambda: np.zeros(3))
+    axes: Reals = dataclasses.field(default_factory=lambda: np.eye(3))
     name: str = ""
 
     def error(self, sample: int, problem: str) -> InputError:
@@ -60,7 +61,8 @@ class Grid:
         theta = np.radians(self.theta_deg)
         first, last = (0.0, np.pi) if self.covers_sphere else theta[[0, -1]]
         edges = np.concatenate([[first], (theta[1:] + theta[:-1]) / 2, [last]])
-        return -np.diff(np.cos(edges)) * 2 * np.pi / len(self.phi_deg)
+        steradians: Reals = -np.diff(np.cos(edges)) * 2 * np.pi / len(self.phi_deg)
+        return steradians
 
     def matches(self, other: "Grid") -> bool:
         alike = len(self.theta_deg) == len(other.theta_deg)

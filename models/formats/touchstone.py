@@ -70,8 +70,8 @@ def network_at(layout: Layout, frequency_hz: float) -> Network:
     # HFSS, the one solver that writes complex references, uses travelling waves.
     definition = layout.wave_definition or "traveling"
     names = tuple(layout.port_names.get(port + 1, "") for port in range(layout.ports))
-    mixed = np.tensordot(weights, s, 1), weights @ references
-    return Network(path, frequency_hz, *mixed, definition, names, between_hz)
+    mixed = np.tensordot(weights, s, 1).astype(np.complex128)
+    return Network(path, frequency_hz, mixed, weights @ references, definition, names, between_hz)
 
 
 def switch_impedance(path: Path | str, frequency_hz: float) -> complex:

@@ -1,6 +1,7 @@
 """A stock of good coders with their pattern vectors, from which searches start."""
 
 import copy
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,6 +18,7 @@ _EXHAUSTIVE_SWITCHES = 11
 _STOCK_DIRECTIONS = 500
 _STOCK_STEPS = 80
 _STOCK_KEEP = 3
+_GAIN_STEPS = 4000
 # Room for coders found later. When it is full, the oldest of them make way.
 _SPARE = 2500
 
@@ -94,9 +96,7 @@ def stock_pool(model: PatternModel, effort: float = 1.0) -> Pool:
     """A pool for any channel. It depends on the antenna and `effort` alone."""
     count = model.switch_count
     if count <= _EXHAUSTIVE_SWITCHES:
-        return Pool(
-            model, (np.arange(1 << count)[:, None] >> np.arange(count) & 1).astype(np.uint8)
-        )
+        return Pool(model, _all_coders(count))
     rng, network = np.random.default_rng(0), WaveNetwork(model)
     found = []
     for _ in range(max(round(effort * _STOCK_DIRECTIONS * min(1.0, (39 / count) ** 2)), 8)):
@@ -105,6 +105,25 @@ def stock_pool(model: PatternModel, effort: float = 1.0) -> Pool:
         length = _STOCK_STEPS, _STOCK_KEEP
         found.append(_walk(network, direction, power_score(), start, length, rng))
     return Pool(model, np.concatenate(found))
+
+
+def best_gain_coder(model: PatternModel) -> Bits:
+    """The coder with the highest mean realized gain. It depends on the antenna alone."""
+    count, realized = model.switch_count, replace(model, pattern="realized")
+    if count <= _EXHAUSTIVE_SWITCHES:
+        coders = _all_coders(count)
+    else:
+        rng, network = np.random.default_rng(0), WaveNetwork(realized)
+        rows, score = np.eye(model.n_eff, dtype=np.complex128), power_score(model.n_eff)
+        length = max(round(_GAIN_STEPS * min(1.0, (39 / count) ** 2)), count), 1
+        starts = rng.integers(0, 2, (4, count), dtype=np.uint8)
+        coders = np.concatenate([_walk(network, rows, score, b, length, rng) for b in starts])
+    best: Bits = coders[np.argmax(np.linalg.norm(realized.vectors(coders), axis=1))]
+    return best
+
+
+def _all_coders(count: int) -> Bits:
+    return (np.arange(1 << count)[:, None] >> np.arange(count) & 1).astype(np.uint8)
 
 
 def _walk(

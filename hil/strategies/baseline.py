@@ -1,0 +1,32 @@
+"""What the bench delivers without antenna coding, measured on the same bench."""
+
+import numpy as np
+
+from hil.optimize.pool import best_gain_coder
+from hil.strategies.ledger import Ledger
+from hil.strategies.plan import Steps
+from hil.strategies.weights import tune_weights, weight_readings
+from models.coder import to_coder
+from models.link import Link
+from models.setting import Reading, Setting
+
+BASELINE_DESCRIPTION = (
+    "every antenna fixed at its coder of best mean realized gain, with the weights optimised"
+)
+
+
+def baseline_readings(link: Link) -> int:
+    return weight_readings(link) + 1
+
+
+def baseline_coders(link: Link) -> Setting:
+    """The baseline's coders by the model in `link`, with the first antenna radiating."""
+    designs = {model.key: model for model in (*link.tx, *link.rx)}
+    best = {key: to_coder(best_gain_coder(model)) for key, model in designs.items()}
+    tx, rx = (tuple(best[model.key] for model in end) for end in (link.tx, link.rx))
+    return Setting(tx, rx, tuple(np.eye(len(tx), dtype=np.complex128)[0].tolist()))
+
+
+def measure_baseline(ledger: Ledger, link: Link) -> Steps[Reading]:
+    setting = yield from tune_weights(ledger, baseline_coders(link), "pilot")
+    return (yield from ledger.measure(setting, "baseline"))

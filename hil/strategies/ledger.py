@@ -1,0 +1,45 @@
+"""A plan's record of its readings and of what is left of its budget."""
+
+from calibration.meter import Zero
+from hil.strategies.plan import Request, Steps, Task
+from models.setting import Reading, Setting
+
+ZERO_READINGS = 2
+
+
+class Ledger:
+    def __init__(self, task: Task) -> None:
+        self.task = task
+        self.readings: list[Reading] = []
+        self.zero = Zero.of([], len(task.link.rectifiers))
+
+    @property
+    def remaining(self) -> int:
+        return self.task.budget - (self.readings[-1].index + 1 if self.readings else 0)
+
+    def take(self, request: Request) -> Steps[Reading]:
+        reading = yield request
+        self.readings.append(reading)
+        return reading
+
+    def measure(
+        self, setting: Setting, purpose: str, predicted_p_dc_w: float | None = None
+    ) -> Steps[Reading]:
+        return (yield from self.take(Request(setting, purpose, predicted_p_dc_w)))
+
+    def measure_zero(self, count: int = ZERO_READINGS) -> Steps[None]:
+        """Read the meters with the radios muted, for their offset and noise."""
+        link = self.task.link
+        tx, rx = (tuple("1" * m.switch_count for m in end) for end in (link.tx, link.rx))
+        for _ in range(count):
+            yield from self.measure(Setting(tx, rx, (0j,) * len(tx)), "offset")
+        self.zero = Zero.of(self.readings, len(link.rectifiers))
+
+    def p_dc_w(self, reading: Reading) -> float:
+        """The DC power that a reading shows, less the meters' offsets."""
+        return self.task.link.load_power_w(self.zero.volts([reading])[0])
+
+    def ranked(self, since: int = 0) -> list[Reading]:
+        """The latest reading of each radiating setting from position `since` on, best first."""
+        latest = {r.setting: r for r in self.readings[since:] if not r.setting.muted}
+        return sorted(latest.values(), key=self.p_dc_w, reverse=True)

@@ -1,0 +1,29 @@
+"""A fixed set of pilots, then one estimate, then one search."""
+
+import numpy as np
+
+from calibration.channel import estimate_channel
+from hil.optimize.problem import Problem
+from hil.optimize.search import Search
+from hil.strategies.ledger import Ledger
+from hil.strategies.plan import Steps
+from hil.strategies.result import Found
+from hil.strategies.verify import VERIFY_READINGS
+from models.link import REFERENCE_POWER_W
+from models.setting import Setting
+
+
+def pilots(ledger: Ledger) -> Steps[Found]:
+    link = ledger.task.link
+    search = Search(link, ledger.task.rng)
+    while ledger.remaining > VERIFY_READINGS:
+        yield from ledger.measure(random_pilot(search), "pilot")
+    channel = estimate_channel(link, ledger.readings)
+    best = search.solve(Problem(link, channel, REFERENCE_POWER_W), effort=2)
+    return Found(untried=(best.setting(),), channel=channel)
+
+
+def random_pilot(search: Search) -> Setting:
+    """Well-matched coders in random directions, with weights that suit a random channel."""
+    channel = search.rng.normal(size=(*search.link.channel_shape, 2)).view(np.complex128)[..., 0]
+    return search.random_start(Problem(search.link, channel, REFERENCE_POWER_W)).setting()

@@ -1,0 +1,20 @@
+"""What a strategy's search hands back."""
+
+from dataclasses import dataclass
+
+from models.arrays import Complexes
+from models.link import Link
+from models.setting import Setting
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    """The search's readings are in the ledger, from which the best are verified.
+
+    `untried` are settings to verify as well, best first. `link` is the model, if it was refitted.
+    """
+
+    untried: tuple[Setting, ...] = ()
+    channel: Complexes | None = None
+    link: Link | None = None
+    reason: str = "budget spent"

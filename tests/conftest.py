@@ -1,7 +1,9 @@
+import itertools
 import json
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -39,3 +41,83 @@ def cli(capsys, monkeypatch, tmp_path):
         return Finished(ended.value.code or 0, *capsys.readouterr())
 
     return call
+
+
+SMALL_BENCH = """
+frequency = "2.4 GHz"
+[limits]
+max_tx_gain = "-10 dB"
+max_dc_voltage = "2 V"
+[instruments]
+radio = { driver = "sim" }
+board = { driver = "sim" }
+meter = { driver = "sim" }
+[[tx]]
+radio = "radio"
+switches = "board:0-38"
+[[tx]]
+radio = "radio"
+channel = 1
+[[rx]]
+meter = "meter"
+[simulation]
+received_power = "-15 dBm"
+"""
+
+
+@pytest.fixture
+def small_bench(tmp_path):
+    """A simulated bench file: a pixel and a fixed transmit antenna, and a fixed receive antenna."""
+    path = tmp_path / "bench.toml"
+    path.write_text(SMALL_BENCH, encoding="utf-8")
+    return path
+
+
+@pytest.fixture
+def climb(monkeypatch):
+    """Adds "climb", a quick strategy for `small_bench` whose every choice rests on its readings."""
+    from hil.runs import search
+    from hil.strategies.plan import Outcome, Request
+    from models.setting import Setting
+
+    def plan(task):
+        weights = (len(task.link.tx) ** -0.5 + 0j,) * len(task.link.tx)
+        baseline = Setting(("0" * 39, "")[: len(weights)], ("",), weights)
+        yield Request(replace(baseline, tx_weights=(0j,) * len(weights)), "offset")
+        first = best = reading = yield Request(baseline, "baseline")
+        task.warn("climbing is a toy")
+        while reading.index < task.budget - 2:
+            coder, flip = list(best.setting.tx_coders[0]), task.rng.integers(39)
+            coder[flip] = "10"[int(coder[flip])]
+            setting = replace(baseline, tx_coders=("".join(coder), *baseline.tx_coders[1:]))
+            reading = yield Request(setting, "search", task.link.load_power_w(best.volts))
+            best = max(best, reading, key=lambda candidate: candidate.volts)
+        final = yield Request(best.setting, "final")
+        final_w, first_w = (task.link.load_power_w(r.volts) for r in (final, first))
+        return Outcome(best.setting, final_w, baseline, first_w)
+
+    # Scoring a run against the optimum would take longer than the run.
+    monkeypatch.setattr(search, "optimize_link", lambda *_, **__: SimpleNamespace(p_dc_w=1e-3))
+    start = search.start_plan
+    monkeypatch.setattr(
+        search,
+        "start_plan",
+        lambda name, task: plan(task) if name == "climb" else start(name, task),
+    )
+
+
+@pytest.fixture
+def cut_at():
+    """A listener that raises Ctrl-C, or another error, at the `count`-th reading that it sees."""
+    from hil.runs.events import Measured
+
+    def listener(count, error=KeyboardInterrupt):
+        seen = itertools.count(1)
+
+        def listen(event):
+            if isinstance(event, Measured) and next(seen) == count:
+                raise error
+
+        return listen
+
+    return listener

@@ -11,11 +11,15 @@ from hil.runs.events import Event, Status
 
 @dataclass(frozen=True)
 class PointStarted:
-    """Progress is in planned readings. `seconds_each` is what one has taken so far."""
+    """Progress is in planned readings. `seconds_each` is what one has taken so far.
+
+    `hardware` says whether any instrument is real.
+    """
 
     campaign_id: str
     point: Point
     points: int
+    hardware: bool
     readings_behind: int
     readings_planned: int
     seconds_each: float

@@ -41,8 +41,8 @@ class Worker:
         for entry in entries:
             if entry.status == "pending":
                 self.control.checkpoint(self.listener)
-                campaign_id, pace = self.ledger.campaign_id, self.ledger.pace()
-                self.listener(PointStarted(campaign_id, entry.point, len(entries), *pace))
+                place = self.ledger.campaign_id, entry.point, len(entries)
+                self.listener(PointStarted(*place, has_hardware(self.bench), *self.ledger.pace()))
                 self._settle(entry)
 
     def check_channel(self) -> None:

@@ -12,7 +12,7 @@ from hil.campaigns.campaign import Campaign
 from hil.campaigns.events import CampaignEnded, CampaignEvent, PointEnded, PointStarted
 from hil.campaigns.export import export_campaign, point_fields
 from hil.campaigns.ledger import Ledger
-from hil.campaigns.status import CampaignStatus, campaign_status
+from hil.campaigns.status import CampaignStatus
 from hil.cli import output
 from hil.cli.watch import store_flag
 from hil.runs.events import Measured, Warned
@@ -30,6 +30,7 @@ class Display(ExitStack):
         super().__init__()
         self._store, self._yes = store, yes
         self._started: PointStarted | None = None
+        self._hardware = True
         self._warned: set[str] = set()
         terminal = output.console(stderr=True)
         self._bar = Progress(
@@ -52,7 +53,7 @@ class Display(ExitStack):
             case PointStarted():
                 if self._started is None:
                     output.note(f"{event.campaign_id}: {event.points} points")
-                self._started = event
+                self._started, self._hardware = event, event.hardware
                 self._advance(event, 0)
             case Measured(step=int(step)) if self._started is not None:
                 self._advance(self._started, step + 1)
@@ -71,12 +72,7 @@ class Display(ExitStack):
                 output.note(f"the campaign is {event.status}; to go on: {command}")
 
     def ask(self, prompt: str) -> None:
-        if self._yes or self._started is None:
-            return
-        if (
-            not sys.stdin.isatty()
-            and campaign_status(self._started.campaign_id, self._store).simulated
-        ):
+        if self._yes or not (sys.stdin.isatty() or self._hardware):
             return
         self._bar.stop()
         self._bar.console.bell()

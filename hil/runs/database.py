@@ -122,17 +122,15 @@ class Database:
 
     def _inspect(self) -> tuple[int, str]:
         """The format, read without changing a byte, and the mode in which the file will open."""
+        # A writer would fold a log that it finds into the file; a reader would leave one behind.
+        logged = self.path.with_name(f"{FILE_NAME}-wal").exists()
         try:
-            with closing(self._open("mode=ro")) as connection:
+            with closing(self._open("mode=ro" if logged else "mode=rw")) as connection:
                 return schema.stored_format(connection, self.path), "mode=rw"
-        except sqlite3.OperationalError:
-            if self.path.with_name(f"{FILE_NAME}-journal").exists():
-                # Killed while being created: only a writer may roll the journal back.
-                with closing(self._open("mode=rw")) as connection:
-                    return schema.stored_format(connection, self.path), "mode=rw"
-            if self.path.with_name(f"{FILE_NAME}-wal").exists():
+        except sqlite3.OperationalError as error:
+            if logged or error.sqlite_errorcode & 0xFF == sqlite3.SQLITE_BUSY:
                 raise
-        # An archive on read-only media, where SQLite cannot make its index file.
+        # An archive on read-only or full media, where SQLite cannot make its index file.
         with closing(self._open("immutable=1")) as connection:
             return schema.stored_format(connection, self.path), "immutable=1"
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 
 from hil.bench import BenchSpec, load_bench
 from hil.runs.control import Control
@@ -41,7 +42,7 @@ def manual_run(
     control: Control | None = None,
 ) -> Iterator[ManualRun]:
     """Open a bench for `measure(setting)`. The radios are muted when the block ends."""
-    spec = bench if isinstance(bench, BenchSpec) else load_bench(bench)
+    spec = bench if isinstance(bench, BenchSpec) else load_bench(Path(bench))
     header = Header("manual", "manual", seed=seed)
     with (
         Store(store, create=True) as opened,

@@ -127,14 +127,14 @@ def reading_to_row(run: int, measured: Measured) -> tuple[object, ...]:
         float(reading.time_s),
         json.dumps(setting.tx_coders),
         json.dumps(setting.rx_coders),
-        _pairs(setting.tx_weights),
-        _pairs(setting.rx_weights),
+        json.dumps(_pairs(setting.tx_weights)),
+        json.dumps(_pairs(setting.rx_weights)),
         float(setting.backoff_db),
         json.dumps([float(volt) for volt in reading.volts]),
-        _pairs(reading.phasors),
+        json.dumps(_pairs(reading.phasors)),
         measured.p_dc_w,
         None if measured.predicted_p_dc_w is None else float(measured.predicted_p_dc_w),
-        measured.requested and _setting_json(measured.requested),
+        measured.requested and json.dumps(setting_to_json(measured.requested)),
     )
 
 
@@ -158,6 +158,17 @@ def reading_from_row(row: sqlite3.Row) -> Measured:
     )
 
 
+def setting_to_json(setting: Setting) -> dict[str, Any]:
+    """Weights become [re, im] even where they were given as real numbers."""
+    return {
+        "tx_coders": setting.tx_coders,
+        "rx_coders": setting.rx_coders,
+        "tx_weights": _pairs(setting.tx_weights),
+        "rx_weights": _pairs(setting.rx_weights),
+        "backoff_db": float(setting.backoff_db),
+    }
+
+
 def setting_from_json(fields: Mapping[str, Any]) -> Setting:
     return Setting(
         tuple(fields["tx_coders"]),
@@ -172,9 +183,5 @@ def complexes(pairs: Iterable[Iterable[float]]) -> tuple[complex, ...]:
     return tuple(complex(*pair) for pair in pairs)
 
 
-def _setting_json(setting: Setting) -> str:
-    return json.dumps(vars(setting), default=lambda value: [float(value.real), float(value.imag)])
-
-
-def _pairs(values: Iterable[complex]) -> str:
-    return json.dumps([(float(value.real), float(value.imag)) for value in values])
+def _pairs(values: Iterable[complex]) -> list[tuple[float, float]]:
+    return [(float(value.real), float(value.imag)) for value in values]

@@ -104,4 +104,4 @@ def _voltage_error(link: Link, channel: Complexes, readings: Sequence[Reading]) 
     measured = np.array([reading.volts for reading in live]) - (np.mean(muted, 0) if muted else 0)
     rf_power_w = np.array([link.rf_power_w(channel, r.setting, REFERENCE_POWER_W) for r in live])
     fitted = np.array([r.voltage(p) for r, p in zip(link.rectifiers, rf_power_w.T, strict=True)]).T
-    return float(np.linalg.norm(fitted - measured) / max(np.linalg.norm(measured), 1e-30))
+    return float(np.linalg.norm(fitted - measured) / (np.linalg.norm(measured) + 1e-30))

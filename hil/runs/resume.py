@@ -24,6 +24,8 @@ from hil.runs.writer import RunWriter
 from hil.strategies.plan import Request
 from models.errors import InputError
 
+_MOVED = "The earlier readings, the baseline among them, may mislead: a new run would be safer"
+
 
 def resume_run(
     run: str = "last",
@@ -97,20 +99,22 @@ def resume_search(
     return result_of(store, run.run_id)
 
 
-_MOVED = "The earlier readings, the baseline among them, may mislead: a new run would be safer"
-
-
 def _catch_up(loop: Loop, store: Store, run: RunRecord) -> tuple[Playback, deque[Measured]]:
     """Tell a fresh plan the stored readings, without repeating the warnings that they caused."""
-    live = False
-    playback = Playback(plan_for(run.header, loop.link, lambda m: loop.warn(m) if live else None))
+    said = {entry.text for entry in store.log(run)}
+
+    def warn(message: str) -> None:
+        if message not in said:
+            loop.warn(message)
+
+    playback = Playback(plan_for(run.header, loop.link, warn))
     recent: deque[Measured] = deque(maxlen=RECENT)
     for measured in store.readings(run):
         if measured.step is not None:
             playback.tell(measured)
             recent.append(measured)
             loop.spent = measured.step + 1
-    live = True
+    said.clear()
     return playback, recent
 
 

@@ -15,7 +15,7 @@ from hil.runs.events import Listener, ignore
 from hil.runs.link_file import array_to_bytes
 from hil.runs.loop import Loop
 from hil.runs.model import fingerprints
-from hil.runs.record import Attachment, Header
+from hil.runs.record import Attachment, Header, setting_to_json
 from hil.runs.result import Result, stored_result
 from hil.runs.session import open_session
 from hil.runs.store import DEFAULT_STORE, PathLike, Store
@@ -51,7 +51,7 @@ def run(
     strategy in place of "adaptive". `track_s` is how long to hold the power up after the search.
     The radios are muted when this returns or raises.
     """
-    spec = bench if isinstance(bench, BenchSpec) else load_bench(bench)
+    spec = bench if isinstance(bench, BenchSpec) else load_bench(Path(bench))
     options = {
         "codebook": list(codebook_coders(codebook, spec)),
         "track_s": track_s,
@@ -132,8 +132,8 @@ def conclude(loop: Loop, store: Store, header: Header, outcome: Outcome, **more:
     result = {
         "p_dc_w": outcome.p_dc_w,
         "baseline_p_dc_w": outcome.baseline_p_dc_w,
-        "setting": outcome.setting,
-        "baseline": outcome.baseline,
+        "setting": setting_to_json(outcome.setting),
+        "baseline": setting_to_json(outcome.baseline),
         **more,
     }
     if outcome.channel is not None:

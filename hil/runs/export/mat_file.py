@@ -69,8 +69,8 @@ def write_mat(store: Store, run: RunRecord, path: Path) -> None:
     purpose_width = store.database.execute(statement, (run.number,))[0][0]
     matrices: dict[str, _Matrix] = {}
     row = 0
-    with path.open("w+b") as file:
-        savemat(file, small)
+    savemat(str(path), small, appendmat=False)
+    with path.open("r+b") as file:
         for block in blocks(store, run):
             for name, values in _variables(block, link, purpose_width):
                 if name not in matrices:

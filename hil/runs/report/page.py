@@ -20,7 +20,7 @@ p, figcaption, small { color: #4a5565; }
 .cards { display: flex; flex-wrap: wrap; gap: .7rem; margin: 1.2rem 0; }
 .cards div { flex: 1 1 8rem; padding: .7rem .9rem; background: #f2f5f9; border-radius: 6px; }
 .cards b { display: block; font-size: 1.3rem; }
-.alert { padding: .5rem .9rem; border-left: 4px solid #c77700; background: #fff6e5; color: inherit; }
+.alert { padding: .5rem .9rem; border-left: 4px solid #c77700; background: #fff6e5; }
 figure { margin: 1rem 0; break-inside: avoid; }
 figcaption { font-size: .9rem; }
 img { max-width: 100%; }

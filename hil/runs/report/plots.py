@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -76,7 +77,10 @@ def power_figure(trace: Trace, count: int, result: Result | None) -> Figure:
     for number, purpose in enumerate(dict.fromkeys(m.purpose for m in trace.sampled)):
         points = [(m.reading.index, m.p_dc_w) for m in trace.sampled if m.purpose == purpose]
         index, power_w = np.array(points).T
-        style = {"marker": _MARKERS[number % len(_MARKERS)], "rasterized": len(points) > 1000}
+        style: dict[str, Any] = {
+            "marker": _MARKERS[number % len(_MARKERS)],
+            "rasterized": len(points) > 1000,
+        }
         axes.plot(
             index, np.maximum(power_w, floor_w), ls="", ms=3.5, label=literal(purpose), **style
         )

@@ -44,7 +44,9 @@ def headline(store: Store, run: RunRecord) -> Iterator[Html]:
                 ("Readings", f"{run.readings:,}"),
             ]
         )
-        yield element("p", f"{BASELINE_DESCRIPTION} {_uncertainty_note(spread_db)}")
+        yield element(
+            "p", f"The baseline has {BASELINE_DESCRIPTION}. {_uncertainty_note(spread_db)}"
+        )
     for entry in store.log(run):
         if entry.kind == "warning":
             yield page.alert(entry.text)

@@ -15,7 +15,7 @@ def watts(power_w: float | None) -> str:
 
 
 def decibels(gain_db: float | None) -> str:
-    return "-" if gain_db is None else f"{gain_db:+.1f} dB"
+    return "-" if gain_db is None else f"{gain_db:+z.1f} dB"
 
 
 def polar(weight: complex) -> str:

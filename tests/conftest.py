@@ -121,3 +121,25 @@ def cut_at():
         return listen
 
     return listener
+
+
+@pytest.fixture(scope="session")
+def cut_down():
+    """The bundled antenna's pattern model with all but a few switches soldered shut or open."""
+    import numpy as np
+
+    from models.antenna_file import bundled_antenna
+    from models.pattern import PatternModel
+    from models.switches import IDEAL_SWITCHES
+
+    whole = bundled_antenna().pattern_model()
+
+    def make(count, seed=0, switches=IDEAL_SWITCHES, pattern="realized"):
+        order = 1 + np.random.default_rng(seed).permutation(39)
+        kept, shut = np.r_[0, order[:count]], order[count : (count + 39) // 2]
+        follow = -np.linalg.solve(whole.z[np.ix_(shut, shut)], whole.z[np.ix_(shut, kept)])
+        z = whole.z[np.ix_(kept, kept)] + whole.z[np.ix_(kept, shut)] @ follow
+        modes = whole.modes[:, kept] + whole.modes[:, shut] @ follow
+        return PatternModel(z, modes, switches, pattern)
+
+    return make

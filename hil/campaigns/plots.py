@@ -69,7 +69,7 @@ def sweep_figure(runs: Sequence[PointResult], axis: str) -> tuple[Figure, str]:
     over = ", ".join(["repeats", *(_TITLES[other].lower() for other in pooled)])
     return (
         figure,
-        f"Against {_TITLES[axis].lower()}: the mean, with bars from least to most, over {over}.",
+        f"{_TITLES[axis]}: the mean, with bars from least to most, over {over}.",
     )
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from drivers.errors import BenchFault, RfStateUnknown, SafetyTrip
+from drivers.errors import BenchFault, SafetyTrip
 from hil.bench import BenchSpec
 from hil.campaigns.calls import Caller
 from hil.campaigns.campaign import derivation
@@ -76,7 +76,7 @@ class Worker:
             self.ledger.count_attempt(point)
             try:
                 status, summary = self._measure(point, resume)
-            except (SafetyTrip, RfStateUnknown, StoreError, Stopped):
+            except (SafetyTrip, StoreError, Stopped):
                 raise
             except Exception as error:
                 reason = str(error) or type(error).__name__

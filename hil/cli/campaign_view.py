@@ -68,8 +68,9 @@ class Display(ExitStack):
                 self._warned.add(event.message)
                 output.warn(event.message)
             case CampaignEnded() if event.status != "completed":
-                command = f"hil campaign resume {event.campaign_id}{store_flag(self._store)}"
-                output.note(f"the campaign is {event.status}; to go on: {command}")
+                which = f"{event.campaign_id}{store_flag(self._store)}"
+                output.note(f"campaign {event.status}; the figures so far: hil runs report {which}")
+                output.note(f"to go on: hil campaign resume {which}")
 
     def ask(self, prompt: str) -> None:
         if self._yes or not (sys.stdin.isatty() or self._hardware):

@@ -27,7 +27,7 @@ class Drift:
 
     def sentence(self) -> str:
         change = (
-            "" if self.change_db is None else f" and the best power by {self.change_db:+.1f} dB"
+            "" if self.change_db is None else f" and the best power by {self.change_db:+z.1f} dB"
         )
         verdict = "the channel has moved" if self.moved else "the channel has not moved"
         return f"{verdict}: reference voltages changed by {self.voltage_change:.1%}{change}"

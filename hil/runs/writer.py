@@ -47,7 +47,7 @@ class RunWriter:
                     budget=header.budget,
                     seed=header.seed,
                     options=json.dumps(jsonable(header.options)),
-                    bench_path=provenance.bench_path,
+                    bench_path=provenance.bench_path and storable(provenance.bench_path),
                     bench_text=provenance.bench_text,
                     simulated=provenance.simulated,
                     instruments=json.dumps(jsonable(provenance.instruments)),

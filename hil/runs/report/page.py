@@ -15,10 +15,12 @@ _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; background: #fff;
        max-width: 62rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere; }
 h1 { font-size: 1.6rem; margin-bottom: .2rem; }
+h1 ~ h1 { margin-top: 3rem; }
 h2 { font-size: 1.15rem; margin-top: 2.2rem; border-bottom: 1px solid #d9dee5; }
 p, figcaption, small { color: #4a5565; }
 .cards { display: flex; flex-wrap: wrap; gap: .7rem; margin: 1.2rem 0; }
-.cards div { flex: 1 1 8rem; padding: .7rem .9rem; background: #f2f5f9; border-radius: 6px; }
+.cards div { flex: auto; white-space: nowrap; padding: .7rem .9rem;
+             background: #f2f5f9; border-radius: 6px; }
 .cards b { display: block; font-size: 1.3rem; }
 .alert { padding: .5rem .9rem; border-left: 4px solid #c77700; background: #fff6e5; }
 figure { margin: 1rem 0; break-inside: avoid; }

@@ -44,10 +44,6 @@ class Trace:
                 trace.highs.append((measured.reading.index, best_w))
         return trace
 
-    @property
-    def predictions(self) -> list[Measured]:
-        return [measured for measured in self.sampled if (measured.predicted_p_dc_w or 0) > 0]
-
 
 @dataclass(frozen=True, eq=False)
 class Coded:

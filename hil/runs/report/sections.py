@@ -1,9 +1,12 @@
 """What a run's page says, section by section."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from hil.formatting import polar, watts
+from hil.runs.arrays import stored_channel
 from hil.runs.describe import provenance_fields
 from hil.runs.model import stored_antennas, stored_link
 from hil.runs.record import RunRecord
@@ -14,8 +17,10 @@ from hil.runs.store import Store
 from hil.runs.uncertainty import gain_text, gain_uncertainty_db
 from hil.strategies import BASELINE_DESCRIPTION
 from models.atomic import write_atomically
+from models.link import REFERENCE_POWER_W
 
 _ANTENNAS_IN_A_ROW = 4
+_FEW_PREDICTIONS = 10
 
 
 def write_run_report(store: Store, run: RunRecord, path: Path | None = None) -> Path:
@@ -62,10 +67,7 @@ def findings(store: Store, run: RunRecord) -> Iterator[Html]:
             caption += f" One in {trace.stride} is shown."
         yield element("h2", "Power against readings")
         yield page.figure(plots.power_figure(trace, run.readings, result), caption)
-    if trace.predictions:
-        caption = "What the strategy expected before each reading, and what the meter then gave."
-        yield element("h2", "Predicted against measured")
-        yield page.figure(plots.prediction_figure(trace.predictions), caption)
+    yield from _predictions(store, run, trace)
     if result is not None:
         yield element("h2", "Final setting")
         coded = list(_coded_antennas(store, run, result))
@@ -74,6 +76,18 @@ def findings(store: Store, run: RunRecord) -> Iterator[Html]:
             row = coded[first : first + _ANTENNAS_IN_A_ROW]
             yield page.figure(plots.antennas_figure(row), caption)
         yield page.table(("Antenna", "Coder (0 is closed)", "Weight"), _setting_rows(result))
+
+
+def _predictions(store: Store, run: RunRecord, trace: plots.Trace) -> Iterator[Html]:
+    readings, channel = trace.sampled, stored_channel(store, run)
+    caption = "What the strategy expected before each reading, and what the meter then gave."
+    if channel is not None and sum(bool(m.predicted_p_dc_w) for m in readings) < _FEW_PREDICTIONS:
+        caption = "What the estimated channel gives for each reading to which it was fitted."
+        fitted_w = partial(stored_link(store, run).dc_power_w, channel, power_w=REFERENCE_POWER_W)
+        readings = [replace(m, predicted_p_dc_w=fitted_w(m.reading.setting)) for m in readings]
+    if readings := [m for m in readings if (m.predicted_p_dc_w or 0) > 0 and m.purpose != "ramp"]:
+        yield element("h2", "Predicted against measured")
+        yield page.figure(plots.prediction_figure(readings), caption)
 
 
 def _uncertainty_note(spread_db: float | None) -> str:

@@ -1,0 +1,231 @@
+import csv
+import io
+import itertools
+from pathlib import Path
+
+import pytest
+
+import hil
+from drivers.errors import InstrumentFault, RfStateUnknown
+from hil.bench import Bench
+from hil.campaigns.events import PointEnded, PointStarted
+
+GAINS = 'tx_gain = ["-20 dB", "-15 dB", "-10 dB"]'
+RAIL = """
+from pathlib import Path
+
+def move(x_m):
+    print("moving")
+    if x_m < 0:
+        raise ValueError("end stop")
+    with Path(__file__).with_name("moves.txt").open("a") as file:
+        file.write(f"{x_m} ")
+"""
+
+
+@pytest.fixture
+def failing(mocker):
+    """Makes the readings with these numbers, counted over the campaign, raise an error."""
+
+    def patch(numbers, error=InstrumentFault):
+        calls, measure = itertools.count(), Bench.measure
+
+        def faulty(bench, *arguments, **options):
+            if next(calls) in numbers:
+                raise error("the meter went away")
+            return measure(bench, *arguments, **options)
+
+        mocker.patch.object(Bench, "measure", faulty)
+
+    return patch
+
+
+@pytest.fixture
+def rail(tmp_path):
+    (tmp_path / "rail.py").write_text(RAIL)
+    return tmp_path / "moves.txt"
+
+
+def moves(*places):
+    step = '[[step]]\nname = "{0} m"\ncall = "rail.py:move"\narguments = {{ x_m = {0} }}\n'
+    return "".join(map(step.format, places))
+
+
+def statuses(status):
+    return [result.status for result in status.points]
+
+
+def test_a_sweep_shows_the_square_law_and_leaves_a_report_and_a_table(cli, campaign):
+    name = "name = '<b>$x_$</b>'\nreference_every = 2"
+    steps = f"{GAINS}\n[[step]]\nname = '=1 $\\frac$'\n[[step]]\nname = '<i>'"
+    ended = cli("campaign", "run", campaign(steps, name), "--json")
+    points = ended.json["points"]
+    low, middle, _ = (point["baseline_p_dc_w"] for point in points[:4] if point["kind"] == "run")
+    assert (ended.status, ended.json["done"], ended.json["passed"]) == (0, 6, True)
+    assert middle / low == pytest.approx(10, rel=0.3)
+    assert all(abs(p["drift_db"]) < 0.2 for p in points if p["kind"] == "reference")
+    page = Path(ended.json["report"]).read_text(encoding="utf-8")
+    assert "&lt;b&gt;$x_$&lt;/b&gt;" in page
+    assert "<i>" not in page
+    assert "TX gain: the mean" in page
+    with Path(ended.json["table"]).open(newline="") as file:
+        rows = list(csv.DictReader(file))
+    assert [float(row["p_dc_w"]) for row in rows] == [point["p_dc_w"] for point in points]
+    assert rows[0]["step_name"].startswith("'=1")
+    assert cli("runs", "export", "night.toml", "-o", "again.csv", "--json").json["rows"] == 10
+
+
+def test_references_expose_a_channel_that_jumps_between_points(campaign, small_bench, store):
+    small_bench.write_text(small_bench.read_text() + '[simulation.channel]\njumps = ["1.5 s"]\n')
+    path = campaign('repeats = 3\n[thresholds]\nmax_drift = "0.5 dB"', "reference_every = 1")
+    status = hil.run_campaign(path, store=store)
+    moved = [result.value("moved") for result in status.points if result.point.kind == "reference"]
+    assert moved == [False, True, True]
+    assert "max_drift" in status.violations[0]
+
+
+@pytest.mark.parametrize(
+    ("threshold", "status"),
+    [
+        ('min_power = "1 pW"', 0),
+        ('min_power = "1 W"', 1),
+        ('min_gain = "90 dB"', 1),
+        ('min_share_of_optimum = "99 %"', 1),
+    ],
+)
+def test_thresholds_set_the_exit_status(cli, campaign, mocker, store, threshold, status):
+    mocker.patch("hil.campaigns.report.write_campaign_report", return_value=store / "page.html")
+    ended = cli("campaign", "run", campaign(f"[thresholds]\n{threshold}"))
+    assert ended.status == status
+    assert (threshold.split()[0] if status else "all met") in ended.out
+
+
+def test_a_retry_goes_on_from_the_failed_reading(campaign, store, failing):
+    failing({20})
+    status = hil.run_campaign(campaign(GAINS), store=store)
+    assert [(r.status, r.attempts, r.run.readings) for r in status.points] == [
+        ("done", 1, 12),
+        ("done", 2, 12 + 7),
+        ("done", 1, 12),
+    ]
+
+
+def test_a_point_that_keeps_failing_is_passed_over_and_can_be_made_up(
+    campaign, store, failing, rail
+):
+    failing({5, 6})
+    status = hil.run_campaign(campaign("[thresholds]\n" + moves(1, 2)), store=store)
+    assert statuses(status) == ["done", "failed", "done", "done"]
+    assert (status.status, status.passed) == ("completed", False)
+    assert status.points[1].reason == "the meter went away"
+    assert hil.resume_campaign(store=store, retry_failed=True).passed
+    assert rail.read_text() == "1 2 1 2 "
+
+
+def test_a_campaign_with_no_finished_run_has_failed(cli, campaign, failing):
+    failing(range(1000))
+    ended = cli("campaign", "run", campaign(), "--json")
+    assert (ended.status, ended.json["status"]) == (1, "failed")
+
+
+@pytest.mark.parametrize("error", [hil.SafetyTrip, RfStateUnknown])
+def test_a_safety_fault_ends_the_campaign_without_a_retry(campaign, store, failing, error):
+    failing({15}, error)
+    with pytest.raises(error):
+        hil.run_campaign(campaign(GAINS), store=store)
+    status = hil.campaign_status(store=store)
+    assert (status.status, *statuses(status)) == ("tripped", "done", "failed", "pending")
+    assert status.points[1].attempts == 1
+
+
+def test_resume_goes_on_in_the_middle_of_a_run_and_repeats_no_move(campaign, store, cut_at, rail):
+    path = campaign(moves(1, 2, 3))
+    with pytest.raises(KeyboardInterrupt):
+        hil.run_campaign(path, store=store, on_event=cut_at(20))
+    before = hil.campaign_status(path, store)
+    assert (before.status, before.current.point.label) == ("interrupted", "2 m, climb")
+    after = hil.resume_campaign(path, store=store)
+    assert after.runs[1].run.run_id == before.runs[1].run.run_id
+    assert (after.passed, after.readings, rail.read_text()) == (True, 36 + 7, "1 2 3 ")
+
+
+def test_resume_between_runs_checks_the_channel_and_notices_changed_files(
+    campaign, small_bench, store
+):
+    control, events, path = hil.Control(), [], campaign(GAINS)
+    with pytest.raises(hil.Stopped):
+        hil.run_campaign(
+            path,
+            store=store,
+            control=control,
+            on_event=lambda e: isinstance(e, PointEnded) and control.stop(),
+        )
+    campaign(GAINS, "retries = 3")
+    with pytest.raises(hil.InputError, match=r"night\.toml has changed .* retries was added"):
+        hil.resume_campaign(path, store=store)
+    small_bench.write_text(small_bench.read_text().replace("-15 dBm", "-18 dBm"))
+    with pytest.raises(
+        hil.InputError, match=r"bench\.toml has changed .* simulation\.received_power"
+    ):
+        hil.resume_campaign(path, store=store)
+    assert hil.resume_campaign(
+        path, store=store, accept_changes=True, on_event=events.append
+    ).passed
+    assert any("channel has moved" in e.message for e in events if isinstance(e, hil.Warned))
+
+
+def test_status_is_live_and_time_left_falls(campaign, store):
+    seen, path = [], campaign(GAINS)
+
+    def listen(event):
+        if isinstance(event, PointStarted):
+            status = hil.campaign_status(path, store)
+            seen.append((status.status, status.count("done"), event.readings_behind))
+            assert status.time_left_s == event.time_left_s() > event.time_left_s(5) > 0
+
+    assert hil.run_campaign(path, store=store, on_event=listen).time_left_s == 0
+    assert seen == [("running", 0, 0), ("running", 1, 12), ("running", 2, 24)]
+
+
+def test_a_failed_move_ends_the_campaign_and_prints_stay_off_stdout(cli, campaign, rail):
+    ended = cli("campaign", "run", campaign(moves(1, -1, 2)), "--json")
+    assert (ended.status, ended.json["error"]) == (1, "rail.py:move raised ValueError: end stop")
+    assert "moving" in ended.err
+    assert cli("campaign", "status", "night.toml", "--json").json["pending"] == 2
+
+
+def test_a_prompt_comes_before_its_step_with_no_run_open(campaign, store):
+    asked = []
+
+    def ask(prompt):
+        asked.append((prompt, [run.status for run in hil.list_runs(store)]))
+
+    hil.run_campaign(campaign('[[step]]\n[[step]]\nprompt = "Move to 2 m"'), store=store, ask=ask)
+    assert asked == [("Move to 2 m", ["completed"])]
+
+
+def test_a_prompt_with_no_operator_stops_a_bench_that_has_hardware(
+    cli, campaign, mocker, monkeypatch
+):
+    mocker.patch("hil.campaigns.worker.has_hardware", return_value=True)
+    monkeypatch.setattr("sys.stdin", io.StringIO())
+    ended = cli("campaign", "run", campaign('[[step]]\nprompt = "Move to [b]2 m"'))
+    assert ended.status == 2
+    assert "Move to [b]2 m" in ended.err
+    monkeypatch.setattr("sys.stdin", io.StringIO("\n"))
+    assert cli("campaign", "resume", "night.toml").status == 0
+
+
+def test_simulate_touches_no_instrument_or_positioner_even_on_resume(
+    campaign, small_bench, store, rail, cut_at
+):
+    real = 'board = { driver = "numato", port = "/nonexistent/tty", pins = 64 }'
+    small_bench.write_text(small_bench.read_text().replace('board = { driver = "sim" }', real))
+    plan = hil.load_campaign(
+        campaign(moves(1) + 'prompt = "Move"\ncalibrate = true'), simulate=True
+    )
+    with pytest.raises(KeyboardInterrupt):
+        hil.run_campaign(plan, store=store, on_event=cut_at(5))
+    assert hil.resume_run(store=store).simulated
+    assert statuses(hil.resume_campaign(store=store)) == ["skipped"] * 3 + ["done"]
+    assert not rail.exists()

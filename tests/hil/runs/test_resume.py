@@ -1,0 +1,137 @@
+import json
+import sqlite3
+import subprocess
+import sys
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+import hil
+from hil.runs.store import Store
+
+
+@pytest.fixture
+def cut_run(run, cut_at, store):
+    def call(count=15, **options):
+        with pytest.raises(KeyboardInterrupt):
+            run(on_event=cut_at(count), **options)
+        return hil.load_run(store=store)
+
+    return call
+
+
+def edit(path, old, new):
+    assert old in path.read_text()
+    path.write_text(path.read_text().replace(old, new))
+
+
+@pytest.mark.parametrize("count", [1, 2, 3, 15, 29, 30])
+def test_a_resumed_run_keeps_its_readings_and_takes_only_the_rest(cut_run, store, count):
+    before = cut_run(count)
+    result = hil.resume_run(store=store)
+    after = hil.load_run(store=store)
+    assert np.array_equal(after.volts[:count], before.volts)
+    assert np.sum(~np.isin(after.purpose, ["reference", "ramp"])) == 29
+    assert np.all(np.diff(after.time_s) > 0)
+    assert not result.channel_moved
+    assert result.warnings == ("climbing is a toy",)
+    assert hil.replay_run(store=store).reproduced
+
+
+def test_a_resumed_run_ends_where_an_unbroken_one_does(run, cut_run, small_bench, store):
+    with small_bench.open("a") as file:
+        file.write("meter.noise = 0\ntransmitter.noise = 0\n")
+    unbroken = run(seed=2)
+    cut_run(seed=2)
+    resumed = hil.resume_run(store=store)
+    assert resumed.setting == unbroken.setting != resumed.baseline
+    assert (resumed.readings, resumed.channel_moved) == (37, False)
+
+
+def test_a_moved_channel_is_said(cut_run, small_bench, store):
+    end_s = cut_run().time_s[-1]
+    with small_bench.open("a") as file:
+        file.write(f"[simulation.channel]\njumps = [{end_s + 0.001}]\n")
+    result = hil.resume_run(store=store, accept_changes=True)
+    assert result.channel_moved
+    assert any("the channel has moved" in warning for warning in result.warnings)
+
+
+def test_a_changed_bench_file_is_refused_until_accepted(cut_run, small_bench, store):
+    cut_run()
+    edit(small_bench, '"2 V"', '"1.5 V"')
+    with pytest.raises(
+        hil.InputError, match=r"limits\.max_dc_voltage was '2 V' and is now '1\.5 V'"
+    ):
+        hil.resume_run(store=store)
+    assert hil.list_runs(store)[0].readings == 15
+    assert any(
+        "has changed" in w for w in hil.resume_run(store=store, accept_changes=True).warnings
+    )
+    with Store(store) as opened:
+        (kept,) = opened.attachments(opened.find("last"), "bench")
+    assert kept.content.decode() == small_bench.read_text()
+
+
+def test_a_moved_file_with_a_new_comment_is_the_same_bench(cut_run, small_bench, store):
+    cut_run()
+    edit(small_bench, "[limits]", "[limits]  # as agreed")
+    moved = small_bench.rename(small_bench.with_name("moved.toml"))
+    with pytest.raises(hil.InputError, match="--bench"):
+        hil.resume_run(store=store)
+    assert hil.resume_run(store=store, bench=moved).readings == 37
+
+
+def test_other_antennas_are_never_accepted(cut_run, small_bench, store):
+    cut_run()
+    edit(small_bench, "channel = 1", 'channel = 1\nswitches = "board:40-78"')
+    with pytest.raises(hil.InputError, match="start a new run"):
+        hil.resume_run(store=store, accept_changes=True)
+
+
+def test_a_live_run_cannot_be_resumed_and_a_completed_one_is_left_alone(run, store):
+    def listen(event):
+        if isinstance(event, hil.Measured) and event.step == 5:
+            with pytest.raises(hil.InputError, match="still running"):
+                hil.resume_run(store=store)
+
+    assert run(on_event=listen) == hil.resume_run(store=store)
+
+
+def test_replay_notices_a_reading_that_was_altered(run, store):
+    run()
+    assert hil.replay_run(store=store).matching == 30
+    with closing(sqlite3.connect(store / "runs.sqlite")) as database, database:
+        database.execute("UPDATE readings SET volts = '[1.9]' WHERE reading = 10")
+    replay = hil.replay_run(store=store)
+    assert not replay.reproduced
+    assert replay.first_difference > 10
+
+
+KILLED_CHILD = """
+import json, sys, time, hil
+
+def witness(event):
+    if isinstance(event, hil.Measured):
+        print(json.dumps(event.reading.volts), flush=True)
+        if event.reading.index == 40:
+            time.sleep(600)
+
+hil.run(sys.argv[1], budget=60, store=sys.argv[2], on_event=witness)
+"""
+
+
+def test_after_kill_9_the_run_is_interrupted_and_resumes(small_bench, store):
+    words = [sys.executable, "-c", KILLED_CHILD, small_bench, store]
+    with subprocess.Popen(words, stdout=subprocess.PIPE, text=True) as child:
+        try:
+            witnessed = [json.loads(child.stdout.readline()) for _ in range(20)]
+            assert hil.list_runs(store)[0].status == "running"
+        finally:
+            child.kill()
+    assert hil.list_runs(store)[0].status == "interrupted"
+    assert hil.load_run(store=store).volts[:20].tolist() == witnessed
+    result = hil.resume_run(store=store)
+    assert result.share_of_optimum > 0.8
+    assert hil.replay_run(store=store).reproduced

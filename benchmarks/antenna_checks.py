@@ -21,7 +21,8 @@ DRAWS = 50
 
 
 def noise(rng: np.random.Generator, shape: tuple[int, ...]) -> Complexes:
-    return (rng.standard_normal((*shape, 2)) / np.sqrt(2)).view(np.complex128)[..., 0]
+    real, imaginary = rng.standard_normal((2, *shape)) / np.sqrt(2)
+    return np.asarray(real + 1j * imaginary, dtype=np.complex128)
 
 
 def currents(z: Complexes, end_ohm: float = 50.0) -> Complexes:

@@ -20,6 +20,8 @@ _LEAST_EFFICIENCY = 0.75, 0.56
 # Share of the incident power that a drive may radiate beyond what it accepts.
 _POWER_SLACK = 0.01
 _SILENT = 0.01
+# A swap must remove all but this share of two rows' squared misfit, itself this share of the rows.
+_SWAP_LEAVES, _SWAP_NOTICED = 0.1, 0.002
 
 
 @dataclass(frozen=True)
@@ -85,7 +87,7 @@ class EnergyBalance:
         #: The highest efficiency among the mixes that the antenna accepts well.
         self.best_efficiency = _largest_ratio(given_off[np.ix_(strong, strong)], shares[strong])
         #: The highest efficiency of any mix, with slack for those that it hardly accepts.
-        self.excess = max(_largest_ratio(given_off, shares + slack), self.best_efficiency)
+        self.excess = max(_largest_ratio(given_off, shares + slack), self.efficiency)
         #: How far the antenna is from lossless, from 0 to about 1.
         self.misfit = float(np.linalg.norm(given_off - np.diag(shares)) / np.linalg.norm(shares))
 
@@ -123,7 +125,7 @@ class EnergyBalance:
         return []
 
     def _excess_message(self) -> str:
-        if self.excess < 1.3 * self.efficiency:
+        if self.efficiency > max(_MOST_EFFICIENCY[0], self.excess / 1.3):
             return (
                 f"the patterns radiate {self.efficiency:.3g} times the accepted power: "
                 "is the drive level or the termination wrong?"
@@ -161,7 +163,8 @@ class EnergyBalance:
         own = distance.diagonal()[:, None] - np.abs(accepted - radiated) ** 2
         crossed = distance - a2 - r2
         before, after = own + own.T, crossed + crossed.T
-        clear = (after < 0.1 * before) & (before > 0.02 * (a2.sum(1)[:, None] + a2.sum(1)))
+        rows = a2.sum(1)[:, None] + a2.sum(1)
+        clear = (after < _SWAP_LEAVES * before) & (before > _SWAP_NOTICED * rows)
         np.fill_diagonal(clear, False)
         a, b = np.unravel_index(np.argmax(np.where(clear, before - after, 0)), clear.shape)
         return (int(min(a, b)), int(max(a, b))) if clear.any() else None

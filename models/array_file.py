@@ -1,8 +1,9 @@
 """Named numeric arrays in NumPy (.npz) and MATLAB (.mat) files. Nothing is ever unpickled."""
 
 import math
+import struct
 import zipfile
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,8 @@ LIMIT_BYTES = 2000 * MEGABYTE
 _HDF5_MARK = b"\x89HDF"
 _MATLAB_NUMBERS = {"double", "single", "logical"}
 _MATLAB_NUMBERS |= {f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)}
+_MAT_MATRIX, _MAT_COMPRESSED, _MAT_COMPLEX = 14, 15, 0x800
+_MAT_NUMBER_TYPES, _MAT_NUMBER_CLASSES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13}, range(6, 16)
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -81,6 +84,7 @@ def _read_npz(path: Path | str, wanted: Collection[str]) -> tuple[Arrays, list[s
 def _read_mat(path: Path | str, wanted: Collection[str]) -> tuple[Arrays, list[str]]:
     from scipy.io import loadmat, whosmat
 
+    _check_mat_tags(memoryview(Path(path).read_bytes()))
     listing = {name: (shape, kind) for name, shape, kind in whosmat(str(path), appendmat=False)}
     names = _matches(listing, wanted)
     for name in names.values():
@@ -88,6 +92,27 @@ def _read_mat(path: Path | str, wanted: Collection[str]) -> tuple[Arrays, list[s
         _check_array(path, name, shape, numeric=kind in _MATLAB_NUMBERS)
     content = loadmat(str(path), appendmat=False, variable_names=list(names.values()))
     return {key: np.asarray(content[name]) for key, name in names.items()}, list(listing)
+
+
+def _check_mat_tags(data: memoryview) -> None:
+    """SciPy crashes the process on an uncompressed matrix whose parts have a damaged type."""
+    order = {b"IM": "<", b"MI": ">"}.get(bytes(data[126:128]))
+
+    def elements(body: memoryview) -> Iterator[tuple[int, memoryview]]:
+        while len(body) >= 8:
+            kind, size = struct.unpack_from(f"{order}II", body)
+            if kind >> 16:  # A short element packs its size into its type.
+                kind, size = kind & 0xFFFF, 0
+            yield kind, body[8 : 8 + size]
+            body = body[8 + size + (0 if kind == _MAT_COMPRESSED else -size % 8) :]
+
+    for kind, matrix in elements(data[128:]) if order else ():
+        if kind == _MAT_MATRIX and len(matrix) >= 16:
+            (flags,) = struct.unpack_from(f"{order}I", matrix, 8)
+            parts = [kind for kind, _ in elements(matrix[16:])][2:]
+            sound = len(parts) == 1 + bool(flags & _MAT_COMPLEX) and set(parts) <= _MAT_NUMBER_TYPES
+            if flags & 0xFF in _MAT_NUMBER_CLASSES and not sound:
+                raise ValueError("a matrix lacks its numbers")
 
 
 def _read_hdf5(path: Path | str, wanted: Collection[str]) -> tuple[Arrays, list[str]]:

@@ -124,7 +124,7 @@ def format_quantity(value: float, unit: str, digits: int = 3) -> str:
         return f"{_plain(value, digits)} {unit}".rstrip()
     rounded = float(f"{value:.{digits - 1}e}")
     exponent = int(f"{rounded:e}".partition("e")[2]) // 3 * 3
-    exponent = min(max(exponent, -15), _LARGEST_EXPONENT.get(unit, 0))
+    exponent = min(max(exponent, 0 if unit == "Hz" else -15), _LARGEST_EXPONENT.get(unit, 0))
     prefix = next(name for name, power in _PREFIXES.items() if power == exponent)
     return f"{_plain(rounded / 10.0**exponent, digits)} {prefix}{unit}"
 

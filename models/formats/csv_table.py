@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -108,7 +109,7 @@ def _find_header(
         for row in islice(rows, _HEADER_WITHIN_ROWS):
             matched = sum(bool(_places(row[1], column)) for column in needed)
             if matched == len(needed):
-                body = (later for later in rows if not later[1][0].startswith("#"))
+                body = (later for later in rows if not _is_comment(later[1]))
                 return (row, body) if delimiter != " " else _aligned(path, row, body)
             best = max(best, (matched, row), key=lambda candidate: candidate[0])
     line, cells = best[1]
@@ -118,6 +119,12 @@ def _find_header(
         f"{path}, line {line}: no column is headed {names} with a unit such as "
         f"{missing.unit or 'none'}; the line holds {', '.join(cells)!r:.200}"
     )
+
+
+def _is_comment(cells: list[str]) -> bool:
+    """A row that starts with #, unless as a spreadsheet's #N/A, #DIV/0! or ##### does."""
+    failed = len(cells) > 1 and re.fullmatch(r"#[^\sa-z]+", cells[0])
+    return cells[0].startswith("#") and not failed
 
 
 def _aligned(path: Path | str, header: _Row, body: Iterator[_Row]) -> tuple[_Row, Iterator[_Row]]:
@@ -136,10 +143,11 @@ def _aligned(path: Path | str, header: _Row, body: Iterator[_Row]) -> tuple[_Row
 def _places(header: list[str], column: Column) -> dict[int, str]:
     """Where `column` stands in `header`, with the unit that its heading gives."""
     places = {}
-    for place, heading in enumerate(header):
+    for place, cell in enumerate(header):
+        heading = unicodedata.normalize("NFKC", cell[:200])
         for name in (column.name, *column.aliases):
             words = r"[\W_]*".join(map(re.escape, re.findall(r"[^\W_]+", name)))
-            match = re.fullmatch(rf"#?\s*{words}(?:([\W_].*))?", heading[:200], re.IGNORECASE)
+            match = re.fullmatch(rf"#?\s*{words}(?:([\W_].*))?", heading, re.IGNORECASE)
             rest = (match[1] or "") if match else ""
             unit = re.sub(r"^in\b", "", rest.strip(" _/,:()[]\n")).strip(" _()[]")
             # In brackets it is meant as a unit, and a wrong one must be reported.

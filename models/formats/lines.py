@@ -42,7 +42,10 @@ class Lines:
 
     def numbers(self, index: int, count: int | None = None, text: str | None = None) -> list[float]:
         """The `count` numbers on a line, or in `text`, a part of it."""
-        words = _plain(self.text[index] if text is None else text).split()
+        text = self.text[index] if text is None else text
+        words = _plain(text).split()
+        if count == 2 and len(words) == 1:  # 73,37 is then two numbers, not one.
+            words = _plain(text.replace(",", " ")).split()
         for word in words:
             if not _NUMBER.fullmatch(word) or abs(float(word)) > _LARGEST:
                 raise self.error(index, f"{word[:30]!r} is not a usable number")

@@ -91,6 +91,16 @@ def test_unusable_content_is_named(tmp_path, change, cause):
         load_antenna(tmp_path / "a.npz")
 
 
+def test_damaged_type_in_a_mat_file_is_refused(tmp_path):
+    savemat(tmp_path / "a.mat", {"z": Z, "note": "text", "e_oc": E_OC})
+    assert load_antenna(tmp_path / "a.mat").switch_count == 39
+    tag = np.array([9, 8 * Z.size], dtype=np.uint32).tobytes()
+    damaged = (tmp_path / "a.mat").read_bytes().replace(tag, b"\x63" + tag[1:], 1)
+    (tmp_path / "a.mat").write_bytes(damaged)
+    with pytest.raises(InputError, match="damaged"):
+        load_antenna(tmp_path / "a.mat")
+
+
 def test_huge_array_is_refused_by_its_header(tmp_path):
     with zipfile.ZipFile(tmp_path / "a.npz", "w") as archive, archive.open("z.npy", "w") as file:
         header = {"descr": "<c16", "fortran_order": False, "shape": (10**6, 10**6)}

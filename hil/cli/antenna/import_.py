@@ -80,8 +80,9 @@ def command(
         if finding.message not in failures:
             output.warn(finding.message)
     if failures:
+        origins = f", with phase origins from {imported.index}" if imported.index else ""
         raise InputError(
-            f"{'; '.join(failures)}\nThe patterns were taken as {imported.drive}. "
+            f"{'; '.join(failures)}\nThe patterns were taken as {imported.drive}{origins}. "
             "Nothing was written; if the data are right, add --force."
         )
     save_antenna(imported.antenna, destination)

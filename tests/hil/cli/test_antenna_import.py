@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pytest
 
+from hil.bench import DEMO_TEXT
 from models.antenna_file import load_antenna
 from models.switches import Switches
 from tests.models.formats import exports
@@ -233,3 +234,12 @@ def test_reference_set_matches_its_direct_solves(cli):
         errors.append(abs(antenna.z_in(*state) / complex(*solve["z_in"]) - 1))
         errors.extend(abs(antenna.realized_gain(*state)[::6] / solve["realized_gain"] - 1))
     assert max(errors) < 0.005, max(errors)
+
+
+def test_simulated_bench_runs_on_an_imported_antenna(cli, run_import, tmp_path):
+    run_import(*write(tmp_path, "p{}.ffs", [exports.ffs(pattern) for pattern in embedded()]))
+    text = DEMO_TEXT.replace('# file = "antenna.npz"', 'file = "out.npz"')
+    (tmp_path / "bench.toml").write_text(text.replace(":0-38", ":0-4").replace(":39-77", ":5-9"))
+    result = cli("run", "bench.toml", "--budget", "150", "--seed", "1", "--json").json
+    assert [len(coder) for coder in result["tx_coders"] + result["rx_coders"]] == [5, 5, 5]
+    assert result["p_dc_w"] > 0.7 * result["optimum_p_dc_w"]

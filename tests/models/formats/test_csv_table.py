@@ -63,6 +63,7 @@ def test_other_cells_settle_what_a_comma_means(read):
         ("gain,level_dBm\n-10,1\n", 'line 1: no column is headed "power"'),
         ("gain,power_W,power_dBm\n-10,1,30\n", "both power"),
         ("my gain power_W heat\n-10 1e-4 25\n", "line 2: 3 cells under 4 headings"),
+        ("gain,power_uW\n#DIV/0!,1\n-20,2\n", "line 2, 'gain'.*not a number"),
         ("gain,power_uW\n", "rows must follow"),
         ("-10,1\n-20,2\n", "no column is headed"),
     ],

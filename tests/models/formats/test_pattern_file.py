@@ -100,6 +100,11 @@ def test_damage_never_escapes_as_another_error(read, name, data, junk):
         assert np.isfinite(field).all()
 
 
+def test_commas_between_whole_numbers_are_separators(read):
+    text = between_numbers(",")(exports.ffs(PATTERN, THETA))
+    assert read("a.ffs", text) == pytest.approx(PATTERN, abs=1e-6)
+
+
 def test_title_and_decibel_volts_in_cst_ascii(read):
     text = "Antenne n° 3\n\n" + exports.cst_ascii(PATTERN, THETA, unit="dBV/m")
     assert read("a.txt", text, "cp1252") == pytest.approx(PATTERN, abs=1e-6)

@@ -30,7 +30,8 @@ class Zero:
     def volts(self, readings: Sequence[Reading]) -> Reals:
         """The rectifiers' own voltages, shape (readings, rectifiers)."""
         raw = np.array([reading.volts for reading in readings]).reshape(-1, len(self.offsets_v))
-        return raw - self.offsets_v
+        own: Reals = raw - self.offsets_v
+        return own
 
 
 def amplitudes(link: Link, zero: Zero, readings: Sequence[Reading]) -> tuple[Reals, Reals]:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from calibration.ring import cavities, sites_for
-from models.arrays import Complexes, Reals
+from models.arrays import Complexes, Integers, Reals
 
 _DAMPING = 0.6
 # Model error, as a share of a typical amplitude. The default is what the basis leaves out.
@@ -98,7 +98,7 @@ class Posterior:
         self._mean = h.view(np.float64).copy()
         self._solve()
 
-    def keep(self, chosen: Reals | slice) -> None:
+    def keep(self, chosen: Integers) -> None:
         """Drop all readings but these."""
         self.features, self._sites = self.features[chosen], self._sites[chosen]
         self.amplitudes, self.errors = self.amplitudes[chosen], self.errors[chosen]

@@ -48,9 +48,15 @@ class PatternModel:
     def n_eff(self) -> int:
         return int(self.modes.shape[0])
 
+    def __eq__(self, other: object) -> bool:
+        """Models with the same numbers are equal, so that work on one can be shared."""
+        return isinstance(other, PatternModel) and self._digest == other._digest
+
+    def __hash__(self) -> int:
+        return hash(self._digest)
+
     @cached_property
-    def key(self) -> bytes:
-        """Equal for two models that give the same vectors, so that work on one can be shared."""
+    def _digest(self) -> bytes:
         states = np.broadcast_arrays(self.switches.z_on, self.switches.z_off, self.z[0, 1:])
         arrays = (np.asarray(array, dtype=np.complex128) for array in (self.z, self.modes, *states))
         return hashlib.sha256(

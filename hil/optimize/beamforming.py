@@ -1,5 +1,7 @@
 """Transmit and receive weights for a known antenna channel h of shape (N, M), in sqrt(W)."""
 
+import math
+
 import numpy as np
 
 from hil.optimize.curves import Curves, look_up
@@ -105,12 +107,13 @@ def analog_weights(
 
 def _equal_modulus(target: Complexes, phase_bits: int | None) -> Complexes:
     """The allowed weights that maximise |target^H weights|."""
-    phases = np.angle(target)
+    phases: Reals = np.angle(target)
+    modulus = math.sqrt(1 / len(target))
     if phase_bits is None:
-        return np.exp(1j * phases) / np.sqrt(len(target))
+        return np.asarray(modulus * np.exp(1j * phases))
     # The common phase is free, and the rounding changes only where one entry crosses a boundary.
     step = 2 * np.pi / 2**phase_bits
     turns = (step / 2 + 1e-9 - phases)[:, None]
     options: Complexes = np.exp(1j * step * np.round((phases + turns) / step))
     best: Complexes = options[np.argmax(np.abs(options @ target.conj()))]
-    return best / np.sqrt(len(target))
+    return modulus * best

@@ -2,12 +2,14 @@
 
 import copy
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
 from hil.optimize.score import Score, evaluate, power_score
 from hil.optimize.tabu import tabu
 from models.arrays import Bits, Complexes, Reals
+from models.coder import to_coder
 from models.jit import kernel
 from models.pattern import PatternModel
 from models.scattering import WaveNetwork
@@ -18,7 +20,7 @@ _EXHAUSTIVE_SWITCHES = 11
 _STOCK_DIRECTIONS = 500
 _STOCK_STEPS = 80
 _STOCK_KEEP = 3
-_GAIN_STEPS = 4000
+_GAIN_STEPS = 5000
 # Room for coders found later. When it is full, the oldest of them make way.
 _SPARE = 2500
 
@@ -94,6 +96,11 @@ class Pool:
 
 def stock_pool(model: PatternModel, effort: float = 1.0) -> Pool:
     """A pool for any channel. It depends on the antenna and `effort` alone."""
+    return _stock_pool(model, effort).copy()
+
+
+@lru_cache(maxsize=16)
+def _stock_pool(model: PatternModel, effort: float) -> Pool:
     count = model.switch_count
     if count <= _EXHAUSTIVE_SWITCHES:
         return Pool(model, _all_coders(count))
@@ -107,7 +114,8 @@ def stock_pool(model: PatternModel, effort: float = 1.0) -> Pool:
     return Pool(model, np.concatenate(found))
 
 
-def best_gain_coder(model: PatternModel) -> Bits:
+@lru_cache(maxsize=64)
+def best_gain_coder(model: PatternModel) -> str:
     """The coder with the highest mean realized gain. It depends on the antenna alone."""
     count, realized = model.switch_count, replace(model, pattern="realized")
     if count <= _EXHAUSTIVE_SWITCHES:
@@ -118,8 +126,7 @@ def best_gain_coder(model: PatternModel) -> Bits:
         length = max(round(_GAIN_STEPS * min(1.0, (39 / count) ** 2)), count), 1
         starts = rng.integers(0, 2, (4, count), dtype=np.uint8)
         coders = np.concatenate([_walk(network, rows, score, b, length, rng) for b in starts])
-    best: Bits = coders[np.argmax(np.linalg.norm(realized.vectors(coders), axis=1))]
-    return best
+    return to_coder(coders[np.argmax(np.linalg.norm(realized.vectors(coders), axis=1))])
 
 
 def _all_coders(count: int) -> Bits:
@@ -150,4 +157,5 @@ def _values(vectors: Reals, count: int, rows: Complexes, score: Score) -> Reals:
                 work[0, at + s] += re * vectors[0, k, s] - im * vectors[1, k, s]
                 work[1, at + s] += re * vectors[1, k, s] + im * vectors[0, k, s]
     evaluate(work, np.arange(len(rows)) * count, count, score, values)
-    return values[0]
+    scores: Reals = values[0]
+    return scores

@@ -38,9 +38,17 @@ def power_score(outputs: int = 1) -> Score:
 def evaluate(work: Reals, rows: Integers, count: int, score: Score, out: Reals) -> None:
     """Score `count` candidates whose output r starts at rows[r]. Values land in out[0]."""
     scored, n = len(score.offsets), np.uint64(count)
-    for s in range(n):
-        out[0, s], out[1, s], out[2, s] = 0.0, 1.0, 0.0
     normalized, aligned = len(rows) > scored, len(score.anchor) > 0
+    for s in range(n):
+        out[0, s] = 0.0
+    if not (normalized or aligned or len(score.tables)):
+        for r in range(scored):
+            at, re, im = np.uint64(rows[r]), score.offsets[r].real, score.offsets[r].imag
+            for s in range(n):
+                out[0, s] += (re + work[0, at + s]) ** 2 + (im + work[1, at + s]) ** 2
+        return
+    for s in range(n):
+        out[1, s], out[2, s] = 1.0, 0.0
     if aligned:
         for s in range(n):
             out[1, s] = 1e-100

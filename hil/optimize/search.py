@@ -1,4 +1,4 @@
-"""The joint search over all coders and weights, around pools of good coders that it keeps adding to.
+"""The joint search over all coders and weights, around growing pools of good coders.
 
 Choosing each antenna's best pooled coder in turn takes microseconds, so many starts can be tried.
 Only the promising ones get tabu walks, whose finds go back into the pools.
@@ -17,7 +17,9 @@ from models.link import Link
 _MAX_SWEEPS = 12
 _STARTS = 60
 _ROUNDS = 40
-_WALK_STEPS = 400
+_WALK_STEPS = 300
+_RIVALS = 8
+_SHAKE = 0.15
 
 
 class Search:
@@ -78,7 +80,7 @@ class Search:
         rounds = max(round(_ROUNDS * effort), 1)
         for done in range(rounds):
             # The rivals dwindle to one, since a start's worth shows only after some walks.
-            rivals = max(round(8 * (1 - done / rounds) ** 2), 1)
+            rivals = max(round(_RIVALS * (1 - done / rounds) ** 2), 1)
             candidate = field[done % min(rivals, len(field))]
             shaken = self.ascend(self._shaken(problem), candidate)
             shaken = self.ascend(
@@ -89,7 +91,7 @@ class Search:
 
     def _shaken(self, problem: Problem) -> Problem:
         """A nearby problem, whose optimum is a fresh start close to the old one."""
-        size = 0.3 * self.rng.random() * np.sqrt(np.mean(np.abs(problem.field) ** 2))
+        size = _SHAKE * self.rng.random() * np.sqrt(np.mean(np.abs(problem.field) ** 2))
         noise = self.rng.normal(size=(*problem.field.shape, 2)).view(np.complex128)[..., 0]
         return Problem(self.link, problem.field + size * noise, 1.0)
 
@@ -97,9 +99,8 @@ class Search:
 def stock_pools(link: Link, effort: float = 1.0) -> list[Pool]:
     """A pool for each antenna of the link, transmit antennas first."""
     models = (*link.tx, *link.rx)
-    designs = {model.key: model for model in models}
-    pools = {key: stock_pool(model, effort) for key, model in designs.items()}
-    return [pools[model.key] for model in models]
+    pools = {model: stock_pool(model, effort) for model in set(models)}
+    return [pools[model] for model in models]
 
 
 def _leaders(candidates: list[Candidate]) -> list[Candidate]:

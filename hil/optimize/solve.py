@@ -18,6 +18,7 @@ from models.setting import Setting
 BLOCK_SIZE = 10
 ROUNDS = 20
 MAX_BLOCK_SIZE = 20
+DEFAULT_EFFORT = 5.0
 _MAX_ALTERNATIONS = 20
 _TOLERANCE = 1e-4
 
@@ -35,15 +36,17 @@ def optimize_link(
     *,
     rng: np.random.Generator,
     method: Literal["pool", "paper"] = "pool",
+    effort: float = DEFAULT_EFFORT,
 ) -> Solution:
     """The binary coders and the weights that give the most DC power.
 
-    `paper` is Algorithm 1 from random coders. `pool` starts it from the result of `Search`.
+    `paper` is Algorithm 1 from random coders. `pool` starts it from the result of `Search`,
+    which takes time in proportion to `effort`.
     """
     check_channel(link, channel)
     problem = Problem(link, channel, power_w)
     if method == "pool":
-        starts = [Search(link, rng).solve(problem)]
+        starts = [Search(link, rng).solve(problem, effort)]
     else:
         models = (*link.tx, *link.rx)
         bits = tuple(rng.integers(0, 2, model.switch_count, dtype=np.uint8) for model in models)

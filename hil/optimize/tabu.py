@@ -12,45 +12,75 @@ from models.jit import kernel
 from models.scattering import flip, terminate
 
 # A flipped switch stays put for 2 steps and a random number of further ones, up to this many.
-_TENURE = 11
+_TENURE = 9
+# After this many steps with no new record, about _KICK switches are flipped at random.
+_PATIENCE = 20
+_KICK = 6
 _REBUILD_STEPS = 4096
 
 
 @kernel
-def _neighbours(t: Reals, changes: Complexes, rows: Integers, work: Reals, spare: Reals) -> None:
-    """The outputs as they are, then for each q: with q flipped, and with q and each p > q.
+def _neighbours(
+    t: Reals, changes: Complexes, free: Integers, rows: Integers, work: Reals, spare: Reals
+) -> int:
+    """The outputs as they are, then for each free switch q: q flipped, and q with each later p.
 
     Pairs take T[p, q] = T[q, p], as reciprocity has it. They only guide the walk: the value that
-    it records for a coder comes from the exact update.
+    it records for a coder comes from the exact update. Returns the number of candidates.
     """
-    ports = t.shape[2] - 1
-    for p in range(ports):
-        pivot = 1 / changes[p] - complex(t[0, p, p], t[1, p, p])
-        spare[0, p], spare[1, p] = pivot.real, pivot.imag
-        spare[2, p], spare[3, p] = t[0, p, ports], t[1, p, ports]
+    ports, count = t.shape[2] - 1, len(free)
+    for k, p in enumerate(free):
+        re, im = changes[p].real, changes[p].imag
+        scale = 1 / (re * re + im * im)
+        spare[0, k], spare[1, k] = re * scale - t[0, p, p], -im * scale - t[1, p, p]
+        spare[2, k], spare[3, k] = t[0, p, ports], t[1, p, ports]
+        for r in range(len(rows)):
+            spare[8 + 2 * r, k], spare[9 + 2 * r, k] = t[0, ports + r, p], t[1, ports + r, p]
     for r in range(len(rows)):
         work[0, rows[r]], work[1, rows[r]] = t[0, ports + r, ports], t[1, ports + r, ports]
-    position, end = 1, np.uint64(ports)
-    for q in range(ports):
+    position, end = 1, np.uint64(count)
+    for q in range(count):
         g = complex(spare[0, q], -spare[1, q]) * (1 / (spare[0, q] ** 2 + spare[1, q] ** 2))
-        wave = g * complex(spare[2, q], spare[3, q])
-        for p in range(np.uint64(q + 1), end):
-            link = complex(t[0, q, p], t[1, q, p])
+        wave, first, port = g * complex(spare[2, q], spare[3, q]), np.uint64(q + 1), free[q]
+        for p in range(first, end):
+            other = np.uint64(free[p])
+            spare[6, p], spare[7, p] = t[0, port, other], t[1, port, other]
+        for p in range(first, end):
+            link = complex(spare[6, p], spare[7, p])
             pivot = complex(spare[0, p], spare[1, p]) - link * link * g
             second = (complex(spare[2, p], spare[3, p]) + link * wave) * pivot.conjugate()
             scale = 1 / (pivot.real * pivot.real + pivot.imag * pivot.imag)
             spare[4, p], spare[5, p] = second.real * scale, second.imag * scale
         for r in range(len(rows)):
-            row, at = ports + r, np.uint64(rows[r] + position - q)
-            reach = complex(t[0, row, q], t[1, row, q])
-            single = complex(t[0, row, ports], t[1, row, ports]) + reach * wave
+            re, im, at = 8 + 2 * r, 9 + 2 * r, np.uint64(rows[r] + position - q)
+            reach = complex(spare[re, q], spare[im, q])
+            single = complex(t[0, ports + r, ports], t[1, ports + r, ports]) + reach * wave
             work[0, rows[r] + position], work[1, rows[r] + position] = single.real, single.imag
             reach *= g
-            for p in range(np.uint64(q + 1), end):
-                path = complex(t[0, row, p], t[1, row, p]) + reach * complex(t[0, q, p], t[1, q, p])
+            for p in range(first, end):
+                link = complex(spare[6, p], spare[7, p])
+                path = complex(spare[re, p], spare[im, p]) + reach * link
                 pair = single + path * complex(spare[4, p], spare[5, p])
                 work[0, at + p], work[1, at + p] = pair.real, pair.imag
-        position += ports - q
+        position += count - q
+    return position
+
+
+@kernel
+def _best_move(values: Reals, count: int, free: Integers) -> int:
+    """Put the best neighbour's switches at the front of `free`, and return how many they are."""
+    best, top = np.int64(1), -1.0
+    for index in range(np.uint64(1), np.uint64(count)):
+        if values[0, index] > top:
+            best, top = np.int64(index), values[0, index]
+    q, later = 0, int(best) - 1
+    while later >= len(free) - q:
+        q, later = q + 1, later - (len(free) - q)
+    if later == 0:
+        free[0] = free[q]
+        return 1
+    free[0], free[1] = free[q], free[q + later]
+    return 2
 
 
 @kernel
@@ -86,29 +116,35 @@ def tabu(
     count = 1 + ports * (ports + 1) // 2
     rows = np.arange(matched.shape[1] - ports) * count
     work, values = np.empty((2, len(rows) * count)), np.empty((4, count))
-    spare, scratch = np.empty((6, ports)), np.empty((2, ports + 1))
+    spare, scratch = np.empty((8 + 2 * len(rows), ports)), np.empty((2, ports + 1))
+    movable = np.empty(ports, dtype=np.int64)
     changes, free_at = np.empty(ports, dtype=np.complex128), np.zeros(ports, dtype=np.int64)
     kept, kept_values = np.zeros((keep, ports), dtype=np.uint8), np.full(keep, -1.0)
-    bits, t, best = start.copy(), matched, 0.0
-    tenure = min(_TENURE, ports // 3)
+    bits, t, tenure = start.copy(), matched, min(_TENURE, ports // 3)
+    record, record_step = 0.0, 0
     for step in range(steps + 1):
         if step % _REBUILD_STEPS == 0:
             t = terminate(matched, reflections, bits, changes)
-        _neighbours(t, changes, rows, work, spare)
+        free = 0
+        for q in range(ports):
+            if free_at[q] <= step:
+                movable[free] = q
+                free += 1
+        count = _neighbours(t, changes, movable[:free], rows, work, spare)
         evaluate(work, rows, count, score, values)
         _keep(kept, kept_values, bits, values[0, 0])
-        best = max(best, values[0, 0])
-        chosen, first, second, position = -1.0, 0, 0, 1
-        for q in range(ports):
-            # A tabu move is allowed when it clearly beats all that was seen.
-            bar = chosen if free_at[q] <= step else max(chosen, 1.001 * best)
-            at = np.uint64(position - q)
-            for p in range(np.uint64(q), np.uint64(ports)):
-                value = values[0, at + p]
-                if value > bar and (free_at[p] <= step or value > 1.001 * best):
-                    chosen, bar, first, second = value, value, q, int(p)
-            position += ports - q
-        for port in range(first, second + 1, max(second - first, 1)):
+        if values[0, 0] > 1.005 * record:
+            record, record_step = values[0, 0], step
+        moves = 0
+        if step - record_step > _PATIENCE or free == 0:
+            record = 0.0
+            for q in range(ports):
+                if rng.random() * ports < _KICK:
+                    movable[moves] = q
+                    moves += 1
+        else:
+            moves = _best_move(values, count, movable[:free])
+        for port in movable[:moves]:
             flip(t, bits, changes, port, scratch)
             free_at[port] = step + 2 + int(rng.random() * tenure)
     return kept, kept_values

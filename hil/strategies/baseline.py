@@ -6,7 +6,6 @@ from hil.optimize.pool import best_gain_coder
 from hil.strategies.ledger import Ledger
 from hil.strategies.plan import Steps
 from hil.strategies.weights import tune_weights, weight_readings
-from models.coder import to_coder
 from models.link import Link
 from models.setting import Reading, Setting
 
@@ -21,9 +20,7 @@ def baseline_readings(link: Link) -> int:
 
 def baseline_coders(link: Link) -> Setting:
     """The baseline's coders by the model in `link`, with the first antenna radiating."""
-    designs = {model.key: model for model in (*link.tx, *link.rx)}
-    best = {key: to_coder(best_gain_coder(model)) for key, model in designs.items()}
-    tx, rx = (tuple(best[model.key] for model in end) for end in (link.tx, link.rx))
+    tx, rx = (tuple(map(best_gain_coder, end)) for end in (link.tx, link.rx))
     return Setting(tx, rx, tuple(np.eye(len(tx), dtype=np.complex128)[0].tolist()))
 
 

@@ -1,0 +1,65 @@
+import itertools
+
+import numpy as np
+import pytest
+
+from hil.optimize import optimize_link
+from hil.optimize.problem import Problem
+from models.channel import rayleigh
+from models.errors import InputError
+from models.link import Link
+from models.pattern import fixed_antenna
+from models.rectifier import Diode
+
+
+def exhaustive_w(link, channel):
+    problem, models = Problem(link, channel, 1e-6), (*link.tx, *link.rx)
+    coders = [itertools.product((0, 1), repeat=model.switch_count) for model in models]
+    best = 0.0
+    for choice, group in itertools.product(itertools.product(*coders), link.coherent_groups):
+        bits = tuple(np.array(coder, np.uint8) for coder in choice)
+        vectors = tuple(model.vectors(coder) for model, coder in zip(models, bits, strict=True))
+        best = max(
+            best, link.dc_power_w(channel, problem.start(bits, vectors, group).setting(), 1e-6)
+        )
+    return best
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"combining": "dc"},
+        {"combining": "dc", "clocks": (0, 1)},
+        {"combining": "rf"},
+        {"combining": "fixed"},
+        {"combining": "analog"},
+        {"combining": "analog", "phase_bits": 2},
+    ],
+    ids=str,
+)
+def test_a_small_link_matches_exhaustive_search(cut_down, options):
+    rng, model = np.random.default_rng(3), cut_down(2, seed=4)
+    rectifiers = (Diode(),) * (2 if options["combining"] == "dc" else 1)
+    link = Link((model, model), (model, model), rectifiers, **options)
+    channel = 10 * rayleigh(link.channel_shape, rng)
+    solution = optimize_link(link, channel, 1e-6, rng=rng, effort=0.5)
+    assert solution.p_dc_w == pytest.approx(exhaustive_w(link, channel), rel=1e-3)
+    assert np.linalg.norm(solution.setting.tx_weights) == pytest.approx(1)
+
+
+def test_the_papers_method_is_exhaustive_for_one_small_antenna(cut_down):
+    rng = np.random.default_rng(0)
+    link = Link((cut_down(7),), (fixed_antenna(),) * 2, (Diode(),) * 2)
+    channel = 10 * rayleigh(link.channel_shape, rng)
+    solution = optimize_link(link, channel, 1e-6, rng=rng, method="paper")
+    assert solution.p_dc_w == pytest.approx(exhaustive_w(link, channel), rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("channel", "message"),
+    [(np.ones((2, 2)), "shape"), (np.full((1, 1), np.nan), "NaN"), (np.zeros((1, 1)), "all zero")],
+)
+def test_an_unusable_channel_is_refused(channel, message):
+    link = Link((fixed_antenna(),), (fixed_antenna(),), (Diode(),))
+    with pytest.raises(InputError, match=message):
+        optimize_link(link, channel, 1e-6, rng=np.random.default_rng(0))

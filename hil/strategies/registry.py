@@ -6,6 +6,7 @@ from calibration.channel import split_channel
 from hil.strategies.adaptive import adaptive
 from hil.strategies.baseline import baseline_readings, measure_baseline
 from hil.strategies.ledger import ZERO_READINGS, Ledger
+from hil.strategies.model_free import random_search, sebo
 from hil.strategies.pilots import pilots
 from hil.strategies.plan import Outcome, Plan, Steps, Task
 from hil.strategies.result import Found
@@ -16,6 +17,8 @@ from models.link import Link
 _SEARCHES: dict[str, Callable[[Ledger], Steps[Found]]] = {
     "adaptive": adaptive,
     "pilots": pilots,
+    "sebo": sebo,
+    "random": random_search,
 }
 STRATEGIES = tuple(_SEARCHES)
 DEFAULT_STRATEGY = "adaptive"

@@ -1,0 +1,117 @@
+"""Strategies that measure every candidate, and so need no model of the antennas."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hil.strategies.ledger import Ledger
+from hil.strategies.plan import Steps
+from hil.strategies.result import Found
+from hil.strategies.turns import Turn, sittings, spare_readings, take_turns
+from hil.strategies.weights import tune_weights, weight_readings
+from models.coder import to_bits, to_coder
+from models.link import Link
+from models.setting import Setting
+
+_MAX_BLOCK_SIZE = 10
+# Blocks grow only when the budget still pays for this many rounds of all antennas.
+_ROUNDS = 10
+_KICK_BITS = 4
+_LEAST_GAIN = 1.005
+
+
+def sebo(ledger: Ledger) -> Steps[Found]:
+    return (yield from sebo_from(ledger, ledger.ranked()[0].setting))
+
+
+def sebo_from(ledger: Ledger, start: Setting) -> Steps[Found]:
+    """Successive exhaustive Boolean optimisation from `start`, until the budget is spent.
+
+    Each antenna's switches are split into blocks, and all states of a block are measured while the
+    others are held. When a round gains nothing, a few switches are flipped at random.
+    """
+    link, rng = ledger.task.link, ledger.task.rng
+    counts = [model.switch_count for model in (*link.tx, *link.rx)]
+    widths = [max(counts[antenna] for antenna in sitting) for sitting in sittings(link, start)]
+    size = block_size(widths, spare_readings(ledger))
+    best, best_w, setting, last_w, stalled = start, 0.0, start, 0.0, False
+
+    def turn(_: int, coder: str) -> Turn:
+        return _sweep(coder, size + stalled, rng)
+
+    while reading := (yield from take_turns(ledger, setting, turn)):
+        setting, p_dc_w = reading.setting, ledger.p_dc_w(reading)
+        if len(widths) <= 1 and size >= max(widths, default=0) and not weight_readings(link):
+            return Found(reason="every coder was measured")
+        if not widths:
+            return Found(reason="the weights are set, and no antenna has switches")
+        if p_dc_w > best_w:
+            best, best_w = setting, p_dc_w
+        if p_dc_w > _LEAST_GAIN * last_w:
+            last_w, stalled = p_dc_w, False
+        elif not stalled:
+            stalled = True
+        else:
+            setting, last_w, stalled = _kicked(link, best, rng), 0.0, False
+    return Found()
+
+
+def block_size(widths: list[int], readings: int) -> int:
+    """The largest J for which `readings` pay for enough rounds of antennas with these switches."""
+    widest = max(widths, default=1)
+    if widest <= _MAX_BLOCK_SIZE and min(len(widths), 3) * sum(2**w for w in widths) <= readings:
+        return widest
+    sizes = range(1, min(widest, _MAX_BLOCK_SIZE) + 1)
+    return max((j for j in sizes if _ROUNDS * sum(widths) * (2**j - 1) / j <= readings), default=1)
+
+
+def random_search(ledger: Ledger) -> Steps[Found]:
+    """Independent, uniformly random settings, and then the best weights for the best of them."""
+    link = ledger.task.link
+    while spare_readings(ledger) > 0:
+        yield from ledger.measure(random_setting(link, ledger.task.rng), "search")
+    if spare_readings(ledger) < 0 or not weight_readings(link):
+        return Found()
+    return Found(untried=((yield from tune_weights(ledger, ledger.ranked()[0].setting, "search")),))
+
+
+def random_setting(link: Link, rng: np.random.Generator) -> Setting:
+    """Fair coins for the switches, and equal weights in random phases on one clock's antennas."""
+    tx, rx = (
+        tuple(to_coder(rng.integers(0, 2, model.switch_count, dtype=np.uint8)) for model in end)
+        for end in (link.tx, link.rx)
+    )
+    group = list(link.coherent_groups[rng.integers(len(link.coherent_groups))])
+    tx_weights = np.zeros(len(tx), dtype=np.complex128)
+    tx_weights[group] = np.exp(2j * np.pi * rng.random(len(group))) / np.sqrt(len(group))
+    steered, phases = len(rx) * (link.combining in ("analog", "rf")), 2 ** (link.phase_bits or 8)
+    rx_weights = np.exp(2j * np.pi * rng.integers(phases, size=steered) / phases) / np.sqrt(len(rx))
+    return Setting(tx, rx, tuple(tx_weights.tolist()), tuple(rx_weights.tolist()))
+
+
+def flipped(coder: str, count: int, rng: np.random.Generator) -> str:
+    """`coder` with `count` switches, or all that it has, in their other state."""
+    bits = to_bits(coder, len(coder))
+    bits[rng.permutation(len(bits))[:count]] ^= 1
+    return to_coder(bits)
+
+
+def _sweep(coder: str, size: int, rng: np.random.Generator) -> Turn:
+    bits, best = to_bits(coder, len(coder)), (yield coder)
+    order = rng.permutation(len(bits))
+    for block in np.array_split(order, -(-len(bits) // size)):
+        held = bits
+        for state in range(1, 2 ** len(block)):
+            trial = held.copy()
+            trial[block] ^= (state >> np.arange(len(block)) & 1).astype(np.uint8)
+            if (worth := (yield to_coder(trial))) > best:
+                bits, best = trial, worth
+    return to_coder(bits)
+
+
+def _kicked(link: Link, setting: Setting, rng: np.random.Generator) -> Setting:
+    tx, rx = (
+        tuple(flipped(coder, min(_KICK_BITS, len(coder) // 2 + 1), rng) for coder in end)
+        for end in (setting.tx_coders, setting.rx_coders)
+    )
+    return replace(setting, tx_coders=tx, rx_coders=rx)

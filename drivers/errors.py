@@ -23,16 +23,16 @@ class Muted(BenchFault):
     """The operator muted the bench, so the reading was not taken."""
 
 
-class RfStateUnknown(BenchFault):
-    """A radio could not be confirmed silent."""
-
-
 class SafetyTrip(BenchFault):
-    """A limit was passed and the radios are muted. `measurement` is the reading that showed it."""
+    """The bench was stopped for safety. `measurement` is the reading that showed why, if any."""
 
     def __init__(self, message: str, measurement: Measurement | None = None) -> None:
         super().__init__(message)
         self.measurement = measurement
+
+
+class RfStateUnknown(SafetyTrip):
+    """A radio could not be confirmed silent. Like any trip, it must not be retried."""
 
 
 class Overload(BenchFault):

@@ -4,18 +4,28 @@ from typing import Annotated
 
 from pydantic import Field, StringConstraints
 
-from models.toml_file import Dbm, Section, Whole
+from models.toml_file import Dbm, Ratio, Seconds, Section, Whole
 
 MAX_PINS = 4096
 
 Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=200)]
+Timeout = Annotated[Seconds, Field(ge=0.05, le=600)]
 
 
 class Options(Section):
+    """`timeout` is how long a reply may take, beyond the time of the reading itself."""
+
+    timeout: Timeout = 2.0
+
     @property
     def address(self) -> str | None:
         """Where the instrument is, spelt one way only. One controller at a time may hold it."""
         return None
+
+
+def network_address(host: str, port: object) -> str:
+    host = host.lower()
+    return f"{'127.0.0.1' if host == 'localhost' else host}:{port}"
 
 
 class RadioOptions(Options):
@@ -38,7 +48,7 @@ class BoardOptions(Options):
 
 
 class MeterOptions(Options):
-    nplc: Annotated[float, Field(ge=0.0005, le=200, strict=True)] = 1.0
+    nplc: Annotated[Ratio, Field(ge=0.0005, le=200)] = 1.0
     autozero: bool = True
 
     @property

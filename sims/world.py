@@ -5,6 +5,7 @@ import threading
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -59,7 +60,8 @@ class World:
             self.wiring.phase_bits,
             self.wiring.clocks,
         )
-        self._air = Air(blueprint, self.seed, self.frequency_hz, self._tx, self._rx)
+        self._air_at = partial(Air, blueprint, self.seed, tx=self._tx, rx=self._rx)
+        self._air = self._air_at(self.frequency_hz)
         self._front_ends = FrontEnds(blueprint, self.seed)
         self._flutter = self.noise("flutter")
         self._lock = threading.RLock()
@@ -71,6 +73,18 @@ class World:
 
     def noise(self, purpose: str) -> np.random.Generator:
         return stream(self.seed, purpose, *self._noise_keys)
+
+    @property
+    def changed_s(self) -> float:
+        """When an instrument last set anything."""
+        return self._volts_at_s
+
+    def tune(self, frequency_hz: float) -> None:
+        """Move the channel to another carrier. The antennas stay as they were solved."""
+        with self._lock:
+            if round(frequency_hz) != round(self.frequency_hz):
+                self._before_change()
+                self.frequency_hz, self._air = frequency_hz, self._air_at(frequency_hz)
 
     def set_pins(self, board: str, levels: int) -> None:
         with self._lock:

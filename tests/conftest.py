@@ -1,6 +1,7 @@
 import itertools
 import json
 import os
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
 from types import SimpleNamespace
@@ -71,6 +72,40 @@ def small_bench(tmp_path):
     path = tmp_path / "bench.toml"
     path.write_text(SMALL_BENCH, encoding="utf-8")
     return path
+
+
+@pytest.fixture(autouse=True)
+def _own_locks(monkeypatch, tmp_path_factory):
+    """Ports and terminals are reused, so no two workers may share instrument locks."""
+    monkeypatch.setenv("HIL_LOCK_DIR", str(tmp_path_factory.getbasetemp() / "locks"))
+
+
+@pytest.fixture
+def libiio():
+    from drivers.errors import SetupFault
+    from drivers.libraries import load
+
+    try:
+        return load("iio")
+    except SetupFault:
+        pytest.skip("libiio 0.x is not installed")
+
+
+@pytest.fixture
+def serve(libiio, tmp_path):
+    """Serves a bench file or its text on the wire until the test ends; gives the `ServedBench`."""
+    from hil.bench import load_bench, parse_bench
+    from hil.bench.serving import serve_bench
+
+    count = itertools.count()
+    with ExitStack() as stack:
+
+        def start(bench=SMALL_BENCH, *, fast=True, **options):
+            spec = parse_bench(bench, tmp_path) if isinstance(bench, str) else load_bench(bench)
+            path = tmp_path / f"served{next(count)}.toml"
+            return stack.enter_context(serve_bench(spec, path, fast=fast, **options))
+
+        yield start
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
 
-from drivers.errors import InstrumentFault, Muted, Overload, SafetyTrip
+from drivers.errors import InstrumentFault, Muted, Overload, RfStateUnknown, SafetyTrip
 from drivers.measurement import Measurement
 from drivers.protocols import Clock
 from hil.bench.commands import check_shape, pin_levels, radio_weights
@@ -20,6 +20,7 @@ from sims.clock import VirtualClock
 from sims.world import Truth, World
 
 _WAIT_SLICE_S = 0.05
+_CLOSED = "the bench is closed"
 
 
 class Bench:
@@ -56,13 +57,19 @@ class Bench:
 
     @property
     def identities(self) -> dict[str, str]:
-        return {member.name: member.identity for member in reversed(self._members)}
+        real_last = {member.name: member.identity for member in reversed(self._members)}
+        return {name: real_last[name] for name in self.spec.duties}
 
     @property
     def health(self) -> dict[str, bool]:
         """False for an instrument that was lost. The next `measure` tries to reconnect it."""
-        lost = self._recovery.lost
-        return {member.name: member.name not in lost for member in self._members}
+        problems = self.problems
+        return {name: name not in problems for name in self.spec.duties}
+
+    @property
+    def problems(self) -> dict[str, str]:
+        """The latest fault of each instrument that is lost."""
+        return {member.name: member.problem for member in self._members if member.problem}
 
     @property
     def rf_on(self) -> bool:
@@ -86,17 +93,26 @@ class Bench:
         levels, applied = pin_levels(self.spec, allowed)
         self._mutes_at_start = self._mutes
         try:
-            self._check_running()
+            if self._stopped:
+                raise SafetyTrip(self._stopped)
             if self._veto.is_set() and not applied.muted:
                 raise Muted("the bench is muted")
             return self._recovery.attempt(lambda: self._take(applied, levels, phasors, ramping))
-        except SafetyTrip as trip:
-            self._stopped = self._stopped or str(trip)
-            self._silence()
+        except BaseException as error:
+            if isinstance(error, SafetyTrip):
+                self._stopped = self._stopped or str(error)
+            try:
+                self._silence([radio for radio in self._radios if radio.radiating])
+            except RfStateUnknown as unknown:
+                error.add_note(str(unknown))
             raise
-        except BaseException:
-            self._silence()
-            raise
+
+    def reconnect(self) -> None:
+        """Try for `reconnect_time` to bring back what was lost. For the thread that measures."""
+        if self._stopped:
+            raise SafetyTrip(self._stopped)
+        self._mutes_at_start = self._mutes
+        self._recovery.reconnect()
 
     def wait(self, seconds: float) -> None:
         """Hold the present setting. A `mute` from another thread ends the wait."""
@@ -111,7 +127,8 @@ class Bench:
         """Mute now, from any thread. Until `unmute`, readings that need RF raise `Muted`."""
         self._veto.set()
         self._mutes += 1
-        self._silence()
+        if self._stopped != _CLOSED:
+            self._silence(self._radios)
 
     def unmute(self) -> None:
         """Allow RF again. It comes on with the next reading."""
@@ -120,7 +137,7 @@ class Bench:
     def close(self) -> None:
         """Refuse all further readings. `open_bench` does this, and mutes, on the way out."""
         self._veto.set()
-        self._stopped = "the bench is closed"
+        self._stopped = _CLOSED
 
     def truth(self) -> Truth | None:
         """The simulator's own link and channel, for scoring a finished run and nothing else."""
@@ -130,21 +147,18 @@ class Bench:
         return self._world.truth(spec.tx_gain_db, spec.active_tx, spec.active_rx)
 
     def _check_running(self) -> None:
-        if self._stopped:
-            raise SafetyTrip(self._stopped)
         self._watch()
         if self._mutes != self._mutes_at_start:
             raise Muted("the bench was muted during the reading")
 
-    def _silence(self) -> None:
+    def _silence(self, radios: Sequence[Member]) -> None:
         self._level_db, self._changed_s = -math.inf, self._clock.now()
-        silence_all(
-            [radio for radio in self._radios if radio.radiating or self._veto.is_set()], fully=False
-        )
+        silence_all(radios, fully=False)
 
     def _take(
         self, applied: Setting, levels: Mapping[str, int], phasors: bool, ramping: bool
     ) -> Measurement:
+        self._check_running()
         self._apply(applied, levels)
         self.wait(self._changed_s + self.settling_s - self._clock.now())
         volts = self._read_volts()

@@ -1,13 +1,17 @@
-"""Opening and closing a bench."""
+"""Opening a bench, and leaving it safe."""
 
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 
+from drivers.errors import RfStateUnknown, SafetyTrip
+from drivers.locks import InstrumentLock
 from hil.bench.assembly import assemble
 from hil.bench.bench import Bench
+from hil.bench.guard import Guard
+from hil.bench.signals import Interrupts
 from hil.bench.spec import BenchSpec
-from hil.bench.station import silence_all
+from hil.bench.station import Member, silence_all
 
 
 @contextmanager
@@ -18,14 +22,63 @@ def open_bench(
     start_s: float = 0.0,
     notify: Callable[[str], None] | None = None,
 ) -> Iterator[Bench]:
-    parts = assemble(spec, seed, start_s)
-    bench = Bench(
-        spec, parts.members, parts.clock, parts.world, notify or warnings.warn, lambda: None
-    )
+    """The bench, locked, guarded, connected and muted.
+
+    `seed` makes the simulated world, and its clock begins at `start_s`. `notify` is told of each
+    reconnect. However the block ends, signals are held while the radios are muted, the instruments
+    closed, the guardian dismissed and the locks released; a step that fails skips no other.
+    """
+    parts, guard = assemble(spec, seed, start_s), Guard(spec)
+    tell = notify or (lambda sentence: warnings.warn(sentence, stacklevel=1))
+    with Interrupts() as interrupts, locked(spec, spec.duties) as locks:
+
+        def watch() -> None:
+            interrupts.deliver()
+            if any(lock.stop_requested for lock in locks):
+                raise SafetyTrip("the bench was muted by `hil safe`")
+            if guard.revive():
+                tell("the guardian process was killed, and has been started again")
+
+        bench = Bench(spec, parts.members, parts.clock, parts.world, tell, watch)
+        cause: BaseException | None = None
+        try:
+            guard.start()
+            for member in parts.members:
+                member.connect()
+            yield bench
+        except BaseException as error:
+            cause = error
+            raise
+        finally:
+            interrupts.hold()
+            bench.close()
+            _shut_down(parts.members, guard, cause)
+
+
+@contextmanager
+def locked(spec: BenchSpec, names: Iterable[str]) -> Iterator[list[InstrumentLock]]:
+    """The locks of those of the named instruments that have an address."""
+    with ExitStack() as stack:
+        locks = []
+        for name in names:
+            if address := spec.instruments[name].options.address:
+                locks.append(InstrumentLock(address))
+                stack.callback(locks[-1].release)
+                locks[-1].acquire(name)
+        yield locks
+
+
+def _shut_down(members: Sequence[Member], guard: Guard, cause: BaseException | None) -> None:
+    silent = False
     try:
-        for member in parts.members:
-            member.connect()
-        yield bench
+        # A radio that never connected was never turned on.
+        silence_all([m for m in members if m.duty.tx_channels and m.identity], fully=True)
+        silent = True
+    except RfStateUnknown as unknown:
+        if isinstance(cause, Exception) and not isinstance(cause, RfStateUnknown):
+            unknown.add_note(f"The bench had stopped because: {cause}")
+        raise
     finally:
-        bench.close()
-        silence_all([m for m in parts.members if m.duty.tx_channels], fully=True)
+        for member in members:
+            member.close()
+        guard.dismiss(silent=silent)

@@ -15,7 +15,7 @@ _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.02, 1.0
 
 
 class Recovery:
-    """`check` raises if the operator has since asked for a stop. `lost` names what is down."""
+    """`check` raises if the operator has since asked for a stop."""
 
     def __init__(
         self,
@@ -26,34 +26,33 @@ class Recovery:
     ) -> None:
         self._members, self._reconnect_s = members, reconnect_s
         self._notify, self._check = notify, check
-        self.lost: frozenset[str] = frozenset()
 
     def attempt(self, take: Callable[[], _Result]) -> _Result:
         """A reconnected member forgets its state, so taking the reading again restores it."""
         retakes = 0
         while True:
-            self._reconnect()
+            self.reconnect()
             try:
                 return take()
             except InstrumentFault as fault:
-                self.lost = frozenset(m.name for m in self._members if m.broken)
-                # A radio that cannot be reached now is muted when it is reconnected.
+                # A broken radio is muted by reconnecting it, which comes first and keeps its phase.
+                sound = [m for m in self._members if m.radiating and not m.broken]
                 with suppress(RfStateUnknown):
-                    silence_all([m for m in self._members if m.radiating], fully=False)
+                    silence_all(sound, fully=False)
                 if retakes == _RETAKES:
                     raise BenchFault(f"{fault}; gave up after {retakes} retakes") from fault
                 retakes += 1
                 self._notify(f"{fault}; reconnecting to take the reading again")
 
-    def _reconnect(self) -> None:
+    def reconnect(self) -> None:
         broken = [member for member in self._members if member.broken]
         for member in sorted(broken, key=lambda member: not member.duty.tx_channels):
             identity = member.identity
             self._connect(member)
             if member.identity != identity:
                 found, member.identity, member.broken = member.identity, identity, True
-                raise BenchFault(f"{member.name} was {identity!r} and is now {found!r}")
-            self.lost -= {member.name}
+                member.problem = f"it was {identity!r} and is now {found!r}"
+                raise BenchFault(f"{member.name}: {member.problem}")
             if member.duty.tx_channels and sum(len(m.duty.tx_channels) for m in self._members) > 1:
                 self._notify(
                     f"{member.name} is back; if it restarted, the phase between the transmit "
@@ -67,7 +66,6 @@ class Recovery:
             try:
                 return member.connect()
             except InstrumentFault as fault:
-                self.lost |= {member.name}
                 if time.monotonic() + pause_s > deadline_s:
                     problem = f"{fault}; it did not come back within {self._reconnect_s:g} s"
                     raise BenchFault(f"{problem} (reconnect_time)") from fault

@@ -12,12 +12,13 @@ from drivers.protocols import Duty
 class Member:
     """One instrument. It is `broken` from any call that did not finish until it is reconnected.
 
-    `driver` has the capabilities that `duty` needs; the bench file's checks saw to that.
+    `driver` has the capabilities that `duty` needs; the bench file's checks saw to that. `problem`
+    is its latest fault since it was connected.
     """
 
     def __init__(self, driver: Any, duty: Duty) -> None:
         self.driver, self.duty, self.name = driver, duty, duty.name
-        self.identity = ""
+        self.identity = self.problem = ""
         self.broken = True
         self.levels: int | None = None
         self._sent: tuple[float, tuple[complex, ...]] | None = None
@@ -33,9 +34,10 @@ class Member:
             try:
                 yield self.driver
             except BenchFault as fault:
-                fault.args = (f"{self.name}: {fault}",)
+                self.problem, fault.args = str(fault), (f"{self.name}: {fault}",)
                 raise
             except OSError as error:
+                self.problem = str(error)
                 raise InstrumentFault(f"{self.name}: {error}") from error
             self.broken = was_broken
 
@@ -43,12 +45,12 @@ class Member:
         with self.talking() as driver:
             self.close()
             self.levels = self._sent = None
-            self.identity = driver.connect()
+            self.identity = str(driver.connect()) or self.name
             self.radiating = False
-        self.broken = False
+        self.broken, self.problem = False, ""
 
     def close(self) -> None:
-        with suppress(BenchFault, OSError):
+        with self._lock, suppress(Exception):
             self.driver.close()
 
     def write(self, levels: int) -> bool:

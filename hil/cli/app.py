@@ -21,6 +21,8 @@ COMMANDS: tuple[str, ...] = (
     "run",
     "runs",
     "campaign",
+    "safe",
+    "serve",
     "antenna",
     # End of the commands.
 )

@@ -1,0 +1,83 @@
+"""A SCPI meter's dialect, as data. `meters.toml` holds the bundled ones."""
+
+import re
+import tomllib
+from functools import cache
+from importlib.resources import files
+from typing import Annotated, Self
+
+from pydantic import Field, StringConstraints, model_validator
+
+from models.toml_file import Section
+
+Command = Annotated[str, StringConstraints(pattern=r"^[ -~]{0,200}$")]
+_Commands = tuple[Command, ...]
+_Numbers = tuple[Annotated[float, Field(gt=0)], ...]
+
+
+class Profile(Section):
+    """Sent in this order, because selecting the function resets the settings after it.
+
+    An empty command is one that the meter lacks. `speeds` are in power-line cycles, ascending.
+    """
+
+    models: str = ".*"
+    requires: dict[Command, str] = Field(default_factory=dict)
+    serial_setup: _Commands = ()
+    reset: _Commands = ("*RST", "*CLS")
+    autorange: _Commands = ("CONF:VOLT:DC AUTO",)
+    fixed_range: _Commands = ("CONF:VOLT:DC {range}",)
+    ranges: _Numbers = ()
+    setup: _Commands = ()
+    speed: Command = "VOLT:DC:NPLC"
+    speeds: _Numbers = ()
+    speed_names: _Commands = ()
+    speed_range: tuple[float, float] = (0.0005, 200)
+    autozero: Command = ""
+    high_impedance: Command = ""
+    read: Command = "READ?"
+    errors: Command = "SYST:ERR?"
+    read_back: bool = True
+    free_running: bool = False
+    scanner: bool = False
+
+    @model_validator(mode="after")
+    def _one_name_for_each_speed(self) -> Self:
+        if self.speed_names and len(self.speed_names) != len(self.speeds):
+            raise ValueError("give one of speed_names for each of speeds")
+        return self
+
+    def nearest_speed(self, nplc: float) -> tuple[float, str]:
+        """The shortest integration that is at least `nplc`, and how it is spelt."""
+        if not self.speeds:
+            nplc = min(max(nplc, self.speed_range[0]), self.speed_range[1])
+            return nplc, f"{nplc:g}"
+        index = _first_at_least(self.speeds, nplc)
+        names = self.speed_names or [f"{speed:g}" for speed in self.speeds]
+        return self.speeds[index], names[index]
+
+    def function_commands(self, range_v: float | None) -> list[str]:
+        if range_v is None:
+            return list(self.autorange)
+        index = _first_at_least(self.ranges, range_v)
+        return [
+            command.replace("{range}", f"{range_v:g}").replace("{range_index}", str(index))
+            for command in self.fixed_range
+        ]
+
+
+@cache
+def bundled_profiles() -> dict[str, Profile]:
+    text = files("drivers").joinpath("meters.toml").read_text(encoding="utf-8")
+    return {name: Profile(**table) for name, table in tomllib.loads(text).items()}
+
+
+def profile_name(identity: str) -> str:
+    """By the model field of an *IDN? reply, whatever its case and spaces."""
+    model = "".join([*identity.split(","), ""][1].split()).upper()
+    profiles = bundled_profiles().items()
+    return next(name for name, profile in profiles if re.fullmatch(profile.models, model))
+
+
+def _first_at_least(values: tuple[float, ...], wanted: float) -> int:
+    return next((i for i, value in enumerate(values) if value >= wanted), len(values) - 1)

@@ -1,0 +1,225 @@
+"""The ADALM-Pluto, with one or two channels, as a transmitter and as a receiver.
+
+A weight is a constant sample in a cyclic buffer, so the carrier is the oscillator itself. An offset
+tone would restart in any phase at each update, and radios on one clock could not be steered.
+"""
+
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Annotated, Any, ClassVar
+
+import numpy as np
+from pydantic import Field, field_validator
+
+from drivers.ad936x import (
+    LOWEST_GAIN_DB,
+    SILENCING,
+    Ad936x,
+    check_available,
+    ensure,
+    expect,
+    number,
+    put,
+)
+from drivers.errors import BenchFault, InstrumentFault, SetupFault
+from drivers.libraries import load
+from drivers.options import Name, Options, RadioOptions, network_address
+from drivers.protocols import Duty
+from drivers.samples import quantise
+from drivers.tone import strongest_tone
+from models.arrays import Complexes
+from models.toml_file import Decibels
+
+# The radio's own rate at power-up. It needs no FIR filter; pyadi-iio's for low rates costs 6 dB.
+SAMPLE_RATE_HZ = 30_720_000
+_SLOWEST_UNFILTERED_HZ = 25_000_000 // 12
+_BANDWIDTH_HZ = 18_000_000
+_TUNING_ERROR_HZ = 10
+_TX_SAMPLES, _RX_SAMPLES = 1024, 4096
+_RX_FULL_SCALE = 2048
+# A free-running receiver listens beside its own oscillator, over +-100 ppm at 6 GHz.
+_RX_OFFSET_HZ, _RX_SEARCH_HZ = 1_000_000, 600_000
+
+
+class PlutoOptions(RadioOptions):
+    """`self_calibration` lets the radio calibrate when tuned, which sends a burst at full power."""
+
+    uri: Name
+    rx_gain: Annotated[Decibels, Field(ge=-3, le=71)] = 20.0
+    self_calibration: bool = False
+
+    @field_validator("uri")
+    @classmethod
+    def _one_radio(cls, uri: str) -> str:
+        if not re.fullmatch(r"ip:[\w\[][!-~]*|usb:\d+\.\d+(\.\d+)?|serial:[!-~]+|local:", uri):
+            raise ValueError(
+                f'{uri!r:.60} does not name one radio: write it as in "ip:192.168.2.1" or '
+                '"usb:1.4.5"'
+            )
+        return uri
+
+    @property
+    def address(self) -> str:
+        if found := re.fullmatch(r"ip:([^:]+)(?::(\d+))?", self.uri):
+            return network_address(found[1], found[2] or 30431)
+        return self.uri
+
+
+class Pluto:
+    options_type: ClassVar[type[Options]] = PlutoOptions
+    libraries = ("iio", "adi")
+
+    def __init__(self, options: PlutoOptions, duty: Duty) -> None:
+        self._options, self._duty = options, duty
+        self._locked = bool(options.clock or duty.tx_channels)
+        self._chip: Ad936x | None = None
+        self._sdr: Any = None
+        self._gains_db: list[float] = []
+        self._samples: list[complex] | None = None
+        self._rx_offsets: Complexes | float = 0.0
+
+    def connect(self) -> str:
+        adi, duty = load("adi"), self._duty
+        with self._link() as chip:
+            # The oscillator is left running, so that reconnecting keeps the carrier's phase.
+            chip.attenuate()
+            chip.zero_tones()
+            if max((*duty.tx_channels, *duty.rx_channels), default=0) >= chip.tx_channels:
+                raise SetupFault(
+                    f"the radio has {chip.tx_channels} channel(s), numbered from 0; a Pluto of "
+                    "revision C or D gets a second one in 2r2t mode"
+                )
+            # adi.Pluto ignores a second channel, and adi.ad9361 fails late without one.
+            self._sdr = (adi.Pluto if chip.tx_channels == 1 else adi.ad9361)(uri_ctx=chip.context)
+            self._sdr.tx_cyclic_buffer = True
+            self._tune(chip)
+            chip.attenuate()  # a change of rate can reset the gain
+            self._gains_db = [LOWEST_GAIN_DB] * chip.tx_channels
+            ensure(chip.tx_lo.get("powerdown"), 0 if duty.tx_channels else 1)
+            if duty.rx_channels:
+                self._listen(chip)
+            return chip.identity
+
+    def transmit(self, gain_db: float, weights: Sequence[complex]) -> None:
+        wanted = dict(zip(self._duty.tx_channels, map(quantise, weights), strict=True))
+        with self._link() as chip:
+            # Both channels always stream: the client cannot disable one that it has used.
+            samples = [wanted.get(channel, 0j) for channel in range(chip.tx_channels)]
+            if samples != self._samples:
+                self._drop_buffers()
+            for channel in wanted:
+                if self._gains_db[channel] != gain_db:
+                    put(chip.gains[channel], gain_db)
+                    self._gains_db[channel] = gain_db
+            if self._samples is None:
+                streams = [np.full(_TX_SAMPLES, sample) for sample in samples]
+                self._sdr.tx(streams if len(streams) > 1 else streams[0])
+                self._samples = samples
+
+    def mute(self) -> None:
+        with self._link() as chip:
+            chip.attenuate()
+            self._gains_db = [LOWEST_GAIN_DB] * chip.tx_channels
+            self._drop_buffers()
+
+    def power_down(self) -> None:
+        """Every step is tried, and tried again over a new link, whichever others fail."""
+        failure: BenchFault | None = None
+        for step in SILENCING:
+            for last_try in (False, True):
+                with self._link():  # a radio that cannot be reached at all ends the attempt
+                    pass
+                try:
+                    with self._link() as chip:
+                        step(chip)
+                        self._drop_buffers()
+                    break
+                except InstrumentFault as fault:
+                    failure = failure or (fault if last_try else None)
+        if failure:
+            raise failure
+
+    def verify(self) -> None:
+        with self._link() as chip:
+            for channel in self._duty.tx_channels:
+                expect(chip.gains[channel], self._gains_db[channel])
+            expect(chip.tx_lo["frequency"], self._duty.frequency_hz, _TUNING_ERROR_HZ)
+            if "powerdown" in chip.tx_lo:
+                expect(chip.tx_lo["powerdown"], 0 if self._duty.tx_channels else 1)
+
+    def capture(self) -> tuple[complex, ...]:
+        with self._link():
+            samples = self._receive()
+        if self._locked:
+            phasors = samples.mean(axis=1) - self._rx_offsets
+        else:
+            band = _RX_OFFSET_HZ + np.array([-_RX_SEARCH_HZ, _RX_SEARCH_HZ])
+            phasors = strongest_tone(samples, *band / SAMPLE_RATE_HZ)
+        return tuple(map(complex, phasors))
+
+    def close(self) -> None:
+        """Buffers go before their context, or the client crashes the interpreter."""
+        self._drop_buffers()
+        self._sdr = self._chip = None
+
+    def _tune(self, chip: Ad936x) -> None:
+        frequency_hz = round(self._duty.frequency_hz)
+        check_available(chip.tx_lo.get("frequency_available"), frequency_hz, "frequency in Hz")
+        mode = "auto" if self._options.self_calibration else "manual"
+        ensure(chip.phy.attrs.get("calib_mode"), mode)
+        ensure(chip.phy.attrs.get("ensm_mode"), "fdd")
+        rate, filters = chip.rx(0, "sampling_frequency"), chip.phy.find_channel("out", False)
+        if number(rate) <= _SLOWEST_UNFILTERED_HZ:
+            put(rate, 3_000_000, _TUNING_ERROR_HZ)
+        ensure(filters and filters.attrs.get("voltage_filter_fir_en"), 0)
+        ensure(rate, SAMPLE_RATE_HZ, _TUNING_ERROR_HZ)
+        ensure(chip.tx(0, "rf_bandwidth"), _BANDWIDTH_HZ)
+        ensure(chip.tx_lo["frequency"], frequency_hz, _TUNING_ERROR_HZ)
+
+    def _listen(self, chip: Ad936x) -> None:
+        """On the transmitter's clock the carrier lands at 0 Hz, where tracking would remove it."""
+        frequency_hz = round(self._duty.frequency_hz) - (0 if self._locked else _RX_OFFSET_HZ)
+        ensure(chip.rx_lo.get("powerdown"), 0)
+        ensure(chip.rx_lo["frequency"], frequency_hz, _TUNING_ERROR_HZ)
+        ensure(chip.rx(0, "rf_bandwidth"), _BANDWIDTH_HZ)
+        for channel in self._duty.rx_channels:
+            ensure(chip.rx(channel, "gain_control_mode"), "manual")
+            put(chip.rx(channel, "hardwaregain"), round(self._options.rx_gain))
+            for tracking in ("bb_dc_offset", "rf_dc_offset", "quadrature"):
+                ensure(chip.rx(channel, f"{tracking}_tracking_en"), 0)
+        self._sdr.rx_enabled_channels = list(self._duty.rx_channels)
+        self._sdr.rx_buffer_size = _RX_SAMPLES
+        self._rx_offsets = self._receive().mean(axis=1)  # every radio is still muted
+
+    def _receive(self) -> Complexes:
+        """A buffer that stayed open would hand over samples from before the last change."""
+        samples: Complexes = np.atleast_2d(self._sdr.rx())
+        self._sdr.rx_destroy_buffer()
+        if np.max(np.abs([samples.real, samples.imag])) >= _RX_FULL_SCALE - 1:
+            raise SetupFault("the receiver clips: lower `rx_gain`, or add an attenuator")
+        return samples / _RX_FULL_SCALE
+
+    def _drop_buffers(self) -> None:
+        self._samples = None
+        if self._sdr is not None:
+            self._sdr.tx_destroy_buffer()
+            self._sdr.rx_destroy_buffer()
+
+    @contextmanager
+    def _link(self) -> Iterator[Ad936x]:
+        try:
+            self._chip = self._chip or Ad936x(self._options.uri, self._options.timeout)
+            yield self._chip
+        except BenchFault:
+            self.close()
+            raise
+        # The client raises OSError for a dead, hung or refusing radio, and bare Exception besides.
+        except Exception as error:
+            problem = f"{self._options.uri} failed ({error})"
+            if getattr(error, "errno", None) == 16:
+                problem += ": another program is transmitting with it"
+            # The traceback's frames hold the buffer, which must close before the link is reused.
+            error.__traceback__ = None
+            self.close()
+            raise InstrumentFault(problem) from error

@@ -1,0 +1,130 @@
+"""A VISA session that is known to be in step, or else raises."""
+
+import socket
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, StringConstraints
+
+from drivers.errors import InstrumentFault, SetupFault
+from drivers.libraries import load
+from drivers.options import Name, Options, network_address
+from drivers.serial_line import port_address
+from models.toml_file import Whole
+
+_LONGEST_REPLY = 4096
+_STALE_REPLIES = 20
+
+
+class VisaOptions(Options):
+    """`backend` is PyVISA's: "@py", "@ivi" or a library's path. The last three are for RS-232."""
+
+    resource: Name
+    backend: Annotated[str, StringConstraints(max_length=1000)] = ""
+    baud: Annotated[Whole, Field(ge=300, le=4_000_000)] = 9600
+    stop_bits: Literal[1, 2] = 2
+    flow_control: Literal["none", "xon_xoff", "rts_cts", "dtr_dsr"] = "none"
+
+    @property
+    def serial(self) -> bool:
+        return self.resource.upper().startswith("ASRL")
+
+    @property
+    def address(self) -> str:
+        kind, *rest = self.resource.split("::")
+        if self.serial:
+            return port_address(f"COM{kind[4:]}" if kind[4:].isdigit() else kind[4:])
+        if kind.upper().startswith("TCPIP") and rest:
+            return network_address(rest[0], rest[1] if rest[-1].upper() == "SOCKET" else "INSTR")
+        return "::".join([kind.removesuffix("0"), *rest]).upper().removesuffix("::INSTR")
+
+
+class VisaLine:
+    """After any fault it must be opened again: a late reply would answer the next query.
+
+    `clear()` is never called. It drains only what has arrived, and on a closed socket it hangs.
+    """
+
+    def __init__(self, options: VisaOptions) -> None:
+        self._options = options
+        self._session: Any = None
+
+    def open(self) -> str:
+        """Returns the reply to *IDN?."""
+        pyvisa, options = load("pyvisa"), self._options
+        try:
+            manager = pyvisa.ResourceManager(options.backend)
+        except Exception as error:
+            raise SetupFault(f"no VISA back end ({error}): `pip install pyvisa-py`") from error
+        with self._guarded("cannot open it"):
+            session = self._session = manager.open_resource(
+                options.resource, open_timeout=round(1000 * options.timeout)
+            )
+            session.read_termination = "\n"
+            session.write_termination = "\r\n" if options.serial else "\n"
+            if options.serial:
+                session.baud_rate = options.baud
+                session.stop_bits = pyvisa.constants.StopBits(10 * options.stop_bits)
+                session.flow_control = pyvisa.constants.ControlFlow[options.flow_control]
+                session.write_raw(b"\x03")  # device clear on RS-232
+                session.write("")
+            _send_at_once(session)
+        try:
+            return self._identify()
+        except InstrumentFault:
+            if not options.serial:
+                raise
+            self._session.read_termination = "\r"  # as a Keithley 2000 may be set to
+            return self._identify()
+
+    def close(self) -> None:
+        session, self._session = self._session, None
+        if session is not None:
+            with suppress(Exception):
+                session.close()
+
+    def write(self, command: str) -> None:
+        with self._guarded(f"cannot send {command}"):
+            self._session.write(command)
+
+    def read(self, command: str, extra_s: float = 0.0) -> str:
+        """The reply to `command`, which has been sent and may take `extra_s` to carry out."""
+        with self._guarded(f"no answer to {command}"):
+            timeout_ms = round(1000 * (self._options.timeout + extra_s))
+            if self._session.timeout != timeout_ms:
+                self._session.timeout = timeout_ms
+            reply: bytes = self._session.read_bytes(_LONGEST_REPLY, break_on_termchar=True)
+        if len(reply) >= _LONGEST_REPLY:
+            raise InstrumentFault(f"the reply to {command} has no end")
+        return reply.decode("latin-1").strip()
+
+    def query(self, command: str, extra_s: float = 0.0) -> str:
+        self.write(command)
+        return self.read(command, extra_s)
+
+    def _identify(self) -> str:
+        """Whatever comes before the identity was meant for an earlier session."""
+        self.write("*IDN?")
+        for _ in range(_STALE_REPLIES):
+            reply = self.read("*IDN?")
+            if reply[:1].isalpha() and "," in reply and reply.isascii() and reply.isprintable():
+                return reply
+        raise InstrumentFault(f"the reply to *IDN? is {reply!r:.60}, not an identity")
+
+    @contextmanager
+    def _guarded(self, what: str) -> Iterator[None]:
+        try:
+            yield
+        # pyvisa-py lets OSError, ValueError and bare Exception through beside VisaIOError.
+        except Exception as error:
+            cause = "timed out" if "VI_ERROR_TMO" in str(error) else " ".join(str(error).split())
+            raise InstrumentFault(f"{self._options.resource}: {what} ({cause})") from error
+
+
+def _send_at_once(session: Any) -> None:
+    """pyvisa-py leaves Nagle's algorithm on, which merges commands and adds 40 ms to a query."""
+    with suppress(AttributeError, KeyError, TypeError):
+        link = session.visalib.sessions[session.session].interface
+        if isinstance(link, socket.socket):
+            link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

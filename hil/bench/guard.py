@@ -1,0 +1,82 @@
+"""The controller's end of the guardian process (`drivers.guardian`)."""
+
+import json
+import os
+import subprocess
+import sys
+from contextlib import suppress
+
+from drivers.errors import SetupFault
+from drivers.guardian import ARM, DISARM, READY
+from hil.bench.spec import BenchSpec
+
+_EXIT_WAIT_S = 5.0
+
+
+class Guard:
+    """Does nothing on a bench whose radios are all simulated."""
+
+    def __init__(self, spec: BenchSpec) -> None:
+        wired = [spec.instruments[name] for name, duty in spec.duties.items() if duty.tx_channels]
+        radios = [radio for radio in wired if not radio.simulated]
+        self._orders = radios and {
+            "patience_s": spec.file.reconnect_time,
+            "addresses": [radio.options.address for radio in radios if radio.options.address],
+            "radios": [
+                {
+                    "name": radio.name,
+                    "driver": radio.driver,
+                    "options": radio.options.model_dump(mode="json", exclude_unset=True),
+                    "frequency_hz": spec.frequency_hz,
+                    "tx_channels": spec.duties[radio.name].tx_channels,
+                }
+                for radio in radios
+            ],
+        }
+        self._process: subprocess.Popen[bytes] | None = None
+
+    def start(self) -> None:
+        """Returns once the guardian is armed, and so once any killed run's has finished."""
+        if not self._orders:
+            return
+        apart = getattr(subprocess, "CREATE_NO_WINDOW", 0)  # its own console, on Windows
+        self._process = process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "drivers.guardian"],
+            bufsize=0,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env={**os.environ, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
+            start_new_session=True,
+            creationflags=apart,
+        )
+        self._tell(json.dumps(self._orders).encode() + b"\n")
+        answer = process.stdout.readline() if process.stdout else b""
+        if answer != READY:
+            cause = answer.decode(errors="replace").strip() or "it ended at once"
+            raise SetupFault(cause.removeprefix("SetupFault: ") + " (the guardian did not start)")
+        self._tell(ARM)
+
+    def revive(self) -> bool:
+        """Start another guardian if this one was killed, and say whether it was."""
+        if self._process is None or self._process.poll() is None:
+            return False
+        self.dismiss(silent=True)
+        self.start()
+        return True
+
+    def dismiss(self, *, silent: bool) -> None:
+        """Unless the radios are known to be `silent`, the guardian goes on trying to mute them."""
+        if self._process is None:
+            return
+        if silent:
+            self._tell(DISARM)
+        for pipe in filter(None, (self._process.stdin, self._process.stdout)):
+            pipe.close()
+        with suppress(subprocess.TimeoutExpired):
+            self._process.wait(_EXIT_WAIT_S if silent else 0)
+        self._process = None
+
+    def _tell(self, message: bytes) -> None:
+        if self._process and self._process.stdin:
+            with suppress(OSError):
+                self._process.stdin.write(message)

@@ -1,0 +1,50 @@
+"""Muting a bench by hand, whatever state it or its file is in."""
+
+from pathlib import Path
+
+from drivers.errors import RfStateUnknown
+from drivers.locks import InstrumentLock
+from drivers.protocols import Duty, Transmitter
+from drivers.registry import find_driver
+from hil.bench.instruments import read_instrument
+from hil.bench.schema import InstrumentTables
+from hil.bench.station import Member, silence_all
+from models.errors import InputError
+from models.toml_file import read_toml
+
+
+def make_safe(path: Path | str) -> list[str]:
+    """Silence every real radio that the file declares, and return their names.
+
+    It takes no lock and reads nothing but `[instruments]`, so neither a running controller nor a
+    missing antenna file stands in its way. A controller that holds one of the radios stops.
+    """
+    radios, unreadable = [], []
+    for name, table in read_toml(path, InstrumentTables).instruments.items():
+        try:
+            instrument = read_instrument(name, table, str(path), Path(path).absolute().parent)
+        except InputError as error:
+            if _may_transmit(table.get("driver")):
+                unreadable.append(str(error))
+            continue
+        if _may_transmit(instrument.driver):
+            if address := instrument.options.address:
+                InstrumentLock(address).request_stop()
+            duty = Duty(name, 0.0)
+            radios.append(Member(instrument.driver_type(instrument.options, duty), duty))
+    try:
+        silence_all(radios, fully=True)
+    finally:
+        for radio in radios:
+            radio.close()
+    if unreadable:
+        muted = f" ({', '.join(radio.name for radio in radios)} muted)" if radios else ""
+        raise RfStateUnknown(f"RF state unknown{muted}: {'; '.join(unreadable)}")
+    return [radio.name for radio in radios]
+
+
+def _may_transmit(driver: object) -> bool:
+    try:
+        return issubclass(find_driver(str(driver)), Transmitter)
+    except InputError:
+        return driver != "sim"

@@ -1,0 +1,78 @@
+"""Signals while a bench is open: the first unwinds the program, and none can stop the muting."""
+
+import math
+import signal
+import threading
+import time
+from types import FrameType, TracebackType
+from typing import Any, Self
+
+_NAMES = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")
+# Long enough for the first interrupt to unwind as far as the shutdown, which holds them all.
+_UNWINDING_S = 2.0
+
+
+class Interrupts:
+    """Turns signals that would end the process into `KeyboardInterrupt`.
+
+    A program's own handler is still called, and a signal that it ignores (nohup) stays ignored.
+    Python allows handlers only in the main thread; elsewhere the guardian is the protection.
+    """
+
+    def __init__(self) -> None:
+        self._previous: dict[int, Any] = {}
+        self._raised_s = -math.inf
+        self._held = False
+        self._pending: int | None = None
+
+    def __enter__(self) -> Self:
+        if threading.current_thread() is threading.main_thread():
+            for number in (getattr(signal, name) for name in _NAMES if hasattr(signal, name)):
+                if signal.getsignal(number) not in (signal.SIG_IGN, None):
+                    self._previous[number] = signal.signal(number, self._handle)
+        return self
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        traceback: TracebackType | None,
+    ) -> None:
+        for number, handler in self._previous.items():
+            signal.signal(number, handler)
+        if error is None:
+            self._held = False
+            self.deliver()
+
+    def hold(self) -> None:
+        """Put signals off until the end of the block."""
+        self._held = True
+
+    def deliver(self) -> None:
+        """Act on a signal that had to be put off."""
+        number, self._pending = self._pending, None
+        if number is not None:
+            self._act(number, None)
+
+    def _handle(self, number: int, frame: FrameType | None) -> None:
+        if time.monotonic() - self._raised_s < _UNWINDING_S:
+            return
+        if self._held or _in_finaliser(frame):
+            self._pending = number
+        else:
+            self._act(number, frame)
+
+    def _act(self, number: int, frame: FrameType | None) -> None:
+        handler = self._previous[number]
+        try:
+            (handler if callable(handler) else signal.default_int_handler)(number, frame)
+        except BaseException:
+            self._raised_s = time.monotonic()
+            raise
+
+
+def _in_finaliser(frame: FrameType | None) -> bool:
+    """Python drops an exception raised there, and libiio closes each buffer in one."""
+    while frame is not None and frame.f_code.co_name != "__del__":
+        frame = frame.f_back
+    return frame is not None

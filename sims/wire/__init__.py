@@ -1,0 +1,1 @@
+"""Servers that put the simulated world behind the instruments' own protocols, on loopback only."""

@@ -1,0 +1,121 @@
+"""How each imitated meter differs. Kept apart from the driver's profiles, so as to test them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+_TRIGGERING = {"TRIG:SOUR": "IMM", "TRIG:COUN": "1", "SAMP:COUN": "1", "DISP": "1"}
+_DECADES = (0.1, 1.0, 10.0, 100.0, 1000.0)
+_TWOS = (0.2, 2.0, 20.0, 200.0, 1000.0)
+_SCANNING = {f"FORM:READ:{field}": "0" for field in ("CHAN", "TIME", "UNIT")}
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """Headers are in short form, without SENS and DC.
+
+    `nplcs` are the steps, or the two ends if `any_nplc`. `settings` are further headers that it
+    stores, with their values at power-up.
+    """
+
+    identity: str
+    nplcs: tuple[float, ...] = (0.02, 0.2, 1, 10, 100)
+    any_nplc: bool = False
+    first_nplc: float = 10
+    ranges: tuple[float, ...] = _DECADES
+    autozero: str = ""
+    settings: Mapping[str, str] = field(default_factory=lambda: _TRIGGERING)
+    configures: bool = True
+    no_error: str = '+0,"No error"'
+    number: str = "{:+.8E}"
+    length_header: bool = False
+    serial_end: str = "\r\n"
+    needs_remote: bool = False
+    scanner: bool = False
+
+
+_HP = Dialect(
+    "HEWLETT-PACKARD,34401A,0,11-5-2",
+    autozero="ZERO:AUTO",
+    settings={**_TRIGGERING, "INP:IMP:AUTO": "0"},
+    needs_remote=True,
+)
+_TRUEVOLT = Dialect(
+    "Keysight Technologies,34461A,SIMULATED,A.02.14-02.40-02.14-00.49-03-01",
+    autozero="VOLT:ZERO:AUTO",
+    settings={**_TRIGGERING, "VOLT:IMP:AUTO": "0"},
+)
+_SCANNER = Dialect(
+    "HEWLETT-PACKARD,34970A,0,13-2-2",
+    nplcs=(0.02, 0.2, 1, 2, 10, 20, 100, 200),
+    first_nplc=1,
+    ranges=(*_DECADES[:4], 300.0),
+    autozero="ZERO:AUTO",
+    settings={"TRIG:SOUR": "IMM", "INP:IMP:AUTO": "0", **_SCANNING},
+    scanner=True,
+)
+_RIGOL = Dialect(
+    "Rigol Technologies,DM3058,SIMULATED,01.01.00.02.02.00",
+    ranges=_TWOS,
+    autozero="ZERO:AUTO",
+    settings={**_HP.settings, "CMDS": "RIGOL", "MEAS:VOLT:IMPE": "10M", "RATE:VOLT": "S"},
+    no_error='0,"No error"',
+    number="{:.6e}",
+)
+
+DIALECTS = {
+    "34401A": _HP,
+    "34461A": _TRUEVOLT,
+    "34465A": replace(
+        _TRUEVOLT,
+        identity=_TRUEVOLT.identity.replace("34461A", "34465A"),
+        nplcs=(0.02, 0.06, 0.2, 1, 10, 100),
+    ),
+    "2000": Dialect(
+        "KEITHLEY INSTRUMENTS INC.,MODEL 2000,SIMULATED,A17  /A02  ",
+        nplcs=(0.01, 10),
+        any_nplc=True,
+        first_nplc=1,
+        autozero="SYST:AZER:STAT",
+        settings={
+            **_TRIGGERING,
+            "INIT:CONT": "1",
+            "FORM:DATA": "ASC",
+            "FORM:ELEM": "READ,UNIT,CHAN",
+            "VOLT:AVER:STAT": "1",
+        },
+        no_error='0,"No error"',
+        serial_end="\r",
+    ),
+    "DMM6500": Dialect(
+        "KEITHLEY INSTRUMENTS,MODEL DMM6500,SIMULATED,1.7.12b",
+        nplcs=(0.0005, 12),
+        any_nplc=True,
+        first_nplc=1,
+        autozero="VOLT:AZER",
+        settings={"*LANG": "SCPI", "VOLT:INP": "MOHM10"},
+        configures=False,
+        no_error='0,"No error;0;0 0"',
+        number="{:.6E}",
+    ),
+    "SDM3055": Dialect(
+        "Siglent Technologies,SDM3055,SIMULATED,1.01.01.22R1",
+        nplcs=(0.3, 1, 10),
+        ranges=_TWOS,
+        settings={**_TRIGGERING, "VOLT:IMP": "10M"},
+    ),
+    "DM3058": _RIGOL,
+    "DM3068": replace(
+        _RIGOL,
+        identity=_RIGOL.identity.replace("DM3058", "DM3068"),
+        nplcs=(0.006, 0.02, 0.06, 0.2, 1, 2, 10, 100),
+        length_header=True,
+    ),
+    "34970A": _SCANNER,
+    "DAQ970A": replace(
+        _SCANNER,
+        identity="Keysight Technologies,DAQ970A,SIMULATED,A.02.04-00.16-11.29-00.02-02-01",
+        autozero="VOLT:ZERO:AUTO",
+        settings={"TRIG:SOUR": "IMM", "VOLT:IMP:AUTO": "0", **_SCANNING},
+    ),
+    "generic": Dialect("Simulated,DMM,0,1.0", number="{:.7f}"),
+}

@@ -1,0 +1,228 @@
+"""A DC voltmeter or scanner that speaks SCPI, with the habits of the model that it imitates."""
+
+import re
+from collections.abc import Callable, Sequence
+from functools import partial
+
+from sims.sensors import MAINS_HZ, MeterInput
+from sims.wire.connection import Connection
+from sims.wire.device import Device
+from sims.wire.dialects import Dialect
+from sims.wire.scpi import (
+    ILLEGAL,
+    OUT_OF_RANGE,
+    UNDEFINED,
+    Command,
+    ScpiError,
+    commands,
+    short_form,
+)
+from sims.world import World
+
+_OVERLOAD, _OVERRANGE = 9.9e37, 1.2
+_QUEUE_LENGTH, _MOST_SAMPLES = 20, 512
+_RIGOL_RATES_HZ = {"F": 123.0, "M": 20.0, "S": 2.5}
+# *RST leaves these as they were.
+_KEPT = ("*LANG", "CMDS", "FORM:ELEM")
+
+_Handler = Callable[[Command], str | None]
+
+
+class Meter(Device):
+    """`readings` counts the scans that it has made. A query that it refuses gets no reply."""
+
+    usual_target = r"READ\?|MEAS.*\?"
+
+    def __init__(self, world: World, name: str, dialect: Dialect, serial: bool = False) -> None:
+        super().__init__()
+        self._world, self._input, self.dialect = world, MeterInput(world, name), dialect
+        self.bridged = serial
+        wired = [out.channel for out in world.wiring.outputs if out.meter == name]
+        self._wired = {c + 100 * (c < 100): c for c in wired if c is not None}
+        self.readings = 0
+        self.power_up()
+
+    def power_up(self) -> None:
+        self.settings = dict(self.dialect.settings)
+        self.errors: list[str] = []
+        self._remote = False
+        self._scan: Sequence[int] = ()
+        self._latest: Sequence[float] = (0.0,)
+        self._defaults()
+
+    def serve(self, connection: Connection) -> None:
+        while True:
+            if message := connection.line(b"\r\n").rpartition("\x03")[2].strip():
+                self.answer(connection, message, partial(self._reply, message))
+
+    def overloaded(self, reply: bytes) -> bytes:
+        return re.sub(rb"[^,\r\n]+", b"+9.90000000E+37", reply)
+
+    def _defaults(self) -> None:
+        self.nplc, self.autozero = self.dialect.first_nplc, True
+        self.range_v: float | None = None
+        for header, value in self.dialect.settings.items():
+            if re.search("IMP|INP|COUN", header):
+                self.settings[header] = value
+
+    def _reply(self, message: str) -> bytes:
+        replies = []
+        try:
+            for command in commands(message):
+                if (reply := self._handler(command)(command)) is not None:
+                    replies.append(reply)
+        except ScpiError as error:
+            self._queue(str(error))
+        end = self.dialect.serial_end if self.bridged else "\n"
+        return (";".join(replies) + end).encode("latin-1", "replace") if replies else b""
+
+    def _queue(self, error: str) -> None:
+        if len(self.errors) < _QUEUE_LENGTH:
+            self.errors.append(error)
+
+    def _handler(self, command: Command) -> _Handler:
+        dialect, key = self.dialect, command.header + "?" * command.query
+        handlers: dict[str, _Handler] = {
+            "*IDN?": lambda _: dialect.identity,
+            "*OPC?": lambda _: "1",
+            "*CLS": lambda _: self.errors.clear(),
+            "*RST": self._reset,
+            "SYST:ERR?": lambda _: self.errors.pop(0) if self.errors else dialect.no_error,
+            "SYST:REM": lambda _: setattr(self, "_remote", True),
+            "SYST:LOC": lambda _: setattr(self, "_remote", False),
+        }
+        handlers |= self._rigol() if self.settings.get("CMDS") == "RIGOL" else self._standard()
+        if command.channels and not dialect.scanner:
+            raise ScpiError('-108,"Parameter not allowed"')
+        if key not in handlers and command.header not in self.settings:
+            raise ScpiError(UNDEFINED)
+        return handlers.get(key, self._setting)
+
+    def _standard(self) -> dict[str, _Handler]:
+        dialect = self.dialect
+        handlers: dict[str, _Handler] = {
+            "FUNC": self._function,
+            "FUNC?": lambda _: '"VOLT"',
+            "VOLT:NPLC": self._set_nplc,
+            "VOLT:NPLC?": lambda _: f"{self.nplc:+.8E}",
+            "VOLT:RANG": self._set_range,
+            "VOLT:RANG?": lambda _: f"{self.range_v or dialect.ranges[0]:+.8E}",
+            "VOLT:RANG:AUTO": self._set_autorange,
+            "VOLT:RANG:AUTO?": lambda _: str(int(self.range_v is None)),
+            "READ?": self._read,
+            "INIT": self._initiate,
+            "FETC?": lambda _: self._formatted(),
+            "MEAS:VOLT?": self._measure,
+        }
+        if dialect.configures:
+            handlers["CONF:VOLT"] = self._configure
+        if dialect.autozero:
+            handlers[dialect.autozero] = lambda c: setattr(self, "autozero", c.boolean())
+            handlers[f"{dialect.autozero}?"] = lambda _: str(int(self.autozero))
+        if dialect.scanner:
+            handlers["ROUT:SCAN"] = lambda c: setattr(self, "_scan", c.channels)
+            handlers["ROUT:SCAN?"] = lambda _: _block(f"(@{','.join(map(str, self._scan))})", 2)
+        return handlers
+
+    def _rigol(self) -> dict[str, _Handler]:
+        return {
+            "FUNC:VOLT": lambda _: None,
+            "MEAS": lambda _: setattr(self, "range_v", None),
+            "MEAS:VOLT": self._set_range_index,
+            "MEAS:VOLT?": self._free_running,
+        }
+
+    def _setting(self, command: Command) -> str | None:
+        if command.query:
+            return self.settings[command.header]
+        value = ",".join(command.arguments) or command.argument
+        if command.header.endswith("COUN"):
+            value = str(max(round(command.number(1, _MOST_SAMPLES)), 1))
+        elif self.settings[command.header] in ("0", "1"):
+            value = str(int(command.boolean()))
+        elif command.header == "RATE:VOLT" and value not in _RIGOL_RATES_HZ:
+            raise ScpiError(ILLEGAL)
+        self.settings[command.header] = value
+        return None
+
+    def _reset(self, _: Command) -> None:
+        self.settings |= {k: v for k, v in self.dialect.settings.items() if k not in _KEPT}
+        self._scan = ()
+        self._defaults()
+
+    def _function(self, command: Command) -> None:
+        if short_form(command.argument) != "VOLT":
+            raise ScpiError(ILLEGAL)
+
+    def _configure(self, command: Command) -> None:
+        """This undoes the speed, the autozero and the input impedance, and replaces the scan."""
+        self._defaults()
+        self._scan = command.channels
+        if command.arguments and command.argument[:3] not in ("AUT", "DEF"):
+            self._set_range(command)
+
+    def _set_nplc(self, command: Command) -> None:
+        steps = self.dialect.nplcs
+        nplc = command.number(steps[0], steps[-1])
+        if self.dialect.any_nplc and nplc < steps[0]:
+            raise ScpiError(OUT_OF_RANGE)
+        self.nplc = nplc if self.dialect.any_nplc else min(s for s in steps if s >= nplc)
+
+    def _set_range(self, command: Command) -> None:
+        ranges = self.dialect.ranges
+        self.range_v = min(r for r in ranges if r >= command.number(ranges[0], ranges[-1]))
+
+    def _set_range_index(self, command: Command) -> None:
+        self.range_v = self.dialect.ranges[int(command.number(0, len(self.dialect.ranges) - 1))]
+
+    def _set_autorange(self, command: Command) -> None:
+        self.range_v = None if command.boolean() else self.range_v or self.dialect.ranges[0]
+
+    def _measure(self, command: Command) -> str:
+        self._configure(command)
+        self._initiate(command)
+        return self._formatted()
+
+    def _read(self, command: Command) -> str:
+        if self.settings.get("INIT:CONT") == "1":
+            self._queue('-213,"Init ignored"')
+        else:
+            self._initiate(command)
+        return self._formatted()
+
+    def _free_running(self, _: Command) -> str:
+        """The latest reading, which is from before any change that is newer than one period."""
+        period_s = 1 / _RIGOL_RATES_HZ[self.settings["RATE:VOLT"]]
+        if self._world.clock.now() - self._world.changed_s >= period_s:
+            self._latest = self._input.read([None], period_s * MAINS_HZ, True)[0]
+        self.readings += 1
+        return self._formatted()
+
+    def _initiate(self, _: Command) -> None:
+        if self.bridged and self.dialect.needs_remote and not self._remote:
+            raise ScpiError('+550,"Command not allowed in local"')
+        if self.dialect.scanner and not self._scan:
+            raise ScpiError('+113,"Channel list: empty scan list"')
+        inputs: list[int | None] = [self._wired.get(channel, -1) for channel in self._scan]
+        inputs = inputs or [None] * int(self.settings.get("SAMP:COUN", 1))
+        self._latest, duration_s = self._input.read(inputs, self.nplc, self.autozero)
+        self.readings += 1
+        self._world.clock.sleep(duration_s)
+
+    def _formatted(self) -> str:
+        limit_v = _OVERRANGE * (self.range_v or self.dialect.ranges[-1])
+        elements, fields = self.settings.get("FORM:ELEM", ""), []
+        for index, volts in enumerate(self._latest):
+            over = f"{_OVERLOAD if volts > 0 else -_OVERLOAD:+.8E}"
+            text = self.dialect.number.format(volts) if abs(volts) <= limit_v else over
+            unit = " VDC" if self.settings.get("FORM:READ:UNIT") == "1" else ""
+            fields.append(text + ("VDC" if "UNIT" in elements else unit))
+            if "CHAN" in elements:
+                fields.append("00INTCHAN")
+            if self.settings.get("FORM:READ:CHAN") == "1":
+                fields += map(str, self._scan[index : index + 1])
+        return _block(",".join(fields), 9) if self.dialect.length_header else ",".join(fields)
+
+
+def _block(text: str, digits: int) -> str:
+    return f"#{digits}{len(text):0{digits}d}{text}"

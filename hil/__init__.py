@@ -27,6 +27,10 @@ if TYPE_CHECKING:
     from hil.campaigns.running import run_campaign as run_campaign
     from hil.campaigns.status import CampaignStatus as CampaignStatus
     from hil.campaigns.status import campaign_status as campaign_status
+    from hil.campaigns.status import list_campaigns as list_campaigns
+    from hil.records import add_note as add_note
+    from hil.records import export_run as export_run
+    from hil.records import write_report as write_report
     from hil.runs.arrays import RunData as RunData
     from hil.runs.arrays import load_run as load_run
     from hil.runs.control import Control as Control
@@ -61,9 +65,12 @@ _HOMES = {
     "Setting": "models.setting",
     "Stopped": "hil.runs.control",
     "Warned": "hil.runs.events",
+    "add_note": "hil.records",
     "campaign_status": "hil.campaigns.status",
     "demo": "hil.runs.search",
     "demo_bench": "hil.bench",
+    "export_run": "hil.records",
+    "list_campaigns": "hil.campaigns.status",
     "list_runs": "hil.runs.store",
     "load_bench": "hil.bench",
     "load_campaign": "hil.campaigns.campaign",
@@ -75,6 +82,7 @@ _HOMES = {
     "resume_run": "hil.runs.resume",
     "run": "hil.runs.search",
     "run_campaign": "hil.campaigns.running",
+    "write_report": "hil.records",
 }
 
 if not TYPE_CHECKING:

@@ -73,6 +73,12 @@ def campaign_status(campaign: PathLike = "last", store: PathLike = DEFAULT_STORE
         return status_of(Ledger.find(opened, campaign))
 
 
+def list_campaigns(store: PathLike = DEFAULT_STORE) -> list[CampaignStatus]:
+    """Every campaign in a store, oldest first."""
+    with Store(store) as opened:
+        return [status_of(ledger) for ledger in Ledger.all(opened)]
+
+
 def status_of(ledger: Ledger) -> CampaignStatus:
     status, reason, ended_utc = ledger.state()
     entries = ledger.entries()

@@ -46,9 +46,13 @@ class Worker:
                 self._settle(entry)
 
     def check_channel(self) -> None:
-        """On resuming between two runs of a step. A run that was cut short checks for itself."""
+        """On resuming within a step. A run that was cut short after some readings checks itself."""
         entry = next((e for e in self.ledger.entries() if e.status == "pending"), None)
-        if entry is not None and entry.point.kind == "run" and not entry.attempts:
+        if entry is None or entry.point.kind != "run":
+            return
+        store, begun = self.ledger.store, entry.attempts and self.ledger.latest_run_id(entry.point)
+        run = store.find(begun) if begun else None
+        if run is None or run.status == "completed" or not choose_references(store.readings(run)):
             self._reference(entry.point, None)
 
     def _settle(self, entry: Entry) -> None:

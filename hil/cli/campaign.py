@@ -75,6 +75,15 @@ def resume(
     conclude(result, store, as_json)
 
 
+@app.command("list")
+def list_(store: StoreOption = DEFAULT_STORE, as_json: JsonOption = False) -> None:
+    """List the campaigns, oldest first."""
+    from hil.campaigns.status import list_campaigns
+    from hil.cli.campaign_view import print_campaigns
+
+    print_campaigns(list_campaigns(store), store, as_json)
+
+
 @app.command()
 def status(
     campaign: CampaignArgument = "last",

@@ -139,6 +139,20 @@ def status_json(status: CampaignStatus) -> dict[str, object]:
     )
 
 
+def print_campaigns(campaigns: list[CampaignStatus], store: Path, as_json: bool) -> None:
+    if as_json:
+        entries = [{k: v for k, v in status_json(c).items() if k != "points"} for c in campaigns]
+        output.print_json({"campaigns": entries})
+    elif campaigns:
+        rows = [
+            (c.campaign_id, c.status, f"{c.count('done')} of {len(c.runs)}", c.name)
+            for c in campaigns
+        ]
+        output.print_table(("Campaign (UTC)", "Status", "Runs done", "Name"), rows)
+    else:
+        output.say(f"No campaigns in {store}. `hil init` writes a file to start from.")
+
+
 def print_points(status: CampaignStatus) -> None:
     settled = [result for result in status.points if result.status != "pending"][-_LISTED:]
     if settled:

@@ -101,16 +101,13 @@ def note(
     as_json: JsonOption = False,
 ) -> None:
     """Add a note to a run, finished or not."""
-    from hil.runs.store import Store
+    from hil.records import add_note
 
-    with Store(store) as opened:
-        record = opened.find(run)
-        opened.add_note(record, text)
-        notes = opened.notes(record)
+    noted = add_note(run, text, store=store)
     if as_json:
-        output.print_json({"run_id": record.run_id, "notes": notes})
+        output.print_json(vars(noted))
     else:
-        output.say(f"Note added to run {record.run_id}")
+        output.say(f"Note added to run {noted.run_id}")
 
 
 @app.command()
@@ -123,25 +120,15 @@ def export(
     as_json: JsonOption = False,
 ) -> None:
     """Write a run's readings to CSV, MATLAB or netCDF, or a campaign's points to CSV."""
-    from hil.campaigns.ledger import Ledger, names_campaign
-    from hil.runs.store import Store
+    from hil.campaigns.ledger import names_campaign
+    from hil.records import export_run
 
-    with Store(store) as opened:
-        if names_campaign(run):
-            from hil.campaigns.export import export_campaign
-
-            ledger = Ledger.find(opened, run)
-            done = {"campaign_id": ledger.campaign_id, "rows": export_campaign(ledger, path)}
-        else:
-            from hil.runs.export import export_run
-
-            record = opened.find(run)
-            export_run(opened, record, path)
-            done = {"run_id": record.run_id, "rows": record.readings}
+    done = export_run(run, path, store=store)
     if as_json:
-        output.print_json(done | {"file": path})
+        key = "campaign_id" if names_campaign(run) else "run_id"
+        output.print_json({key: done.source, "rows": done.rows, "file": path})
     else:
-        output.say(f"Wrote {done['rows']} rows to {path}")
+        output.say(f"Wrote {done.rows} rows to {path}")
 
 
 @app.command()
@@ -155,16 +142,9 @@ def report(
     as_json: JsonOption = False,
 ) -> None:
     """Write one self-contained HTML page for a run or a campaign."""
-    from hil.campaigns.ledger import Ledger, names_campaign
-    from hil.campaigns.report import write_campaign_report
-    from hil.runs.report import write_run_report
-    from hil.runs.store import Store
+    from hil.records import write_report
 
-    with Store(store) as opened:
-        if names_campaign(run):
-            written = write_campaign_report(Ledger.find(opened, run), path)
-        else:
-            written = write_run_report(opened, opened.find(run), path)
+    written = write_report(run, path, store=store)
     if as_json:
         output.print_json({"file": written})
     else:

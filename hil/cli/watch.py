@@ -94,7 +94,7 @@ def result_fields(result: "Result") -> Iterator[tuple[str, str]]:
     from hil.strategies import BASELINE_DESCRIPTION
 
     yield "DC power", watts(result.p_dc_w)
-    yield "Baseline", f"{watts(result.baseline_p_dc_w)}: {BASELINE_DESCRIPTION}"
+    yield "Baseline", f"{watts(result.baseline_p_dc_w)}, measured with {BASELINE_DESCRIPTION}"
     if result.gain_db is None:
         yield "Gain", "unknown, because a power is below the meter's noise"
     else:

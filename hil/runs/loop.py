@@ -87,14 +87,18 @@ class Loop:
         self.writer.log("warning", message)
         self._listener(Warned(message))
 
+    def checkpoint(self) -> None:
+        """Hold here while the operator has paused, and raise `Stopped` if they have stopped."""
+        self._control.checkpoint(self._listener)
+
     def _wait(self, seconds: float) -> None:
         while seconds > 0:
-            self._control.checkpoint(self._listener)
+            self.checkpoint()
             self.bench.wait(min(seconds, _WAIT_SLICE_S))
             seconds -= _WAIT_SLICE_S
 
     def _take(self, request: Request) -> Measurement:
-        self._control.checkpoint(self._listener)
+        self.checkpoint()
         while True:
             try:
                 return self.bench.measure(request.setting, phasors=request.phasors)

@@ -1,4 +1,4 @@
-"""Feeding a plan its stored readings: to check its decisions, or to bring it back to life."""
+"""Feeding a plan its stored readings, to check that it makes the same decisions again."""
 
 from collections.abc import Iterator
 from contextlib import closing
@@ -13,7 +13,7 @@ from hil.runs.record import RunRecord, setting_from_json
 from hil.runs.search import plan_for
 from hil.runs.session import software
 from hil.runs.store import DEFAULT_STORE, PathLike, Store
-from hil.strategies.plan import Outcome, Plan, Request
+from hil.strategies.plan import Outcome, Request
 from models.errors import InputError
 from models.setting import Setting
 
@@ -47,29 +47,6 @@ class Replay:
         )
 
 
-class Playback:
-    """A plan that is being told stored readings. `next` is its request, or its outcome."""
-
-    def __init__(self, plan: Plan) -> None:
-        self._plan = plan
-        self.next: Request | Outcome = next(plan)
-
-    def tell(self, measured: Measured) -> None:
-        if measured.step is not None and isinstance(self.next, Request):
-            try:
-                self.next = self._plan.send(replace(measured.reading, index=measured.step))
-            except StopIteration as end:
-                self.next = end.value
-
-    def remainder(self) -> Plan:
-        """The rest of the plan, for the loop."""
-        with closing(self._plan):
-            while isinstance(self.next, Request):
-                reading = yield self.next
-                self.tell(Measured(reading, "", 0.0, step=reading.index))
-        return self.next
-
-
 def replay_run(run: str = "last", *, store: PathLike = DEFAULT_STORE) -> Replay:
     """Run the strategy again on the stored readings and compare each setting that it asks for."""
     with Store(store) as opened, threadpool_limits(1):
@@ -99,22 +76,29 @@ def software_changes(run: RunRecord) -> tuple[str, ...]:
 
 
 def _comparisons(store: Store, run: RunRecord) -> Iterator[tuple[int, bool]]:
-    playback = Playback(plan_for(run.header, stored_link(store, run), ignore))
-    for measured in store.readings(run):
-        if measured.step is not None:
-            asked = measured.requested or measured.reading.setting
-            same = isinstance(playback.next, Request) and _same(playback.next.setting, asked)
+    with closing(plan_for(run.header, stored_link(store, run), ignore)) as plan:
+        wish: Request | Outcome = next(plan)
+        for measured in store.readings(run):
+            if measured.step is None:
+                continue
+            same = isinstance(wish, Request) and same_setting(wish.setting, asked_for(measured))
             yield measured.reading.index, same
-            playback.tell(measured)
+            if isinstance(wish, Request):
+                try:
+                    wish = plan.send(replace(measured.reading, index=measured.step))
+                except StopIteration as end:
+                    wish = end.value
     if run.result:
         chosen = setting_from_json(run.result["setting"])
-        yield (
-            run.readings,
-            isinstance(playback.next, Outcome) and _same(playback.next.setting, chosen),
-        )
+        yield run.readings, isinstance(wish, Outcome) and same_setting(wish.setting, chosen)
 
 
-def _same(one: Setting, other: Setting) -> bool:
+def asked_for(measured: Measured) -> Setting:
+    return measured.requested or measured.reading.setting
+
+
+def same_setting(one: Setting, other: Setting) -> bool:
+    """Equal but for rounding in the weights."""
     first, second = ([*s.tx_weights, *s.rx_weights, s.backoff_db] for s in (one, other))
     return (
         (one.tx_coders, one.rx_coders) == (other.tx_coders, other.rx_coders)

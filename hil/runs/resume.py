@@ -1,27 +1,26 @@
 """Going on with a run that was cut short."""
 
 import time
-from collections import deque
 from collections.abc import Sequence
 from datetime import datetime
 from pathlib import Path
 
 from hil.bench import Bench, BenchSpec, load_bench, parse_bench
+from hil.runs.backlog import Backlog
 from hil.runs.changes import changed_keys, require_accepted
 from hil.runs.control import Control
-from hil.runs.events import Listener, Measured, Warned, ignore
+from hil.runs.events import Listener, Warned, ignore
 from hil.runs.loop import Loop
 from hil.runs.model import Model, fingerprints, layout, stored_link
 from hil.runs.record import Attachment, RunRecord
-from hil.runs.reference import RECENT, choose_references, measure_drift
-from hil.runs.replay import Playback, require_search, software_changes
+from hil.runs.reference import choose_references, measure_drift
+from hil.runs.replay import require_search, software_changes
 from hil.runs.result import Result
 from hil.runs.search import conclude, plan_for, result_of
 from hil.runs.session import recorded
 from hil.runs.store import DEFAULT_STORE, PathLike, Store
 from hil.runs.variant import has_hardware, variant
 from hil.runs.writer import RunWriter
-from hil.strategies.plan import Request
 from models.errors import InputError
 
 _MOVED = "The earlier readings, the baseline among them, may mislead: a new run would be safer"
@@ -86,36 +85,40 @@ def resume_search(
             loop.writer.attach(Attachment("bench", name, spec.text.encode()))
         for message in (*warnings, *_instrument_changes(run, loop.bench), *software_changes(run)):
             loop.warn(message)
-        playback, recent = _catch_up(loop, store, store.find(run.run_id))
-        moved = None
-        if isinstance(playback.next, Request) and (references := choose_references(recent)):
+        _go_on(loop, store, store.find(run.run_id))
+    return result_of(store, run.run_id)
+
+
+def _go_on(loop: Loop, store: Store, run: RunRecord) -> None:
+    said = {entry.text for entry in store.log(run)}
+    backlog = Backlog(store.readings(run))
+    moved = True if any(_MOVED in text for text in said) else None
+
+    def warn(message: str) -> None:
+        """Stored readings cause the same warnings again, and those are in the log already."""
+        if message not in said:
+            loop.warn(message)
+
+    def check_channel() -> None:
+        nonlocal moved
+        said.clear()
+        if references := choose_references(store.readings(run)):
             drift = measure_drift(loop, references)
-            moved = drift.moved or any(_MOVED in entry.text for entry in store.log(run))
+            moved = moved or drift.moved
             if drift.moved:
                 loop.warn(f"{drift.sentence()}. {_MOVED}")
             else:
                 loop.writer.log("resume", drift.sentence())
-        conclude(loop, store, run.header, loop.drive(playback.remainder()), channel_moved=moved)
-    return result_of(store, run.run_id)
 
-
-def _catch_up(loop: Loop, store: Store, run: RunRecord) -> tuple[Playback, deque[Measured]]:
-    """Tell a fresh plan the stored readings, without repeating the warnings that they caused."""
-    said = {entry.text for entry in store.log(run)}
-
-    def warn(message: str) -> None:
-        if message not in said:
-            loop.warn(message)
-
-    playback = Playback(plan_for(run.header, loop.link, warn))
-    recent: deque[Measured] = deque(maxlen=RECENT)
-    for measured in store.readings(run):
-        if measured.step is not None:
-            playback.tell(measured)
-            recent.append(measured)
-            loop.spent = measured.step + 1
-    said.clear()
-    return playback, recent
+    plan = plan_for(run.header, loop.link, warn)
+    outcome = loop.drive(backlog.continued(plan, loop, check_channel))
+    if backlog.first_difference is not None:
+        loop.warn(
+            f"from reading {backlog.first_difference} the strategy chose other settings than at "
+            "first, as it can with another release or processor; it learnt from the stored "
+            "readings all the same"
+        )
+    conclude(loop, store, run.header, outcome, channel_moved=moved)
 
 
 def _bench_now(run: RunRecord, bench: PathLike | None) -> BenchSpec:

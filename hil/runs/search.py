@@ -146,7 +146,9 @@ def conclude(loop: Loop, store: Store, header: Header, outcome: Outcome, **more:
     if (truth := loop.bench.truth()) is not None:
         rng = np.random.default_rng([header.world_seed, _SCORING_STREAM])
         best = optimize_link(truth.link, truth.channel, truth.power_w, rng=rng)
-        result["optimum_p_dc_w"] = best.p_dc_w
+        # The search is no bound, and now and then a run finds a better setting than it does.
+        found_w = truth.link.dc_power_w(truth.channel, outcome.setting, truth.power_w)
+        result["optimum_p_dc_w"] = max(best.p_dc_w, found_w)
     loop.result, loop.reason = result, outcome.reason
 
 

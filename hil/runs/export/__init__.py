@@ -13,7 +13,7 @@ from models.errors import InputError
 _WRITERS = {".csv": write_csv, ".mat": write_mat, ".nc": write_netcdf}
 
 
-def export_run(store: Store, run: RunRecord, path: PathLike) -> None:
+def export_readings(store: Store, run: RunRecord, path: PathLike) -> None:
     """The format follows the extension. A failure leaves any earlier file as it was."""
     target = Path(path)
     if target.suffix.lower() not in _WRITERS:

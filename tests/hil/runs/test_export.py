@@ -6,7 +6,7 @@ import xarray
 from scipy.io import loadmat
 
 import hil
-from hil.runs.export import export_run
+from hil.runs.export import export_readings
 from hil.runs.store import Store
 
 NOTES = ['=HYPERLINK("x")', "Zoë, 1/2\nof the way"]
@@ -20,7 +20,7 @@ def export(store, tmp_path, monkeypatch):
 
     def call(name):
         with Store(store) as opened:
-            export_run(opened, opened.find("last"), tmp_path / name)
+            export_readings(opened, opened.find("last"), tmp_path / name)
         return tmp_path / name
 
     return call

@@ -2,13 +2,17 @@ import json
 import sqlite3
 import subprocess
 import sys
+from collections import Counter
 from contextlib import closing
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import hil
 from hil.runs.store import Store
+from hil.strategies.plan import Outcome, Request
+from models.coder import to_coder
 
 
 @pytest.fixture
@@ -135,3 +139,50 @@ def test_after_kill_9_the_run_is_interrupted_and_resumes(small_bench, store):
     result = hil.resume_run(store=store)
     assert result.share_of_optimum > 0.8
     assert hil.replay_run(store=store).reproduced
+
+
+def other_release(monkeypatch, offsets, searches, verifies):
+    """A strategy of the same name whose settings and stages are not those of "climb"."""
+
+    def plan(_, task):
+        def setting():
+            return hil.Setting((to_coder(task.rng.integers(0, 2, 39)), ""), ("",), (1, 0))
+
+        for _ in range(offsets):
+            zero = yield Request(replace(setting(), tx_weights=(0, 0)), "offset")
+            assert zero.setting.muted
+        told = [(yield Request(setting(), "baseline"))]
+        while len(told) <= searches and told[-1].index < task.budget - verifies - 2:
+            told.append((yield Request(setting(), "pilot")))
+        best = max(told, key=lambda reading: reading.volts)
+        for purpose in ["verify"] * verifies + ["final"]:
+            told.append((yield Request(best.setting, purpose)))
+        assert np.all(np.diff([reading.index for reading in told]) > 0)
+        final_w, baseline_w = (task.link.load_power_w(r.volts) for r in (told[-1], told[0]))
+        return Outcome(told[-1].setting, final_w, told[0].setting, baseline_w)
+
+    monkeypatch.setattr("hil.runs.search.start_plan", plan)
+
+
+@pytest.mark.parametrize(
+    ("count", "offsets", "searches", "verifies", "fresh"),
+    [
+        (15, 1, 99, 0, {"pilot": 14, "final": 1}),
+        (15, 3, 99, 2, {"offset": 2, "pilot": 10, "verify": 2, "final": 1}),
+        (29, 1, 5, 4, {"verify": 4, "final": 1}),
+    ],
+)
+def test_stored_readings_serve_a_strategy_that_now_decides_otherwise(
+    cut_run, cut_at, store, monkeypatch, count, offsets, searches, verifies, fresh
+):
+    before = cut_run(count)
+    other_release(monkeypatch, offsets, searches, verifies)
+    with pytest.raises(KeyboardInterrupt):
+        hil.resume_run(store=store, on_event=cut_at(9))
+    result = hil.resume_run(store=store)
+    after = hil.load_run(store=store)
+    assert np.array_equal(after.volts[:count], before.volts)
+    assert Counter(p for p in after.purpose[count:] if p not in ("reference", "ramp")) == fresh
+    assert result.baseline_p_dc_w == before.p_dc_w[before.purpose == "baseline"].item()
+    assert (after.purpose[-1], result.p_dc_w) == ("final", after.p_dc_w[-1])
+    assert any("chose other settings" in warning for warning in result.warnings)

@@ -88,10 +88,10 @@ def flip(t: Reals, bits: Bits, changes: Complexes, port: int, scratch: Reals) ->
 
 
 @kernel
-def _outputs(matched: Reals, reflections: Complexes, coders: Bits) -> Complexes:
+def outputs(matched: Reals, reflections: Complexes, coders: Bits) -> Complexes:
     """As `terminate`, but dropping each port once it is terminated, at a third of the cost."""
     ports, rows = matched.shape[2] - 1, matched.shape[1]
-    outputs = np.empty((len(coders), rows - ports), dtype=np.complex128)
+    found = np.empty((len(coders), rows - ports), dtype=np.complex128)
     scratch = np.empty((2, ports + 1))
     for index in range(len(coders)):
         t = matched.copy()
@@ -108,8 +108,8 @@ def _outputs(matched: Reals, reflections: Complexes, coders: Bits) -> Complexes:
                     t[0, i, j] += re * scratch[0, j] - im * scratch[1, j]
                     t[1, i, j] += re * scratch[1, j] + im * scratch[0, j]
         for r in range(rows - ports):
-            outputs[index, r] = complex(t[0, ports + r, ports], t[1, ports + r, ports])
-    return outputs
+            found[index, r] = complex(t[0, ports + r, ports], t[1, ports + r, ports])
+    return found
 
 
 class WaveNetwork:
@@ -123,10 +123,10 @@ class WaveNetwork:
 
     def vectors(self, coders: Bits) -> Complexes:
         """w for coders of shape (B, Q); shape (B, N_eff)."""
-        outputs = _outputs(self._split, self.reflections, np.ascontiguousarray(coders))
-        vectors = outputs[:, :-1]
+        found = outputs(self._split, self.reflections, np.ascontiguousarray(coders))
+        vectors = found[:, :-1]
         if self.model.pattern == "normalized":
-            vectors = vectors / outputs[:, -1:]
+            vectors = vectors / found[:, -1:]
             vectors /= np.linalg.norm(vectors, axis=1, keepdims=True)
         return vectors
 

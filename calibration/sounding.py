@@ -1,0 +1,67 @@
+"""Readings in which one antenna's coder changes while all else is held.
+
+The field at each rectifier is then h^T w for a vector h of only N_eff entries, so a few dozen
+readings put the antenna's model to the test.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from calibration.meter import Zero, amplitudes
+from models.arrays import Bits, Complexes, Reals
+from models.coder import to_bits
+from models.link import Link
+from models.setting import Reading
+
+# The error of a good model, as a share of the amplitude: the modes that the basis leaves out.
+MODEL_ERROR = 0.03
+# More rectifiers than this add time to a fit, and little else.
+_MOST_RECTIFIERS = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Sounding:
+    """`coders` has shape (n, Q); `sizes` and `errors` (rectifiers, n).
+
+    `mixed` says that the other antennas add a constant field of their own.
+    """
+
+    coders: Bits
+    sizes: Reals
+    errors: Reals
+    mixed: bool
+
+    @staticmethod
+    def of(link: Link, zero: Zero, readings: Sequence[Reading], antenna: int) -> "Sounding":
+        """Antennas are numbered with the transmit ones first."""
+        count, receives = (*link.tx, *link.rx)[antenna].switch_count, antenna >= len(link.tx)
+        coders = [(*r.setting.tx_coders, *r.setting.rx_coders)[antenna] for r in readings]
+        levels = np.array([10 ** (r.setting.backoff_db / 20) for r in readings])
+        sizes, errors = (values.T * levels for values in amplitudes(link, zero, readings))
+        rows = np.argsort(-np.sum(sizes**2, axis=1))[:_MOST_RECTIFIERS]
+        if receives and link.combining == "dc":
+            rows = np.array([antenna - len(link.tx)])
+        mixed = receives and link.combining != "dc" and len(link.rx) > 1
+        bits = np.array([to_bits(coder, count) for coder in coders])
+        return Sounding(bits, sizes[rows], errors[rows], mixed)
+
+    @cached_property
+    def weights(self) -> Reals:
+        """One over each amplitude's standard error, the model's own included."""
+        floor = 0.3 * np.mean(self.sizes**2, axis=1, keepdims=True)
+        weights: Reals = (self.errors**2 + MODEL_ERROR**2 * (self.sizes**2 + floor)) ** -0.5
+        return weights
+
+    @property
+    def noise(self) -> float:
+        """The meter's error as a share of the amplitudes."""
+        return float(np.linalg.norm(self.errors) / (np.linalg.norm(self.sizes) + 1e-300))
+
+    def features(self, vectors: Complexes) -> Complexes:
+        """`vectors` (..., N_eff), with a last entry of 1 if the field is mixed."""
+        if not self.mixed:
+            return vectors
+        return np.concatenate([vectors, np.ones_like(vectors[..., :1])], axis=-1)

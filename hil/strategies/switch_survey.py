@@ -1,0 +1,141 @@
+"""The readings and fits behind `hil calibrate BENCH switches`.
+
+Each antenna is sounded in turn and then left at its best coder, so that the next has more signal.
+Receive antennas with rectifiers of their own are sounded together.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from calibration.sounding import Sounding
+from calibration.switch_fit import GOOD_MISFIT, Fit, fit_channel, fit_switches, polish
+from calibration.switch_guess import Guess
+from calibration.switch_values import SwitchValues
+from hil.optimize.pool import Pool
+from hil.optimize.score import power_score
+from hil.strategies.baseline import baseline_coders
+from hil.strategies.ledger import Ledger
+from hil.strategies.plan import Steps
+from hil.strategies.sounding import (
+    alone,
+    loudest,
+    matched_coders,
+    mixed_coders,
+    sound,
+    with_coders,
+)
+from models.coder import to_coder
+from models.link import Link
+from models.pattern import PatternModel
+from models.setting import Reading, Setting
+
+_PURPOSE = "switches"
+_SCOUTS = 10
+_READINGS_PER_SWITCH = 3.4
+_CLIMB_STEPS = 400
+# Past these shares of the amplitude, a fit says nothing.
+_MOST_NOISE = 0.25
+_MOST_MISFIT = 0.25
+
+
+def survey_readings(link: Link) -> int:
+    models = (*link.tx, *link.rx)
+    return sum(max(_length(models[a]) for a in batch) for batch in _batches(link)) + _SCOUTS + 1
+
+
+def survey_switches(ledger: Ledger) -> Steps[tuple[SwitchValues | None, ...]]:
+    """What was found for each antenna, transmit ones first: None if it is fixed or did not fit."""
+    link, rng = ledger.task.link, ledger.task.rng
+    models = (*link.tx, *link.rx)
+    found: list[SwitchValues | None] = [None] * len(models)
+    batches = _batches(link)
+    if not batches:
+        return tuple(found)
+    scouts = {a: matched_coders(models[a], rng) for batch in batches for a in batch}
+    held = alone(baseline_coders(link), batches[0][0])
+    held = loudest(ledger, (yield from sound(ledger, held, scouts, _SCOUTS, _PURPOSE)))
+    known: Guess | None = None
+    for batch in batches:
+        starts = {
+            a: known.shared_with(models[a]) if known else Guess.sound(models[a]) for a in batch
+        }
+        fits, readings = yield from _survey(ledger, alone(held, batch[0]), starts)
+        held = loudest(ledger, readings)
+        for antenna, fit in fits.items():
+            if _usable(ledger, antenna, fit):
+                known, found[antenna] = fit.guess, _values(fit)
+                held = with_coders(held, {antenna: best_coder(fit, rng)})
+    yield from ledger.measure(held, _PURPOSE)
+    return tuple(found)
+
+
+def best_coder(fit: Fit, rng: np.random.Generator) -> str:
+    """The coder that the fit expects to do best where the sounding was taken."""
+    model = fit.guess.applied()
+    pool, rows = Pool(model, fit.sounding.coders), fit.h[:, : model.n_eff]
+    score = power_score(len(rows))
+    if fit.sounding.mixed:
+        score = score._replace(offsets=fit.h[:, -1].copy())
+    pool.explore(rows, score, pool.best(rows, score)[0], _CLIMB_STEPS, rng)
+    return to_coder(pool.best(rows, score)[0])
+
+
+def _survey(
+    ledger: Ledger, held: Setting, guesses: dict[int, Guess]
+) -> Steps[tuple[dict[int, Fit], list[Reading]]]:
+    """Two halves: what the first shows picks more telling coders for the second."""
+    link, rng = ledger.task.link, ledger.task.rng
+    total = max(_length(guess.model) for guess in guesses.values())
+    readings: list[Reading] = []
+    for count in (total // 2, total - total // 2):
+        sources = {a: mixed_coders(guess.applied(), rng) for a, guess in guesses.items()}
+        readings += yield from sound(ledger, held, sources, count, _PURPOSE)
+        fits = {}
+        for antenna, guess in guesses.items():
+            sounding = Sounding.of(link, ledger.zero, readings, antenna)
+            fit = polish(fit_channel(sounding, guess, rng))
+            fits[antenna] = fit_switches(
+                fit, rng, faults=len(readings) == total or fit.misfit > GOOD_MISFIT
+            )
+        guesses = {antenna: fit.guess for antenna, fit in fits.items()}
+    return {antenna: polish(fit, spread=True) for antenna, fit in fits.items()}, readings
+
+
+def _usable(ledger: Ledger, antenna: int, fit: Fit) -> bool:
+    count = len(ledger.task.link.tx)
+    name = f"tx {antenna}" if antenna < count else f"rx {antenna - count}"
+    if fit.sounding.noise > _MOST_NOISE:
+        ledger.task.warn(
+            f"the signal through {name} is too weak to fit its switches: check its cable, raise "
+            "tx_gain or nplc, or move the antennas closer"
+        )
+    elif fit.misfit > _MOST_MISFIT:
+        ledger.task.warn(
+            f"no switch values explain {name}, whose readings stay {fit.misfit:.0%} off: check "
+            "the antenna file, the order of its pins, the frequency, and that nothing moves"
+        )
+    else:
+        return True
+    return False
+
+
+def _values(fit: Fit) -> SwitchValues:
+    guess, sounding = fit.guess, fit.sounding
+    model = guess.applied()
+    z_zero, z_one = np.asarray(model.switches.z_on), np.asarray(model.switches.z_off)
+    measured, fitted = sounding.sizes.ravel(), fit.predict(model.vectors(sounding.coders)).ravel()
+    z_on, z_off = guess.typical()
+    return SwitchValues(z_on, z_off, z_zero, z_one, guess.drives, guess.faults(), measured, fitted)
+
+
+def _batches(link: Link) -> list[Sequence[int]]:
+    tx = [m for m, model in enumerate(link.tx) if model.switch_count]
+    rx = [len(link.tx) + n for n, model in enumerate(link.rx) if model.switch_count]
+    receiving = [rx] if rx and link.combining == "dc" else [[n] for n in rx]
+    # The receivers come second, so that all transmitters but the first are heard at their best.
+    return [*([m] for m in tx[:1]), *receiving, *([m] for m in tx[1:])]
+
+
+def _length(model: PatternModel) -> int:
+    return 2 * model.n_eff + max(round(_READINGS_PER_SWITCH * model.switch_count), 30)

@@ -7,14 +7,14 @@ from drivers.errors import SetupFault
 
 _LIBIIO = (
     "install libiio 0.x (`sudo apt install libiio0`, or the 0.25 installer for Windows or macOS "
-    'from Analog Devices) and `pip install pyadi-iio "pylibiio>=0.25,<1"`; '
+    'from Analog Devices) and run `pip install pyadi-iio "pylibiio>=0.25,<1"`; '
     "libiio 1.x does not work with these bindings"
 )
 _REMEDIES = {
     "iio": _LIBIIO,
     "adi": _LIBIIO,
-    "pyvisa": "`pip install pyvisa pyvisa-py`",
-    "serial": '`pip install pyserial`, and remove any package named "serial"',
+    "pyvisa": "run `pip install pyvisa pyvisa-py`",
+    "serial": 'run `pip install pyserial`, and remove any package named "serial"',
 }
 
 
@@ -23,5 +23,15 @@ def load(name: str) -> Any:
         return import_module(name)
     # A missing or mismatched libiio shows as OSError, AttributeError or TypeError.
     except (ImportError, OSError, AttributeError, TypeError) as error:
-        remedy = _REMEDIES.get(name, "install it")
-        raise SetupFault(f"the library {name} does not load ({error}): {remedy}") from error
+        raise SetupFault(f"the library {name} does not load ({error}): {remedy(name)}") from error
+
+
+def remedy(name: str) -> str:
+    return _REMEDIES.get(name, "install it")
+
+
+def version(name: str) -> str:
+    library = load(name)
+    if name == "iio":
+        return "libiio {}.{}".format(*library.version)
+    return f"version {getattr(library, '__version__', 'unknown')}"

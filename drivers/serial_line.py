@@ -91,4 +91,6 @@ def _cause(error: Exception) -> str:
         return "another program has it open (a serial monitor, or ModemManager?)"
     if "Permission denied" in text:
         return "permission denied; on Linux, join the dialout group and log in again"
+    if "No such file" in text or "cannot find the file" in text:
+        return "there is no such port"
     return f"{text}; check the cable and `port`"

@@ -35,5 +35,6 @@ def assemble(spec: BenchSpec, seed: int, start_s: float = 0.0) -> Assembly:
         if world and (duty.tx_channels or duty.pins):
             driven = replace(duty, meter_channels=(), rx_channels=())
             shadows.append(Member(Twin(TwinOptions(), driven, world), driven))
-    members.sort(key=lambda member: not member.duty.tx_channels)
+    # A receiver takes its zero when it connects, so pure transmitters are silenced before that.
+    members.sort(key=lambda member: (not member.duty.tx_channels, bool(member.duty.rx_channels)))
     return Assembly((*members, *shadows), clock, world)

@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+from collections.abc import Iterable
 from contextlib import suppress
 
 from drivers.errors import SetupFault
@@ -14,10 +15,10 @@ _EXIT_WAIT_S = 5.0
 
 
 class Guard:
-    """Does nothing on a bench whose radios are all simulated."""
+    """Guards the real radios among `names`, and does nothing if there are none."""
 
-    def __init__(self, spec: BenchSpec) -> None:
-        wired = [spec.instruments[name] for name, duty in spec.duties.items() if duty.tx_channels]
+    def __init__(self, spec: BenchSpec, names: Iterable[str]) -> None:
+        wired = [spec.instruments[name] for name in names if spec.duties[name].tx_channels]
         radios = [radio for radio in wired if not radio.simulated]
         self._orders = radios and {
             "patience_s": spec.file.reconnect_time,

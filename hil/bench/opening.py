@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 
 from drivers.errors import RfStateUnknown, SafetyTrip
 from drivers.locks import InstrumentLock
@@ -28,9 +29,39 @@ def open_bench(
     reconnect. However the block ends, signals are held while the radios are muted, the instruments
     closed, the guardian dismissed and the locks released; a step that fails skips no other.
     """
-    parts, guard = assemble(spec, seed, start_s), Guard(spec)
-    tell = notify or (lambda sentence: warnings.warn(sentence, stacklevel=1))
-    with Interrupts() as interrupts, locked(spec, spec.duties) as locks:
+    parts = assemble(spec, seed, start_s)
+    tell = notify or _warn
+    with _custody(spec, parts.members, tell) as custody:
+        bench = Bench(spec, parts.members, parts.clock, parts.world, tell, custody.watch)
+        custody.closers.append(bench.close)
+        for member in parts.members:
+            member.connect()
+        yield bench
+
+
+def identify(spec: BenchSpec, name: str) -> str:
+    """Connect one instrument alone, under the same protection, and return its identity."""
+    member = next(member for member in assemble(spec, 0).members if member.name == name)
+    with _custody(spec, [member], _warn):
+        member.connect()
+    return member.identity
+
+
+@dataclass(frozen=True)
+class _Custody:
+    """`watch` raises if a stop was asked for. `closers` are called just before the muting."""
+
+    watch: Callable[[], None]
+    closers: list[Callable[[], None]]
+
+
+@contextmanager
+def _custody(
+    spec: BenchSpec, members: Sequence[Member], tell: Callable[[str], None]
+) -> Iterator[_Custody]:
+    names = dict.fromkeys(member.name for member in members)
+    guard = Guard(spec, names)
+    with Interrupts() as interrupts, _locked(spec, names) as locks:
 
         def watch() -> None:
             interrupts.deliver()
@@ -39,24 +70,23 @@ def open_bench(
             if guard.revive():
                 tell("the guardian process was killed, and has been started again")
 
-        bench = Bench(spec, parts.members, parts.clock, parts.world, tell, watch)
+        custody = _Custody(watch, [])
         cause: BaseException | None = None
         try:
             guard.start()
-            for member in parts.members:
-                member.connect()
-            yield bench
+            yield custody
         except BaseException as error:
             cause = error
             raise
         finally:
             interrupts.hold()
-            bench.close()
-            _shut_down(parts.members, guard, cause)
+            for close in custody.closers:
+                close()
+            _shut_down(members, guard, cause)
 
 
 @contextmanager
-def locked(spec: BenchSpec, names: Iterable[str]) -> Iterator[list[InstrumentLock]]:
+def _locked(spec: BenchSpec, names: Iterable[str]) -> Iterator[list[InstrumentLock]]:
     """The locks of those of the named instruments that have an address."""
     with ExitStack() as stack:
         locks = []
@@ -66,6 +96,10 @@ def locked(spec: BenchSpec, names: Iterable[str]) -> Iterator[list[InstrumentLoc
                 stack.callback(locks[-1].release)
                 locks[-1].acquire(name)
         yield locks
+
+
+def _warn(sentence: str) -> None:
+    warnings.warn(sentence, stacklevel=1)
 
 
 def _shut_down(members: Sequence[Member], guard: Guard, cause: BaseException | None) -> None:

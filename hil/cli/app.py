@@ -21,6 +21,7 @@ COMMANDS: tuple[str, ...] = (
     "run",
     "runs",
     "campaign",
+    "doctor",
     "safe",
     "serve",
     "antenna",

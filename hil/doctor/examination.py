@@ -1,0 +1,122 @@
+"""The order of the checks, and those that need no RF."""
+
+import warnings
+from collections.abc import Iterator
+
+from drivers.errors import BenchFault, InstrumentBusy, RfStateUnknown, SafetyTrip, SetupFault
+from drivers.libraries import load, remedy, version
+from hil.bench import BenchSpec, open_bench
+from hil.bench.opening import identify
+from hil.doctor.check import Check
+from hil.doctor.probe import Probe
+from hil.doctor.rf import rf_checks, zero_checks
+
+_CONNECTION_REMEDIES = {
+    "pluto": "Check the radio's cable and `uri`, give it 20 s to start, and close other programs "
+    "that use it. `iio_info -u URI` should list it.",
+    "numato": "Check the cable, `port` and `pins`, and close any serial monitor.",
+    "shift-register": "Check the cable and `port`, close any serial monitor, and upload "
+    "drivers/firmware/shift_register.",
+    "scpi": "Check the cable and `resource`, and on RS-232 `baud`, `stop_bits` and "
+    "`flow_control`. If it identifies itself but does not measure, give it a `profile`.",
+}
+_ANY_CONNECTION = "Check its power, its cable and its address."
+
+
+def examine(spec: BenchSpec, *, transmit: bool = True, seed: int = 0) -> Iterator[Check]:
+    """Each check as it is made. Only the addresses in the bench file are contacted.
+
+    The radios are on only if `transmit`, within the limits, and never while a check is yielded.
+    Nothing is stored. `seed` makes the world of a simulated bench.
+    """
+    usable = {}
+    yield from _file_checks(spec)
+    libraries = {name: _libraries(spec, name) for name in spec.duties}
+    for library in dict.fromkeys(library for needed in libraries.values() for library in needed):
+        yield (check := _library_check(library))
+        usable[library] = check.status == "ok"
+    ready = True
+    for name, needed in libraries.items():
+        checks = [Check(name, "identity", "skipped", "its library does not load")]
+        if all(usable[library] for library in needed):
+            checks = _instrument_checks(spec, name)
+        ready &= checks[0].status == "ok"
+        yield from checks
+    if ready:
+        yield from _measured_checks(spec, transmit, seed)
+    else:
+        yield Check("bench", "readings", "skipped", "they need every instrument")
+
+
+def _file_checks(spec: BenchSpec) -> Iterator[Check]:
+    wiring = spec.wiring
+    size = f"{len(wiring.tx)} x {len(wiring.rx)}, {spec.file.combining} combining"
+    simulated = ", simulated" * spec.simulated
+    yield Check("bench", "file", "ok", f"{size}, transmit gain {spec.tx_gain_db:g} dB{simulated}")
+    for warning in spec.warnings:
+        yield Check("bench", "file", "warning", warning, "Edit the file, unless this is meant.")
+    if spec.file.limits.max_dc_voltage is None:
+        detail = "without max_dc_voltage there is no ramp and no trip"
+        yield Check("bench", "limits", "warning", detail, "Set it under [limits].")
+
+
+def _libraries(spec: BenchSpec, name: str) -> tuple[str, ...]:
+    return tuple(getattr(spec.instruments[name].driver_type, "libraries", ()))
+
+
+def _library_check(name: str) -> Check:
+    try:
+        load(name)
+    except SetupFault as fault:
+        return Check(
+            name, "library", "failed", str(fault.__cause__), f"To mend it, {remedy(name)}."
+        )
+    return Check(name, "library", "ok", version(name))
+
+
+def _instrument_checks(spec: BenchSpec, name: str) -> list[Check]:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        try:
+            first = Check(name, "identity", "ok", identify(spec, name))
+        except BenchFault as fault:
+            usual = _CONNECTION_REMEDIES.get(spec.instruments[name].driver, _ANY_CONNECTION)
+            detail = str(fault).removeprefix(f"{name}: ")
+            first = Check(name, "identity", "failed", detail, _remedy(fault, usual))
+    advice = "It can be used as it is; docs/instruments.md has its options."
+    said = dict.fromkeys(str(w.message) for w in caught if w.category is UserWarning)
+    return [first, *(Check(name, "set-up", "warning", message, advice) for message in said)]
+
+
+def _measured_checks(spec: BenchSpec, transmit: bool, seed: int) -> list[Check]:
+    checks: list[Check] = []
+
+    def reconnected(sentence: str) -> None:
+        advice = "Runs survive this, but check the cable, or raise the instrument's `timeout`."
+        checks.append(Check("bench", "link", "warning", sentence, advice))
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)  # each instrument's were reported
+            with open_bench(spec, seed, notify=reconnected) as bench:
+                probe = Probe(bench)
+                checks += zero_checks(probe)
+                skipped = [Check("bench", "RF paths", "skipped", "the radios were left muted")]
+                for check in rf_checks(probe) if transmit else skipped:
+                    checks.append(check)
+    except BenchFault as fault:
+        detail = " ".join([str(fault), *getattr(fault, "__notes__", ())])
+        checks.append(Check("bench", "readings", "failed", detail, _remedy(fault, _ANY_CONNECTION)))
+    return checks
+
+
+def _remedy(fault: BenchFault, usual: str) -> str:
+    if isinstance(fault, RfStateUnknown) or hasattr(fault, "__notes__"):
+        return "Switch the transmitter off by hand now, then check its cable."
+    if isinstance(fault, SafetyTrip):
+        return "Lower `tx_gain` or move the antennas apart; after an overload, raise `range`."
+    if isinstance(fault, InstrumentBusy):
+        return "Wait for that process, or stop it. `hil safe` mutes its radios and ends its run."
+    if isinstance(fault, SetupFault):
+        return "Correct the instrument or its table in the bench file, as the message says."
+    return usual

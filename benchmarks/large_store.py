@@ -39,6 +39,14 @@ def fill(folder, readings, parts):
             )
 
 
+def copy_runs(folder, count):
+    """Repeat the one run's row, as if its readings had been taken in `count` short runs."""
+    with Store(folder) as store, store.database.transaction():
+        row = dict(store.database.execute("SELECT * FROM runs")[0])
+        for number in range(2, count + 1):
+            store.database.insert("runs", **row | {"number": number, "run_id": f"copy-{number}"})
+
+
 def command(folder, *words):
     """CPU seconds and peak megabytes of one `hil` command."""
     # A child starts with its parent's peak memory, so a small process stands between.
@@ -65,6 +73,10 @@ def main():
         for name, words in commands.items():
             figures = ["{:.2f} s, {:.0f} MB".format(*command(f, *words)) for f in (small, large)]
             print(f"{name:7} 10,000 readings: {figures[0]:18} {readings:,}: {figures[1]}")
+        copy_runs(large, runs := readings // 250)
+        print(
+            "list    {:,} runs: {:.2f} s, {:.0f} MB".format(runs, *command(large, "runs", "list"))
+        )
 
 
 if __name__ == "__main__":

@@ -36,6 +36,10 @@ def atomic_path(path: Path | str) -> Iterator[Path]:
             with suppress(OSError):
                 shutil.copymode(target, scratch)
             scratch.replace(target)
+    except OSError as error:
+        if error.errno != errno.ENOSPC:
+            raise
+        raise OSError(f"{path}: cannot be written, because the disk is full") from error
     finally:
         with suppress(OSError):
             scratch.unlink()

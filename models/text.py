@@ -20,6 +20,8 @@ _MARKS = (
 _WESTERN = "cp1252"
 # Cyrillic, Greek or East Asian text read as Windows-1252: no Western word looks like this.
 _GARBLED = re.compile("[\u00c0-\u00ff]{3,}|[^\0-\x7f]{4,}|\u0192[^\\s\"']")
+# A byte that is not UTF-8, between ASCII characters, as `surrogateescape` leaves it.
+_LONE_BYTE = re.compile("(?<![^\0-\x7f])[\udc80-\udcff](?![^\0-\x7f])")
 UNREADABLE = "\ufffd"
 
 
@@ -70,13 +72,24 @@ def decode(data: bytes, source: str) -> str:
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{source}: this is a workbook or an archive; save it as plain text")
     if encoding == _WESTERN:
-        text = _GARBLED.sub(UNREADABLE, text)
+        text = _patched_utf8(data) or _GARBLED.sub(UNREADABLE, text)
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if (position := text.find("\0")) >= 0:
         line = text.count("\n", 0, position) + 1
         raise InputError(f"{source}, line {line}: binary data where text was expected")
     # DOS tools end a file with Ctrl-Z.
     return text.lstrip("\ufeff").removesuffix("\x1a")
+
+
+def _patched_utf8(data: bytes) -> str | None:
+    """UTF-8 into which another editor has put single Windows-1252 letters, if that is the file."""
+    text = data.decode("utf-8", "surrogateescape")
+    rest = _LONE_BYTE.sub("", text)
+    if rest.isascii() or re.search("[\udc80-\udcff]", rest):
+        return None
+    return _LONE_BYTE.sub(
+        lambda byte: bytes([ord(byte[0]) & 0xFF]).decode(_WESTERN, "replace"), text
+    )
 
 
 def _encoding(data: bytes) -> str:

@@ -7,6 +7,7 @@ from hil.campaigns.ledger import Ledger
 from hil.campaigns.plots import drift_figure, sweep_figure, varied_axes
 from hil.campaigns.status import CampaignStatus, PointResult, status_of
 from hil.formatting import decibels, watts
+from hil.runs.changes import changed_keys
 from hil.runs.describe import provenance_fields
 from hil.runs.report import page
 from hil.runs.report.page import Html, element
@@ -15,7 +16,7 @@ from hil.runs.store import Store
 from hil.runs.uncertainty import gain_text, gain_uncertainty_db
 from models.atomic import write_atomically
 
-_MOST_ALERTS = 12
+_MOST_ALERTS = 5
 
 
 def write_campaign_report(ledger: Ledger, path: Path | None = None) -> Path:
@@ -55,6 +56,19 @@ def _parts(ledger: Ledger, status: CampaignStatus) -> Iterator[Html]:
     yield page.fields(fields)
     yield page.listing("Campaign file", ledger.text)
     yield page.listing("Bench file", ledger.bench_text)
+    for text, run_id in _later_benches(ledger).items():
+        yield page.listing(f"Bench file, from run {run_id}", text)
+
+
+def _later_benches(ledger: Ledger) -> dict[str, str]:
+    """Each other text that the bench file had on resuming, with the first run that used it."""
+    first_use: dict[str, str] = {}
+    for run in ledger.store.campaign_runs(ledger.campaign_id):
+        edited = (later.content.decode() for later in ledger.store.attachments(run, "bench"))
+        for text in (run.provenance.bench_text, *edited):
+            first_use.setdefault(text, run.run_id)
+    first_use.pop(ledger.bench_text, None)
+    return first_use
 
 
 def _headline(ledger: Ledger, status: CampaignStatus, best: PointResult | None) -> Iterator[Html]:
@@ -73,7 +87,12 @@ def _headline(ledger: Ledger, status: CampaignStatus, best: PointResult | None) 
     yield page.cards(cards)
     runs = ledger.store.campaign_runs(ledger.campaign_id)
     warnings = (e.text for run in runs for e in ledger.store.log(run) if e.kind == "warning")
-    alerts = [*status.violations, *dict.fromkeys(warnings)]
+    edits = [
+        f"the bench file was changed, from run {run_id}: {'; '.join(changes)}"
+        for text, run_id in _later_benches(ledger).items()
+        if (changes := changed_keys(ledger.bench_text, text, "the bench file"))
+    ]
+    alerts = [*edits, *status.violations, *dict.fromkeys(warnings)]
     yield from map(page.alert, alerts[:_MOST_ALERTS])
     if len(alerts) > _MOST_ALERTS:
         yield page.listing(f"{len(alerts) - _MOST_ALERTS} more", "\n".join(alerts[_MOST_ALERTS:]))

@@ -1,22 +1,22 @@
 """A campaign on the terminal: its plan, its progress, its prompts and its results."""
 
 import sys
-from contextlib import ExitStack, redirect_stdout
+from contextlib import ExitStack, redirect_stdout, suppress
 from pathlib import Path
 from typing import Self
 
 import typer
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
+from drivers.errors import BenchFault
 from hil.campaigns.campaign import Campaign
 from hil.campaigns.events import CampaignEnded, CampaignEvent, PointEnded, PointStarted
-from hil.campaigns.export import export_campaign, point_fields
-from hil.campaigns.ledger import Ledger
+from hil.campaigns.export import point_fields
 from hil.campaigns.status import CampaignStatus
 from hil.cli import output
 from hil.cli.watch import store_flag
+from hil.records import export_run, write_report
 from hil.runs.events import Measured, Warned
-from hil.runs.store import Store
 from models.errors import InputError
 from models.units import format_duration
 
@@ -68,9 +68,17 @@ class Display(ExitStack):
                 self._warned.add(event.message)
                 output.warn(event.message)
             case CampaignEnded() if event.status != "completed":
-                which = f"{event.campaign_id}{store_flag(self._store)}"
-                output.note(f"campaign {event.status}; the figures so far: hil runs report {which}")
-                output.note(f"to go on: hil campaign resume {which}")
+                self._cut_short(event)
+
+    def _cut_short(self, event: CampaignEnded) -> None:
+        which = f"{event.campaign_id}{store_flag(self._store)}"
+        figures = f"hil runs report {which}"
+        if event.status in ("tripped", "failed"):
+            # Nobody is there to ask for them. If this fails too, the first fault is the news.
+            with suppress(OSError, BenchFault, InputError):
+                figures = str(_write_files(event.campaign_id, self._store)[0])
+        output.note(f"campaign {event.status}; the figures so far: {figures}")
+        output.note(f"to go on: hil campaign resume {which}")
 
     def ask(self, prompt: str) -> None:
         if self._yes or not (sys.stdin.isatty() or self._hardware):
@@ -116,17 +124,18 @@ def print_plan(plan: Campaign, as_json: bool) -> None:
 
 def conclude(status: CampaignStatus, store: Path, as_json: bool) -> None:
     """Leave the report and the table for the morning, print the result, and set the exit status."""
-    from hil.campaigns.report import write_campaign_report
-
-    with Store(store) as opened:
-        ledger = Ledger.find(opened, status.campaign_id)
-        report = write_campaign_report(ledger)
-        export_campaign(ledger, table := report.with_suffix(".csv"))
+    report, table = _write_files(status.campaign_id, store)
     if as_json:
         output.print_json(status_json(status) | {"report": report, "table": table})
     else:
         print_status(status, store, [("Report", str(report)), ("Table", str(table))])
     raise typer.Exit(0 if status.passed else 1)
+
+
+def _write_files(campaign_id: str, store: Path) -> tuple[Path, Path]:
+    report = write_report(campaign_id, store=store)
+    export_run(campaign_id, table := report.with_suffix(".csv"), store=store)
+    return report, table
 
 
 def status_json(status: CampaignStatus) -> dict[str, object]:

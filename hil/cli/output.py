@@ -5,9 +5,11 @@ Nothing printed here is read as markup, so users' text and instruments' replies 
 
 import json
 import re
+import sys
 from collections.abc import Iterable, Mapping, Sequence
 
 from rich.console import Console
+from rich.file_proxy import FileProxy
 from rich.progress import (
     BarColumn,
     MofNCompleteColumn,
@@ -21,6 +23,8 @@ from rich.text import Text
 from hil.formatting import jsonable
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+# Laying a table out to the terminal's width takes about a millisecond a row.
+_LONG_TABLE = 100
 
 
 def console(*, stderr: bool = False) -> Console:
@@ -51,15 +55,15 @@ def say(text: str = "", style: str = "") -> None:
 
 
 def note(text: str) -> None:
-    console(stderr=True).print(plain(text), soft_wrap=True)
+    _tell(plain(text))
 
 
 def warn(text: str) -> None:
-    console(stderr=True).print(plain("warning:", "yellow"), plain(text), soft_wrap=True)
+    _tell(plain("warning:", "yellow"), plain(text))
 
 
 def error(text: str) -> None:
-    console(stderr=True).print(plain("error:", "bold red"), plain(text), soft_wrap=True)
+    _tell(plain("error:", "bold red"), plain(text))
 
 
 def print_fields(fields: Iterable[tuple[str, object]]) -> None:
@@ -73,12 +77,15 @@ def print_fields(fields: Iterable[tuple[str, object]]) -> None:
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    rows = list(rows)
+    if len(rows) > _LONG_TABLE:
+        return _print_unwrapped([header, *rows])
     table = Table(box=None, pad_edge=False, header_style="cyan")
     for title in header:
         table.add_column(plain(title), overflow="fold")
     for row in rows:
         table.add_row(*(plain(cell) for cell in row))
-    _print_trimmed(table)
+    return _print_trimmed(table)
 
 
 def progress_bar() -> Progress:
@@ -94,6 +101,22 @@ def progress_bar() -> Progress:
         redirect_stdout=False,
         disable=not terminal.is_terminal,
     )
+
+
+def _tell(*parts: Text) -> None:
+    """A progress bar stands in for `sys.stderr`, to put lines above itself. Consoles bypass it."""
+    terminal = console(stderr=True)
+    if not isinstance(sys.stderr, FileProxy):
+        return terminal.print(*parts, soft_wrap=True)
+    with terminal.capture() as captured:
+        terminal.print(*parts, soft_wrap=True)
+    return print(captured.get(), end="", file=sys.stderr)
+
+
+def _print_unwrapped(rows: Sequence[Sequence[object]]) -> None:
+    lines = [[_CONTROL.sub("?", str(cell)).replace("\n", " ") for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    print("\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines), flush=True)
 
 
 def _print_trimmed(table: Table) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hil.runs.events import Measured
-from hil.runs.link_file import array_from_bytes
+from hil.runs.link_file import array_from_bytes, link_from_bytes
 from hil.runs.model import stored_link
 from hil.runs.record import RunRecord
 from hil.runs.result import Result, stored_result
@@ -82,6 +82,12 @@ def load_run(run: str = "last", store: PathLike = DEFAULT_STORE) -> RunData:
 def stored_channel(store: Store, run: RunRecord) -> Complexes | None:
     found = store.attachments(run, "channel")
     return array_from_bytes(found[0].content) if found else None
+
+
+def final_link(store: Store, run: RunRecord) -> Link:
+    """The model that the run's channel belongs to: as the strategy refitted it, if it did."""
+    found = store.attachments(run, "refitted")
+    return link_from_bytes(found[0].content) if found else stored_link(store, run)
 
 
 def blocks(store: Store, run: RunRecord) -> Iterator[Block]:

@@ -35,7 +35,7 @@ class Header:
 
 @dataclass(frozen=True)
 class Attachment:
-    """A file kept with a run. Roles: link, antenna, calibration, channel, bench."""
+    """A file kept with a run. Roles: link, refitted, antenna, calibration, channel, bench."""
 
     role: str
     name: str

@@ -142,7 +142,7 @@ def conclude(loop: Loop, store: Store, header: Header, outcome: Outcome, **more:
         try:
             write_atomically(path, content)
         except OSError as error:
-            raise StoreError(f"cannot write {path}: {error.strerror}") from error
+            raise StoreError(str(error)) from error
     if (truth := loop.bench.truth()) is not None:
         rng = np.random.default_rng([header.world_seed, _SCORING_STREAM])
         best = optimize_link(truth.link, truth.channel, truth.power_w, rng=rng)

@@ -15,7 +15,7 @@ from models.formats.lines import Lines
 from models.text import MEGABYTE, read_text
 
 _KEYWORD = re.compile(r"\W*(frequenc(?:y|ies))(.*)", re.IGNORECASE)
-_INDEX_HEADER = re.compile(r"^\W*source name\W+file name", re.IGNORECASE | re.MULTILINE)
+_INDEX_HEADER = re.compile(r"^\W*source\s+name\W+file\s+name", re.IGNORECASE | re.MULTILINE)
 
 
 @dataclass(frozen=True, eq=False)

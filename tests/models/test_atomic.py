@@ -1,3 +1,5 @@
+import errno
+
 import pytest
 
 from models.atomic import atomic_path, write_atomically
@@ -19,3 +21,8 @@ def test_unwritable_paths_are_bad_input(tmp_path):
     for path in (tmp_path, tmp_path / "file" / "a.txt"):
         with pytest.raises(InputError, match=tmp_path.name):
             write_atomically(path, b"2")
+
+
+def test_a_full_disk_names_the_file(tmp_path):
+    with pytest.raises(OSError, match=r"a\.txt: .* disk is full"), atomic_path(tmp_path / "a.txt"):
+        raise OSError(errno.ENOSPC, "No space left on device")

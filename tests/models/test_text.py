@@ -15,6 +15,11 @@ def test_every_way_of_saving_gives_the_same_text(tmp_path, encoding, line_end):
     assert read_text(tmp_path / "a") == TEXT
 
 
+def test_a_line_added_in_another_encoding_garbles_no_other(tmp_path):
+    (tmp_path / "a").write_bytes(TEXT.encode() + "# déplacé\n".encode("cp1252"))
+    assert read_text(tmp_path / "a") == TEXT + "# déplacé\n"
+
+
 @pytest.mark.parametrize(
     ("content", "cause"),
     [

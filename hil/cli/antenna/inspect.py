@@ -55,11 +55,16 @@ def _network(file: Path) -> _Description:
         "reference_ohm": references,
     }
     ends = dict.fromkeys(format_quantity(f, "Hz", 7) for f in (frequencies[0], frequencies[-1]))
-    return result, [
+    fields: list[tuple[str, object]] = [
         ("Ports", layout.ports),
         ("Frequencies", f"{len(frequencies)}: {' to '.join(ends)}"),
         ("References", ", ".join(dict.fromkeys(map(format_impedance, references)))),
     ]
+    if cut_off := sum(reference.real <= 0 for reference in references):
+        fields.append(
+            ("Unusable", f"{cut_off} ports are below cut-off: `import` needs lumped ports")
+        )
+    return result, fields
 
 
 def _index(file: Path) -> _Description:

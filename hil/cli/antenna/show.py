@@ -54,7 +54,7 @@ def command(
     switches = _switches(z_on, z_off)
     result = antenna_facts(antenna)
     if coder is not None:
-        coder = "".join(coder.split())
+        coder = "".join(coder.split()).removeprefix("b")  # as in an exported CSV file
         result |= parsed("--coder", _coder_facts, antenna, coder, switches)
     result |= {"singular_values": singular_values(antenna), "spread": _spread(antenna, switches)}
     if plot is not None:

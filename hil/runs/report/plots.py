@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter, NullFormatter
+from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter
 
 from hil.antenna_plot import draw_pattern, draw_switches
 from hil.runs.events import Measured
@@ -21,6 +21,9 @@ WIDTH_IN = 10.0
 _MOST_POINTS = 5000
 _RANGE = 1e-5
 _MARKERS = "os^vD<>P"
+# A purpose looks the same in every report.
+_PURPOSES = ("search", "pilot", "baseline", "final", "verify", "reference", "probe", "ramp", "hold")
+_TIME_UNITS = (("h", 3600.0), ("min", 60.0), ("s", 1.0))
 
 
 @dataclass
@@ -61,7 +64,9 @@ def power_axis(axes: Axes, label: str) -> None:
     axes.set(yscale="log", ylabel=label)
     low, high = axes.get_ylim()
     axes.yaxis.set_major_formatter(EngFormatter("W"))
-    axes.yaxis.set_minor_formatter(EngFormatter("W") if high < 12 * low else NullFormatter())
+    if 5 * low <= high < 300 * low:
+        axes.yaxis.set_minor_locator(LogLocator(subs=(2, 5)))
+    axes.yaxis.set_minor_formatter(EngFormatter("W") if high < 300 * low else NullFormatter())
     axes.grid(alpha=0.25)
 
 
@@ -70,11 +75,15 @@ def power_figure(trace: Trace, count: int, result: Result | None) -> Figure:
     axes = figure.add_subplot()
     top_w = trace.highs[-1][1]
     floor_w = _RANGE * top_w
-    for number, purpose in enumerate(dict.fromkeys(m.purpose for m in trace.sampled)):
+    present = dict.fromkeys(m.purpose for m in trace.sampled)
+    looks = list(dict.fromkeys([*_PURPOSES, *present]))
+    for purpose in present:
+        number = looks.index(purpose)
         points = [(m.reading.index, m.p_dc_w) for m in trace.sampled if m.purpose == purpose]
         index, power_w = np.array(points).T
         style: dict[str, Any] = {
             "marker": _MARKERS[number % len(_MARKERS)],
+            "color": f"C{number}",
             "rasterized": len(points) > 1000,
         }
         axes.plot(
@@ -92,6 +101,30 @@ def power_figure(trace: Trace, count: int, result: Result | None) -> Figure:
     return figure
 
 
+def tracking_figure(readings: Sequence[Measured]) -> Figure:
+    """Power against the bench's clock while it was being held up."""
+    figure = Figure(figsize=(WIDTH_IN, 3.2), layout="constrained")
+    axes = figure.add_subplot()
+    last_s, top_w = readings[-1].reading.time_s, max(m.p_dc_w for m in readings)
+    unit, unit_s = next(((n, s) for n, s in _TIME_UNITS if last_s >= 3 * s), _TIME_UNITS[-1])
+    for purpose, line in (("probe", ""), ("hold", "-")):
+        if points := [(m.reading.time_s, m.p_dc_w) for m in readings if m.purpose == purpose]:
+            time_s, power_w = np.array(points).T
+            style: dict[str, Any] = {"ls": line, "color": f"C{_PURPOSES.index(purpose)}"}
+            power_w = np.maximum(power_w, _RANGE * top_w)
+            axes.plot(time_s / unit_s, power_w, marker=".", ms=3, label=purpose, **style)
+    axes.set_xlabel(f"Time since the run began ({unit})")
+    power_axis(axes, "DC power")
+    figure.legend(loc="outside right upper", frameon=False)
+    return figure
+
+
+def above_floor(readings: Sequence[Measured]) -> list[Measured]:
+    """Those predicted and measured within 50 dB of the best. Weaker ones are the meter's offset."""
+    floor_w = _RANGE * max(m.p_dc_w for m in readings)
+    return [m for m in readings if min(m.p_dc_w, m.predicted_p_dc_w or 0) > floor_w]
+
+
 def prediction_figure(predictions: Sequence[Measured]) -> Figure:
     index, measured_w, predicted_w = np.array(
         [(m.reading.index, m.p_dc_w, m.predicted_p_dc_w) for m in predictions]
@@ -102,6 +135,7 @@ def prediction_figure(predictions: Sequence[Measured]) -> Figure:
     ends = [measured_w.min(), measured_w.max()]
     left.plot(ends, ends, color="0.35", lw=1)
     left.set(xscale="log", xlabel="Predicted")
+    left.xaxis.set_major_locator(LogLocator(numticks=5))
     left.xaxis.set_major_formatter(EngFormatter("W"))
     low, high = left.get_xlim()
     if high > 3 * low:

@@ -6,9 +6,9 @@ from functools import partial
 from pathlib import Path
 
 from hil.formatting import polar, watts
-from hil.runs.arrays import stored_channel
+from hil.runs.arrays import final_link, stored_channel
 from hil.runs.describe import provenance_fields
-from hil.runs.model import stored_antennas, stored_link
+from hil.runs.model import stored_antennas
 from hil.runs.record import RunRecord
 from hil.runs.report import page, plots
 from hil.runs.report.page import Html, element
@@ -67,7 +67,8 @@ def findings(store: Store, run: RunRecord) -> Iterator[Html]:
             caption += f" One in {trace.stride} is shown."
         yield element("h2", "Power against readings")
         yield page.figure(plots.power_figure(trace, run.readings, result), caption)
-    yield from _predictions(store, run, trace)
+        yield from _tracking(trace)
+        yield from _predictions(store, run, trace)
     if result is not None:
         yield element("h2", "Final setting")
         coded = list(_coded_antennas(store, run, result))
@@ -78,16 +79,26 @@ def findings(store: Store, run: RunRecord) -> Iterator[Html]:
         yield page.table(("Antenna", "Coder (0 is closed)", "Weight"), _setting_rows(result))
 
 
+def _tracking(trace: plots.Trace) -> Iterator[Html]:
+    if any(m.purpose == "hold" for m in trace.sampled):
+        readings = [m for m in trace.sampled if m.purpose in ("hold", "probe")]
+        caption = "The setting that was held, and the probes that looked for a better one."
+        yield element("h2", "Tracking")
+        yield page.figure(plots.tracking_figure(readings), caption)
+
+
 def _predictions(store: Store, run: RunRecord, trace: plots.Trace) -> Iterator[Html]:
     readings, channel = trace.sampled, stored_channel(store, run)
     caption = "What the strategy expected before each reading, and what the meter then gave."
     if channel is not None and sum(bool(m.predicted_p_dc_w) for m in readings) < _FEW_PREDICTIONS:
         caption = "What the estimated channel gives for each reading to which it was fitted."
-        fitted_w = partial(stored_link(store, run).dc_power_w, channel, power_w=REFERENCE_POWER_W)
+        fitted_w = partial(final_link(store, run).dc_power_w, channel, power_w=REFERENCE_POWER_W)
         readings = [replace(m, predicted_p_dc_w=fitted_w(m.reading.setting)) for m in readings]
-    if readings := [m for m in readings if (m.predicted_p_dc_w or 0) > 0 and m.purpose != "ramp"]:
+    if readings := [m for m in plots.above_floor(readings) if m.purpose != "ramp"]:
         yield element("h2", "Predicted against measured")
-        yield page.figure(plots.prediction_figure(readings), caption)
+        yield page.figure(
+            plots.prediction_figure(readings), f"{caption} Any 50 dB under the best are left out."
+        )
 
 
 def _uncertainty_note(spread_db: float | None) -> str:
@@ -100,7 +111,7 @@ def _uncertainty_note(spread_db: float | None) -> str:
 
 
 def _coded_antennas(store: Store, run: RunRecord, result: Result) -> Iterator[plots.Coded]:
-    antennas, link = stored_antennas(store, run), stored_link(store, run)
+    antennas, link = stored_antennas(store, run), final_link(store, run)
     for side, models, coders, baselines in (
         ("tx", link.tx, result.setting.tx_coders, result.baseline.tx_coders),
         ("rx", link.rx, result.setting.rx_coders, result.baseline.rx_coders),

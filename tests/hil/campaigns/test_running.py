@@ -172,6 +172,24 @@ def test_resume_between_runs_checks_the_channel_and_notices_changed_files(
         path, store=store, accept_changes=True, on_event=events.append
     ).passed
     assert any("channel has moved" in e.message for e in events if isinstance(e, hil.Warned))
+    page = hil.write_report(str(path), store=store).read_text(encoding="utf-8")
+    assert "the bench file was changed" in page
+    assert "-18 dBm" in page
+
+
+def test_a_run_cut_before_its_first_live_reading_has_the_channel_checked(campaign, store, cut_at):
+    with pytest.raises(KeyboardInterrupt):
+        hil.run_campaign(campaign(GAINS), store=store, on_event=cut_at(13))
+    hil.resume_campaign(store=store)
+    assert [run.header.kind for run in hil.list_runs(store)] == ["run", "run", "reference", "run"]
+
+
+def test_a_trip_leaves_the_figures_so_far_and_is_listed(cli, campaign, failing, store):
+    failing({20}, hil.SafetyTrip)
+    assert cli("campaign", "run", campaign(GAINS)).status == 1
+    assert sorted(path.suffix for path in (store / "reports").iterdir()) == [".csv", ".html"]
+    (listed,) = cli("campaign", "list", "--json").json["campaigns"]
+    assert [listed[key] for key in ("status", "done", "failed", "pending")] == ["tripped", 1, 1, 1]
 
 
 def test_status_is_live_and_time_left_falls(campaign, store):

@@ -59,6 +59,24 @@ def test_text_cannot_drive_the_terminal(capsys):
     assert capsys.readouterr().out == "Note  ?[2J[red]x\n"
 
 
+def test_a_long_table_is_laid_out_as_a_short_one(capsys):
+    printed = []
+    for count in (1, 500):
+        output.print_table(("Run", "Power"), [("a\x1bbcde", 1), ("f", "")] * count)
+        printed.append(capsys.readouterr().out.splitlines())
+    assert printed[1] == printed[0] + printed[0][1:] * 499
+
+
+def test_a_warning_clears_the_progress_bars_line_first(capsys, monkeypatch):
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    monkeypatch.setenv("TERM", "xterm")
+    with output.progress_bar() as bar:
+        bar.add_task("working", total=2)
+        bar.refresh()
+        output.note("[red]said")
+    assert "\x1b[2K[red]said\n" in capsys.readouterr().err
+
+
 def test_every_public_name_resolves_and_is_typed_and_documented():
     source = Path(hil.__file__).read_text(encoding="utf-8")
     page = (CHECKOUT / "docs/python-api.md").read_text(encoding="utf-8")

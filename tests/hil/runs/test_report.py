@@ -35,6 +35,24 @@ def test_an_unfinished_run_has_a_page(run, cut_at, store, count):
     assert ("Power against readings" in page) == (count > 1)
 
 
+def test_a_report_never_replaces_another_kind_of_file(small_bench, store):
+    with pytest.raises(hil.InputError, match=r"\.html"):
+        hil.write_report("last", small_bench, store=store)
+
+
+def test_tracking_has_its_own_figure(run, store, monkeypatch):
+    setting = hil.Setting(("0" * 39, ""), ("",), (0, 1))
+
+    def plan(name, task):
+        for purpose in ("hold", "probe", "hold"):
+            yield Request(setting, purpose, wait_s=1)
+        return Outcome(setting, 1e-6, setting, 1e-7)
+
+    monkeypatch.setattr("hil.runs.search.start_plan", plan)
+    run()
+    assert "<h2>Tracking</h2>" in report(store)
+
+
 def test_the_gains_uncertainty_matches_the_scatter_of_the_gain(run, store, monkeypatch):
     weak, strong = (hil.Setting(("0" * 39, ""), ("",), (0, 1), backoff_db=db) for db in (23, 13))
     gains_db = []

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from models.errors import InputError
 from models.formats.far_field import Samples, on_grid
-from models.formats.hfss import read_index
+from models.formats.hfss import is_index, read_index
 from models.formats.pattern_file import patterns_at
 from tests.models.formats import exports
 from tests.models.formats.exports import SHARED
@@ -172,3 +172,10 @@ def test_real_hfss_element_and_index():
     elements = read_index(SHARED / "formats/hfss_exportelement.txt")
     assert (len(elements), elements[17].path.name) == (64, "exportelement_18.ffd")
     assert elements[17].position_m == pytest.approx([0.04285, 0.04285, 0])
+
+
+def test_an_index_is_known_whatever_spaces_its_header_has(tmp_path):
+    text = "Source\u00a0Name\tFile  Name\tX\tY\tZ\np:1\te_1\t0\t0.5\t0\n"
+    (tmp_path / "a.txt").write_text(text, encoding="utf-8")
+    assert is_index(tmp_path / "a.txt")
+    assert read_index(tmp_path / "a.txt")[0].position_m.tolist() == [0, 0.5, 0]

@@ -33,6 +33,8 @@ if TYPE_CHECKING:
     from hil.records import write_report as write_report
     from hil.runs.arrays import RunData as RunData
     from hil.runs.arrays import load_run as load_run
+    from hil.runs.calibrate import Calibration as Calibration
+    from hil.runs.calibrate import calibrate as calibrate
     from hil.runs.control import Control as Control
     from hil.runs.control import Stopped as Stopped
     from hil.runs.events import Event as Event
@@ -53,6 +55,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "BenchFault": "drivers.errors",
     "BenchSpec": "hil.bench",
+    "Calibration": "hil.runs.calibrate",
     "CampaignStatus": "hil.campaigns.status",
     "Control": "hil.runs.control",
     "Event": "hil.runs.events",
@@ -66,6 +69,7 @@ _HOMES = {
     "Stopped": "hil.runs.control",
     "Warned": "hil.runs.events",
     "add_note": "hil.records",
+    "calibrate": "hil.runs.calibrate",
     "campaign_status": "hil.campaigns.status",
     "demo": "hil.runs.search",
     "demo_bench": "hil.bench",

@@ -121,6 +121,12 @@ class Diode(Rectifier):
             return self._ideal_voltage(power_w)
         return self._curve(power_w)
 
+    def solved_voltage(self, rf_power_w: Reals) -> Reals:
+        """`voltage` for a few powers, shape (n,), without tabulating the whole curve first."""
+        if self.series_ohm == 0 and self.breakdown_v is None:
+            return self._ideal_voltage(rf_power_w)
+        return self._averaged_voltage(rf_power_w)
+
     @property
     def _slope_v(self) -> float:
         return self.ideality * self.thermal_v
@@ -139,6 +145,9 @@ class Diode(Rectifier):
     def _curve(self) -> "_LogCurve":
         # Only the knee at breakdown needs the finest steps.
         power_w = _GRID_W[_GRID_W >= 1e-11][:: 4 if self.breakdown_v is None else 1]
+        return _LogCurve(power_w, self._averaged_voltage(power_w))
+
+    def _averaged_voltage(self, power_w: Reals) -> Reals:
         phases = (np.arange(_PERIOD_SAMPLES) + 0.5) * np.pi / _PERIOD_SAMPLES
         drive_v = np.sqrt(2 * SOURCE_OHM * power_w)[:, None] * np.cos(phases)
 
@@ -156,7 +165,8 @@ class Diode(Rectifier):
             tolerances={"xrtol": 1e-9},
         )
         # Far past breakdown the two directions can cancel, which leaves no root above 0.
-        return _LogCurve(power_w, np.fmax(found.x, 1e-9 * ideal_v))
+        volts: Reals = np.fmax(found.x, 1e-9 * ideal_v)
+        return volts
 
     def _current_a(self, volts: Reals) -> Reals:
         slope_v = self._slope_v

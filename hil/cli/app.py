@@ -18,6 +18,7 @@ COMMANDS: tuple[str, ...] = (
     # One command a line, in the order of `hil --help`.
     "demo",
     "init",
+    "calibrate",
     "run",
     "runs",
     "campaign",

@@ -18,6 +18,10 @@ def replay(
         Path | None,
         typer.Option(metavar="FILE", help="Refit it with this bench's antennas and calibration."),
     ] = None,
+    calibration: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="PATH", help="Refit it with this calibration file or folder."),
+    ] = None,
     path: Annotated[
         Path | None,
         typer.Option("--output", "-o", metavar="FILE", help="Refit it and save it as .npy."),
@@ -32,7 +36,7 @@ def replay(
     from hil.runs.refit import refit_channel, save_channel
     from hil.runs.replay import replay_run
 
-    if antenna is None and bench is None and path is None:
+    if antenna is None and bench is None and not calibration and path is None:
         replayed = replay_run(run, store=store)
         if as_json:
             output.print_json(vars(replayed) | {"reproduced": replayed.reproduced})
@@ -40,7 +44,9 @@ def replay(
             output.say(replayed.sentence())
         raise typer.Exit(0 if replayed.reproduced else 1)
 
-    refit = refit_channel(run, antenna=antenna, bench=bench, store=store)
+    refit = refit_channel(
+        run, antenna=antenna, bench=bench, calibration=calibration or (), store=store
+    )
     if path is not None:
         save_channel(refit.channel, path)
     if as_json:

@@ -1,5 +1,7 @@
 """Fitting the channel again to a run's stored readings, under another model of the bench."""
 
+import os
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -9,12 +11,14 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from calibration.channel import estimate_channel
-from hil.bench import load_bench
+from hil.bench import load_bench, parse_bench
+from hil.runs.calibrations.folder import named_files
 from hil.runs.link_file import array_to_bytes
-from hil.runs.model import bench_model, layout, stored_link
+from hil.runs.model import Model, bench_model, layout, stored_link, with_calibrations
 from hil.runs.record import RunRecord
 from hil.runs.store import DEFAULT_STORE, PathLike, Store
 from hil.runs.variant import variant
+from models.antenna import Environment
 from models.antenna_file import load_antenna
 from models.arrays import Complexes
 from models.atomic import write_atomically
@@ -45,20 +49,28 @@ def refit_channel(
     *,
     antenna: PathLike | None = None,
     bench: PathLike | None = None,
+    calibration: PathLike | Sequence[PathLike] = (),
     store: PathLike = DEFAULT_STORE,
 ) -> Refit:
     """Estimate H_C from a run's first 5,000 readings. No instrument is touched.
 
     `bench` supplies antennas, switch values and calibration as a new run would take them.
+    `calibration` names calibration files or folders, whose parts then replace the model's.
     `antenna` then replaces every pixel antenna.
     """
     with Store(store) as opened:
         record = opened.find(run)
         original = stored_link(opened, record)
-        readings = [m.reading for m in islice(opened.readings(record), MOST_READINGS)]
+        stored = islice(opened.readings(record), MOST_READINGS)
+        readings = [m.reading for m in stored if m.purpose != "settling"]
     if all(reading.setting.muted for reading in readings):
         raise InputError(f"run {record.run_id} has no readings with RF on to fit")
-    link = _other_link(record, original, antenna, bench)
+    paths = [calibration] if isinstance(calibration, str | os.PathLike) else calibration
+    link, environment = original, record.header.options["environment"]
+    if bench is not None or paths:
+        link, environment = _other_model(record, original, bench, [Path(path) for path in paths])
+    if antenna is not None:
+        link = _with_antenna(link, Path(antenna), environment)
     with threadpool_limits(1):
         channel = estimate_channel(link, readings)
         before = channel if link is original else estimate_channel(original, readings)
@@ -72,18 +84,29 @@ def save_channel(channel: Complexes, path: Path) -> None:
     write_atomically(path, array_to_bytes(channel))
 
 
-def _other_link(
-    run: RunRecord, link: Link, antenna: PathLike | None, bench: PathLike | None
-) -> Link:
-    other, environment = link, run.header.options["environment"]
-    if bench is not None:
-        spec = variant(load_bench(Path(bench)), {"derive": run.header.options.get("derive", {})})
-        other, environment = bench_model(spec).link, spec.environment
-        if layout(other) != layout(link):
-            raise InputError(f"{bench} has other antennas, switches or combining than the run")
-    if antenna is None:
-        return other
-    design = load_antenna(Path(antenna))
+def _other_model(
+    run: RunRecord, link: Link, bench: PathLike | None, calibrations: Sequence[Path]
+) -> tuple[Link, Environment]:
+    options = run.header.options
+    if bench is None:
+        spec = parse_bench(run.provenance.bench_text, options["directory"], "the run's bench")
+        spec = variant(spec, options)
+    else:
+        spec = variant(load_bench(Path(bench)), {"derive": options.get("derive", {})})
+    if layout(spec.link) != layout(link):
+        raise InputError(f"{spec.name} has other antennas, switches or combining than the run")
+    files = named_files(calibrations, spec)
+    base = Model(link) if bench is None else bench_model(spec, [file.record.part for file in files])
+    model = with_calibrations(base.link, spec, files)
+    if len(model.calibrations) < len(files):
+        raise InputError(model.warnings[0])
+    for message in (*base.warnings, *model.warnings):
+        warnings.warn(message, stacklevel=3)
+    return model.link, spec.environment
+
+
+def _with_antenna(link: Link, antenna: Path, environment: Environment) -> Link:
+    design = load_antenna(antenna)
 
     def swapped(model: PatternModel) -> PatternModel:
         if model.switch_count not in (0, design.switch_count):
@@ -95,7 +118,7 @@ def _other_link(
             return model
         return design.pattern_model(environment=environment, switches=model.switches)
 
-    return replace(other, tx=tuple(map(swapped, other.tx)), rx=tuple(map(swapped, other.rx)))
+    return replace(link, tx=tuple(map(swapped, link.tx)), rx=tuple(map(swapped, link.rx)))
 
 
 def _voltage_error(link: Link, channel: Complexes, readings: Sequence[Reading]) -> float:

@@ -17,7 +17,7 @@ from hil.runs.control import Control, Stopped
 from hil.runs.database import StoreError
 from hil.runs.events import Ended, Listener, Started, Status, ignore
 from hil.runs.loop import Loop
-from hil.runs.model import Model, bench_model, fingerprints, model_attachments
+from hil.runs.model import Model, bench_model, fingerprints, model_attachments, world_seed
 from hil.runs.record import Header, Provenance
 from hil.runs.store import Store
 from hil.runs.writer import RunWriter
@@ -48,6 +48,7 @@ def open_session(
         "directory": spec.directory.absolute(),
         "environment": spec.environment,
         "antennas": fingerprints(spec),
+        "settling_s": max(spec.file.settling_time, model.settling_s),
     }
     header = replace(header, options={**header.options, **conditions})
 
@@ -59,7 +60,9 @@ def open_session(
     with recorded(spec, header, model, begin, on_event, control) as loop:
         for note in [notes] if isinstance(notes, str) else notes:
             loop.writer.log("note", note)
-        for message in (*spec.warnings, *model.warnings):
+        seed = world_seed(spec, header.world_seed)
+        changes = model.instrument_warnings(loop.bench.identities, seed)
+        for message in (*spec.warnings, *model.warnings, *changes):
             loop.warn(message)
         yield loop
 
@@ -91,6 +94,7 @@ def recorded(
             open_bench(spec, header.world_seed, start_s=start_s, notify=notify) as bench,
             control.attached(bench),
         ):
+            bench.settling_s = max(bench.settling_s, header.options.get("settling_s", 0.0))
             writer = open_writer(bench)
             loop = Loop(bench, writer, model.link, header.budget, listener, control)
             loop.origin_s = origin_s

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from calibration.channel import split_channel
 from hil.strategies.adaptive import adaptive
 from hil.strategies.baseline import baseline_readings, measure_baseline
+from hil.strategies.codebook import check_codebook, codebook
 from hil.strategies.ledger import ZERO_READINGS, Ledger
 from hil.strategies.model_free import random_search, sebo
 from hil.strategies.pilots import pilots
@@ -18,6 +19,7 @@ _SEARCHES: dict[str, Callable[[Ledger], Steps[Found]]] = {
     "adaptive": adaptive,
     "pilots": pilots,
     "sebo": sebo,
+    "codebook": codebook,
     "random": random_search,
 }
 STRATEGIES = tuple(_SEARCHES)
@@ -38,6 +40,8 @@ def start_plan(name: str, task: Task) -> Plan:
         )
     if name in ("adaptive", "pilots"):
         split_channel(task.link)
+    if name == "codebook":
+        check_codebook(task)
     return _plan(_SEARCHES[name], task)
 
 
@@ -54,6 +58,7 @@ def _plan(search: Callable[[Ledger], Steps[Found]], task: Task) -> Plan:
     baseline = yield from measure_baseline(ledger, task.link)
     found = yield from search(ledger)
     final = yield from verify(ledger, found.untried)
+    baseline = ledger.baseline or baseline
     return Outcome(
         final.setting,
         ledger.p_dc_w(final),
@@ -61,4 +66,5 @@ def _plan(search: Callable[[Ledger], Steps[Found]], task: Task) -> Plan:
         ledger.p_dc_w(baseline),
         found.channel,
         found.reason,
+        found.link,
     )

@@ -1,17 +1,17 @@
 """Searching one antenna at a time by measuring every candidate, with no model of the bench.
 
-A turn is a generator that yields coders of one antenna, its present one first, is sent what each
-was worth, and returns the one to keep.
+A turn is a generator that yields coders of one antenna, is sent what each was worth, and returns
+the one to keep.
 """
 
-from collections.abc import Callable, Generator, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Generator, Sequence
 from typing import TypeAlias
 
 import numpy as np
 
 from hil.strategies.ledger import Ledger
 from hil.strategies.plan import Steps
+from hil.strategies.sounding import alone, coders_of, with_coders
 from hil.strategies.verify import VERIFY_READINGS
 from hil.strategies.weights import tune_weights, weight_readings
 from models.arrays import Reals
@@ -47,24 +47,11 @@ def take_turns(ledger: Ledger, start: Setting, turn: TurnMaker) -> Steps[Reading
         return None
     shares = np.ones(len(link.rectifiers))
     for antennas in sittings(link, start):
-        coders = (*setting.tx_coders, *setting.rx_coders)
-        turns = {antenna: turn(antenna, coders[antenna]) for antenna in antennas}
+        turns = {antenna: turn(antenna, coders_of(setting)[antenna]) for antenna in antennas}
         setting, shares = yield from _sit(ledger, setting, turns, shares)
     if weight_readings(link):
         setting = yield from tune_weights(ledger, setting, "search")
     return (yield from ledger.measure(setting, "search"))
-
-
-def with_coders(setting: Setting, coders: Mapping[int, str]) -> Setting:
-    present, count = (*setting.tx_coders, *setting.rx_coders), len(setting.tx_coders)
-    merged = tuple(coders.get(antenna, coder) for antenna, coder in enumerate(present))
-    return replace(setting, tx_coders=merged[:count], rx_coders=merged[count:])
-
-
-def alone(setting: Setting, antenna: int, weight: complex = 1 + 0j) -> Setting:
-    """The setting with one transmit antenna radiating."""
-    count = len(setting.tx_weights)
-    return replace(setting, tx_weights=tuple(weight * (m == antenna) for m in range(count)))
 
 
 def _sit(
@@ -77,7 +64,7 @@ def _sit(
     """
     link, first = ledger.task.link, min(turns)
     transmitting = first < len(link.tx)
-    context = alone(setting, first) if transmitting else setting
+    context = alone(setting, first)
     trying = {antenna: next(turn) for antenna, turn in turns.items()}
     best = {antenna: (-np.inf, coder) for antenna, coder in trying.items()}
     peaks_v = np.zeros(len(link.rectifiers))

@@ -1,0 +1,51 @@
+"""One rectifier's voltage against the transmitter's attenuator."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import isotonic_regression
+
+from models.arrays import Reals
+from models.rectifier import Table
+
+# A voltage this many times the meter's noise is good to a few percent.
+CLEAR_OF_NOISE = 20.0
+_LEAST_SCATTER = 0.002
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """`levels` are transmit powers over the run's, and `volts` are less the meter's offset."""
+
+    levels: Reals
+    volts: Reals
+    noise_v: float
+
+    @property
+    def scatter(self) -> float:
+        """The share by which strong readings at one level differ: flutter and drift."""
+        levels, counts = np.unique(self.levels, return_counts=True)
+        shares = [_LEAST_SCATTER]
+        for level in levels[counts > 1]:
+            repeats = self.volts[self.levels == level]
+            if repeats.mean() > CLEAR_OF_NOISE * self.noise_v:
+                excess = max(repeats.var(ddof=1) - self.noise_v**2, 0.0)
+                shares.append(np.sqrt(excess) / repeats.mean())
+        return float(max(shares))
+
+    def errors_v(self, share: float) -> Reals:
+        errors: Reals = np.hypot(self.noise_v, share * self.volts)
+        return errors
+
+    def clear(self) -> "Sweep":
+        """Without the readings that are lost in the noise."""
+        kept = self.volts > CLEAR_OF_NOISE / 2 * self.noise_v
+        return Sweep(self.levels[kept], self.volts[kept], self.noise_v)
+
+
+def monotone_table(powers_w: Reals, volts: Reals, load_ohm: float = 5000.0) -> Table:
+    """The least-squares curve on log axes that never falls. Repeated powers are averaged."""
+    powers, places, counts = np.unique(powers_w, return_inverse=True, return_counts=True)
+    means = np.bincount(places, np.log(volts)) / counts
+    rising = np.exp(isotonic_regression(means, weights=counts).x)
+    return Table(tuple(powers.tolist()), tuple(rising.tolist()), load_ohm)

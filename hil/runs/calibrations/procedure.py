@@ -1,0 +1,186 @@
+"""The stages of a calibration on an open bench, each through the one loop."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing
+from typing import Any, TypeVar
+
+import numpy as np
+
+from calibration.power_meter import PowerReadings
+from calibration.rectifier_fit import RectifierFit, fit_rectifier
+from calibration.transmitter_fit import Decay
+from hil.runs.calibrations import entries
+from hil.runs.calibrations.applying import compression_warnings
+from hil.runs.calibrations.records import (
+    FORMAT,
+    Conditions,
+    Part,
+    Record,
+    RectifierRecord,
+    SwitchRecord,
+    TransmitterRecord,
+)
+from hil.runs.calibrations.summary import fault_text, named_antennas
+from hil.runs.database import utc_now
+from hil.runs.loop import Loop
+from hil.strategies.ledger import Ledger
+from hil.strategies.levels import Levels
+from hil.strategies.plan import Steps, Task
+from hil.strategies.rectifier_sweep import find_strong, steer, strongest, sweep_rectifier
+from hil.strategies.settling import Timed, measure_decay, settles_within
+from hil.strategies.switch_survey import survey_switches
+from hil.strategies.transmitter_survey import TransmitterSurvey
+from models.setting import Setting
+from models.units import format_quantity
+
+_Result = TypeVar("_Result")
+
+ZERO_READINGS = 8
+# The stages bound their own readings.
+_NO_BUDGET = 10**9
+_DRIFT, _METER_DISAGREEMENT, _LEAST_VISIBILITY = 0.03, 0.15, 0.7
+_LOUDER = "raise tx_gain or nplc, or move the antennas closer"
+
+
+class Procedure:
+    def __init__(self, loop: Loop, conditions: Conditions, rng: np.random.Generator) -> None:
+        self._loop, self._spec, self._conditions = loop, loop.bench.spec, conditions
+        self._ledger = Ledger(Task(loop.link, _NO_BUDGET, rng, loop.warn))
+        self._levels = Levels(self._ledger, self._spec.file.limits.max_dc_voltage or math.inf)
+
+    def records(
+        self, parts: Sequence[Part], metered: Mapping[int, PowerReadings]
+    ) -> Iterator[Record]:
+        """Each part's record as soon as it is known. A part too weak to measure has none."""
+        start, surveyed = self._prepare(), None
+        if "switches" in parts and (surveyed := self._switches()):
+            yield surveyed
+        if list(parts) == ["switches"]:
+            return
+        if surveyed is None:
+            self._drive(find_strong(self._levels, start))
+        else:
+            self._drive(steer(self._levels, self._ledger.readings[-1].setting))
+        numbers = range(len(self._loop.link.rectifiers))
+        loudest = max(numbers, key=lambda n: self._levels.strength(strongest(self._levels, n))[n])
+        swept = numbers if "rectifier" in parts else [loudest]
+        fits = {n: self._rectifier(n, metered.get(n)) for n in swept}
+        if "rectifier" in parts and any(fits.values()):
+            zero = self._ledger.zero
+            found = [
+                entries.rectifier_entry(self._spec, zero, n, f) if f else None
+                for n, f in fits.items()
+            ]
+            yield RectifierRecord(**self._head("rectifier"), rectifiers=tuple(found))
+        if "transmitter" in parts and (fit := fits[loudest]):
+            yield self._transmitter(loudest, fit)
+
+    def _prepare(self) -> Setting:
+        """Zero the meters, find a safe level, and make sure that readings have time to settle."""
+        self._drive(self._ledger.measure_zero(ZERO_READINGS))
+        start = self._drive(self._levels.scout()).setting
+        if not self._drive(settles_within(self._levels, start, self._loop.bench.settling_s)):
+            self._allow_for(self._drive(measure_decay(self._levels, start)))
+            # Those readings each held some of the one before.
+            del self._ledger.readings[ZERO_READINGS:]
+            start = self._drive(self._levels.scout()).setting
+        return start
+
+    def _switches(self) -> SwitchRecord | None:
+        found = self._drive(self._levels.guarded(survey_switches(self._ledger)))
+        if not any(found):
+            return None
+        wiring = self._spec.wiring
+        pairs = zip(wiring.tx + wiring.rx, found, strict=True)
+        antennas = tuple(
+            entries.antenna_entry(end, values) if values else None for end, values in pairs
+        )
+        count = len(wiring.tx)
+        record = SwitchRecord(**self._head("switches"), tx=antennas[:count], rx=antennas[count:])
+        for name, antenna in named_antennas(record):
+            for fault in antenna.faults:
+                self._loop.warn(f"{name}: {fault_text(antenna, fault)}")
+        return record
+
+    def _rectifier(self, n: int, metered: PowerReadings | None) -> RectifierFit | None:
+        sweeps = self._drive(sweep_rectifier(self._levels, n, strongest(self._levels, n)))
+        if sweeps is None:
+            self._loop.warn(f"rectifier {n} shows too little above the meter's noise: {_LOUDER}")
+            return None
+        sweep, none = sweeps[0], (np.zeros(0), np.zeros(0))
+        points = metered.points(sweep, self._spec.tx_gain_db) if metered else none
+        fit = fit_rectifier(*sweeps, self._spec.blueprint.diodes[n], points)
+        if sweep.scatter > _DRIFT:
+            self._loop.warn(
+                f"rectifier {n} changed by {sweep.scatter:.0%} at one setting during its sweep, "
+                "which blurs its curve: keep the room still and calibrate again"
+            )
+        if metered and fit.meter_residual is None:
+            self._loop.warn(f"no power-meter reading of rectifier {n} lies within its sweep")
+        elif (fit.meter_residual or 0.0) > _METER_DISAGREEMENT:
+            self._loop.warn(
+                f"the power-meter readings of rectifier {n} lie {fit.meter_residual:.0%} off its "
+                "swept curve: were they taken with this rectifier, load and frequency?"
+            )
+        return fit
+
+    def _transmitter(self, n: int, fit: RectifierFit) -> TransmitterRecord:
+        strong = strongest(self._levels, n).setting
+        decay = self._drive(measure_decay(self._levels, strong))
+        self._allow_for(decay)
+        channels = self._drive(TransmitterSurvey(self._levels, n, fit).channels(strong))
+        record = TransmitterRecord(
+            **self._head("transmitter"),
+            rectifier=n,
+            channels=tuple(
+                entries.channel_entry(self._spec, found) if found else None for found in channels
+            ),
+            settling=entries.settling_entry(decay) if decay else None,
+        )
+        for m, channel in enumerate(channels):
+            if channel is None:
+                self._loop.warn(
+                    f"TX {m} hardly reaches rectifier {n}: check its cable, or {_LOUDER}"
+                )
+            elif channel.visibility is not None and channel.visibility < _LEAST_VISIBILITY:
+                self._loop.warn(
+                    f"TX {m} and TX {channel.reference} should be coherent, but their fringe has "
+                    f"only {channel.visibility:.0%} of its depth: check that they share a clock"
+                )
+        for message in compression_warnings(self._spec, record):
+            self._loop.warn(message)
+        return record
+
+    def _allow_for(self, decay: Decay | None) -> None:
+        bench = self._loop.bench
+        if decay is None or decay.settling_s <= bench.settling_s:
+            return
+        if decay.settling_s > 1.5 * bench.settling_s:
+            needed, given = (format_quantity(t, "s") for t in (decay.settling_s, bench.settling_s))
+            self._loop.warn(
+                f"readings need {needed} to settle, and settling_time is {given}: this calibration "
+                "now waits that long, and so will runs once the transmitter is calibrated"
+            )
+        bench.settling_s = min(decay.settling_s, 600.0)
+
+    def _head(self, part: Part) -> dict[str, Any]:
+        made = {"created_utc": utc_now(), "run_id": self._loop.writer.run_id}
+        return {"format": FORMAT, "part": part, **made, "conditions": self._conditions}
+
+    def _drive(self, steps: Steps[_Result]) -> _Result:
+        return self._loop.drive(self._timed(steps))
+
+    def _timed(self, steps: Steps[_Result]) -> Steps[_Result]:
+        bench, usual_s = self._loop.bench, self._loop.bench.settling_s
+        with closing(steps):
+            try:
+                request = next(steps)
+                while True:
+                    bench.settling_s = request.settling_s if isinstance(request, Timed) else usual_s
+                    request = steps.send((yield request))
+            except StopIteration as end:
+                result: _Result = end.value
+                return result
+            finally:
+                bench.settling_s = usual_s

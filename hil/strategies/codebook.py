@@ -1,0 +1,70 @@
+"""The paper's online search: each antenna in turn gets the codeword that measures best."""
+
+from hil.optimize.codebooks import design_codebook
+from hil.strategies.ledger import Ledger
+from hil.strategies.plan import Steps, Task
+from hil.strategies.result import Found
+from hil.strategies.turns import Turn, best_of, sittings, spare_readings, take_turns
+from models.antenna_file import bundled_antenna
+from models.codebook_file import bundled_codebook
+from models.coder import to_bits
+from models.errors import InputError
+from models.pattern import PatternModel
+
+# The budget is shared between this many rounds, which is about what convergence takes.
+_ROUNDS = 3
+_DESIGNED_SIZE = 256
+
+
+def codebook(ledger: Ledger) -> Steps[Found]:
+    """Search the first D codewords until no antenna changes, then twice as many, and so on."""
+    task, setting = ledger.task, ledger.ranked()[0].setting
+    models, groups = (*task.link.tx, *task.link.rx), sittings(task.link, setting)
+    books = {antenna: _book(task, models[antenna]) for group in groups for antenna in group}
+    whole = max(map(len, books.values()), default=0)
+    rounds = _ROUNDS if len(groups) > 1 else 1
+    size = max(spare_readings(ledger) // (rounds * max(len(groups), 1)), 2)
+    if task.codebook and size < whole:
+        task.warn(
+            f"a budget of {task.budget} readings is enough for only the first {size} of the "
+            f"codebook's {whole} coders: give a larger budget to try them all"
+        )
+
+    def turn(antenna: int, coder: str) -> Turn:
+        book = books[antenna][:size]
+        return best_of([coder, *book] if coder in book else book)
+
+    seen = set()
+    while reading := (yield from take_turns(ledger, setting, turn)):
+        setting = reading.setting
+        coders = setting.tx_coders, setting.rx_coders
+        if coders in seen or rounds == 1:
+            if size >= whole and spare_readings(ledger) > 0:
+                return Found(reason="no codeword is better")
+            size *= 2
+        seen.add(coders)
+    return Found()
+
+
+def check_codebook(task: Task) -> None:
+    """Refuse a user's coders that fit none of the antennas."""
+    if not task.codebook:
+        return
+    width = len(task.codebook[0])
+    counts = sorted({model.switch_count for model in (*task.link.tx, *task.link.rx)} - {0})
+    if width not in counts:
+        raise InputError(
+            f"the codebook's coders have {width} bits, but the bench's antennas have "
+            f"{' or '.join(map(str, counts)) or 'no'} switches"
+        )
+    for coder in task.codebook:
+        to_bits(coder, width)
+
+
+def _book(task: Task, model: PatternModel) -> tuple[str, ...]:
+    """The user's if it fits, the bundled one for the bundled antenna, or one designed now."""
+    if task.codebook and len(task.codebook[0]) == model.switch_count:
+        return task.codebook
+    if model == bundled_antenna().pattern_model():
+        return tuple(bundled_codebook().coders)
+    return design_codebook(model, min(_DESIGNED_SIZE, 2**model.switch_count))

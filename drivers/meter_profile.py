@@ -38,6 +38,7 @@ class Profile(Section):
     read: Command = "READ?"
     errors: Command = "SYST:ERR?"
     read_back: bool = True
+    fixed_form: bool = True
     free_running: bool = False
     scanner: bool = False
 

@@ -6,34 +6,49 @@ from drivers.errors import InstrumentFault, Overload
 
 _OVERLOAD, _NOT_A_NUMBER = 9e37, 9.91e37
 _HIGHEST_V = 1200.0
-_UNIT = r" ?(?:VDC|V)?"
-_SCIENTIFIC = re.compile(rf"([+-]?[0-9]\.[0-9]+E[+-][0-9]{{2,3}}){_UNIT}", re.IGNORECASE)
-_ANY_NUMBER = re.compile(rf"([+-]?[0-9]+\.?[0-9]*(?:E[+-]?[0-9]{{1,3}})?){_UNIT}", re.IGNORECASE)
+_NUMBER = re.compile(r"([+-]?[0-9]+\.?[0-9]*(?:E[+-]?[0-9]{1,3})?) ?(?:VDC|V)?")
+_SCIENTIFIC = re.compile(r"([+-]?)[0-9]\.[0-9]{4,}E[+-]([0-9]{2,3})")
 # A Keithley can append its channel, time stamp and reading number.
-_EXTRA = re.compile(r"[+-]?[0-9.]+(?:INTCHAN|EXTCHAN|SECS|RDNG#)", re.IGNORECASE)
+_EXTRA = re.compile(r"[+-]?[0-9.]+(?:INTCHAN|EXTCHAN|SECS|RDNG#)")
 
 
-def is_scientific(reply: str) -> bool:
-    """Whether a reply has the fixed form of +1.23456000E-03."""
-    return all(_SCIENTIFIC.fullmatch(field) for field in _fields(reply))
+class ReplyReader:
+    """Reads `count` voltages from each reply.
 
+    A cut reply is often still a number. So once a meter has answered in the form of
+    +1.23456000E-03 it is held to that, plus sign and exponent's length included, if `fixed_form`.
+    """
 
-def parse_volts(reply: str, count: int, scientific: bool) -> tuple[float, ...]:
-    """A cut reply is often still a number, so a `scientific` meter is held to its form."""
-    matches = [(_SCIENTIFIC if scientific else _ANY_NUMBER).fullmatch(f) for f in _fields(reply)]
-    volts = tuple(float(match[1]) for match in matches if match)
-    if not len(volts) == len(matches) == count:
-        wanted = "a voltage" if count == 1 else f"{count} voltages"
-        raise InstrumentFault(f"the reply {reply!r:.80} is not {wanted}")
-    if any(abs(v) >= _OVERLOAD and v != _NOT_A_NUMBER for v in volts):
-        raise Overload('the meter is overloaded: raise its `range`, or set it to "auto"')
-    if any(abs(v) > _HIGHEST_V for v in volts):
-        raise InstrumentFault(f"the reply {reply!r:.80} is no reading")
-    return volts
+    def __init__(self, count: int) -> None:
+        self._count = count
+        self._signed, self._exponent_digits = False, 0
+
+    def volts(self, reply: str, fixed_form: bool = True) -> tuple[float, ...]:
+        matches = [_NUMBER.fullmatch(field) for field in _fields(reply)]
+        numbers = [match[1] for match in matches if match]
+        volts = tuple(map(float, numbers))
+        if any(_OVERLOAD <= abs(v) < _NOT_A_NUMBER for v in volts):
+            raise Overload('the meter is overloaded: raise its `range`, or set it to "auto"')
+        if not len(volts) == len(matches) == self._count or max(map(abs, volts)) > _HIGHEST_V:
+            wanted = "a voltage" if self._count == 1 else f"{self._count} voltages"
+            raise InstrumentFault(f"the reply {reply!r:.80} is not {wanted}")
+        if fixed_form and not all(map(self._keeps_form, numbers)):
+            raise InstrumentFault(f"the reply {reply!r:.80} is cut, or not in this meter's form")
+        return volts
+
+    def _keeps_form(self, number: str) -> bool:
+        form = _SCIENTIFIC.fullmatch(number)
+        if form is None:
+            return not self._exponent_digits
+        if (self._signed and not form[1]) or len(form[2]) < self._exponent_digits:
+            return False
+        self._signed |= form[1] == "+"
+        self._exponent_digits = len(form[2])
+        return True
 
 
 def _fields(reply: str) -> list[str]:
-    text = reply.strip()
+    text = reply.strip().upper()
     if block := re.match(r"#([1-9])[0-9]", text):  # some Rigol firmware frames its reply
         text = text[2 + int(block[1]) :]
     return [field.strip() for field in text.split(",") if not _EXTRA.fullmatch(field.strip())]

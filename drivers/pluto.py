@@ -5,7 +5,8 @@ tone would restart in any phase at each update, and radios on one clock could no
 """
 
 import re
-from collections.abc import Iterator, Sequence
+import weakref
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Annotated, Any, ClassVar
 
@@ -40,6 +41,8 @@ _TX_SAMPLES, _RX_SAMPLES = 1024, 4096
 _RX_FULL_SCALE = 2048
 # A free-running receiver listens beside its own oscillator, over +-100 ppm at 6 GHz.
 _RX_OFFSET_HZ, _RX_SEARCH_HZ = 1_000_000, 600_000
+# libiio searches the network for a URI without a host.
+_URI = r"ip:\[?(::)?\w[!-~]*|usb:\d+\.\d+(\.\d+)?|serial:[!-~]+|local:"
 
 
 class PlutoOptions(RadioOptions):
@@ -52,7 +55,7 @@ class PlutoOptions(RadioOptions):
     @field_validator("uri")
     @classmethod
     def _one_radio(cls, uri: str) -> str:
-        if not re.fullmatch(r"ip:[\w\[][!-~]*|usb:\d+\.\d+(\.\d+)?|serial:[!-~]+|local:", uri):
+        if not re.fullmatch(_URI, uri):
             raise ValueError(
                 f'{uri!r:.60} does not name one radio: write it as in "ip:192.168.2.1" or '
                 '"usb:1.4.5"'
@@ -75,12 +78,14 @@ class Pluto:
         self._locked = bool(options.clock or duty.tx_channels)
         self._chip: Ad936x | None = None
         self._sdr: Any = None
+        self._finaliser: Callable[[], object] = lambda: None
         self._gains_db: list[float] = []
         self._samples: list[complex] | None = None
         self._rx_offsets: Complexes | float = 0.0
 
     def connect(self) -> str:
         adi, duty = load("adi"), self._duty
+        self.close()
         with self._link() as chip:
             # The oscillator is left running, so that reconnecting keeps the carrier's phase.
             chip.attenuate()
@@ -92,6 +97,7 @@ class Pluto:
                 )
             # adi.Pluto ignores a second channel, and adi.ad9361 fails late without one.
             self._sdr = (adi.Pluto if chip.tx_channels == 1 else adi.ad9361)(uri_ctx=chip.context)
+            self._finaliser = weakref.finalize(self, _destroy_buffers, self._sdr)
             self._sdr.tx_cyclic_buffer = True
             self._tune(chip)
             chip.attenuate()  # a change of rate can reset the gain
@@ -160,8 +166,8 @@ class Pluto:
 
     def close(self) -> None:
         """Buffers go before their context, or the client crashes the interpreter."""
-        self._drop_buffers()
-        self._sdr = self._chip = None
+        self._finaliser()
+        self._sdr = self._chip = self._samples = None
 
     def _tune(self, chip: Ad936x) -> None:
         frequency_hz = round(self._duty.frequency_hz)
@@ -203,8 +209,7 @@ class Pluto:
     def _drop_buffers(self) -> None:
         self._samples = None
         if self._sdr is not None:
-            self._sdr.tx_destroy_buffer()
-            self._sdr.rx_destroy_buffer()
+            _destroy_buffers(self._sdr)
 
     @contextmanager
     def _link(self) -> Iterator[Ad936x]:
@@ -223,3 +228,8 @@ class Pluto:
             error.__traceback__ = None
             self.close()
             raise InstrumentFault(problem) from error
+
+
+def _destroy_buffers(sdr: Any) -> None:
+    sdr.tx_destroy_buffer()
+    sdr.rx_destroy_buffer()

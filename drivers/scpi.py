@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field, field_validator
 
 from drivers.errors import InstrumentFault, SetupFault
 from drivers.meter_profile import Profile, bundled_profiles, profile_name
-from drivers.meter_reply import is_scientific, parse_volts
+from drivers.meter_reply import ReplyReader
 from drivers.options import MeterOptions, Options
 from drivers.protocols import Duty
 from drivers.visa_line import VisaLine, VisaOptions
@@ -61,7 +61,7 @@ class ScpiMeter:
         self._profile = Profile()
         self._identity = self._speed = ""
         self._reading_s = self._triggered_s = 0.0
-        self._scientific = False
+        self._replies = ReplyReader(self._count)
 
     def connect(self) -> str:
         self._identity = self._line.open()
@@ -70,9 +70,7 @@ class ScpiMeter:
         self._configure()
         # Some meters identify themselves and then never answer a measurement.
         self.trigger()
-        reply = self._reply()
-        self._scientific |= is_scientific(reply)
-        parse_volts(reply, self._count, self._scientific)
+        self.fetch()
         self.verify()
         return self._identity
 
@@ -82,7 +80,7 @@ class ScpiMeter:
             self._line.write(self._profile.read)
 
     def fetch(self) -> tuple[float, ...]:
-        volts = parse_volts(self._reply(), self._count, self._scientific)
+        volts = self._replies.volts(self._reply(), self._profile.fixed_form)
         # A scan comes back in ascending order, whatever order was asked for.
         order = sorted(self._channels)
         return tuple(volts[order.index(c)] for c in self._channels) if order else volts

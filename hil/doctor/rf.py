@@ -129,9 +129,10 @@ def _pins_check(
     if not probe.clear(best):
         return Check(subject, name, "skipped", "the signal is too weak to show a change")
     least_v = np.maximum(_LEAST_CHANGE * np.abs(best.volts), probe.floor_v)
-    before_v = probe.read(best.setting).volts
     for setting in others:
-        if np.any(np.abs(probe.read(setting).volts - before_v) > least_v):
+        # Reading the first setting on both sides keeps a drift from passing for a change.
+        before, other, after = (probe.read(s).volts for s in (best.setting, setting, best.setting))
+        if np.any(np.abs(other - after) > least_v + 2 * np.abs(before - after)):
             return Check(subject, name, "ok", f"its pins on {boards} change the reading")
     remedy = f"Check the wires from {boards}, their supply and ground, and the pins in the file."
     return Check(subject, name, "failed", f"its pins on {boards} change nothing", remedy)

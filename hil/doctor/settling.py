@@ -26,7 +26,7 @@ def settling_check(probe: Probe, lit: Sample) -> Check:
         lag = _lag(probe, lit.setting, index)
     detail = f"{given} after a change, a reading is still {first:.0%} of the step away"
     wait = format_quantity(bench.settling_s, "s")
-    remedy = f'Set settling_time = "{wait}", or let `hil calibrate` measure it.'
+    remedy = f'Set settling_time = "{wait}" or more, or let `hil calibrate` measure it.'
     if lag:
         remedy = f"It still moves after {wait}: use a smaller capacitor, and keep the room still."
     return Check("bench", "settling", "failed", detail, remedy)

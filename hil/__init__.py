@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     from hil.campaigns.status import CampaignStatus as CampaignStatus
     from hil.campaigns.status import campaign_status as campaign_status
     from hil.campaigns.status import list_campaigns as list_campaigns
+    from hil.optimize.optimum import Optimum as Optimum
+    from hil.optimize.optimum import optimize_channel as optimize_channel
     from hil.records import add_note as add_note
     from hil.records import export_run as export_run
     from hil.records import write_report as write_report
@@ -48,6 +50,9 @@ if TYPE_CHECKING:
     from hil.runs.search import demo as demo
     from hil.runs.search import run as run
     from hil.runs.store import list_runs as list_runs
+    from hil.studies.codebooks import train_codebook as train_codebook
+    from hil.studies.running import StudyResult as StudyResult
+    from hil.studies.running import run_study as run_study
     from models.errors import InputError as InputError
     from models.setting import Reading as Reading
     from models.setting import Setting as Setting
@@ -61,12 +66,14 @@ _HOMES = {
     "Event": "hil.runs.events",
     "InputError": "models.errors",
     "Measured": "hil.runs.events",
+    "Optimum": "hil.optimize.optimum",
     "Reading": "models.setting",
     "Result": "hil.runs.result",
     "RunData": "hil.runs.arrays",
     "SafetyTrip": "drivers.errors",
     "Setting": "models.setting",
     "Stopped": "hil.runs.control",
+    "StudyResult": "hil.studies.running",
     "Warned": "hil.runs.events",
     "add_note": "hil.records",
     "calibrate": "hil.runs.calibrate",
@@ -80,12 +87,15 @@ _HOMES = {
     "load_campaign": "hil.campaigns.campaign",
     "load_run": "hil.runs.arrays",
     "manual_run": "hil.runs.manual",
+    "optimize_channel": "hil.optimize.optimum",
     "refit_channel": "hil.runs.refit",
     "replay_run": "hil.runs.replay",
     "resume_campaign": "hil.campaigns.running",
     "resume_run": "hil.runs.resume",
     "run": "hil.runs.search",
     "run_campaign": "hil.campaigns.running",
+    "run_study": "hil.studies.running",
+    "train_codebook": "hil.studies.codebooks",
     "write_report": "hil.records",
 }
 

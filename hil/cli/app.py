@@ -26,6 +26,9 @@ COMMANDS: tuple[str, ...] = (
     "safe",
     "serve",
     "antenna",
+    "optimize",
+    "codebook",
+    "study",
     # End of the commands.
 )
 

@@ -8,6 +8,7 @@ import numpy as np
 from hil.optimize.problem import Candidate, Problem
 from hil.optimize.search import Search
 from hil.optimize.sebo import sebo
+from hil.optimize.starts import best_of, singular_starts, with_coders
 from models.arrays import Complexes
 from models.errors import InputError
 from models.link import Link
@@ -22,6 +23,8 @@ DEFAULT_EFFORT = 5.0
 _MAX_ALTERNATIONS = 20
 _TOLERANCE = 1e-4
 
+Method = Literal["pool", "paper"]
+
 
 @dataclass(frozen=True)
 class Solution:
@@ -35,7 +38,7 @@ def optimize_link(
     power_w: float,
     *,
     rng: np.random.Generator,
-    method: Literal["pool", "paper"] = "pool",
+    method: Method = "pool",
     effort: float = DEFAULT_EFFORT,
 ) -> Solution:
     """The binary coders and the weights that give the most DC power.
@@ -44,17 +47,26 @@ def optimize_link(
     which takes time in proportion to `effort`.
     """
     check_channel(link, channel)
-    problem = Problem(link, channel, power_w)
-    if method == "pool":
-        starts = [Search(link, rng).solve(problem, effort)]
-    else:
-        models = (*link.tx, *link.rx)
-        bits = tuple(rng.integers(0, 2, model.switch_count, dtype=np.uint8) for model in models)
-        vectors = tuple(model.vectors(coder) for model, coder in zip(models, bits, strict=True))
-        starts = [problem.start(bits, vectors, group) for group in link.coherent_groups]
-    ends = [alternate_sebo(problem, start, rng) for start in starts]
-    setting = max(ends, key=lambda end: end.p_dc_w).setting()
+    setting = solve_binary(Problem(link, channel, power_w), rng, method, effort).setting()
     return Solution(setting, link.dc_power_w(channel, setting, power_w))
+
+
+def solve_binary(
+    problem: Problem,
+    rng: np.random.Generator,
+    method: Method,
+    effort: float,
+    block_size: int = BLOCK_SIZE,
+    rounds: int = ROUNDS,
+) -> Candidate:
+    if method == "pool":
+        search = Search(problem.link, rng)
+        starts = [search.solve(problem, effort, singular_starts(problem, search.pools))]
+    else:
+        models = (*problem.link.tx, *problem.link.rx)
+        bits = tuple(rng.integers(0, 2, model.switch_count, dtype=np.uint8) for model in models)
+        starts = with_coders(problem, bits)
+    return best_of(alternate_sebo(problem, start, rng, block_size, rounds) for start in starts)
 
 
 def alternate_sebo(

@@ -55,7 +55,7 @@ def design_codebook(
         coders, worths = pool.coders[chosen], _worths(pool.vectors[chosen], directions)
         # Each walk looks for a better coder for the directions that one coder serves. Some serve
         # the head of the list alone, whose patterns must be broader.
-        heads = [len(chosen)] * 2 + [max(len(chosen) >> shift, 1) for shift in (2, 4)]
+        heads = [len(chosen)] * 2 + [max(len(chosen) >> shift, 1) for shift in (2, 4, 6)]
         for head in heads:
             owners, served = worths[:head].argmax(axis=0), worths[:head].max(axis=0)
             for owner in np.resize(rng.permutation(np.unique(owners)), -(-walks // len(heads))):
@@ -67,7 +67,7 @@ def design_codebook(
 
 def cell_rows(directions: Complexes, weights: Reals) -> Complexes:
     """The fewest rows with |rows w|^2 equal to the weighted sum of |g^T w|^2 over `directions`."""
-    return np.linalg.qr(np.sqrt(weights)[:, None] * directions, mode="r").astype(np.complex128)
+    return np.asarray(np.linalg.qr(np.sqrt(weights)[:, None] * directions, mode="r"))
 
 
 def _candidates(

@@ -1,0 +1,1 @@
+"""Continuous antenna coding: a reactance in place of each switch."""

@@ -1,0 +1,148 @@
+"""An ellipsoid that holds every realized pattern vector of an antenna.
+
+Let x be the port currents for a source voltage s = 1. A switch is closed or open, so
+conj(V_q + z_on x_q) (V_q + z_off x_q) = 0, and a reactance takes no power, so Re conj(V_q) x_q = 0.
+Adding any multiples of these to |s|^2 gives a form M with x^H M x = 1 for every coder. If M is
+positive definite, w = modes x lies in the ellipsoid of shape S = modes M^-1 modes^H. The multiples
+that minimise the trace of S are a convex problem, and any others still give a true bound.
+"""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+from scipy import linalg
+
+from models.arrays import Complexes, Reals
+from models.pattern import SOURCE_OHM, PatternModel
+
+_STAGES = 12
+_NEWTON_STEPS = 6
+# With more switches, the constraints' imaginary parts would cost much time for a few per cent.
+_IMAGINARY_PARTS_UP_TO = 64
+
+
+@lru_cache(maxsize=32)
+def pattern_ellipsoid(model: PatternModel, loss_ohm: float | None = None) -> Complexes:
+    """A, shape (N_eff, N_eff), such that every w is A u with |u| <= 1.
+
+    That is every coder's w, or with `loss_ohm` that of every reactance with this loss in series.
+    Where a solver's rounding leaves Z so active that there is no bound, it is that of `passive`.
+    """
+    if model.pattern == "normalized":
+        return np.eye(model.n_eff, dtype=np.complex128)
+    shape = _least_shape(model, loss_ohm)
+    if shape is None:
+        shape = _least_shape(passive(model), loss_ohm)
+    if shape is None:
+        forms, multipliers = _conservation(passive(model), 0.0)
+        shape = _shape(model, forms.matrix(multipliers))
+    values, vectors = np.linalg.eigh(shape)
+    axes: Complexes = vectors * np.sqrt(np.maximum(values, 0.0))
+    return axes
+
+
+def activity_ohm(z: Complexes) -> float:
+    """The least resistance, added at every port, that makes the network passive."""
+    return max(-float(np.linalg.eigvalsh(z + z.conj().T)[0]) / 2, 0.0)
+
+
+def passive(model: PatternModel) -> PatternModel:
+    """The model made reciprocal, as real antennas are, with any loss needed to be passive."""
+    z = (model.z + model.z.T) / 2
+    return replace(model, z=z + (1.1 * activity_ohm(z) + 1e-4) * np.eye(len(z)))
+
+
+@dataclass(frozen=True)
+class _Forms:
+    """M = `base` + the Hermitian part of the sum of multipliers[k] left[k]^H right[k]."""
+
+    base: Complexes
+    left: Complexes
+    right: Complexes
+
+    def matrix(self, multipliers: Reals) -> Complexes:
+        terms = (self.left.conj().T * multipliers) @ self.right
+        matrix: Complexes = self.base + (terms + terms.conj().T) / 2
+        return matrix
+
+    def newton_step(self, inverse: Complexes, pull: Complexes) -> Reals:
+        """For an objective whose gradient against M is -`pull`, and `inverse` = M^-1."""
+        rows, count = np.vstack([self.left, self.right]), len(self.left)
+        p, n = (
+            (rows @ matrix @ rows.conj().T).reshape(2, count, 2, count)
+            for matrix in (pull, inverse)
+        )
+        hessian: Reals = np.einsum("ikjl,ikjl->kl", p, n[::-1, :, ::-1].conj()).real / 2
+        hessian[np.diag_indices(count)] *= 1 + 1e-9
+        hessian[np.diag_indices(count)] += 1e-14 * hessian.max()
+        return np.linalg.solve(hessian, p[1, :, 0].diagonal().real).astype(np.float64)
+
+
+def _least_shape(model: PatternModel, loss_ohm: float | None) -> Complexes | None:
+    """S, or None if no multipliers make M positive definite."""
+    forms, multipliers = _conservation(model, loss_ohm)
+    identity = np.eye(len(model.z))
+    if model.switch_count == 0:
+        return _shape(model, forms.base)
+    # An active Z starts outside the feasible set, so M is shifted, by less at every stage.
+    shift = max(-2 * float(np.linalg.eigvalsh(forms.matrix(multipliers))[0]), 0.0)
+    settled = 0
+    for _ in range(_STAGES):
+        shifted = replace(forms, base=forms.base + shift * identity)
+        multipliers = _descend(shifted, multipliers, model.modes, 0.1**settled)
+        matrix = shifted.matrix(multipliers)
+        settled += shift == 0
+        if settled == 3:
+            break
+        shift = max(shift - 0.9 * float(np.linalg.eigvalsh(matrix)[0]), 0.0)
+    return _shape(model, matrix) if settled else None
+
+
+def _shape(model: PatternModel, matrix: Complexes) -> Complexes:
+    return np.asarray(model.modes @ np.linalg.solve(matrix, model.modes.conj().T))
+
+
+def _conservation(model: PatternModel, loss_ohm: float | None) -> tuple[_Forms, Reals]:
+    """The forms, and the multipliers that state the conservation of power over all ports."""
+    count, currents = model.switch_count, np.eye(len(model.z), dtype=np.complex128)
+    source = model.z[:1] + SOURCE_OHM * currents[:1]
+    base, volts, currents = source.conj().T @ source, model.z[1:], currents[1:]
+    start = np.full(count, 4 * SOURCE_OHM)
+    if loss_ohm is not None:
+        return _Forms(base, volts + loss_ohm * currents, currents), start
+    on, off = (
+        np.broadcast_to(z, count)[:, None] for z in (model.switches.z_on, model.switches.z_off)
+    )
+    left = volts + on * currents
+    # Scaled so that an ideal open switch gives the current alone.
+    right = (volts + off * currents) / np.where(np.abs(off - on) > 1e-6, off - on, 1.0)
+    if count > _IMAGINARY_PARTS_UP_TO:
+        return _Forms(base, left, right), start
+    forms = _Forms(base, np.vstack([left, left]), np.vstack([right, 1j * right]))
+    return forms, np.concatenate([start, np.zeros(count)])
+
+
+def _descend(forms: _Forms, multipliers: Reals, modes: Complexes, barrier: float) -> Reals:
+    """Newton steps on the trace of S, less a multiple of log det M that keeps M definite."""
+
+    def measure(point: Reals) -> tuple[float, float, Complexes]:
+        factor = linalg.cho_factor(forms.matrix(point))
+        inverse = linalg.cho_solve(factor, np.eye(len(forms.base), dtype=np.complex128))
+        trace = np.vdot(modes, modes @ inverse).real
+        return float(trace), 2 * float(np.log(factor[0].diagonal().real).sum()), inverse
+
+    trace, log_det, inverse = measure(multipliers)
+    weight = barrier * trace / len(inverse)
+    for _ in range(_NEWTON_STEPS):
+        outputs = modes @ inverse
+        step = forms.newton_step(inverse, outputs.conj().T @ outputs + weight * inverse)
+        for length in 2.0 ** -np.arange(-1, 12):
+            try:
+                trial = measure(multipliers + length * step)
+            except linalg.LinAlgError:
+                continue
+            if trial[0] - weight * trial[1] < trace - weight * log_det:
+                multipliers, (trace, log_det, inverse) = multipliers + length * step, trial
+                break
+    return multipliers

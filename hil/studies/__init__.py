@@ -1,0 +1,1 @@
+"""Monte Carlo studies over random channels, with no bench."""

@@ -12,13 +12,16 @@ import numpy as np
 from calibration.meter import Zero, amplitudes
 from calibration.posterior import Posterior, radial
 from models.arrays import Complexes, Integers, Reals
+from models.coder import to_bits
 from models.errors import InputError
 from models.link import Link
+from models.scattering import WaveNetwork
 from models.setting import Reading, Setting
 
 # The covariance of one rectifier's unknowns is dense: 2,000 of them take 128 MB.
 MAX_UNKNOWNS = 2000
 _SETTLING_PASSES = 40
+_READINGS_PER_PASS = 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +40,7 @@ class ChannelEstimator:
     def __init__(self, link: Link, zero: Zero) -> None:
         self.link, self.zero = link, zero
         self.readings: list[Reading] = []
+        self._refined_at = 0
         self.parts = [
             Part(rectifier, group, entries, Posterior(len(entries)))
             for rectifier, group, entries in split_channel(link)
@@ -53,10 +57,38 @@ class ChannelEstimator:
         received = np.concatenate([g * w for g, w in zip(rx_gains, vectors[count:], strict=True)])
         return np.outer(received, sent).ravel()
 
+    def features_under(self, link: Link) -> list[Complexes]:
+        """Each part's features for all its readings, as another model of the antennas has them."""
+        settings = [reading.setting for reading in self.readings]
+        gains = np.array([np.concatenate(antenna_gains(link, setting)) for setting in settings])
+        fields = []
+        for antenna, model in enumerate((*link.tx, *link.rx)):
+            coders = [(*s.tx_coders, *s.rx_coders)[antenna] for s in settings]
+            bits = np.array([to_bits(coder, model.switch_count) for coder in coders])
+            fields.append(gains[:, antenna, None] * WaveNetwork(model).vectors(bits))
+        sent, received = np.hstack(fields[: len(link.tx)]), np.hstack(fields[len(link.tx) :])
+        found = []
+        for part in self.parts:
+            used = np.array([_sounds(setting, part) for setting in settings])
+            rows, columns = np.divmod(part.entries, link.channel_shape[1])
+            found.append(np.ascontiguousarray(received[used][:, rows] * sent[used][:, columns]))
+        return found
+
+    def remodel(self, link: Link) -> None:
+        """Go on with a slightly different model of the antennas."""
+        for part, features in zip(self.parts, self.features_under(link), strict=True):
+            part.posterior.reinterpret(features)
+        self.link = link
+
+    def age(self, drift: float) -> None:
+        """Allow for the channel having moved by `drift`, a share of its norm below 1."""
+        self.readings = []
+        for part in self.parts:
+            part.posterior.age(drift)
+
     def parts_for(self, setting: Setting) -> list[Part]:
         """The parts that a setting sounds: none if it is muted or mixes free-running radios."""
-        active = {m for m, weight in enumerate(setting.tx_weights) if weight}
-        return [part for part in self.parts if active and active <= set(part.group)]
+        return [part for part in self.parts if _sounds(setting, part)]
 
     def add(self, reading: Reading) -> Reals:
         """Take in a reading. Returns how far off it was at each rectifier, in standard errors."""
@@ -70,7 +102,23 @@ class ChannelEstimator:
                 surprises.append(part.posterior.add(features[part.entries], sizes[n], errors[n]))
         return np.array(surprises)
 
+    def add_all(self, readings: Sequence[Reading]) -> None:
+        for reading in readings:
+            self.add(reading)
+            self.keep_up()
+
+    def keep_up(self) -> None:
+        """Refine if enough readings have come since the last time.
+
+        A pass costs time in proportion to the readings, so they are spaced in proportion too.
+        """
+        count, size = len(self.readings), len(self.parts[0].entries) * len(self.parts)
+        spacing = 1 + count * min(max(size / 100, 0.5), 2) // _READINGS_PER_PASS
+        if not 0 <= count - self._refined_at < spacing:
+            self.refine()
+
     def refine(self, passes: int = 1) -> None:
+        self._refined_at = len(self.readings)
         for part in self.parts:
             if len(part.posterior):
                 part.posterior.refine(passes)
@@ -88,6 +136,12 @@ class ChannelEstimator:
         parts = self.parts_for(setting)
         return radial(np.vstack([p.posterior.predict(features[None, p.entries]) for p in parts]))
 
+    def typical_powers(self, setting: Setting) -> Reals:
+        """The mean of |y|^2 at each rectifier over all channels as strong as this one."""
+        powers = np.abs(self.features(setting)) ** 2
+        parts = self.parts_for(setting)
+        return np.array([part.posterior.scale**2 * powers[part.entries].sum() for part in parts])
+
     @property
     def misfit(self) -> float:
         """The model's error as a share of a typical amplitude, as the readings show it."""
@@ -98,6 +152,11 @@ class ChannelEstimator:
         for part, value in zip(self.parts, values, strict=True):
             channel.flat[part.entries] = value
         return channel
+
+
+def _sounds(setting: Setting, part: Part) -> bool:
+    active = {m for m, weight in enumerate(setting.tx_weights) if weight}
+    return bool(active) and active <= set(part.group)
 
 
 def antenna_gains(link: Link, setting: Setting) -> tuple[Complexes, Complexes]:
@@ -124,13 +183,16 @@ def split_channel(link: Link) -> list[tuple[int, tuple[int, ...], Integers]]:
     return parts
 
 
+def channel_unknowns(link: Link) -> int:
+    """The complex coefficients that one rectifier sees, which set how many readings are needed."""
+    rows = [model.n_eff for model in link.rx]
+    return (max(rows) if link.combining == "dc" else sum(rows)) * link.channel_shape[1]
+
+
 def estimate_channel(link: Link, readings: Sequence[Reading]) -> Complexes:
     """H_C from stored readings, scaled to -30 dBm. Each rectifier's rows have a free phase."""
     estimator = ChannelEstimator(link, Zero.of(readings, len(link.rectifiers)))
-    for count, reading in enumerate(readings):
-        estimator.add(reading)
-        if count % (1 + count // 100) == 0:
-            estimator.refine()
+    estimator.add_all(readings)
     if not estimator.readings:
         raise InputError("no reading was taken with the transmitter on, so none shows the channel")
     estimator.refine(_SETTLING_PASSES)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from calibration.ring import cavities, sites_for
-from models.arrays import Complexes, Integers, Reals
+from models.arrays import Complexes, Reals
 
 _DAMPING = 0.6
 # Model error, as a share of a typical amplitude. The default is what the basis leaves out.
@@ -30,9 +30,14 @@ class Posterior:
         self._mean: Reals = np.zeros(2 * size)
         # The covariance of (Re h, Im h) interleaved is root^T root.
         self._root: Reals = np.zeros((2 * size, 2 * size))
+        self._prior: tuple[Reals, Reals] | None = None
 
     def __len__(self) -> int:
         return len(self.amplitudes)
+
+    @property
+    def aged(self) -> bool:
+        return self._prior is not None
 
     @property
     def mean(self) -> Complexes:
@@ -58,8 +63,8 @@ class Posterior:
         self.amplitudes = np.append(self.amplitudes, amplitude)
         self.errors = np.append(self.errors, error)
         self._sites = np.vstack([self._sites, np.zeros(5)])
-        if len(self) <= 4:
-            self.restart()
+        if len(self) <= 4 and self._prior is None:
+            self._restart()
             return 0.0
         belief = self.predict(feature[None])
         noise = self._variances(self.misfit)[-1:]
@@ -77,7 +82,7 @@ class Posterior:
         expected, spread = radial(belief)
         return float(((amplitude - expected) / np.sqrt(spread + noise))[0])
 
-    def restart(self) -> None:
+    def _restart(self) -> None:
         """Forget all phases. Only the strongest reading keeps one, since h's own is arbitrary."""
         gains = np.sum(np.abs(self.features) ** 2) + 1e-30
         self.scale = float(np.sqrt(np.sum(self.amplitudes**2 + self.errors**2) / gains))
@@ -89,28 +94,51 @@ class Posterior:
         self._solve()
         self.refine()
 
-    def adopt(self, h: Complexes) -> None:
-        """Start again from an estimate made elsewhere, for instance after the features changed."""
-        phases = np.angle(self.features @ h)
-        c, s, precision = np.cos(phases), np.sin(phases), 1 / self._variances(self.misfit)
-        parts = [c * c, c * s, s * s, self.amplitudes * c, self.amplitudes * s]
-        self._sites = precision[:, None] * np.column_stack(parts)
-        self._mean = h.view(np.float64).copy()
+    def age(self, drift: float) -> None:
+        """Allow for the channel having moved by `drift`, a share of its norm below 1.
+
+        What the readings have shown becomes the prior, blurred by that much, and they are dropped.
+        """
+        kept = 1 - drift**2
+        covariance = kept * self._root.T @ self._root
+        covariance[np.diag_indices_from(covariance)] += drift**2 * self.scale**2 / 2
+        self._root = np.linalg.cholesky(covariance).T.copy()
+        self._mean = np.sqrt(kept) * self._mean
+        precision = np.linalg.inv(covariance)
+        self._prior = precision, precision @ self._mean
+        self.features, self._sites = self.features[:0], self._sites[:0]
+        self.amplitudes, self.errors = self.amplitudes[:0], self.errors[:0]
+
+    def reinterpret(self, features: Complexes) -> None:
+        """Give the readings other features. What each says of its own field still holds."""
+        self.features = features
         self._solve()
 
-    def keep(self, chosen: Integers) -> None:
-        """Drop all readings but these."""
-        self.features, self._sites = self.features[chosen], self._sites[chosen]
-        self.amplitudes, self.errors = self.amplitudes[chosen], self.errors[chosen]
+    def sensitivity(self, slopes: Complexes) -> tuple[Reals, Reals]:
+        """What the readings say of P real parameters that move their fields by `slopes` (n, P).
+
+        Returns the precision and the gradient of the log-likelihood, with h free to follow.
+        """
+        moves = np.array([slopes.real, slopes.imag])
+        weighted = _weighted_rows(moves, self._sites)
+        taken_up = self._root @ (
+            _weighted_rows(_real_rows(self.features), self._sites).T @ weighted
+        )
+        (xx, xy, yy, x, y), fields = self._sites.T, self.features @ self.mean
+        pulls = x - xx * fields.real - xy * fields.imag, y - xy * fields.real - yy * fields.imag
+        return weighted.T @ weighted - taken_up.T @ taken_up, pulls[0] @ moves[0] + pulls[
+            1
+        ] @ moves[1]
 
     def refine(self, passes: int = 1) -> None:
         """Reconsider every reading in the light of all the others."""
         for _ in range(passes):
             held_out = cavities(self.predict(self.features), self._sites)
-            self._learn_misfit(held_out)
+            if self._prior is None:
+                self._learn_misfit(held_out)
+                self._learn_scale()
             fresh = sites_for(held_out, self.amplitudes, self._variances(self.misfit))
             self._sites += _DAMPING * (fresh - self._sites)
-            self._learn_scale()
             self._solve()
 
     def _variances(self, misfit: float | Reals) -> Reals:
@@ -137,14 +165,19 @@ class Posterior:
     def _solve(self) -> None:
         rows = _real_rows(self.features)
         # The readings cannot tell h's common phase: hold it where it is, or it would blur them all.
-        turn = (1j * (self.features.conj().T @ (self.features @ self.mean))).view(np.float64)
+        seen = self.features.conj().T @ (self.features @ self.mean)
+        turn = (1j * (seen if self._prior is None else self.mean)).view(np.float64)
         turn *= 100 / (self.scale * np.linalg.norm(turn) + 1e-300)
         weighted = np.vstack([_weighted_rows(rows, self._sites), turn])
         precision = blas.dsyrk(1.0, weighted.T, lower=True)
-        precision[np.diag_indices_from(precision)] += 2 / self.scale**2
+        shift = self._sites[:, 3] @ rows[0] + self._sites[:, 4] @ rows[1]
+        if self._prior is None:
+            precision[np.diag_indices_from(precision)] += 2 / self.scale**2
+        else:
+            precision += self._prior[0]
+            shift += self._prior[1]
         factor, _ = lapack.dpotrf(precision, lower=True, overwrite_a=True)
         self._root = np.ascontiguousarray(lapack.dtrtri(factor, lower=True, overwrite_c=True)[0])
-        shift = self._sites[:, 3] @ rows[0] + self._sites[:, 4] @ rows[1]
         self._mean = (self._root @ shift) @ self._root
 
 

@@ -21,7 +21,9 @@ def command(
     ] = None,
     budget: Annotated[
         int | None,
-        typer.Option(metavar="N", help="The most readings to take. The default fits the bench."),
+        typer.Option(
+            metavar="N", help="The most readings for the search. The default fits the bench."
+        ),
     ] = None,
     seed: SeedOption = 0,
     codebook: Annotated[

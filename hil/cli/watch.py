@@ -9,6 +9,7 @@ from hil.cli import output
 from hil.cli.options import DEFAULT_STORE
 from hil.formatting import decibels, polar, watts
 from hil.runs.events import Ended, Event, Listener, Measured, Started, Warned
+from models.units import format_duration
 
 if TYPE_CHECKING:
     from hil.runs.result import Result
@@ -28,6 +29,11 @@ def watching(store: Path, *, resumable: bool = True) -> Iterator[Listener]:
                     bar.reset(task, total=event.budget, completed=event.readings)
                     if bar.disable:
                         output.note(f"run {event.run_id} started")
+                case Measured(purpose="hold" | "probe"):
+                    now = f"{watts(event.p_dc_w):>8} at {format_duration(event.reading.time_s)}"
+                    # Tracking has no budget, so the bar only pulses.
+                    bar.tasks[0].total = None
+                    bar.update(task, advance=1, description=f"tracking  now  {now}")
                 case Measured(step=int(step)):
                     best_w = max(best_w, event.p_dc_w)
                     label = f"{event.purpose:<9} best {watts(best_w):>8}"
@@ -86,11 +92,13 @@ def result_json(result: "Result") -> dict[str, object]:
         "optimum_p_dc_w": result.optimum_p_dc_w,
         "channel_file": result.channel_file,
         "channel_moved": result.channel_moved,
+        "tracked": result.tracked,
     }
     return fields | {key: value for key, value in optional.items() if value is not None}
 
 
 def result_fields(result: "Result") -> Iterator[tuple[str, str]]:
+    from hil.runs.describe import tracking_text
     from hil.strategies import BASELINE_DESCRIPTION
 
     yield "DC power", watts(result.p_dc_w)
@@ -103,6 +111,8 @@ def result_fields(result: "Result") -> Iterator[tuple[str, str]]:
         optimum = watts(result.optimum_p_dc_w)
         yield "Optimum", f"{optimum} if the channel were known; the run reached {share:.1%}"
     yield "Readings", f"{result.readings} ({result.reason})"
+    if result.tracked is not None:
+        yield "Tracking", tracking_text(result.tracked)
     for name, coder, weight in result.antennas():
         yield name, (coder or "fixed antenna") + ("" if weight is None else f"  {polar(weight)}")
     if result.setting.backoff_db:

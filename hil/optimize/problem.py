@@ -105,6 +105,11 @@ class Problem:
         p_dc_w = rectified(h, tx_weights[group], self.curves, np.empty(len(h)))
         return replace(candidate, tx_weights=tx_weights, rx_weights=rx_weights, p_dc_w=p_dc_w)
 
+    def value(self, candidate: Candidate) -> float:
+        """The candidate's DC power here, with its weights as they are."""
+        h = self.link.combiner(candidate.rx_weights) @ self.antenna_channel(candidate)
+        return rectified(h, candidate.tx_weights, self.curves, np.empty(len(h)))
+
     def subproblem(self, candidate: Candidate, antenna: int, *, turn: bool = True) -> Subproblem:
         """What `antenna` should maximise while the others are held.
 

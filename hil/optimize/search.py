@@ -36,6 +36,12 @@ class Search:
         twin.rng, twin.pools = rng, [copies[id(pool)] for pool in self.pools]
         return twin
 
+    def remodelled(self, link: Link) -> "Search":
+        """A search of a slightly different link, with the same coders in its pools."""
+        pairs = list(zip((*link.tx, *link.rx), self.pools, strict=True))
+        pools = {pair: Pool(pair[0], pair[1].coders) for pair in dict.fromkeys(pairs)}
+        return Search(link, self.rng, [pools[pair] for pair in pairs])
+
     def random_start(self, problem: Problem) -> Candidate:
         entries = [pool.entry(int(self.rng.integers(len(pool)))) for pool in self.pools]
         groups = self.link.coherent_groups

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from hil.runs.record import RunRecord, ratio_db, setting_from_json
 from hil.runs.store import Store
+from hil.strategies.plan import Tracked
 from models.setting import Setting
 
 
@@ -16,6 +17,7 @@ class Result:
     `optimum_p_dc_w` is the best that a search finds on the true channel, known only for a
     simulated bench. `channel_file` holds the estimate of H_C, if the strategy makes one.
     `channel_moved` says whether the check on resuming found a change; None if never checked.
+    After tracking, the powers and settings are those at its end, and `tracked` sums it up.
     """
 
     run_id: str
@@ -32,6 +34,7 @@ class Result:
     channel_file: Path | None = None
     channel_moved: bool | None = None
     warnings: tuple[str, ...] = ()
+    tracked: Tracked | None = None
 
     @property
     def gain_db(self) -> float | None:
@@ -72,4 +75,5 @@ def stored_result(store: Store, run: RunRecord) -> Result | None:
         channel_file=channel_file if channel_file.exists() else None,
         channel_moved=run.result.get("channel_moved"),
         warnings=tuple(entry.text for entry in store.log(run) if entry.kind == "warning"),
+        tracked=Tracked(**run.result["tracked"]) if "tracked" in run.result else None,
     )

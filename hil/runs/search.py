@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Callable, Sequence
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ from hil.optimize import optimize_link
 from hil.runs.control import Control
 from hil.runs.database import StoreError
 from hil.runs.events import Listener, ignore
-from hil.runs.link_file import array_to_bytes
+from hil.runs.link_file import array_to_bytes, link_to_bytes
 from hil.runs.loop import Loop
 from hil.runs.model import fingerprints
 from hil.runs.record import Attachment, Header, setting_to_json
@@ -48,8 +49,8 @@ def run(
     """Search a bench for its best setting within `budget` readings, storing every one.
 
     `codebook` is a codebook file or the coders themselves, and makes "codebook" the default
-    strategy in place of "adaptive". `track_s` is how long to hold the power up after the search.
-    The radios are muted when this returns or raises.
+    strategy in place of "adaptive". `track_s` is how long to hold the power up after the search,
+    with readings beyond the budget. The radios are muted when this returns or raises.
     """
     spec = bench if isinstance(bench, BenchSpec) else load_bench(Path(bench))
     options = {
@@ -136,6 +137,10 @@ def conclude(loop: Loop, store: Store, header: Header, outcome: Outcome, **more:
         "baseline": setting_to_json(outcome.baseline),
         **more,
     }
+    if outcome.tracked is not None:
+        result["tracked"] = asdict(outcome.tracked)
+    if outcome.link is not None and outcome.link is not loop.link:
+        loop.writer.attach(Attachment("refitted", "link.npz", link_to_bytes(outcome.link)))
     if outcome.channel is not None:
         content, path = array_to_bytes(outcome.channel), store.channel_path(loop.writer.run_id)
         loop.writer.attach(Attachment("channel", "channel.npy", content))

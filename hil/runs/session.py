@@ -96,7 +96,9 @@ def recorded(
         ):
             bench.settling_s = max(bench.settling_s, header.options.get("settling_s", 0.0))
             writer = open_writer(bench)
-            loop = Loop(bench, writer, model.link, header.budget, listener, control)
+            # Tracking follows the search, and is bounded by time alone.
+            budget = None if header.options.get("track_s") else header.budget
+            loop = Loop(bench, writer, model.link, budget, listener, control)
             loop.origin_s = origin_s
             listener(
                 Started(

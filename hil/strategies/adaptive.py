@@ -1,40 +1,163 @@
-"""Pilots chosen from the belief about the channel, so that they land where the power is."""
+"""Pilots chosen from the belief about the channel, with the model kept under watch.
 
-import numpy as np
+The model is tested on one antenna first and reviewed as readings accumulate. If it disagrees with
+them it is refitted, and if that fails the search goes on without it.
+"""
 
-from calibration.channel import ChannelEstimator
-from hil.optimize.problem import Problem
-from hil.optimize.search import Search
+from dataclasses import replace
+
+from calibration.joint_fit import with_models
+from calibration.switch_guess import Guess
+from hil.strategies.baseline import baseline_readings, measure_baseline
+from hil.strategies.drift import REPEATS, measure_drift
+from hil.strategies.learner import Learner
 from hil.strategies.ledger import Ledger
-from hil.strategies.pilots import random_pilot
+from hil.strategies.model_check import check_antenna, describe_switches
+from hil.strategies.model_free import sebo_from
 from hil.strategies.plan import Steps
 from hil.strategies.result import Found
 from hil.strategies.verify import VERIFY_READINGS
-from models.link import REFERENCE_POWER_W
+from models.link import Link
+
+# Misfits, as shares of a typical amplitude: worth a refit, worth readings, and beyond use.
+_REFIT_ABOVE = 0.06
+_INVESTIGATE_ABOVE = 0.13
+_ABANDON_ABOVE = 0.35
+_REVIEW_GROWTH = 1.3
+# The search ends early once the belief's bold draws beat its best setting by less than this.
+_ENOUGH_REGRET = 0.01
+_ENDGAME_SHARE = 0.1
+_ENDGAME_ROUNDS = 3
+_EFFORT = 1.3
 
 
 def adaptive(ledger: Ledger) -> Steps[Found]:
-    link, rng = ledger.task.link, ledger.task.rng
-    search, estimator = Search(link, rng), ChannelEstimator(link, ledger.zero)
-    for reading in ledger.readings:
-        estimator.add(reading)
-    while (
-        ledger.remaining > VERIFY_READINGS and min(len(p.posterior) for p in estimator.parts) < 10
-    ):
-        estimator.add((yield from ledger.measure(random_pilot(search), "pilot")))
-    candidate = search.random_start(Problem(link, estimator.mean(), REFERENCE_POWER_W))
-    while ledger.remaining > VERIFY_READINGS:
-        estimator.refine()
-        options = []
-        for start in range(3):
-            draw = Problem(
-                link, estimator.mean() + 1.5 * estimator.deviation(rng), REFERENCE_POWER_W
+    watch = _Watch(ledger)
+    link = yield from watch.first_check()
+    learner = None if link is None else (yield from watch.explore(link))
+    if learner is None:
+        found = yield from sebo_from(ledger, ledger.ranked()[0].setting)
+        return replace(found, reason=f"{found.reason}, without the model")
+    settled = learner.regret < _ENOUGH_REGRET
+    # A small budget leaves a belief too vague to deserve a long search.
+    effort = min(len(ledger.readings) / 150, 1.0)
+    for _ in range(_ENDGAME_ROUNDS):
+        count = min(ledger.remaining - VERIFY_READINGS, _endgame(ledger) // _ENDGAME_ROUNDS)
+        if count > 0:
+            yield from learner.observe(learner.solve(_EFFORT * effort), "search")
+        for _ in range(count - 1):
+            yield from learner.probe("search", close=True)
+    return Found(
+        untried=(learner.solve(0.5 * effort),),
+        channel=learner.estimator.mean(),
+        link=None if learner.link is ledger.task.link else learner.link,
+        reason="more readings would not pay" if settled else "budget spent",
+        learner=learner,
+    )
+
+
+def _endgame(ledger: Ledger) -> int:
+    """The last pilots, which try the finds of the deep search and their close rivals."""
+    return min(round(_ENDGAME_SHARE * ledger.task.budget), 9 * len(ledger.task.link.tx) + 12)
+
+
+class _Watch:
+    """The search up to its endgame. Methods return None when the model has to be given up."""
+
+    def __init__(self, ledger: Ledger) -> None:
+        self.ledger, link = ledger, ledger.task.link
+        self.unchecked = [a for a, m in enumerate((*link.tx, *link.rx)) if m.switch_count]
+        self.has_switches = bool(self.unchecked)
+        self.said: set[str] = set()
+
+    def first_check(self) -> Steps[Link | None]:
+        ledger, link = self.ledger, self.ledger.task.link
+        if not self.unchecked:
+            return link
+        antenna = self.unchecked.pop(0)
+        verdict = yield from check_antenna(ledger, link, ledger.ranked()[0].setting, antenna)
+        if (guess := verdict.guess) is None:
+            return link if verdict.usable else None
+        self.said.add("refit")
+        link = with_models(
+            link, lambda a, m: (guess if a == antenna else guess.shared_with(m)).applied()
+        )
+        if ledger.remaining > 3 * baseline_readings(link) + VERIFY_READINGS:
+            # A baseline chosen by a wrong model would flatter the gain.
+            yield from measure_baseline(ledger, link)
+        return link
+
+    def explore(self, link: Link) -> Steps[Learner | None]:
+        ledger = self.ledger
+        learner: Learner | None = Learner(ledger, link, ledger.readings)
+        review_at = len(ledger.readings) + 40
+        while learner and self._spare() > 0 and learner.regret >= _ENOUGH_REGRET:
+            yield from learner.probe("search")
+            if len(ledger.readings) >= review_at or self._spare() == REPEATS:
+                learner = yield from self._review(learner)
+                review_at = round(_REVIEW_GROWTH * len(ledger.readings))
+        return learner
+
+    def _spare(self) -> int:
+        return self.ledger.remaining - VERIFY_READINGS - _endgame(self.ledger)
+
+    def _review(self, learner: Learner) -> Steps[Learner | None]:
+        ledger, estimator = self.ledger, learner.estimator
+        if not learner.started:
+            return learner
+        estimator.refine(3)
+        misfit = estimator.misfit
+        if misfit > _INVESTIGATE_ABOVE and self._spare() >= REPEATS:
+            drift = yield from measure_drift(learner)
+            if drift > misfit:
+                self._say(
+                    "drift",
+                    f"the channel moved by {drift:.0%} during the search, so the earlier readings "
+                    "were discounted: keep the room still, or use --track",
+                )
+                ledger.fresh_from = len(ledger.readings) - REPEATS
+                learner.age(drift)
+                return learner
+        if (
+            (misfit > _REFIT_ABOVE or "refit" in self.said)
+            and self.has_switches
+            and learner.refit()
+            and misfit > _INVESTIGATE_ABOVE
+        ):
+            model = next(m for m in (*learner.link.tx, *learner.link.rx) if m.switch_count)
+            self._say(
+                "refit",
+                f"readings are {misfit:.0%} off the model, so the switches were refitted "
+                f"({describe_switches(Guess.sound(model))}). `hil calibrate` would do better",
             )
-            option = search.ascend(draw, candidate if start else search.random_start(draw))
-            sizes, variances = estimator.predict(option.setting(), option.vectors)
-            options.append((float(np.sum(sizes**2 * variances)), option))
-        candidate = max(options, key=lambda pair: pair[0])[1]
-        estimator.add((yield from ledger.measure(candidate.setting(), "search")))
-    estimator.refine(5)
-    best = search.solve(Problem(link, estimator.mean(), REFERENCE_POWER_W), 4, [candidate])
-    return Found(untried=(best.setting(),), channel=estimator.mean())
+        if estimator.misfit <= _INVESTIGATE_ABOVE:
+            return learner
+        if self.unchecked:
+            return (yield from self._check_the_rest(learner))
+        off = f"readings stay {estimator.misfit:.0%} off the model"
+        if estimator.misfit > _ABANDON_ABOVE:
+            self._say("abandon", f"{off}, so the search goes on without it: run `hil calibrate`")
+            return None
+        self._say("poor", f"{off}, which costs power: run `hil calibrate`")
+        return learner
+
+    def _check_the_rest(self, learner: Learner) -> Steps[Learner | None]:
+        ledger, link, first = self.ledger, learner.link, len(self.ledger.readings)
+        held = ledger.ranked()[0].setting
+        while self.unchecked:
+            antenna = self.unchecked.pop()
+            verdict = yield from check_antenna(ledger, link, held, antenna)
+            if not verdict.usable:
+                return None
+            if verdict.guess:
+                mended = {antenna: verdict.guess.applied()}
+                link = with_models(link, mended.get)
+        if link is not learner.link:
+            return Learner(ledger, link, ledger.readings[ledger.fresh_from :])
+        learner.estimator.add_all(ledger.readings[first:])
+        return learner
+
+    def _say(self, topic: str, message: str) -> None:
+        if topic not in self.said:
+            self.said.add(topic)
+            self.ledger.task.warn(message)

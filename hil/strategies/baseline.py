@@ -25,5 +25,8 @@ def baseline_coders(link: Link) -> Setting:
 
 
 def measure_baseline(ledger: Ledger, link: Link) -> Steps[Reading]:
+    """Measure the baseline by the model in `link`. If there are several, the best one counts."""
     setting = yield from tune_weights(ledger, baseline_coders(link), "pilot")
-    return (yield from ledger.measure(setting, "baseline"))
+    reading = yield from ledger.measure(setting, "baseline")
+    ledger.baseline = max(filter(None, (ledger.baseline, reading)), key=ledger.p_dc_w)
+    return reading

@@ -8,10 +8,15 @@ ZERO_READINGS = 2
 
 
 class Ledger:
-    def __init__(self, task: Task) -> None:
-        self.task = task
+    """`purpose`, if given, labels every reading in place of its own."""
+
+    def __init__(self, task: Task, purpose: str | None = None) -> None:
+        self.task, self._purpose = task, purpose
         self.readings: list[Reading] = []
         self.zero = Zero.of([], len(task.link.rectifiers))
+        self.baseline: Reading | None = None
+        # Readings before this position were taken on a channel that has since moved.
+        self.fresh_from = 0
 
     @property
     def remaining(self) -> int:
@@ -25,7 +30,7 @@ class Ledger:
     def measure(
         self, setting: Setting, purpose: str, predicted_p_dc_w: float | None = None
     ) -> Steps[Reading]:
-        return (yield from self.take(Request(setting, purpose, predicted_p_dc_w)))
+        return (yield from self.take(Request(setting, self._purpose or purpose, predicted_p_dc_w)))
 
     def measure_zero(self, count: int = ZERO_READINGS) -> Steps[None]:
         """Read the meters with the radios muted, for their offset and noise."""
@@ -39,7 +44,7 @@ class Ledger:
         """The DC power that a reading shows, less the meters' offsets."""
         return self.task.link.load_power_w(self.zero.volts([reading])[0])
 
-    def ranked(self, since: int = 0) -> list[Reading]:
-        """The latest reading of each radiating setting from position `since` on, best first."""
-        latest = {r.setting: r for r in self.readings[since:] if not r.setting.muted}
+    def ranked(self) -> list[Reading]:
+        """The latest reading of each radiating setting that is still fresh, best first."""
+        latest = {r.setting: r for r in self.readings[self.fresh_from :] if not r.setting.muted}
         return sorted(latest.values(), key=self.p_dc_w, reverse=True)

@@ -33,12 +33,22 @@ class Request:
     phasors: bool = False
 
 
+@dataclass(frozen=True)
+class Tracked:
+    """The DC power averaged over the time of tracking, the `probes` among its readings included."""
+
+    duration_s: float
+    mean_p_dc_w: float
+    probes: int
+
+
 @dataclass(frozen=True, eq=False)
 class Outcome:
     """What a plan found. Both powers are fresh readings, less the meters' offsets.
 
     `channel` is the estimate of H_C, scaled to a received power level of -30 dBm, if the strategy
-    makes one. `reason` says in a few words why the search ended.
+    makes one. `reason` says in a few words why the search ended. `link` is the model, if it was
+    refitted.
     """
 
     setting: Setting
@@ -47,13 +57,15 @@ class Outcome:
     baseline_p_dc_w: float
     channel: Complexes | None = None
     reason: str = "budget spent"
+    link: Link | None = None
+    tracked: Tracked | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Task:
     """What a plan works on.
 
-    `link` is the controller's model of the bench. `budget` bounds the readings of the whole run.
+    `link` is the controller's model of the bench. `budget` bounds all readings before tracking.
     `warn` takes a sentence for the operator. `codebook` holds the user's coders, if any, and
     `track_s` is how long to hold the power up after the search.
     """

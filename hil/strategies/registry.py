@@ -2,15 +2,18 @@
 
 from collections.abc import Callable
 
-from calibration.channel import split_channel
+from calibration.channel import channel_unknowns, split_channel
 from hil.strategies.adaptive import adaptive
 from hil.strategies.baseline import baseline_readings, measure_baseline
 from hil.strategies.codebook import check_codebook, codebook
+from hil.strategies.coherent import coherent
+from hil.strategies.learner import Learner
 from hil.strategies.ledger import ZERO_READINGS, Ledger
 from hil.strategies.model_free import random_search, sebo
 from hil.strategies.pilots import pilots
 from hil.strategies.plan import Outcome, Plan, Steps, Task
 from hil.strategies.result import Found
+from hil.strategies.tracking import track
 from hil.strategies.verify import VERIFY_READINGS, verify
 from models.errors import InputError
 from models.link import Link
@@ -18,6 +21,7 @@ from models.link import Link
 _SEARCHES: dict[str, Callable[[Ledger], Steps[Found]]] = {
     "adaptive": adaptive,
     "pilots": pilots,
+    "coherent": coherent,
     "sebo": sebo,
     "codebook": codebook,
     "random": random_search,
@@ -38,7 +42,7 @@ def start_plan(name: str, task: Task) -> Plan:
             f"a budget of {task.budget} readings is too small: the meter offset, the baseline and "
             f"the verification on this bench need {least}"
         )
-    if name in ("adaptive", "pilots"):
+    if name in ("adaptive", "pilots", "coherent"):
         split_channel(task.link)
     if name == "codebook":
         check_codebook(task)
@@ -46,10 +50,8 @@ def start_plan(name: str, task: Task) -> Plan:
 
 
 def default_budget(link: Link) -> int:
-    """About 2.5 readings for each channel coefficient that one rectifier sees."""
-    rows = [model.n_eff for model in link.rx]
-    unknowns = (max(rows) if link.combining == "dc" else sum(rows)) * link.channel_shape[1]
-    return max(50 * round(2.5 * unknowns / 50), 150)
+    """Four readings for each unknown, and some to refit the switches. `adaptive` may use fewer."""
+    return max(50 * round(4 * channel_unknowns(link) / 50) + 50, 150)
 
 
 def _plan(search: Callable[[Ledger], Steps[Found]], task: Task) -> Plan:
@@ -58,13 +60,23 @@ def _plan(search: Callable[[Ledger], Steps[Found]], task: Task) -> Plan:
     baseline = yield from measure_baseline(ledger, task.link)
     found = yield from search(ledger)
     final = yield from verify(ledger, found.untried)
-    baseline = ledger.baseline or baseline
+    baseline, channel, tracked = ledger.baseline or baseline, found.channel, None
+    if task.track_s:
+        link, learner = found.link or task.link, found.learner
+        if learner is None and channel is not None:
+            learner = Learner(ledger, link, ledger.readings)
+        setting, tracked = yield from track(ledger, learner, final)
+        channel = learner.estimator.mean() if learner and tracked.probes else channel
+        # Both powers must be of the channel as it is at the end.
+        baseline = yield from measure_baseline(ledger, link)
+        final = yield from ledger.measure(setting, "final")
     return Outcome(
         final.setting,
         ledger.p_dc_w(final),
         baseline.setting,
         ledger.p_dc_w(baseline),
-        found.channel,
+        channel,
         found.reason,
         found.link,
+        tracked,
     )

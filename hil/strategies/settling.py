@@ -1,18 +1,21 @@
 """Timing the rectifiers: mute the radios, and read what is left after a chosen wait."""
 
 from dataclasses import dataclass, replace
+from itertools import cycle, islice
 
 import numpy as np
 
 from calibration.transmitter_fit import SETTLED, Decay
 from hil.strategies.levels import Levels
 from hil.strategies.plan import Request, Steps
+from hil.strategies.sounding import matched_coders, with_coders
 from models.arrays import Reals
-from models.setting import Setting
+from models.setting import Reading, Setting
 
 DELAYS_S = (0.0, *(0.001 * 3**power for power in range(9)))
-_CHARGING_S = 0.25
-_CLEAR_OF_NOISE = 30.0
+CHARGING_S = 0.25
+_CLEAR_OF_NOISE, _LOUD_OVER_NOISE = 20.0, 200.0
+_TRIES = 16
 
 
 @dataclass(frozen=True)
@@ -20,6 +23,25 @@ class Timed(Request):
     """A request with its own wait between the change and the reading."""
 
     settling_s: float = 0.0
+
+
+def louder(levels: Levels, best: Reading) -> Steps[Setting]:
+    """A setting whose decay would show, found by giving one antenna at a time another coder."""
+    link, rng = levels.ledger.task.link, levels.ledger.task.rng
+    models = (*link.tx, *link.rx)
+    sources = {
+        a: matched_coders(model, rng) for a, model in enumerate(models) if model.switch_count
+    }
+
+    def loudness(reading: Reading) -> float:
+        return float(np.max(levels.volts(reading) / levels.ledger.zero.noise_v))
+
+    for antenna in islice(cycle(reversed(sources)), _TRIES):
+        if loudness(best) > _LOUD_OVER_NOISE:
+            break
+        trial = with_coders(best.setting, {antenna: next(sources[antenna])})
+        best = max(best, (yield from levels.measure(trial, "scout")), key=loudness)
+    return best.setting
 
 
 def settles_within(levels: Levels, setting: Setting, wait_s: float) -> Steps[bool]:
@@ -49,7 +71,7 @@ def measure_decay(levels: Levels, setting: Setting) -> Steps[Decay | None]:
 def _step(levels: Levels, setting: Setting, delay_s: float) -> Steps[tuple[Reals, Reals]]:
     ledger, on = levels.ledger, replace(setting, backoff_db=0.0)
     off = replace(on, tx_weights=(0j,) * len(on.tx_weights))
-    charging = Timed(on, "settling", settling_s=max(_CHARGING_S, delay_s))
+    charging = Timed(on, "settling", settling_s=max(CHARGING_S, delay_s))
     before = yield from levels.guarded(ledger.take(charging))
     # Kept out of the ledger, where it would pass for a reading of the meter's offset.
     after = yield Timed(off, "settling", settling_s=delay_s)

@@ -10,6 +10,7 @@ from hil.optimize.pool import stock_pool
 from hil.strategies.ledger import Ledger
 from hil.strategies.plan import Steps
 from models.coder import to_coder
+from models.link import Link
 from models.pattern import PatternModel
 from models.scattering import WaveNetwork
 from models.setting import Reading, Setting
@@ -21,6 +22,10 @@ _RANDOM_TRIES = 12
 def coders_of(setting: Setting) -> tuple[str, ...]:
     """Antennas are numbered with the transmit ones first."""
     return (*setting.tx_coders, *setting.rx_coders)
+
+
+def antenna_name(link: Link, antenna: int) -> str:
+    return f"TX {antenna}" if antenna < len(link.tx) else f"RX {antenna - len(link.tx)}"
 
 
 def with_coders(setting: Setting, changes: Mapping[int, str]) -> Setting:

@@ -19,6 +19,7 @@ from hil.strategies.ledger import Ledger
 from hil.strategies.plan import Steps
 from hil.strategies.sounding import (
     alone,
+    antenna_name,
     loudest,
     matched_coders,
     mixed_coders,
@@ -103,8 +104,7 @@ def _survey(
 
 
 def _usable(ledger: Ledger, antenna: int, fit: Fit) -> bool:
-    count = len(ledger.task.link.tx)
-    name = f"tx {antenna}" if antenna < count else f"rx {antenna - count}"
+    name = antenna_name(ledger.task.link, antenna)
     if fit.sounding.noise > _MOST_NOISE:
         ledger.task.warn(
             f"the signal through {name} is too weak to fit its switches: check its cable, raise "

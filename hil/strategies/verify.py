@@ -10,13 +10,13 @@ _FINALISTS = 3
 VERIFY_READINGS = _FINALISTS + 1
 
 
-def verify(ledger: Ledger, untried: Sequence[Setting] = (), since: int = 0) -> Steps[Reading]:
+def verify(ledger: Ledger, untried: Sequence[Setting] = ()) -> Steps[Reading]:
     """Measure the leading settings again, and then the winner once more.
 
     The first readings chose the finalists and the second ones the winner, so both flatter it. Only
-    the last reading is reported. `since` leaves out the ledger's earlier readings.
+    the last reading is reported.
     """
-    leaders = [reading.setting for reading in ledger.ranked(since)]
+    leaders = [reading.setting for reading in ledger.ranked()]
     finalists = list(dict.fromkeys([*untried[: _FINALISTS - 1], *leaders]))
     finalists = finalists[: max(min(_FINALISTS, ledger.remaining - 1), 1)]
     if len(finalists) > 1:

@@ -1,0 +1,144 @@
+"""Choosing each reading from the belief about the channel, and learning from it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from calibration.channel import ChannelEstimator
+from calibration.joint_fit import refit_switches
+from hil.optimize.problem import Candidate, Problem
+from hil.optimize.search import Search
+from hil.strategies.ledger import Ledger
+from hil.strategies.plan import Steps
+from models.link import REFERENCE_POWER_W, Link
+from models.setting import Reading, Setting
+
+# Draws are spread wider than the belief: a pilot then teaches more, and costs little more power.
+_BOLD = 1.5
+_CLOSE = 1.0
+_WALK_STEPS = 300
+_FIRST_READINGS = 6
+_MEMORY = 15
+_FORGET_ABOVE = 0.85
+
+
+class Learner:
+    """Thompson sampling: each pilot is the best setting for one draw from the belief.
+
+    `best` is the best setting for the mean, and `regret` the share of DC power by which it has
+    lately fallen short of each draw's own best. `surprise` is how far the last reading was from
+    its prediction, in standard errors.
+    """
+
+    def __init__(self, ledger: Ledger, link: Link, readings: Sequence[Reading]) -> None:
+        self.ledger, self.rng = ledger, ledger.task.rng
+        self.search = Search(link, self.rng)
+        self.estimator = ChannelEstimator(link, ledger.zero)
+        self.estimator.add_all(readings)
+        self.regret, self.surprise = 1.0, 0.0
+        self.best = self._last = self._random()
+        self._probes, self._memory = 0, _MEMORY
+
+    @property
+    def link(self) -> Link:
+        return self.estimator.link
+
+    @property
+    def started(self) -> bool:
+        """Whether each radio has been heard often enough for the belief to have a scale."""
+        beliefs = [part.posterior for part in self.estimator.parts]
+        return all(belief.aged or len(belief) >= _FIRST_READINGS for belief in beliefs)
+
+    def probe(self, purpose: str, *, close: bool = False) -> Steps[Reading]:
+        """Take one pilot. A `close` one is less bold, and looks beyond the pools for its coders.
+
+        Coders found that way outshine the pools' own, and would hold all later pilots near them.
+        """
+        if not self.started:
+            return (yield from self.observe(self._random().setting(), purpose))
+        self._probes += 1
+        self.estimator.keep_up()
+        mean = self.estimator.mean()
+        if self._probes % 3 == 1:
+            self._improve(Problem(self.link, mean, REFERENCE_POWER_W), close)
+        options = []
+        for start in self._starts():
+            draw = mean + (_CLOSE if close else _BOLD) * self.estimator.deviation(self.rng)
+            problem = Problem(self.link, draw, REFERENCE_POWER_W)
+            option = self.search.ascend(problem, start or self.search.random_start(problem))
+            options.append((self._worth(option), option, problem))
+        _, option, problem = max(options, key=lambda entry: entry[0])
+        self._last = self._walk(problem, option) if close else option
+        shortfall = 1 - problem.value(self.best) / (self._last.p_dc_w + 1e-300)
+        self.regret += (max(shortfall, 0.0) - self.regret) / self._memory
+        return (yield from self.observe(self._last.setting(), purpose))
+
+    def observe(self, setting: Setting, purpose: str) -> Steps[Reading]:
+        """Measure a setting beside its prediction, and learn from it."""
+        reading = yield from self.ledger.measure(setting, purpose, self.predict_w(setting))
+        surprises = self.estimator.add(reading)
+        self.surprise = float(np.sqrt(np.sum(surprises**2) / max(len(surprises), 1)))
+        return reading
+
+    def predict_w(self, setting: Setting) -> float | None:
+        if not self.started:
+            return None
+        return self.link.rectified_w(REFERENCE_POWER_W * self.estimator.predict(setting)[0] ** 2)
+
+    def solve(self, effort: float) -> Setting:
+        """Search afresh for `best`."""
+        self.estimator.refine(3)
+        problem = Problem(self.link, self.estimator.mean(), REFERENCE_POWER_W)
+        self.best = self.search.solve(problem, effort, [self.best, self._last])
+        return self.best.setting()
+
+    def refit(self) -> bool:
+        """Refine the common switch values from all readings. True if they changed."""
+        if not self.estimator.readings or not refit_switches(self.estimator):
+            return False
+        self.search = self.search.remodelled(self.link)
+        self.best, self._last = map(self._revalued, (self.best, self._last))
+        return True
+
+    def age(self, drift: float) -> None:
+        """Allow for the channel having moved by `drift`, a share of its norm."""
+        self.regret, self._memory = drift, _MEMORY // 2
+        if drift < _FORGET_ABOVE:
+            self.estimator.age(drift)
+        else:
+            self.estimator = ChannelEstimator(self.link, self.ledger.zero)
+
+    def _starts(self) -> list[Candidate | None]:
+        """Where each draw's search begins; None is at random. A large link affords fewer draws."""
+        starts = [None, self.best, self._last]
+        if len(self.best.bits) <= 4:
+            return starts
+        return [starts[self._probes % 3]]
+
+    def _worth(self, option: Candidate) -> float:
+        """A pilot is worth most where the field is both strong and uncertain."""
+        sizes, variances = self.estimator.predict(option.setting(), option.vectors)
+        return float(np.sum(sizes**2 * variances))
+
+    def _improve(self, problem: Problem, close: bool) -> None:
+        rivals = [self.search.ascend(problem, start) for start in (self.best, self._last)]
+        best = max(rivals, key=lambda rival: rival.p_dc_w)
+        self.best = self._walk(problem, best) if close else best
+
+    def _walk(self, problem: Problem, candidate: Candidate) -> Candidate:
+        """A short look beyond one antenna's pool. Over a run these add up to a deep search."""
+        antennas = problem.antennas(candidate)
+        if not antennas:
+            return candidate
+        return self.search.deepen(problem, candidate, _WALK_STEPS, [self.rng.choice(antennas)])
+
+    def _random(self) -> Candidate:
+        shape = (*self.link.channel_shape, 2)
+        channel = self.rng.normal(size=shape).view(np.complex128)[..., 0]
+        return self.search.random_start(Problem(self.link, channel, REFERENCE_POWER_W))
+
+    def _revalued(self, candidate: Candidate) -> Candidate:
+        models = (*self.link.tx, *self.link.rx)
+        for antenna, (model, bits) in enumerate(zip(models, candidate.bits, strict=True)):
+            candidate = candidate.with_coder(antenna, bits, model.vectors(bits))
+        return candidate

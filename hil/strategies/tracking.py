@@ -1,0 +1,119 @@
+"""Holding the power up while the channel drifts or jumps.
+
+The best setting is held and read now and then. Those readings cost no power, and show when the
+channel has moved. Only then comes a burst of probes, so a still channel gets none.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from calibration.channel import channel_unknowns
+from calibration.meter import amplitudes
+from hil.strategies.learner import Learner
+from hil.strategies.ledger import Ledger
+from hil.strategies.model_free import sebo_from
+from hil.strategies.plan import Request, Steps, Tracked
+from hil.strategies.verify import VERIFY_READINGS
+from hil.strategies.weights import weight_readings
+from models.setting import Reading, Setting
+
+_HOLD_S = 1.0
+_LEAST_HOLDS = 20
+# Drift is a share of the channel's norm. This much has cost about a tenth of the DC power.
+_DUE_DRIFT = 0.22
+_LEAST_DRIFT = 0.02
+# Ageing treats drift as a random walk, which understates how far steady motion goes.
+_CAUTION = 1.4
+_ENOUGH_REGRET = 0.05
+_LEAST_PROBES = 12
+_CLOSE_PROBES = 5
+_MODEL_FREE_DROP = 0.3
+
+
+def track(
+    ledger: Ledger, learner: Learner | None, start: Reading
+) -> Steps[tuple[Setting, Tracked]]:
+    """Returns the setting that is held at the end. Without a `learner`, probes are bit flips."""
+    task, first = ledger.task, len(ledger.readings)
+    end_s, pace = start.time_s + task.track_s, _Pace()
+    adopted = held = start
+    probes = 0
+    while (left_s := end_s - held.time_s) > 0:
+        wait_s = min(_HOLD_S, task.track_s / _LEAST_HOLDS, left_s)
+        held = yield from ledger.take(Request(held.setting, "hold", wait_s=wait_s))
+        before = ledger.fresh_from = len(ledger.readings) - 1
+        if learner is None:
+            if ledger.p_dc_w(held) >= (1 - _MODEL_FREE_DROP) * ledger.p_dc_w(adopted):
+                adopted = max(adopted, held, key=ledger.p_dc_w)
+                continue
+            yield from _flip_bits(ledger, held)
+        elif drift := pace.due(_change(learner, adopted, held), held.time_s - adopted.time_s):
+            surprise = yield from _probe(learner, held, drift, end_s)
+            pace.learn(drift * surprise, held.time_s - adopted.time_s)
+        else:
+            continue
+        probes += len(ledger.readings) - before - 1
+        # The early probes of a long burst are stale by now.
+        recent = [held, *ledger.readings[max(before, len(ledger.readings) - 40) :]]
+        adopted = held = yield from ledger.measure(max(recent, key=ledger.p_dc_w).setting, "hold")
+    readings = ledger.readings[first:]
+    spans_s = np.diff([start.time_s, *(reading.time_s for reading in readings)])
+    mean_w = np.average([ledger.p_dc_w(reading) for reading in readings], weights=spans_s + 1e-12)
+    return held.setting, Tracked(float(spans_s.sum()), float(mean_w), probes)
+
+
+class _Pace:
+    """How fast the channel drifts. One held setting shows only one direction of its motion."""
+
+    def __init__(self) -> None:
+        self._per_s = 0.0
+
+    def due(self, seen: float, elapsed_s: float) -> float:
+        """The drift to allow for, or 0 if it is too little to be worth probes."""
+        drift = max(seen, min(self._per_s * elapsed_s, _DUE_DRIFT) * (seen > _LEAST_DRIFT))
+        return drift if drift >= _DUE_DRIFT else 0.0
+
+    def learn(self, drift: float, elapsed_s: float) -> None:
+        if drift < 3 * _DUE_DRIFT:  # more than that was a jump
+            rate = drift / elapsed_s
+            self._per_s = math.sqrt(self._per_s * rate) if self._per_s else rate
+
+
+def _change(learner: Learner, then: Reading, now: Reading) -> float:
+    """The drift that two readings of one setting suggest."""
+    (before, after), errors = amplitudes(learner.link, learner.ledger.zero, [then, now])
+    change = max(np.linalg.norm(after - before) - 3 * np.linalg.norm(errors), 0.0)
+    typical = float(np.sum(learner.estimator.typical_powers(now.setting)))
+    # At the optimum, a change in all directions lowers the amplitude as it does the correlation.
+    correlation = 1 - change / (max(np.linalg.norm(before), np.linalg.norm(after)) + 1e-300)
+    return float(min(change / math.sqrt(typical + 1e-300), math.sqrt(1 - correlation**2)))
+
+
+def _probe(learner: Learner, held: Reading, drift: float, end_s: float) -> Steps[float]:
+    """One burst. Returns how much larger the surprises were than `drift` had allowed for."""
+    learner.age(min(_CAUTION * drift, 1.0))
+    learner.estimator.add(held)
+    surprises = []
+    most = round(channel_unknowns(learner.link) * (0.4 + 1.6 * drift**2)) + _LEAST_PROBES
+    for count in range(1, most + 1):
+        reading = yield from learner.probe("probe")
+        surprises.append(learner.surprise)
+        if reading.time_s >= end_s or (count >= _LEAST_PROBES and learner.regret < _ENOUGH_REGRET):
+            break
+    if learner.started:
+        yield from learner.observe(learner.solve(0.2 + drift), "probe")
+        for _ in range(_CLOSE_PROBES):
+            yield from learner.probe("probe", close=True)
+        yield from learner.observe(learner.solve(0.1), "probe")
+    return float(np.clip(np.sqrt(np.mean(np.square(surprises))), 0.5, 2.0))
+
+
+def _flip_bits(ledger: Ledger, held: Reading) -> Steps[None]:
+    link = ledger.task.link
+    sweep = sum(model.switch_count + 1 for model in (*link.tx, *link.rx)) + weight_readings(link)
+    budget = held.index + sweep + VERIFY_READINGS + 4
+    own = Ledger(replace(ledger.task, budget=budget), purpose="probe")
+    own.zero, own.readings = ledger.zero, ledger.readings
+    yield from sebo_from(own, held.setting)

@@ -14,14 +14,17 @@ import time
 from contextlib import suppress
 from typing import Any
 
+from filelock import BaseFileLock, Timeout
+
+from drivers.errors import SetupFault
 from drivers.libraries import load
 from drivers.locks import InstrumentLock
 from drivers.protocols import Duty
 from drivers.registry import find_driver
 
-READY, ARM, DISARM = b"ready\n", b"A", b"D"
+READY, WAITING, ARM, DISARM = b"ready\n", b"waiting\n", b"A", b"D"
 
-_LOCK_WAIT_S = 90.0
+_QUIET_WAIT_S, _LOCK_WAIT_S = 0.5, 90.0
 _POLL_S = 0.1
 
 
@@ -37,7 +40,7 @@ def main() -> int:
         radios = {radio["name"]: _driver(radio) for radio in orders["radios"]}
         locks = [InstrumentLock(address).guard for address in sorted(orders["addresses"])]
         for lock in locks:
-            lock.acquire(timeout=_LOCK_WAIT_S, poll_interval=0.02)
+            _acquire(lock, answers)
         os.write(answers, READY)
     except Exception as error:
         with suppress(OSError):
@@ -55,6 +58,15 @@ def main() -> int:
     for thread in threads:
         thread.join()
     return 0
+
+
+def _acquire(lock: BaseFileLock, answers: int) -> None:
+    for timeout_s in (_QUIET_WAIT_S, _LOCK_WAIT_S):
+        with suppress(Timeout):
+            lock.acquire(timeout=timeout_s, poll_interval=0.02)
+            return
+        os.write(answers, WAITING)
+    raise SetupFault("an earlier run's guardian is still at work: try again once its radio answers")
 
 
 def _driver(radio: dict[str, Any]) -> Any:

@@ -120,6 +120,7 @@ class Bench:
             return self._clock.sleep(seconds)
         mutes, end_s = self._mutes, time.monotonic() + seconds
         while mutes == self._mutes and (left_s := end_s - time.monotonic()) > 0:
+            self._watch()
             time.sleep(min(left_s, _WAIT_SLICE_S))
         return None
 

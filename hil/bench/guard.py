@@ -4,11 +4,11 @@ import json
 import os
 import subprocess
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 
 from drivers.errors import SetupFault
-from drivers.guardian import ARM, DISARM, READY
+from drivers.guardian import ARM, DISARM, READY, WAITING
 from hil.bench.spec import BenchSpec
 
 _EXIT_WAIT_S = 5.0
@@ -17,7 +17,10 @@ _EXIT_WAIT_S = 5.0
 class Guard:
     """Guards the real radios among `names`, and does nothing if there are none."""
 
-    def __init__(self, spec: BenchSpec, names: Iterable[str]) -> None:
+    def __init__(
+        self, spec: BenchSpec, names: Iterable[str], notify: Callable[[str], None]
+    ) -> None:
+        self._notify = notify
         wired = [spec.instruments[name] for name in names if spec.duties[name].tx_channels]
         radios = [radio for radio in wired if not radio.simulated]
         self._orders = radios and {
@@ -51,7 +54,8 @@ class Guard:
             creationflags=apart,
         )
         self._tell(json.dumps(self._orders).encode() + b"\n")
-        answer = process.stdout.readline() if process.stdout else b""
+        while (answer := process.stdout.readline() if process.stdout else b"") == WAITING:
+            self._notify("waiting for an earlier run's guardian, which is still muting its radio")
         if answer != READY:
             cause = answer.decode(errors="replace").strip() or "it ended at once"
             raise SetupFault(cause.removeprefix("SetupFault: ") + " (the guardian did not start)")

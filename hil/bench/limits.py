@@ -58,7 +58,7 @@ class Governor:
     """
 
     def __init__(self, limits: Limits, gains: GainRange, gain_db: float) -> None:
-        self._limits, self._gains, self._gain_db = limits, gains, gain_db
+        self._limits, self._gains, self._gain_db = limits, gains, gains.check(gain_db)
         self._ceiling_db = math.inf if limits.max_dc_voltage is None else -30.0
 
     def allow(self, setting: Setting) -> tuple[Setting, bool]:

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 
 from drivers.errors import RfStateUnknown, SafetyTrip
@@ -60,7 +60,7 @@ def _custody(
     spec: BenchSpec, members: Sequence[Member], tell: Callable[[str], None]
 ) -> Iterator[_Custody]:
     names = dict.fromkeys(member.name for member in members)
-    guard = Guard(spec, names)
+    guard = Guard(spec, names, tell)
     with Interrupts() as interrupts, _locked(spec, names) as locks:
 
         def watch() -> None:
@@ -105,8 +105,11 @@ def _warn(sentence: str) -> None:
 def _shut_down(members: Sequence[Member], guard: Guard, cause: BaseException | None) -> None:
     silent = False
     try:
-        # A radio that never connected was never turned on.
-        silence_all([m for m in members if m.duty.tx_channels and m.identity], fully=True)
+        radios = [member for member in members if member.duty.tx_channels]
+        # One that failed to connect was never told to transmit, but may be half set up.
+        with suppress(RfStateUnknown):
+            silence_all([m for m in radios if m.touched and not m.identity], fully=True)
+        silence_all([m for m in radios if m.identity], fully=True)
         silent = True
     except RfStateUnknown as unknown:
         if isinstance(cause, Exception) and not isinstance(cause, RfStateUnknown):

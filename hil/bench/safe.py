@@ -1,5 +1,7 @@
 """Muting a bench by hand, whatever state it or its file is in."""
 
+import time
+from collections.abc import Sequence
 from pathlib import Path
 
 from drivers.errors import RfStateUnknown
@@ -11,6 +13,8 @@ from hil.bench.schema import InstrumentTables
 from hil.bench.station import Member, silence_all
 from models.errors import InputError
 from models.toml_file import read_toml
+
+_PATIENCE_S = 2.0
 
 
 def make_safe(path: Path | str) -> list[str]:
@@ -33,7 +37,7 @@ def make_safe(path: Path | str) -> list[str]:
             duty = Duty(name, 0.0)
             radios.append(Member(instrument.driver_type(instrument.options, duty), duty))
     try:
-        silence_all(radios, fully=True)
+        _insist(radios)
     finally:
         for radio in radios:
             radio.close()
@@ -41,6 +45,18 @@ def make_safe(path: Path | str) -> list[str]:
         muted = f" ({', '.join(radio.name for radio in radios)} muted)" if radios else ""
         raise RfStateUnknown(f"RF state unknown{muted}: {'; '.join(unreadable)}")
     return [radio.name for radio in radios]
+
+
+def _insist(radios: Sequence[Member]) -> None:
+    """A radio on USB takes one client at a time, and is free once its controller has stopped."""
+    give_up_s = time.monotonic() + _PATIENCE_S
+    while True:
+        try:
+            return silence_all(radios, fully=True)
+        except RfStateUnknown:
+            if time.monotonic() > give_up_s:
+                raise
+        time.sleep(_PATIENCE_S / 10)
 
 
 def _may_transmit(driver: object) -> bool:

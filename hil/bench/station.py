@@ -19,7 +19,7 @@ class Member:
     def __init__(self, driver: Any, duty: Duty) -> None:
         self.driver, self.duty, self.name = driver, duty, duty.name
         self.identity = self.problem = ""
-        self.broken = True
+        self.broken, self.touched = True, False
         self.levels: int | None = None
         self._sent: tuple[float, tuple[complex, ...]] | None = None
         self.radiating = False
@@ -44,6 +44,7 @@ class Member:
     def connect(self) -> None:
         with self.talking() as driver:
             self.close()
+            self.touched = True
             self.levels = self._sent = None
             self.identity = str(driver.connect()) or self.name
             self.radiating = False

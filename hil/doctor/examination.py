@@ -10,6 +10,7 @@ from hil.bench.opening import identify
 from hil.doctor.check import Check
 from hil.doctor.probe import Probe
 from hil.doctor.rf import rf_checks, zero_checks
+from hil.runs.model import bench_model
 
 _CONNECTION_REMEDIES = {
     "pluto": "Check the radio's cable and `uri`, give it 20 s to start, and close other programs "
@@ -90,6 +91,7 @@ def _instrument_checks(spec: BenchSpec, name: str) -> list[Check]:
 
 def _measured_checks(spec: BenchSpec, transmit: bool, seed: int) -> list[Check]:
     checks: list[Check] = []
+    calibrated_s = bench_model(spec).settling_s
 
     def reconnected(sentence: str) -> None:
         advice = "Runs survive this, but check the cable, or raise the instrument's `timeout`."
@@ -99,6 +101,7 @@ def _measured_checks(spec: BenchSpec, transmit: bool, seed: int) -> list[Check]:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)  # each instrument's were reported
             with open_bench(spec, seed, notify=reconnected) as bench:
+                bench.settling_s = max(bench.settling_s, calibrated_s)  # as in a run
                 probe = Probe(bench)
                 checks += zero_checks(probe)
                 skipped = [Check("bench", "RF paths", "skipped", "the radios were left muted")]

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from hil.campaigns.ledger import Ledger, names_campaign
-from hil.runs.store import DEFAULT_STORE, PathLike, Store
+from hil.campaigns.ledger import Ledger
+from hil.runs.store import DEFAULT_STORE, PathLike, Store, names_campaign
 from models.errors import InputError
 
 

@@ -15,6 +15,8 @@ from hil.bench import BenchSpec, load_bench
 from hil.campaigns.calls import check_call
 from hil.campaigns.points import AXES, Point, value_text
 from hil.campaigns.schema import MAX_POINTS, CampaignFile, Step, Sweep, Version
+from hil.runs.calibrations.records import PARTS
+from hil.runs.model import bench_model
 from hil.runs.record import Header
 from hil.runs.reference import REPEATS, SETTINGS
 from hil.runs.search import check_search, codebook_coders
@@ -52,7 +54,7 @@ class Campaign:
 
     @property
     def readings(self) -> int:
-        """An upper estimate: strategies may stop early."""
+        """An upper estimate, without tracking: strategies may stop early."""
         return sum(point.readings for point in self.points)
 
     @property
@@ -81,7 +83,13 @@ def load_campaign(
                 check_call(step.call, step.arguments, whole.parent)
         elif step.arguments:
             raise key_error(source, ("step", number, "arguments"), "there is no call to take them")
-    warnings: dict[str, None] = {}
+        if "switches" in (step.calibrate or ()) and not any(spec.tx_antennas + spec.rx_antennas):
+            problem = f"{spec.name} has only fixed antennas, so no switches to calibrate"
+            raise key_error(source, ("step", number, "calibrate"), problem)
+    # A damaged calibration would fail every point, unless the first step replaces it.
+    first = file.step[0].calibrate
+    renewed = () if first is None else first or PARTS
+    warnings = dict.fromkeys(bench_model(spec, without=renewed).warnings)
     runs = _checked_runs(file, spec, source, warnings)
     points = tuple(replace(p, position=n) for n, p in enumerate(_points(file, runs), 1))
     return Campaign(whole, text, file, spec, bench_path, simulate, points, tuple(warnings))

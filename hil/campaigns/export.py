@@ -29,6 +29,7 @@ def point_fields(result: PointResult) -> dict[str, Any]:
         "started_utc": run and run.started_utc,
         "readings": run and run.readings,
         **{key: result.value(key) for key in ("p_dc_w", "baseline_p_dc_w", "optimum_p_dc_w")},
+        "tracked_p_dc_w": run and run.tracked_p_dc_w,
         "gain_db": result.gain_db,
         "drift_db": result.value("change_db"),
         "reason": "" if result.status == "done" else result.reason,

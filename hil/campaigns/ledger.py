@@ -14,8 +14,6 @@ from hil.runs.store import KILLED, PathLike, Store
 from hil.runs.writer import storable
 from models.errors import InputError
 
-PREFIX = "campaign-"
-
 PointStatus = Literal["pending", "done", "failed", "skipped"]
 
 
@@ -25,11 +23,6 @@ class Entry:
     status: PointStatus
     attempts: int
     reason: str
-
-
-def names_campaign(word: str) -> bool:
-    """Whether a command's argument is a campaign's id or file rather than a run's id."""
-    return word.startswith(PREFIX) or word.lower().endswith(".toml")
 
 
 class Ledger:
@@ -148,13 +141,20 @@ class Ledger:
         return int(behind), int(total), seconds_each or self.options["reading_time_s"]
 
     def latest_run_id(self, point: Point | None = None) -> str | None:
-        """Of one point, or of the whole campaign."""
+        """Of one point, or of the whole campaign. Calibrations do not count."""
         rows = self.store.database.execute(
             "SELECT run_id FROM runs WHERE campaign_id = ?1 AND (?2 IS NULL OR point = ?2) "
-            "ORDER BY number DESC LIMIT 1",
+            "AND kind != 'calibration' ORDER BY number DESC LIMIT 1",
             (self.campaign_id, point and point.position),
         )
         return rows[0][0] if rows else None
+
+    def adopt(self, run_id: str, point: Point) -> None:
+        """Count a run that knows nothing of campaigns as that of `point`."""
+        self.store.database.execute(
+            "UPDATE runs SET campaign_id = ?, point = ? WHERE run_id = ?",
+            (self.campaign_id, point.position, run_id),
+        )
 
     def anchor_run_id(self, step: int) -> str | None:
         """The step's first completed run, which its references repeat."""

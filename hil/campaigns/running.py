@@ -8,7 +8,7 @@ from pathlib import Path
 from hil.bench import BenchSpec, load_bench
 from hil.campaigns.campaign import Campaign, load_campaign, parse_campaign
 from hil.campaigns.events import Ask, CampaignEnded, CampaignListener
-from hil.campaigns.ledger import PREFIX, Ledger
+from hil.campaigns.ledger import Ledger
 from hil.campaigns.points import Point
 from hil.campaigns.status import CampaignStatus, status_of
 from hil.campaigns.worker import Worker
@@ -19,7 +19,7 @@ from hil.runs.database import StoreError, new_id, utc_now
 from hil.runs.events import Status, Warned, ignore
 from hil.runs.model import fingerprints
 from hil.runs.session import ending
-from hil.runs.store import DEFAULT_STORE, PathLike, Store
+from hil.runs.store import CAMPAIGN_PREFIX, DEFAULT_STORE, PathLike, Store
 from hil.runs.variant import has_hardware, variant
 from hil.runs.writer import storable
 from models.errors import InputError
@@ -48,7 +48,7 @@ def run_campaign(
                 on_event(
                     Warned(f"{earlier.campaign_id} of this file is {status}; this is a new one")
                 )
-        campaign_id = PREFIX + new_id()
+        campaign_id = CAMPAIGN_PREFIX + new_id()
         with _claimed(opened, campaign_id):
             ledger = _begin(opened, campaign_id, plan)
             worker = Worker(ledger, plan.file, plan.bench, on_event, ask, control or Control())

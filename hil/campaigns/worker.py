@@ -16,7 +16,7 @@ from hil.campaigns.schema import CampaignFile
 from hil.formatting import decibels, watts
 from hil.runs.control import Control, Stopped
 from hil.runs.database import StoreError
-from hil.runs.events import Warned
+from hil.runs.events import Event, Started, Warned
 from hil.runs.loop import BudgetSpent
 from hil.runs.record import Header
 from hil.runs.reference import choose_references, measure_drift
@@ -151,15 +151,20 @@ class Worker:
             return "skipped", "simulated"
         from hil.runs.calibrate import calibrate
 
-        calibrate(
+        def listen(event: Event) -> None:
+            if isinstance(event, Started):
+                self.ledger.adopt(event.run_id, point)
+            self.listener(event)
+
+        done = calibrate(
             self.bench,
             self.file.step[point.step].calibrate or (),
             seed=self.file.seed,
             store=self.ledger.store.directory,
-            on_event=self.listener,
+            on_event=listen,
             control=self.control,
         )
-        return "done", ""
+        return "done", ", ".join(done.results)
 
     def _options(self, derive: dict[str, Any]) -> dict[str, Any]:
         """A simulated world keeps its seed and its clock from point to point, as a room would."""

@@ -111,12 +111,13 @@ def print_plan(plan: Campaign, as_json: bool) -> None:
     output.print_table(("Point", "Kind", "What", "Readings"), rows)
     if len(plan.points) > _LISTED:
         output.say(f"and {len(plan.points) - _LISTED} more")
+    tracks = plan.file.sweep.track > 0
     output.say(f"\nCampaign {plan.name} passed every check; nothing was measured.", "bold")
     return output.print_fields(
         [
             ("Bench", f"{plan.bench_path}{' (simulated)' * plan.bench.simulated}"),
             ("Runs", plan.runs),
-            ("Readings", f"up to {plan.readings:,}"),
+            ("Readings", f"up to {plan.readings:,}" + ", and those of tracking" * tracks),
             ("Duration", f"about {format_duration(plan.duration_s)} of instrument time"),
         ]
     )

@@ -67,7 +67,7 @@ def show(
     run: RunArgument = "last", store: StoreOption = DEFAULT_STORE, as_json: JsonOption = False
 ) -> None:
     """Show a run's result and where it came from."""
-    from hil.runs.describe import provenance_fields
+    from hil.runs.describe import finding_fields, provenance_fields
     from hil.runs.result import stored_result
     from hil.runs.store import Store
 
@@ -87,6 +87,7 @@ def show(
     output.print_fields(
         [
             *([("Readings", record.readings)] if result is None else result_fields(result)),
+            *finding_fields(record),
             *provenance_fields(record, files),
             *((e.kind.capitalize(), e.text) for e in log if e.kind != "end"),
         ]
@@ -120,8 +121,8 @@ def export(
     as_json: JsonOption = False,
 ) -> None:
     """Write a run's readings to CSV, MATLAB or netCDF, or a campaign's points to CSV."""
-    from hil.campaigns.ledger import names_campaign
     from hil.records import export_run
+    from hil.runs.store import names_campaign
 
     done = export_run(run, path, store=store)
     if as_json:

@@ -1,9 +1,21 @@
-"""A run's provenance as labelled lines, for the terminal and for reports."""
+"""A run's provenance and findings as labelled lines, for the terminal and for reports."""
 
 from collections.abc import Iterator, Mapping, Sequence
 
+from hil.formatting import watts
 from hil.runs.record import RunRecord
-from models.units import format_quantity
+from hil.strategies.plan import Tracked
+from models.units import format_duration, format_quantity
+
+
+def tracking_text(tracked: Tracked) -> str:
+    time = format_duration(tracked.duration_s)
+    return f"{watts(tracked.mean_p_dc_w)} on average over {time}, with {tracked.probes} probes"
+
+
+def finding_fields(run: RunRecord) -> list[tuple[str, str]]:
+    """What a calibration found. Other runs have none."""
+    return [(label, text) for label, text in run.result.get("findings", ())]
 
 
 def provenance_fields(

@@ -35,7 +35,7 @@ class Header:
 
 @dataclass(frozen=True)
 class Attachment:
-    """A file kept with a run. Roles: link, refitted, antenna, calibration, channel, bench."""
+    """A file kept with a run. docs/file-formats.md lists the roles."""
 
     role: str
     name: str
@@ -80,6 +80,12 @@ class RunRecord:
     @property
     def gain_db(self) -> float | None:
         return ratio_db(self.result.get("p_dc_w", 0), self.result.get("baseline_p_dc_w", 0))
+
+    @property
+    def tracked_p_dc_w(self) -> float | None:
+        """The mean power while tracking, if the run tracked."""
+        mean_w: float | None = self.result.get("tracked", {}).get("mean_p_dc_w")
+        return mean_w
 
 
 def ratio_db(power_w: float, reference_w: float) -> float | None:

@@ -15,6 +15,7 @@ from models.errors import InputError
 PathLike: TypeAlias = str | os.PathLike[str]
 
 DEFAULT_STORE = "hil-runs"
+CAMPAIGN_PREFIX = "campaign-"
 KILLED = "the process ended without closing the record"
 
 _PAGE = 2000
@@ -54,6 +55,8 @@ class Store:
                 "(substr(run_id, 1, length(?1)), substr(run_id, -length(?1))) LIMIT 2",
                 [run],
             )
+        if not found and names_campaign(run):
+            raise InputError(f"{run} is a campaign: use `hil campaign status` or `resume` for it")
         if not found:
             raise InputError(
                 f"the store {self.directory} has no run {run!r}: see `hil runs list`, "
@@ -124,6 +127,11 @@ class Store:
         (row,) = self.database.execute(f"{_SELECT_RUNS} WHERE number = ?", (run.number,))
         run = record_from_row(row)
         return replace(run, status="interrupted", reason=KILLED) if run.status == "running" else run
+
+
+def names_campaign(word: str) -> bool:
+    """Whether a command's argument is a campaign's id or file rather than a run's id."""
+    return word.startswith(CAMPAIGN_PREFIX) or word.lower().endswith(".toml")
 
 
 def list_runs(store: PathLike = DEFAULT_STORE) -> list[RunRecord]:

@@ -28,7 +28,7 @@ from hil.strategies.ledger import Ledger
 from hil.strategies.levels import Levels
 from hil.strategies.plan import Steps, Task
 from hil.strategies.rectifier_sweep import find_strong, steer, strongest, sweep_rectifier
-from hil.strategies.settling import Timed, measure_decay, settles_within
+from hil.strategies.settling import CHARGING_S, Timed, louder, measure_decay, settles_within
 from hil.strategies.switch_survey import survey_switches
 from hil.strategies.transmitter_survey import TransmitterSurvey
 from models.setting import Setting
@@ -79,13 +79,18 @@ class Procedure:
     def _prepare(self) -> Setting:
         """Zero the meters, find a safe level, and make sure that readings have time to settle."""
         self._drive(self._ledger.measure_zero(ZERO_READINGS))
-        start = self._drive(self._levels.scout()).setting
-        if not self._drive(settles_within(self._levels, start, self._loop.bench.settling_s)):
+        start, waited_s = self._scout(), self._loop.bench.settling_s
+        if not self._drive(settles_within(self._levels, start, waited_s)):
             self._allow_for(self._drive(measure_decay(self._levels, start)))
-            # Those readings each held some of the one before.
+        if self._loop.bench.settling_s > max(waited_s, 2 * CHARGING_S):
+            # Those readings each held much of the one before.
             del self._ledger.readings[ZERO_READINGS:]
-            start = self._drive(self._levels.scout()).setting
+            start = self._scout()
         return start
+
+    def _scout(self) -> Setting:
+        best = self._drive(self._levels.scout(), CHARGING_S)
+        return self._drive(louder(self._levels, best), CHARGING_S)
 
     def _switches(self) -> SwitchRecord | None:
         found = self._drive(self._levels.guarded(survey_switches(self._ledger)))
@@ -168,16 +173,17 @@ class Procedure:
         made = {"created_utc": utc_now(), "run_id": self._loop.writer.run_id}
         return {"format": FORMAT, "part": part, **made, "conditions": self._conditions}
 
-    def _drive(self, steps: Steps[_Result]) -> _Result:
-        return self._loop.drive(self._timed(steps))
+    def _drive(self, steps: Steps[_Result], least_wait_s: float = 0.0) -> _Result:
+        return self._loop.drive(self._timed(steps, least_wait_s))
 
-    def _timed(self, steps: Steps[_Result]) -> Steps[_Result]:
+    def _timed(self, steps: Steps[_Result], least_wait_s: float) -> Steps[_Result]:
         bench, usual_s = self._loop.bench, self._loop.bench.settling_s
+        wait_s = max(usual_s, least_wait_s)
         with closing(steps):
             try:
                 request = next(steps)
                 while True:
-                    bench.settling_s = request.settling_s if isinstance(request, Timed) else usual_s
+                    bench.settling_s = request.settling_s if isinstance(request, Timed) else wait_s
                     request = steps.send((yield request))
             except StopIteration as end:
                 result: _Result = end.value

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -120,9 +120,13 @@ def tracking_figure(readings: Sequence[Measured]) -> Figure:
 
 
 def above_floor(readings: Sequence[Measured]) -> list[Measured]:
-    """Those predicted and measured within 50 dB of the best. Weaker ones are the meter's offset."""
+    """The readings with a prediction. Far below the best, a power is only the meter's offset."""
     floor_w = _RANGE * max(m.p_dc_w for m in readings)
-    return [m for m in readings if min(m.p_dc_w, m.predicted_p_dc_w or 0) > floor_w]
+    return [
+        replace(m, p_dc_w=max(m.p_dc_w, floor_w), predicted_p_dc_w=max(expected_w, floor_w))
+        for m in readings
+        if (expected_w := m.predicted_p_dc_w) is not None and max(m.p_dc_w, expected_w) > floor_w
+    ]
 
 
 def prediction_figure(predictions: Sequence[Measured]) -> Figure:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from hil.formatting import polar, watts
 from hil.runs.arrays import final_link, stored_channel
-from hil.runs.describe import provenance_fields
+from hil.runs.describe import finding_fields, provenance_fields, tracking_text
 from hil.runs.model import stored_antennas
 from hil.runs.record import RunRecord
 from hil.runs.report import page, plots
@@ -52,6 +52,11 @@ def headline(store: Store, run: RunRecord) -> Iterator[Html]:
         yield element(
             "p", f"The baseline has {BASELINE_DESCRIPTION}. {_uncertainty_note(spread_db)}"
         )
+        if result.tracked is not None:
+            summary = tracking_text(result.tracked)
+            yield element("p", f"Tracking held {summary}. The powers above are those at its end.")
+    if found := finding_fields(run):
+        yield page.fields(found)
     for entry in store.log(run):
         if entry.kind == "warning":
             yield page.alert(entry.text)
@@ -97,7 +102,7 @@ def _predictions(store: Store, run: RunRecord, trace: plots.Trace) -> Iterator[H
     if readings := [m for m in plots.above_floor(readings) if m.purpose != "ramp"]:
         yield element("h2", "Predicted against measured")
         yield page.figure(
-            plots.prediction_figure(readings), f"{caption} Any 50 dB under the best are left out."
+            plots.prediction_figure(readings), f"{caption} The floor is 50 dB under the best."
         )
 
 

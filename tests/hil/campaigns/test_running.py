@@ -9,6 +9,8 @@ import hil
 from drivers.errors import InstrumentFault, RfStateUnknown
 from hil.bench import Bench
 from hil.campaigns.events import PointEnded, PointStarted
+from hil.runs.store import Store
+from models.codebook_file import Codebook, save_codebook
 
 GAINS = 'tx_gain = ["-20 dB", "-15 dB", "-10 dB"]'
 RAIL = """
@@ -247,3 +249,27 @@ def test_simulate_touches_no_instrument_or_positioner_even_on_resume(
     assert hil.resume_run(store=store).simulated
     assert statuses(hil.resume_campaign(store=store)) == ["skipped"] * 3 + ["done"]
     assert not rail.exists()
+
+
+def test_a_recalibration_belongs_to_the_campaign_and_serves_the_points_after_it(campaign, store):
+    path = campaign('[[step]]\n[[step]]\ncalibrate = "rectifier"')
+    before, calibration, after = hil.run_campaign(path, store=store).points
+    assert (calibration.reason, calibration.run.header.kind) == ("rectifier", "calibration")
+    with Store(store) as opened:
+        used = [len(opened.attachments(point.run, "calibration")) for point in (before, after)]
+    assert used == [0, 1]
+    assert after.run.header.options["start_s"] > 0
+    page = hil.write_report(calibration.run.run_id, store=store).read_text(encoding="utf-8")
+    assert calibration.run.result["findings"][0][0] in page
+
+
+def test_a_codebook_sweep_tries_each_files_coders(campaign, tmp_path, store):
+    books = {"a.json": ("01" * 19 + "0",), "b.json": ("10" * 19 + "1", "0" * 39)}
+    for name, coders in books.items():
+        save_codebook(Codebook(coders), tmp_path / name)
+    path = tmp_path / "books.toml"
+    path.write_text(f'bench = "bench.toml"\n[sweep]\nbudget = 40\ncodebook = {list(books)}')
+    for result, coders in zip(
+        hil.run_campaign(path, store=store).runs, books.values(), strict=True
+    ):
+        assert set(coders) <= set(hil.load_run(result.run.run_id, store).tx_coders[:, 0])

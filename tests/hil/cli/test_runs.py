@@ -61,6 +61,7 @@ def test_ctrl_c_gives_130_and_the_command_that_resumes(cli, small_bench, climb, 
         (["run", "bench.toml", "--store", "bench.toml"], "is a file"),
         (["run", "bench.toml", "--strategy", "coherent"], "receiver"),
         (["runs", "show", "abc"], "has no run 'abc'"),
+        (["runs", "resume", "night.toml"], "is a campaign"),
         (["campaign", "status", "night.toml"], "has no campaign"),
     ],
 )

@@ -1,13 +1,17 @@
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import hil
+from hil.runs.arrays import final_link
+from hil.runs.model import stored_link
 from hil.runs.report import write_run_report
 from hil.runs.store import Store
 from hil.runs.uncertainty import gain_uncertainty_db
 from hil.strategies.plan import Outcome, Request
+from models.rectifier import Diode
 
 
 def report(store):
@@ -51,6 +55,21 @@ def test_tracking_has_its_own_figure(run, store, monkeypatch):
     monkeypatch.setattr("hil.runs.search.start_plan", plan)
     run()
     assert "<h2>Tracking</h2>" in report(store)
+
+
+def test_a_refitted_model_is_kept_beside_the_one_that_the_run_began_with(run, store, monkeypatch):
+    setting = hil.Setting(("0" * 39, ""), ("",), (0, 1))
+
+    def plan(name, task):
+        yield Request(setting, "final")
+        refitted = replace(task.link, rectifiers=(Diode(ideality=1.3),))
+        return Outcome(setting, 1e-6, setting, 1e-7, link=refitted)
+
+    monkeypatch.setattr("hil.runs.search.start_plan", plan)
+    run()
+    with Store(store) as opened:
+        links = [read(opened, opened.find("last")) for read in (stored_link, final_link)]
+    assert [link.rectifiers[0].ideality for link in links] == [1.05, 1.3]
 
 
 def test_the_gains_uncertainty_matches_the_scatter_of_the_gain(run, store, monkeypatch):

@@ -16,6 +16,31 @@ os.environ["PYTHONPATH"] = os.pathsep.join(
     filter(None, [str(Path(__file__).parents[1]), os.environ.get("PYTHONPATH")])
 )
 
+# Solver samples that are not ours to publish. The tests that read them say "absent" and skip.
+SAMPLES = Path(__file__).parents[2] / "shared"
+
+
+def pytest_addoption(parser):
+    parser.addoption("--no-skips", action="store_true", help="fail any test that would skip")
+
+
+def _without_skip(report, config):
+    if report.skipped and config.getoption("--no-skips") and not hasattr(report, "wasxfail"):
+        reason = report.longrepr[-1]
+        if SAMPLES.is_dir() or not reason.endswith("absent"):
+            report.outcome, report.longrepr = "failed", f"{reason}, which --no-skips forbids"
+    return report
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    return _without_skip((yield), item.config)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report(collector):
+    return _without_skip((yield), collector.config)
+
 
 @dataclass
 class Finished:
@@ -88,7 +113,7 @@ def libiio():
     try:
         return load("iio")
     except SetupFault:
-        pytest.skip("libiio 0.x is not installed")
+        pytest.skip("libiio 0.x is not installed (apt install libiio0)")
 
 
 @pytest.fixture

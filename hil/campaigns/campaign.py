@@ -14,7 +14,7 @@ import numpy as np
 from hil.bench import BenchSpec, load_bench
 from hil.campaigns.calls import check_call
 from hil.campaigns.points import AXES, Point, value_text
-from hil.campaigns.schema import MAX_POINTS, CampaignFile, Step, Sweep, Version
+from hil.campaigns.schema import MAX_POINTS, CampaignFile, Step, Sweep, parse_campaign
 from hil.runs.calibrations.records import PARTS
 from hil.runs.model import bench_model
 from hil.runs.record import Header
@@ -25,7 +25,7 @@ from hil.runs.variant import all_simulated
 from hil.strategies import DEFAULT_STRATEGY, default_budget
 from models.errors import InputError
 from models.text import MEGABYTE, read_text
-from models.toml_file import key_error, toml_table, validate
+from models.toml_file import key_error
 
 _REFERENCE_READINGS = SETTINGS * REPEATS + 1  # and one on the voltage ramp
 _CALIBRATION_READINGS = 600
@@ -93,12 +93,6 @@ def load_campaign(
     runs = _checked_runs(file, spec, source, warnings)
     points = tuple(replace(p, position=n) for n, p in enumerate(_points(file, runs), 1))
     return Campaign(whole, text, file, spec, bench_path, simulate, points, tuple(warnings))
-
-
-def parse_campaign(text: str, source: str, folder: Path) -> CampaignFile:
-    table = toml_table(text, source)
-    validate(table, Version, source)
-    return validate(table, CampaignFile, source, folder)
 
 
 def derivation(parameters: Mapping[str, Any]) -> dict[str, Any]:

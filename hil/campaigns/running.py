@@ -6,10 +6,11 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from hil.bench import BenchSpec, load_bench
-from hil.campaigns.campaign import Campaign, load_campaign, parse_campaign
+from hil.campaigns.campaign import Campaign, load_campaign
 from hil.campaigns.events import Ask, CampaignEnded, CampaignListener
 from hil.campaigns.ledger import Ledger
 from hil.campaigns.points import Point
+from hil.campaigns.schema import parse_campaign
 from hil.campaigns.status import CampaignStatus, status_of
 from hil.campaigns.worker import Worker
 from hil.formatting import jsonable

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
@@ -16,6 +17,8 @@ from models.toml_file import (
     Section,
     Watts,
     Whole,
+    toml_table,
+    validate,
 )
 from models.units import parse_quantity
 
@@ -127,3 +130,9 @@ class CampaignFile(Version, extra="forbid"):
     sweep: Sweep = Sweep()
     step: tuple[Step, ...] = Field(default=(Step(),), min_length=1, max_length=MAX_POINTS)
     thresholds: Thresholds | None = None
+
+
+def parse_campaign(text: str, source: str, folder: Path) -> CampaignFile:
+    table = toml_table(text, source)
+    validate(table, Version, source)
+    return validate(table, CampaignFile, source, folder)

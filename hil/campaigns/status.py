@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
-from hil.campaigns.campaign import parse_campaign
 from hil.campaigns.ledger import Entry, Ledger
-from hil.campaigns.schema import Thresholds
+from hil.campaigns.points import AXES
+from hil.campaigns.schema import Thresholds, parse_campaign
 from hil.formatting import decibels, watts
 from hil.runs.events import Status
 from hil.runs.record import RunRecord
@@ -65,6 +66,29 @@ class CampaignStatus:
     def count(self, status: str) -> int:
         """How many of the runs are "done", "failed" or "pending"."""
         return sum(result.status == status for result in self.runs)
+
+
+def point_fields(result: PointResult) -> dict[str, Any]:
+    """The same keys for every kind of point, in JSON and in CSV."""
+    point, run = result.point, result.run
+    return {
+        "point": point.position,
+        "kind": point.kind,
+        "label": point.label,
+        "step": point.step,
+        "step_name": point.parameters.get("step_name"),
+        **{axis: point.parameters.get(axis) for axis in AXES},
+        "status": result.status,
+        "attempts": result.attempts,
+        "run_id": run and run.run_id,
+        "started_utc": run and run.started_utc,
+        "readings": run and run.readings,
+        **{key: result.value(key) for key in ("p_dc_w", "baseline_p_dc_w", "optimum_p_dc_w")},
+        "tracked_p_dc_w": run and run.tracked_p_dc_w,
+        "gain_db": result.gain_db,
+        "drift_db": result.value("change_db"),
+        "reason": "" if result.status == "done" else result.reason,
+    }
 
 
 def campaign_status(campaign: PathLike = "last", store: PathLike = DEFAULT_STORE) -> CampaignStatus:

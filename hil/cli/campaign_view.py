@@ -3,22 +3,23 @@
 import sys
 from contextlib import ExitStack, redirect_stdout, suppress
 from pathlib import Path
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import typer
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
 from drivers.errors import BenchFault
-from hil.campaigns.campaign import Campaign
 from hil.campaigns.events import CampaignEnded, CampaignEvent, PointEnded, PointStarted
-from hil.campaigns.export import point_fields
-from hil.campaigns.status import CampaignStatus
+from hil.campaigns.status import CampaignStatus, point_fields
 from hil.cli import output
 from hil.cli.watch import store_flag
 from hil.records import export_run, write_report
 from hil.runs.events import Measured, Warned
 from models.errors import InputError
 from models.units import format_duration
+
+if TYPE_CHECKING:
+    from hil.campaigns.campaign import Campaign
 
 _LISTED = 40
 
@@ -100,7 +101,7 @@ class Display(ExitStack):
         )
 
 
-def print_plan(plan: Campaign, as_json: bool) -> None:
+def print_plan(plan: "Campaign", as_json: bool) -> None:
     for message in plan.warnings:
         output.warn(message)
     if as_json:

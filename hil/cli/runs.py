@@ -14,7 +14,7 @@ from hil.cli.options import (
     StoreOption,
 )
 from hil.cli.replay import replay
-from hil.cli.watch import print_result, result_fields, result_json, watching
+from hil.cli.watch import print_result, result_json, watching
 from hil.formatting import decibels, watts
 
 if TYPE_CHECKING:
@@ -67,7 +67,7 @@ def show(
     run: RunArgument = "last", store: StoreOption = DEFAULT_STORE, as_json: JsonOption = False
 ) -> None:
     """Show a run's result and where it came from."""
-    from hil.runs.describe import finding_fields, provenance_fields
+    from hil.runs.describe import finding_fields, provenance_fields, result_fields
     from hil.runs.result import stored_result
     from hil.runs.store import Store
 

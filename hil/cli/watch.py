@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from hil.cli import output
 from hil.cli.options import DEFAULT_STORE
-from hil.formatting import decibels, polar, watts
+from hil.formatting import watts
 from hil.runs.events import Ended, Event, Listener, Measured, Started, Warned
 from models.units import format_duration
 
@@ -55,6 +55,8 @@ def store_flag(store: Path) -> str:
 
 
 def print_result(result: "Result", store: Path, as_json: bool) -> None:
+    from hil.runs.describe import result_fields
+
     if as_json:
         output.print_json(result_json(result))
         return
@@ -95,27 +97,3 @@ def result_json(result: "Result") -> dict[str, object]:
         "tracked": result.tracked,
     }
     return fields | {key: value for key, value in optional.items() if value is not None}
-
-
-def result_fields(result: "Result") -> Iterator[tuple[str, str]]:
-    from hil.runs.describe import tracking_text
-    from hil.strategies import BASELINE_DESCRIPTION
-
-    yield "DC power", watts(result.p_dc_w)
-    yield "Baseline", f"{watts(result.baseline_p_dc_w)}, measured with {BASELINE_DESCRIPTION}"
-    if result.gain_db is None:
-        yield "Gain", "unknown, because a power is below the meter's noise"
-    else:
-        yield "Gain", f"{decibels(result.gain_db)} over the baseline"
-    if (share := result.share_of_optimum) is not None:
-        optimum = watts(result.optimum_p_dc_w)
-        yield "Optimum", f"{optimum} if the channel were known; the run reached {share:.1%}"
-    yield "Readings", f"{result.readings} ({result.reason})"
-    if result.tracked is not None:
-        yield "Tracking", tracking_text(result.tracked)
-    for name, coder, weight in result.antennas():
-        yield name, (coder or "fixed antenna") + ("" if weight is None else f"  {polar(weight)}")
-    if result.setting.backoff_db:
-        yield "Backoff", f"{result.setting.backoff_db:.1f} dB"
-    if result.channel_file is not None:
-        yield "Channel", str(result.channel_file)

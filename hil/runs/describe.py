@@ -1,11 +1,35 @@
-"""A run's provenance and findings as labelled lines, for the terminal and for reports."""
+"""A run's result, provenance and findings as labelled lines, for the terminal and for reports."""
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from hil.formatting import watts
+from hil.formatting import decibels, polar, watts
 from hil.runs.record import RunRecord
-from hil.strategies.plan import Tracked
+from hil.runs.result import Result
+from models.outcome import BASELINE_DESCRIPTION, Tracked
 from models.units import format_duration, format_quantity
+
+
+def result_fields(result: Result) -> Iterator[tuple[str, str]]:
+    yield "DC power", watts(result.p_dc_w)
+    yield "Baseline", f"{watts(result.baseline_p_dc_w)}, measured with {BASELINE_DESCRIPTION}"
+    if result.gain_db is None:
+        yield "Gain", "unknown, because a power is below the meter's noise"
+    else:
+        yield "Gain", f"{decibels(result.gain_db)} over the baseline"
+    if (share := result.share_of_optimum) is not None:
+        optimum = watts(result.optimum_p_dc_w)
+        yield "Optimum", f"{optimum} if the channel were known; the run reached {share:.1%}"
+    if result.tracked is None:
+        yield "Readings", f"{result.readings} ({result.reason})"
+    else:
+        yield "Readings", f"{result.readings}, tracking included (search: {result.reason})"
+        yield "Tracking", tracking_text(result.tracked)
+    for name, coder, weight in result.antennas():
+        yield name, (coder or "fixed antenna") + ("" if weight is None else f"  {polar(weight)}")
+    if result.setting.backoff_db:
+        yield "Backoff", f"{result.setting.backoff_db:.1f} dB"
+    if result.channel_file is not None:
+        yield "Channel", str(result.channel_file)
 
 
 def tracking_text(tracked: Tracked) -> str:

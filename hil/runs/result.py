@@ -6,7 +6,7 @@ from pathlib import Path
 
 from hil.runs.record import RunRecord, ratio_db, setting_from_json
 from hil.runs.store import Store
-from hil.strategies.plan import Tracked
+from models.outcome import Tracked
 from models.setting import Setting
 
 

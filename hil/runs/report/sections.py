@@ -15,9 +15,9 @@ from hil.runs.report.page import Html, element
 from hil.runs.result import Result, stored_result
 from hil.runs.store import Store
 from hil.runs.uncertainty import gain_text, gain_uncertainty_db
-from hil.strategies import BASELINE_DESCRIPTION
 from models.atomic import write_atomically
 from models.link import REFERENCE_POWER_W
+from models.outcome import BASELINE_DESCRIPTION
 
 _ANTENNAS_IN_A_ROW = 4
 _FEW_PREDICTIONS = 10

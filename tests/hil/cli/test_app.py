@@ -1,3 +1,4 @@
+import gzip
 import runpy
 import subprocess
 import sys
@@ -21,6 +22,18 @@ def test_help_loads_no_heavy_library(tmp_path):
     assert "demo" in ended.stdout
     assert "typer" in loaded
     assert not loaded & {"numpy", "scipy", "numba", "pydantic", "matplotlib", "textual", "pyvisa"}
+
+
+@pytest.mark.parametrize("words", ["runs list", "runs show", "campaign status"])
+def test_looking_at_a_store_loads_no_numerical_library(tmp_path, words):
+    (tmp_path / "hil-runs").mkdir()
+    fixture = CHECKOUT / "tests/hil/runs/format-1.sqlite.gz"
+    (tmp_path / "hil-runs/runs.sqlite").write_bytes(gzip.decompress(fixture.read_bytes()))
+    ended = python("-X", "importtime", "-m", "hil", *words.split(), cwd=tmp_path)
+    loaded = {line.split("|")[-1].strip() for line in ended.stderr.splitlines()}
+    assert "completed" in ended.stdout
+    assert "sqlite3" in loaded
+    assert not loaded & {"numpy", "scipy", "numba", "matplotlib"}
 
 
 @pytest.mark.parametrize("name", ["models.py", "drivers/__init__.py"])

@@ -40,6 +40,15 @@ def shape_error(model, true, volts):
     return 100 * np.ptp(np.log(model.rf_power_w(volts) / true.rf_power_w(volts))) / 4
 
 
+def switch_errors(record, true):
+    for entry, model in zip(record["tx"] + record["rx"], true.tx + true.rx, strict=True):
+        z_on, z_off = (complex(*entry[key]) for key in ("z_on", "z_off"))
+        yield "closed switch (ohm)", abs(z_on - np.mean(model.switches.z_on))
+        yield "open switch (%)", 100 * abs(z_off / np.mean(model.switches.z_off) - 1)
+        yield "switch residual (%)", 100 * entry["residual"]
+        yield "false faults", len(entry["faults"])
+
+
 def errors(folder, case, seed):
     path, given = folder / f"{case}-{seed}.toml", CASES[case][1]
     path.write_text(bench_text(*CASES[case]), encoding="utf-8")
@@ -53,6 +62,7 @@ def errors(folder, case, seed):
     volts, transmitter = rectifier["sweep"]["volts"], found.results["transmitter"]
     yield "readings", found.readings
     yield "highest voltage (mV)", 1e3 * data.volts.max()
+    yield from switch_errors(found.results["switches"], truth.link)
     yield "curve, uncalibrated (%)", shape_error(spec.link.rectifiers[0], true, volts)
     yield "curve, calibrated (%)", shape_error(bench_model(spec).link.rectifiers[0], true, volts)
     yield "tables (1 or 0)", float(rectifier["diode"] is None)

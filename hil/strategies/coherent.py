@@ -8,8 +8,8 @@ from calibration.coherent import LEAST_REFERENCES, CoherentEstimator
 from hil.optimize.problem import Candidate, Problem
 from hil.optimize.search import Search
 from hil.optimize.starts import singular_starts
+from hil.strategies.adaptive import adaptive
 from hil.strategies.ledger import Ledger
-from hil.strategies.model_free import sebo_from
 from hil.strategies.pilot_design import spanning_pilots
 from hil.strategies.plan import Request, Steps
 from hil.strategies.result import Found
@@ -50,9 +50,9 @@ def coherent(ledger: Ledger) -> Steps[Found]:
         if estimator.misfit > _MOST_MISFIT:
             ledger.task.warn(
                 f"the pilots lie {estimator.misfit:.0%} off the antenna model: check the antenna "
-                "file and run `hil calibrate`. The search goes on without the model"
+                "file and run `hil calibrate`. The search goes on as `adaptive`"
             )
-            return (yield from sebo_from(ledger, ledger.ranked()[0].setting))
+            return (yield from adaptive(ledger))
         problem = Problem(link, estimator.mean(), REFERENCE_POWER_W)
         best = search.solve(problem, effort, [best, *singular_starts(problem, search.pools)])
     rival = search.ascend(Problem(link, estimator.least_squares(), REFERENCE_POWER_W), best)

@@ -34,34 +34,38 @@ from models.setting import Reading, Setting
 _PURPOSE = "switches"
 _SCOUTS = 10
 _READINGS_PER_SWITCH = 3.4
+# A sounding cut shorter than this would miss faults.
+_LEAST_SHARE = 0.75
 _CLIMB_STEPS = 400
 # Past these shares of the amplitude, a fit says nothing.
 _MOST_NOISE = 0.25
 _MOST_MISFIT = 0.25
 
 
-def survey_readings(link: Link) -> int:
-    models = (*link.tx, *link.rx)
-    return sum(max(_length(models[a]) for a in batch) for batch in _batches(link)) + _SCOUTS + 1
+def survey_switches(ledger: Ledger, kept: int = 0) -> Steps[tuple[SwitchValues | None, ...]]:
+    """What was found for each antenna, transmit ones first: None if it is fixed or did not fit.
 
-
-def survey_switches(ledger: Ledger) -> Steps[tuple[SwitchValues | None, ...]]:
-    """What was found for each antenna, transmit ones first: None if it is fixed or did not fit."""
+    The soundings are shortened if that is needed to leave `kept` readings of the budget.
+    """
     link, rng = ledger.task.link, ledger.task.rng
     models = (*link.tx, *link.rx)
     found: list[SwitchValues | None] = [None] * len(models)
-    batches = _batches(link)
+    batches = survey_batches(link)
     if not batches:
         return tuple(found)
     scouts = {a: matched_coders(models[a], rng) for batch in batches for a in batch}
     held = alone(baseline_coders(link), batches[0][0])
     held = loudest(ledger, (yield from sound(ledger, held, scouts, _SCOUTS, _PURPOSE)))
     known: Guess | None = None
-    for batch in batches:
+    lengths = [max(_length(models[a]) for a in batch) for batch in batches]
+    share = float(np.clip((ledger.remaining - kept - 1) / sum(lengths), _LEAST_SHARE, 1.0))
+    for batch, length in zip(batches, lengths, strict=True):
         starts = {
             a: known.shared_with(models[a]) if known else Guess.sound(models[a]) for a in batch
         }
-        fits, readings = yield from _survey(ledger, alone(held, batch[0]), starts)
+        fits, readings = yield from _survey(
+            ledger, alone(held, batch[0]), starts, int(share * length)
+        )
         held = loudest(ledger, readings)
         for antenna, fit in fits.items():
             if _usable(ledger, antenna, fit):
@@ -83,11 +87,10 @@ def best_coder(fit: Fit, rng: np.random.Generator) -> str:
 
 
 def _survey(
-    ledger: Ledger, held: Setting, guesses: dict[int, Guess]
+    ledger: Ledger, held: Setting, guesses: dict[int, Guess], total: int
 ) -> Steps[tuple[dict[int, Fit], list[Reading]]]:
     """Two halves: what the first shows picks more telling coders for the second."""
     link, rng = ledger.task.link, ledger.task.rng
-    total = max(_length(guess.model) for guess in guesses.values())
     readings: list[Reading] = []
     for count in (total // 2, total - total // 2):
         sources = {a: mixed_coders(guess.applied(), rng) for a, guess in guesses.items()}
@@ -129,7 +132,8 @@ def _values(fit: Fit) -> SwitchValues:
     return SwitchValues(z_on, z_off, z_zero, z_one, guess.drives, guess.faults(), measured, fitted)
 
 
-def _batches(link: Link) -> list[Sequence[int]]:
+def survey_batches(link: Link) -> list[Sequence[int]]:
+    """The pixel antennas in the order of their soundings, with those sounded together."""
     tx = [m for m, model in enumerate(link.tx) if model.switch_count]
     rx = [len(link.tx) + n for n, model in enumerate(link.rx) if model.switch_count]
     receiving = [rx] if rx and link.combining == "dc" else [[n] for n in rx]

@@ -10,6 +10,7 @@ from calibration.compression import Compression, fit_compression
 from calibration.rectifier_fit import RectifierFit
 from calibration.sweep import CLEAR_OF_NOISE, monotone_table
 from calibration.transmitter_fit import fringe, leakage
+from hil.strategies.calibration_budget import CHANNEL_READINGS
 from hil.strategies.levels import Levels
 from hil.strategies.model_free import flipped
 from hil.strategies.plan import Steps
@@ -67,8 +68,8 @@ class TransmitterSurvey:
             for m in heard:
                 relation = yield from self._relation(strong, m, heard[0])
                 leak = yield from self._leakage(strong, m)
-                curve = yield from self._gain(solos[m])
-                fits[m] = ChannelFit(heard[0], *relation, *leak, *curve)
+                compression, levels, gains = yield from self._gain(solos[m])
+                fits[m] = ChannelFit(heard[0], *relation, *leak, compression, levels, gains)
         return fits
 
     def _volts(self, reading: Reading) -> float:
@@ -94,7 +95,9 @@ class TransmitterSurvey:
         best = yield from levels.measure(alone(strong, m), "channel")
         shares = {r: abs(r.setting.tx_weights[m]) ** 2 for r in levels.ledger.readings}
         known = max(shares, key=lambda r: shares[r] * levels.volts(r)[self._n]).setting.tx_coders[m]
-        for attempt in range(_COAXING_TRIES if coder else 0):
+        count = len(strong.tx_weights)
+        spare = (levels.ledger.remaining - CHANNEL_READINGS * count) // (count - m)
+        for attempt in range(min(_COAXING_TRIES, max(spare, 1)) if coder else 0):
             if self._volts(best) > _GOOD_OVER_NOISE * self._noise_v:
                 break
             trial = flipped(best.setting.tx_coders[m], 1, levels.ledger.task.rng)

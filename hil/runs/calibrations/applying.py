@@ -14,10 +14,12 @@ from hil.runs.calibrations.folder import CalibrationFile, same_frequency
 from hil.runs.calibrations.records import (
     AntennaEntry,
     Conditions,
+    FaultEntry,
     RectifierRecord,
     SwitchRecord,
     TransmitterRecord,
 )
+from hil.runs.calibrations.summary import fault_text
 from models.link import Link
 from models.pattern import PatternModel
 from models.switches import Switches
@@ -45,6 +47,7 @@ def calibrated(
         if isinstance(record, SwitchRecord):
             tx, rx = (_with_switches(spec, record, end, changes.append) for end in _ENDS)
             link = replace(link, tx=tx, rx=rx)
+            warnings += _fault_warnings(spec, record)
         elif isinstance(record, RectifierRecord):
             link = _with_rectifiers(link, spec, record, changes.append)
         elif isinstance(record, TransmitterRecord):
@@ -93,6 +96,37 @@ def compression_warnings(spec: BenchSpec, record: TransmitterRecord) -> list[str
     ]
 
 
+def _fault_warnings(spec: BenchSpec, record: SwitchRecord) -> list[str]:
+    """A repair changes nothing that a run can see, so it says which faults it takes for granted."""
+    texts = []
+    for end in _ENDS:
+        entries = dict(enumerate(getattr(record, end)))
+        for index, wired in _ends(spec, end).items():
+            entry = entries.get(index)
+            if entry is not None and _applies(record.conditions, end, index, wired, entry):
+                left = [fault for fault in entry.faults if not _corrected(fault, entry, wired)]
+                texts += [f"{end.upper()} {index}: {fault_text(entry, fault)}" for fault in left]
+    remedy = "After a repair: hil calibrate BENCH switches"
+    return [f"the calibration steers around faults ({'; '.join(texts)}). {remedy}"] * bool(texts)
+
+
+def _corrected(fault: FaultEntry, entry: AntennaEntry, wired: End) -> bool:
+    """Whether the bench file has since been made to agree with the wiring."""
+    if fault.kind == "inverted":
+        return closed_level(wired) != entry.closed_level
+    listed = [str(pin) for pin in wired.switches.pins]
+    crossed = {pin.pin for pin in entry.pins if listed[pin.switch] != pin.pin}
+    return fault.kind == "swapped" and crossed.isdisjoint(fault.pins)
+
+
+def _same_pins(entry: AntennaEntry, wired: End) -> bool:
+    return {pin.pin for pin in entry.pins} == set(map(str, wired.switches.pins))
+
+
+def _applies(made: Conditions, end: _End, index: int, wired: End, entry: AntennaEntry) -> bool:
+    return _same_pins(entry, wired) and _same_antenna(made, end, index, wired)
+
+
 def _ends(spec: BenchSpec, end: _End) -> dict[int, End]:
     """The active antennas by their number in the bench file."""
     if end == "tx":
@@ -125,11 +159,10 @@ def _with_switches(
     ):
         entry: AntennaEntry | None = entries.get(index)
         if entry is not None and model.switch_count:
-            same_pins = {p.pin for p in entry.pins} == set(map(str, wired.switches.pins))
-            if same_pins and _same_antenna(record.conditions, end, index, wired):
+            if _applies(record.conditions, end, index, wired, entry):
                 model = _by_pin(model, wired, entry)
             else:
-                cause = "" if same_pins else " is on other pins, and"
+                cause = "" if _same_pins(entry, wired) else " is on other pins, and"
                 note(f"{end.upper()} {index}{cause} gets only the typical switch values")
                 model = replace(model, switches=Switches(entry.z_on, entry.z_off))
         models.append(model)

@@ -24,6 +24,7 @@ from hil.runs.calibrations.records import (
 from hil.runs.calibrations.summary import fault_text, named_antennas
 from hil.runs.database import utc_now
 from hil.runs.loop import Loop
+from hil.strategies.calibration_budget import after_switches, calibration_budget
 from hil.strategies.ledger import Ledger
 from hil.strategies.levels import Levels
 from hil.strategies.plan import Steps, Task
@@ -37,8 +38,6 @@ from models.units import format_quantity
 _Result = TypeVar("_Result")
 
 ZERO_READINGS = 8
-# The stages bound their own readings.
-_NO_BUDGET = 10**9
 _DRIFT, _METER_DISAGREEMENT, _LEAST_VISIBILITY = 0.03, 0.15, 0.7
 _LOUDER = "raise tx_gain or nplc, or move the antennas closer"
 
@@ -46,7 +45,7 @@ _LOUDER = "raise tx_gain or nplc, or move the antennas closer"
 class Procedure:
     def __init__(self, loop: Loop, conditions: Conditions, rng: np.random.Generator) -> None:
         self._loop, self._spec, self._conditions = loop, loop.bench.spec, conditions
-        self._ledger = Ledger(Task(loop.link, _NO_BUDGET, rng, loop.warn))
+        self._ledger = Ledger(Task(loop.link, calibration_budget(loop.link), rng, loop.warn))
         self._levels = Levels(self._ledger, self._spec.file.limits.max_dc_voltage or math.inf)
 
     def records(
@@ -54,9 +53,11 @@ class Procedure:
     ) -> Iterator[Record]:
         """Each part's record as soon as it is known. A part too weak to measure has none."""
         start, surveyed = self._prepare(), None
-        if "switches" in parts and (surveyed := self._switches()):
+        only_switches = list(parts) == ["switches"]
+        kept = 0 if only_switches else after_switches(self._loop.link)
+        if "switches" in parts and (surveyed := self._switches(kept)):
             yield surveyed
-        if list(parts) == ["switches"]:
+        if only_switches:
             return
         if surveyed is None:
             self._drive(find_strong(self._levels, start))
@@ -92,8 +93,8 @@ class Procedure:
         best = self._drive(self._levels.scout(), CHARGING_S)
         return self._drive(louder(self._levels, best), CHARGING_S)
 
-    def _switches(self) -> SwitchRecord | None:
-        found = self._drive(self._levels.guarded(survey_switches(self._ledger)))
+    def _switches(self, kept: int) -> SwitchRecord | None:
+        found = self._drive(self._levels.guarded(survey_switches(self._ledger, kept)))
         if not any(found):
             return None
         wiring = self._spec.wiring

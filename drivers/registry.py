@@ -27,6 +27,11 @@ class Driver(Instrument, Protocol):
     def __init__(self, options: Any, duty: Duty) -> None: ...
 
 
+def built_in_keys() -> set[str]:
+    """Every key that one of our drivers takes."""
+    return {key for name in _BUILT_IN for key in find_driver(name).options_type.model_fields}
+
+
 def find_driver(name: str) -> type[Driver]:
     if name in _BUILT_IN:
         entry = EntryPoint(name, _BUILT_IN[name], ENTRY_POINT_GROUP)

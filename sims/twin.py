@@ -4,8 +4,11 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import ClassVar
 
+from pydantic import model_validator
+
 from drivers.options import BoardOptions, MeterOptions, Name, Options, RadioOptions
 from drivers.protocols import Duty
+from drivers.registry import built_in_keys
 from drivers.samples import UNIT_WEIGHT, quantise
 from sims.radio import Drive
 from sims.sensors import MeterInput, ReceiverInput
@@ -15,15 +18,17 @@ _CAPTURE_S = 0.005
 
 
 class TwinOptions(RadioOptions, BoardOptions, MeterOptions):
-    """Addresses are accepted and unused, so that changing `driver` alone simulates an instrument.
-
-    `model` is the instrument that `hil serve` imitates.
-    """
+    """`model` is the instrument that `hil serve` imitates."""
 
     model: Name | None = None
-    uri: str | None = None
-    port: str | None = None
-    resource: str | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_unused_keys(cls, table: dict[str, object]) -> dict[str, object]:
+        """The real drivers' keys may stay, so that changing `driver` alone simulates one."""
+        others = table.keys() - cls.model_fields.keys()
+        unused = others and others & built_in_keys()
+        return {key: value for key, value in table.items() if key not in unused}
 
 
 class Twin:

@@ -161,6 +161,7 @@ class Bench:
     ) -> Measurement:
         self._check_running()
         self._apply(applied, levels)
+        self._check_running()
         self.wait(self._changed_s + self.settling_s - self._clock.now())
         volts = self._read_volts()
         over = self._governor.exceeded(volts)

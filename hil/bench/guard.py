@@ -39,9 +39,13 @@ class Guard:
         }
         self._process: subprocess.Popen[bytes] | None = None
 
+    @property
+    def needed(self) -> bool:
+        return bool(self._orders)
+
     def start(self) -> None:
         """Returns once the guardian is armed, and so once any killed run's has finished."""
-        if not self._orders:
+        if not self.needed:
             return
         apart = getattr(subprocess, "CREATE_NO_WINDOW", 0)  # its own console, on Windows
         self._process = process = subprocess.Popen(

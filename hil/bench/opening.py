@@ -36,6 +36,7 @@ def open_bench(
         custody.closers.append(bench.close)
         for member in parts.members:
             member.connect()
+            custody.watch()
         yield bench
 
 
@@ -61,7 +62,7 @@ def _custody(
 ) -> Iterator[_Custody]:
     names = dict.fromkeys(member.name for member in members)
     guard = Guard(spec, names, tell)
-    with Interrupts() as interrupts, _locked(spec, names) as locks:
+    with Interrupts(suspendable=not guard.needed) as interrupts, _locked(spec, names) as locks:
 
         def watch() -> None:
             interrupts.deliver()

@@ -2,13 +2,15 @@
 
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from drivers.errors import RfStateUnknown
 from drivers.locks import InstrumentLock
 from drivers.protocols import Duty, Transmitter
 from drivers.registry import find_driver
-from hil.bench.instruments import read_instrument
+from hil.bench.instruments import InstrumentSpec, read_instrument
 from hil.bench.schema import InstrumentTables
 from hil.bench.station import Member, silence_all
 from models.errors import InputError
@@ -26,7 +28,7 @@ def make_safe(path: Path | str) -> list[str]:
     radios, unreadable = [], []
     for name, table in read_toml(path, InstrumentTables).instruments.items():
         try:
-            instrument = read_instrument(name, table, str(path), Path(path).absolute().parent)
+            instrument = _read_leniently(name, table, Path(path))
         except InputError as error:
             if _may_transmit(table.get("driver")):
                 unreadable.append(str(error))
@@ -45,6 +47,30 @@ def make_safe(path: Path | str) -> list[str]:
         muted = f" ({', '.join(radio.name for radio in radios)} muted)" if radios else ""
         raise RfStateUnknown(f"RF state unknown{muted}: {'; '.join(unreadable)}")
     return [radio.name for radio in radios]
+
+
+def _read_leniently(name: str, table: dict[str, Any], path: Path) -> InstrumentSpec:
+    """Leaves out each key that is wrong, so long as the required ones say where the radio is."""
+
+    def read(keys: Sequence[str]) -> InstrumentSpec:
+        chosen = {key: table[key] for key in keys if key in table}
+        return read_instrument(name, chosen, str(path), path.absolute().parent)
+
+    try:
+        return read(list(table))
+    except InputError:
+        if not _may_transmit(table.get("driver")):
+            raise
+        with suppress(InputError):
+            fields = find_driver(str(table.get("driver"))).options_type.model_fields
+            if keys := [key for key, field in fields.items() if field.is_required()]:
+                keys.append("driver")
+                for key in table:
+                    with suppress(InputError):
+                        read([*keys, key])
+                        keys.append(key)
+                return read(keys)
+        raise
 
 
 def _insist(radios: Sequence[Member]) -> None:

@@ -1,9 +1,11 @@
 """Signals while a bench is open: the first unwinds the program, and none can stop the muting."""
 
 import math
+import os
 import signal
 import threading
 import time
+from contextlib import suppress
 from types import FrameType, TracebackType
 from typing import Any, Self
 
@@ -17,9 +19,11 @@ class Interrupts:
 
     A program's own handler is still called, and a signal that it ignores (nohup) stays ignored.
     Python allows handlers only in the main thread; elsewhere the guardian is the protection.
+    Unless it is `suspendable`, Ctrl-Z is refused: a suspended process could mute nothing.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, *, suspendable: bool = True) -> None:
+        self._suspend = None if suspendable else getattr(signal, "SIGTSTP", None)
         self._previous: dict[int, Any] = {}
         self._raised_s = -math.inf
         self._held = False
@@ -30,6 +34,8 @@ class Interrupts:
             for number in (getattr(signal, name) for name in _NAMES if hasattr(signal, name)):
                 if signal.getsignal(number) not in (signal.SIG_IGN, None):
                     self._previous[number] = signal.signal(number, self._handle)
+            if self._suspend and signal.getsignal(self._suspend) == signal.SIG_DFL:
+                self._previous[self._suspend] = signal.signal(self._suspend, _refuse_suspension)
         return self
 
     def __exit__(
@@ -57,7 +63,7 @@ class Interrupts:
     def _handle(self, number: int, frame: FrameType | None) -> None:
         if time.monotonic() - self._raised_s < _UNWINDING_S:
             return
-        if self._held or _in_finaliser(frame):
+        if self._held or _unsafe_to_raise(frame):
             self._pending = number
         else:
             self._act(number, frame)
@@ -71,8 +77,19 @@ class Interrupts:
             raise
 
 
-def _in_finaliser(frame: FrameType | None) -> bool:
-    """Python drops an exception raised there, and libiio closes each buffer in one."""
-    while frame is not None and frame.f_code.co_name != "__del__":
+def _refuse_suspension(number: int, frame: FrameType | None) -> None:
+    with suppress(OSError):
+        os.write(2, b"Ctrl-Z is ignored, as it would leave the radio on. Ctrl-C mutes and stops.\n")
+
+
+def _unsafe_to_raise(frame: FrameType | None) -> bool:
+    """Python drops an exception raised in a finaliser, where libiio closes each buffer.
+
+    One raised in a libiio constructor would leave a buffer open that nothing can close.
+    """
+    while frame is not None:
+        function, module = frame.f_code.co_name, frame.f_globals.get("__name__")
+        if function == "__del__" or (function, module) == ("__init__", "iio"):
+            return True
         frame = frame.f_back
-    return frame is not None
+    return False

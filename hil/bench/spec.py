@@ -120,6 +120,12 @@ class BenchSpec:
         twins = [name for name in self.duties if self.instruments[name].simulated]
         if twins and not all(out.meter in twins for out in self.wiring.outputs):
             found.append(f"a real meter cannot sense what is simulated ({', '.join(twins)})")
+        radios = [tx.radio for tx in self.wiring.tx if tx.radio not in twins]
+        if radios and any(out.meter in twins for out in self.wiring.outputs):
+            found.append(
+                f"{radios[0]} is not simulated but a meter is, so max_dc_voltage cannot protect "
+                "a real rectifier"
+            )
         return tuple(dict.fromkeys(found))
 
     def pin_name(self, end: Literal["tx", "rx"], antenna: int, switch: int) -> str:

@@ -31,8 +31,13 @@ CONTROLLER = """
 import signal, sys, hil
 signal.signal(signal.SIGINT, signal.default_int_handler)
 signal.signal(signal.SIGHUP, signal.SIG_DFL)
+signal.signal(signal.SIGTSTP, signal.SIG_DFL)
+signal.alarm(120)  # so that a test which waits in vain fails
+def tell(event):
+    if isinstance(event, hil.Warned):
+        print(event.message, file=sys.stderr, flush=True)
 try:
-    with hil.manual_run(sys.argv[1], store=sys.argv[2]) as run:
+    with hil.manual_run(sys.argv[1], store=sys.argv[2], on_event=tell) as run:
         while True:
             for weight in (1, 0.5j):
                 print(run.measure(hil.Setting(("",), ("",), (weight,))).index, flush=True)
@@ -96,6 +101,13 @@ def test_a_second_ctrl_c_cannot_cut_the_muting_short(controller):
     assert controller.ending() == (130, "", "interrupted")
 
 
+def test_ctrl_z_cannot_suspend_a_controller_with_its_radio_on(controller):
+    controller.send_signal(signal.SIGTSTP)
+    assert "Ctrl-Z is ignored" in controller.stderr.readline()
+    controller.terminate()
+    assert controller.ending() == (130, "", "interrupted")
+
+
 def test_a_full_disk(controller):
     import resource
 
@@ -136,6 +148,22 @@ def test_signals_are_put_off_while_held_and_handlers_are_given_back():
         signal.raise_signal(signal.SIGTERM)
         steps.append("muted")
     assert (steps, signal.getsignal(signal.SIGTERM)) == (["muted"], before)
+
+
+def test_a_signal_cannot_leave_a_libiio_buffer_half_made(serve, libiio, mocker):
+    served, create = serve(BENCH), libiio._create_buffer
+
+    def interrupted(*arguments):
+        buffer = create(*arguments)
+        signal.raise_signal(signal.SIGTERM)
+        return buffer
+
+    mocker.patch.object(libiio, "_create_buffer", interrupted)
+    destroy = mocker.spy(libiio, "_buffer_destroy")
+    with pytest.raises(KeyboardInterrupt), open_bench(load_bench(served.path)) as bench:
+        before = served.readings
+        bench.measure(hil.Setting(("",), ("",), (1,)))
+    assert (destroy.call_count, served.readings, served.silent) == (1, before, True)
 
 
 def test_a_signal_that_lands_in_a_finaliser_is_not_lost():

@@ -106,3 +106,13 @@ def test_what_is_allowed_but_probably_not_meant_is_a_warning():
     for phrase in ("spare is not wired", "was solved at 2.4", "a real meter cannot sense"):
         assert phrase in found
     assert parse_bench(DEMO_TEXT).warnings == ()
+    (warning,) = parse_bench(edited((RADIO, 'driver = "pluto"\nuri = "ip:127.0.0.1:1" #'))).warnings
+    assert "max_dc_voltage cannot protect" in warning
+
+
+def test_changing_the_driver_alone_simulates_an_instrument():
+    meter = 'driver = "sim"\nresource = "ASRL1"\nrange = "2 V"\nbaud = 19200\nprofile = "2000" #'
+    radio = 'driver = "sim"\nuri = "ip:127.0.0.1:1"\nrx_gain = "30 dB" #'
+    assert parse_bench(edited((METER, meter), (RADIO, radio))).simulated
+    with pytest.raises(InputError, match=r"instruments\.meter\.rnage"):
+        parse_bench(edited((METER, meter.replace("range", "rnage"))))

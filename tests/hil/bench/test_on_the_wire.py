@@ -67,7 +67,10 @@ def test_hil_run_stores_the_readings_that_the_twins_give(serve, cli, layout):
 
 
 def test_fault_matrix(serve, tmp_path):
-    served, rng = serve(wire_bench("2x2 dc", 0.5, noiseless=True)), np.random.default_rng(0)
+    # A restart turns the carrier against the leakage, which the twin knows nothing of.
+    text = wire_bench("2x2 dc", 0.5, noiseless=True)
+    text = text.replace("transmitter = {", "transmitter = { leakage = -200,")
+    served, rng = serve(text), np.random.default_rng(0)
     kinds = ("timeout", "late", "garbage", "truncated", "disconnect", "reboot")
     targets = {"radio": "WRITEBUF", "numato": "writeall", "chain": " W "}
     taken, faults = [], []
@@ -83,6 +86,7 @@ def test_fault_matrix(serve, tmp_path):
     assert [fault.struck for fault in faults] == [1] * 30
     assert readings[-len(taken) :] == taken
     assert wrong_readings(served.spec, 0, readings) == []
+    assert len(wrong_readings(served.spec, 1, taken)) == len(taken), "each could have been wrong"
     for name in served.devices:
         assert sum(entry.text.startswith(f"{name}: ") for entry in log) >= len(kinds)
     assert served.silent
@@ -205,10 +209,10 @@ def test_real_radio_and_boards_can_drive_a_simulated_meter(serve):
     text = served.path.read_text()
     text = text[: text.index("[instruments.meter]")] + '[instruments.meter]\ndriver = "sim"'
     mixed, rng = parse_bench(text + NOISELESS), np.random.default_rng(0)
-    setting = random_setting(mixed, rng)
+    volts = []
     with open_bench(mixed) as bench:
-        while (taken := bench.measure(setting)).ramping:
-            pass
-        assert served.rf_on
-        assert taken.volts == pytest.approx(served.world.mean_volts(1, 1), abs=1e-5)
-        assert taken.volts[0] > 1e-4
+        for _ in range(12):
+            volts += bench.measure(random_setting(mixed, rng)).volts
+            assert served.rf_on
+            assert volts[-1] == pytest.approx(served.world.mean_volts(1, 1)[0], abs=1e-5)
+    assert max(volts) > 1e-4

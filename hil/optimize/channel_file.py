@@ -26,6 +26,11 @@ def load_channel(path: str | os.PathLike[str], link: Link, power_w: float) -> Co
     check_file(file, LIMIT_BYTES)
     with file.open("rb") as stream:
         head = stream.read(6)
+    if file.suffix.lower() in (".csv", ".txt"):
+        raise InputError(
+            f"{path}: a channel is read from .npy, .npz or .mat, not from text: write it with "
+            "numpy.save, or with save in MATLAB"
+        )
     array = _read_npy(file) if head == b"\x93NUMPY" or file.suffix == ".npy" else _read_named(file)
     try:
         return checked_channel(array, link, power_w)

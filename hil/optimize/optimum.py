@@ -2,7 +2,6 @@
 
 import math
 import os
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -21,7 +20,7 @@ from hil.optimize.continuous.tuning import ReactanceProblem
 from hil.optimize.pool import best_gain_coder
 from hil.optimize.problem import Candidate, Problem
 from hil.optimize.search import stock_pools
-from hil.optimize.setup import Setup, with_implied
+from hil.optimize.setup import Setup, warn_of_idle, with_implied
 from hil.optimize.solve import solve_binary
 from hil.optimize.starts import best_of, with_coders
 from models.arrays import Complexes, Reals
@@ -70,8 +69,7 @@ def read_setup(settings: Mapping[str, Any]) -> Setup:
     """Check settings that a caller gave, and warn of any that have no effect."""
     given = {key: value for key, value in settings.items() if value is not None}
     setup = validate(with_implied(given), Setup, "")
-    for key in sorted(setup.idle_keys() & given.keys()):
-        warnings.warn(f"{key} has no effect with these settings", stacklevel=3)
+    warn_of_idle(setup.idle_keys() & given.keys())
     return setup
 
 

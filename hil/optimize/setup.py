@@ -1,7 +1,8 @@
 """What to optimise and how: the one list of settings that commands, study files and calls share."""
 
 import math
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -182,6 +183,11 @@ def with_implied(settings: Mapping[str, Any]) -> dict[str, Any]:
     implied = {"codebook": "codebook", "codebook_size": "codebook", "design": "codebook"}
     codings = [coding for key, coding in {**implied, "coder": "fixed"}.items() if key in settings]
     return {"coding": codings[0], **settings} if codings else dict(settings)
+
+
+def warn_of_idle(keys: Iterable[str]) -> None:
+    for key in sorted(keys):
+        warnings.warn(f"{key} has no effect with these settings", stacklevel=4)
 
 
 @lru_cache(maxsize=8)

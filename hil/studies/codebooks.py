@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from hil import __version__
+from hil.optimize.setup import warn_of_idle
 from hil.studies.answers import open_answers
 from hil.studies.batches import Progress, Resources, complete, distinct
 from hil.studies.results import table
@@ -49,15 +50,15 @@ def train_codebook(
     check_workers(workers, scheduler)
     recipe = {"coding": "codebook", "design": design, "codebook_size": size}
     case = validate({**_EFFORT, **_given(settings), **recipe}, Case, "")
+    recorded = _RECORDED - case.idle_keys()
+    if case.design == "kmeans":
+        recorded = Case.model_fields.keys() - case.idle_keys() - _NOT_TRAINED_ON
+    warn_of_idle(_given(settings).keys() - recorded - {"antenna"})
     task = designing_for(case, validate({"seed": seed}, StudyFile, "").seed)
     with open_answers(Path(store)) as answers:
         complete(distinct([task]), answers, Resources(workers, scheduler, on_progress))
         coders = tuple(answers.read(task.key, 1)[0])
-    training = case.model_dump(
-        mode="json",
-        include=None if case.design == "kmeans" else _RECORDED,
-        exclude=case.idle_keys() | _NOT_TRAINED_ON,
-    )
+    training = case.model_dump(mode="json", include=recorded)
     training |= {"seed": seed, "version": __version__}
     save_codebook(Codebook(coders, case.pixel_antenna().fingerprint, training), Path(output))
     return coders

@@ -3,11 +3,19 @@
 import cmath
 import dataclasses
 import math
+import re
 from collections.abc import Mapping
 from pathlib import PurePath
 from typing import Any
 
 from models.units import format_quantity
+
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
+
+
+def printable(text: object) -> str:
+    """Without the control characters that a terminal would obey, or bytes that are not text."""
+    return _CONTROL.sub("?", str(text))
 
 
 def watts(power_w: float | None) -> str:

@@ -17,6 +17,7 @@ from models.errors import InputError
 COMMANDS: tuple[str, ...] = (
     # One command a line, in the order of `hil --help`.
     "demo",
+    "tui",
     "init",
     "calibrate",
     "run",

@@ -20,9 +20,8 @@ from rich.progress import (
 from rich.table import Table
 from rich.text import Text
 
-from hil.formatting import jsonable
+from hil.formatting import jsonable, printable
 
-_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 # Laying a table out to the terminal's width takes about a millisecond a row.
 _LONG_TABLE = 100
 
@@ -37,7 +36,7 @@ def console(*, stderr: bool = False) -> Console:
 
 def plain(text: object, style: str = "") -> Text:
     """`text` without the control characters that a terminal would obey."""
-    return Text(_CONTROL.sub("?", str(text)), style=style)
+    return Text(printable(text), style=style)
 
 
 def quoted(path: object) -> str:
@@ -114,7 +113,7 @@ def _tell(*parts: Text) -> None:
 
 
 def _print_unwrapped(rows: Sequence[Sequence[object]]) -> None:
-    lines = [[_CONTROL.sub("?", str(cell)).replace("\n", " ") for cell in row] for row in rows]
+    lines = [[printable(cell).replace("\n", " ") for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     print("\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines), flush=True)
 

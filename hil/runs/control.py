@@ -54,10 +54,12 @@ class Control:
 
     @contextmanager
     def attached(self, bench: Bench) -> Iterator[None]:
-        """For the loop: let this control mute `bench` while it is open."""
-        with self._changed:
-            self._bench, self._muted = bench, False
+        """For the loop: let this control mute `bench` while it is open, and now if paused."""
         try:
+            with self._changed:
+                self._bench, self._muted = bench, False
+                if self._paused or self._stopped:
+                    self._mute()
             yield
         finally:
             with self._changed:

@@ -1,0 +1,179 @@
+"""The frame around the tabs, and the keys that work everywhere."""
+
+import asyncio
+import time
+from typing import ClassVar
+
+from textual import events, work
+from textual.app import App, ComposeResult
+from textual.binding import Binding, BindingType
+from textual.driver import Driver
+from textual.message import Message
+from textual.widgets import ContentSwitcher, Footer, Input, Tab, Tabs
+
+from hil.tui import jobs
+from hil.tui.desk import Desk
+from hil.tui.dialogs import Dialog
+from hil.tui.help import HelpDialog, LogDialog
+from hil.tui.panes.antennas import AntennasPane
+from hil.tui.panes.calibration import CalibrationPane
+from hil.tui.panes.campaigns import CampaignsPane
+from hil.tui.panes.doctor import DoctorPane
+from hil.tui.panes.history import HistoryPane
+from hil.tui.panes.manual import ManualPane
+from hil.tui.panes.pane import Pane
+from hil.tui.panes.run import RunPane
+from hil.tui.resuming import offer_campaign, offer_run
+from hil.tui.widgets.fields import NumberInput
+from hil.tui.widgets.status import Alert, Notice, StatusBar
+
+PANES: tuple[type[Pane], ...] = (
+    RunPane,
+    AntennasPane,
+    ManualPane,
+    DoctorPane,
+    CalibrationPane,
+    CampaignsPane,
+    HistoryPane,
+)
+# How long quitting waits for a hung instrument or a computing strategy to let go of the bench.
+CLOSING_S = 10.0
+_FRAME_S = 0.1
+
+
+class BenchApp(App[None]):
+    TITLE = "pixel-wpt-hil"
+    CSS_PATH = "app.tcss"
+    ENABLE_COMMAND_PALETTE = False
+    AUTO_FOCUS = None
+    HORIZONTAL_BREAKPOINTS = [(0, "-narrow"), (120, "-wide")]  # noqa: RUF012
+    VERTICAL_BREAKPOINTS = [(0, "-short"), (38, "-tall")]  # noqa: RUF012
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("space", "mute", "Mute", priority=True),
+        Binding("r", "start", "Start"),
+        Binding("p", "pause", "Pause"),
+        Binding("s", "stop", "Stop", priority=True),
+        Binding("l", "log", "Log"),
+        Binding("t", "change_theme", "Theme"),
+        Binding("question_mark", "help", "Help", priority=True),
+        Binding("q", "quit", "Quit", priority=True),
+        Binding("ctrl+c,ctrl+q", "quit", show=False, priority=True),
+        Binding("c", "reconnect", show=False),
+        Binding("g", "answer", show=False),
+        *(Binding(str(n), f"show('{p.ID}')", show=False) for n, p in enumerate(PANES, 1)),
+    ]
+
+    def __init__(self, desk: Desk, theme: str = "dark") -> None:
+        self.desk = desk
+        super().__init__()
+        self.theme = f"textual-{theme}"
+        self.animation_level = "none"
+        self._panes = {kind.ID: kind(desk) for kind in PANES}
+        self._pane = self._panes[RunPane.ID]
+        self._give_up_s: float | None = None
+
+    def get_driver_class(self) -> type[Driver]:
+        """Mutes on the thread that reads the keyboard, so a busy or stalled screen cannot delay it."""
+        desk = self.desk
+
+        class Muting(super().get_driver_class()):  # type: ignore[misc]
+            def send_message(self, message: Message) -> None:
+                if isinstance(message, events.Key) and _is_space(message):
+                    desk.cut_rf()
+                super().send_message(message)
+
+        return Muting
+
+    async def on_event(self, event: events.Event) -> None:
+        """Space never reaches a widget, except a text field, where it is typed as well."""
+        if isinstance(event, events.Key) and _is_space(event) and not event.is_forwarded:
+            if not isinstance(self.focused, Input) or isinstance(self.focused, NumberInput):
+                return self.action_mute()
+            self.desk.mute()
+        return await super().on_event(event)
+
+    def compose(self) -> ComposeResult:
+        yield StatusBar(self.desk)
+        tabs = Tabs(*(Tab(f"{n} {p.TITLE}", id=p.ID) for n, p in enumerate(PANES, 1)))
+        tabs.can_focus = False
+        yield tabs
+        yield Alert(self.desk)
+        yield ContentSwitcher(*self._panes.values(), initial=self._pane.id)
+        yield Notice(self.desk)
+        yield Footer(compact=True)
+
+    def on_mount(self) -> None:
+        self.desk.start(jobs.connection())
+        self.set_interval(_FRAME_S, self._frame)
+
+    def on_tabs_tab_activated(self, event: Tabs.TabActivated) -> None:
+        self._pane = self._panes[event.tab.id or ""]
+        self.screen_stack[0].query_one(ContentSwitcher).current = self._pane.id
+        self._pane.opened()
+        self._pane.update_view()
+
+    def action_show(self, pane: str) -> None:
+        self.screen_stack[0].query_one(Tabs).active = pane
+
+    def action_mute(self) -> None:
+        self.desk.mute(whoever_holds_it=True)
+
+    def action_start(self) -> None:
+        if self.desk.paused:
+            self.desk.live.say("Paused: p goes on, and s stops.")
+        elif self.desk.free():
+            self._pane.start()
+
+    def action_pause(self) -> None:
+        if self.desk.paused:
+            self.desk.resume()
+        else:
+            self.desk.mute()
+
+    def action_stop(self) -> None:
+        self.desk.stop()
+
+    def action_answer(self) -> None:
+        self.desk.answer()
+
+    def action_change_theme(self) -> None:
+        self.theme = "textual-light" if self.current_theme.dark else "textual-dark"
+
+    def action_help(self) -> None:
+        if isinstance(self.screen, HelpDialog):
+            self.pop_screen()
+        else:
+            self.push_screen(HelpDialog(self.desk, self._pane, PANES))
+
+    def action_log(self) -> None:
+        self.push_screen(LogDialog(self.desk))
+
+    @work(exclusive=True, group="reconnect")
+    async def action_reconnect(self) -> None:
+        desk = self.desk
+        if not desk.start(jobs.connection()):
+            return
+        while desk.job is not None and desk.job.kind == "connection":
+            await asyncio.sleep(_FRAME_S)
+        if desk.cut_short and not desk.lost and not isinstance(self.screen, Dialog):
+            (kind, name), desk.cut_short = desk.cut_short, None
+            await (offer_run if kind == "search" else offer_campaign)(self, desk, name)
+
+    async def action_quit(self) -> None:
+        """The screen stays until the bench is closed. Asking again leaves once RF is off."""
+        if self.desk.closing and self.desk.rf != "on":
+            self.exit()
+        self.desk.close()
+        self._frame()
+
+    def _frame(self) -> None:
+        if self.desk.closing:
+            self._give_up_s = self._give_up_s or time.monotonic() + CLOSING_S
+            if self.desk.job is None or time.monotonic() > self._give_up_s:
+                return self.exit()
+        return self._pane.update_view() if self._pane.is_running else None
+
+
+def _is_space(key: events.Key) -> bool:
+    """Also with Shift or Ctrl held down, which some terminals tell apart."""
+    return key.key.rpartition("+")[2] == "space" or key.key == "ctrl+@"

@@ -1,0 +1,103 @@
+"""Calibrating, and the calibrations that runs on this bench use."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import ClassVar
+
+from textual import work
+from textual.app import ComposeResult
+from textual.binding import Binding, BindingType
+from textual.containers import Horizontal, Vertical, VerticalScroll
+from textual.widgets import Label
+
+from hil.runs.calibrations.records import PARTS
+from hil.runs.calibrations.summary import findings
+from hil.tui import jobs
+from hil.tui.desk import Desk
+from hil.tui.dialogs import Entry, Form
+from hil.tui.panes.pane import Pane
+from hil.tui.widgets.fields import choice, typed_path
+from hil.tui.widgets.power_plot import PowerPlot
+from hil.tui.widgets.text import Line, plain
+from models.errors import InputError
+
+_ALL = "all"
+_FILES = {
+    "power_meter": ("Power meter", "a CSV file of RF powers and their DC voltages"),
+    "switch_on": ("Switch on", "a vendor's Touchstone file of the closed switch"),
+    "switch_off": ("Switch off", "the same for the open switch"),
+}
+
+
+class CalibrationPane(Pane):
+    ID, TITLE, START = "calibration", "Calibrate", "Calibrate"
+    ABOUT = (
+        "Measures the switches, rectifiers and transmitter with the bench's own instruments. "
+        "Later runs use the results, which are saved beside the bench file."
+    )
+    BINDINGS: ClassVar[list[BindingType]] = [Binding("o", "files", "Input files", show=False)]
+
+    def __init__(self, desk: Desk) -> None:
+        super().__init__(desk)
+        self._part = choice((_ALL, *PARTS), _ALL)
+        self._findings, self._progress = Line(), Line(classes="progress")
+        self._list = VerticalScroll(self._findings, classes="framed")
+        self._plot = PowerPlot()
+        self._files: dict[str, Path] = {}
+        self._shown: object = None
+
+    def compose(self) -> ComposeResult:
+        yield Horizontal(Label("Part"), self._part, self.keys(), classes="controls")
+        yield self._list
+        with Vertical(classes="framed", id="sweep") as frame:
+            frame.border_title = "DC power against readings"
+            yield self._plot
+        yield self._progress
+
+    def opened(self) -> None:
+        self._list.focus()
+
+    def on_select_changed(self) -> None:
+        if self.has_focus_within:
+            self.opened()
+
+    def start(self) -> None:
+        parts = () if self._part.value == _ALL else (str(self._part.value),)
+        self.desk.start(jobs.calibration(parts, **self._files))
+
+    @work
+    async def action_files(self) -> None:
+        def parse(*texts: str) -> dict[str, Path]:
+            files = {key: typed_path(text) for key, text in zip(_FILES, texts, strict=True) if text}
+            for path in files.values():
+                if not path.is_file():
+                    raise InputError(f"{path}: no such file")
+            return files
+
+        entries = [
+            Entry(label, str(self._files.get(key, "")), hint, path=True)
+            for key, (label, hint) in _FILES.items()
+        ]
+        form = Form(self.desk, "Optional files for the calibration", entries, parse)
+        if (files := await self.app.push_screen_wait(form)) is not None:
+            self._files = files
+
+    def update_view(self) -> None:
+        live, model = self.desk.live, self.desk.model
+        if (shown := (live.findings, model)) != self._shown:
+            self._shown = shown
+            self._list.border_title = "Results" if live.findings else "In use on this bench"
+            self._findings.show_fields(live.findings or self._in_use())
+        if (run := live.calibration) is not None:
+            self._plot.show([run.trace])
+            doing = run.purpose if run.status == "running" else run.status
+            self._progress.show(plain(f"{run.trace.count:,} readings, {doing}"))
+
+    def _in_use(self) -> Iterator[tuple[str, str]]:
+        model = self.desk.model
+        if not model.calibrations:
+            yield "None", f"Runs use the values in the bench file. {self.ABOUT}"
+        for file in model.calibrations:
+            yield "File", file.name
+            yield from findings(file.record)
+        yield from (("Warning", warning) for warning in model.warnings)

@@ -1,0 +1,142 @@
+"""Starting, watching and resuming campaigns."""
+
+from typing import ClassVar
+
+from textual import work
+from textual.app import ComposeResult
+from textual.binding import Binding, BindingType
+from textual.content import Content
+
+from hil.campaigns.campaign import Campaign, load_campaign
+from hil.campaigns.status import CampaignStatus, campaign_status, list_campaigns
+from hil.tui import jobs
+from hil.tui.desk import Desk
+from hil.tui.dialogs import Entry, Form, Question
+from hil.tui.panes.store_pane import StorePane
+from hil.tui.resuming import bench_text, offer_campaign
+from hil.tui.widgets.fields import typed_path
+from hil.tui.widgets.table import Rows
+from hil.tui.widgets.text import Line, plain, progress_line
+from models.errors import InputError
+from models.units import format_duration
+
+LISTED_POINTS = 100
+_LISTED_VIOLATIONS = 3
+
+
+class CampaignsPane(StorePane):
+    ID, TITLE, START = "campaigns", "Campaigns", "New campaign"
+    ABOUT = (
+        "A campaign file is checked and its length shown before anything is measured. Its runs "
+        "appear on the Run tab. At a prompt the radios are muted until you press g."
+    )
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("u", "resume", "Resume", show=False),
+        Binding("e", "export", "Export", show=False),
+        Binding("h", "report", "HTML report", show=False),
+    ]
+
+    def __init__(self, desk: Desk) -> None:
+        super().__init__(desk, Rows("Campaign (UTC)", "Status", "Runs", "Name", id="campaign-list"))
+        self._points = Rows("Point", "Status", "What", "Result", id="points")
+        self._progress, self._verdict = Line(classes="progress"), Line(classes="verdict")
+        self._campaigns: dict[str, CampaignStatus] = {}
+        self._file = ""
+
+    def compose(self) -> ComposeResult:
+        self.rows.border_title, self._points.border_title = "Campaigns", "Points"
+        yield from (self.keys(), self.rows, self._points, self._verdict, self._progress)
+
+    def start(self) -> None:
+        self._new()
+
+    @work
+    async def _new(self) -> None:
+        def check(file: str) -> Campaign:
+            if not file:
+                raise InputError("name a campaign file; `hil init` writes one to start from")
+            self._file = file
+            return load_campaign(typed_path(file))
+
+        desk, path = self.desk, self.desk.spec.path
+        usual = self._file or (str(path.with_name("campaign.toml")) if path else "campaign.toml")
+        form = Form(desk, "New campaign", [Entry("File", usual, path=True)], check)
+        if (plan := await self.app.push_screen_wait(form)) is None:
+            return
+        fields = [
+            ("Campaign", plan.name),
+            ("Bench", bench_text(plan.bench_path, plan.bench.simulated)),
+            ("Runs", f"{plan.runs:,}, with up to {plan.readings:,} readings"),
+            ("Duration", f"about {format_duration(plan.duration_s)} of instrument time"),
+            *(("Warning", warning) for warning in plan.warnings),
+        ]
+        question = Question(desk, "It passed every check. Start it?", fields, {"enter": "Start"})
+        if await self.app.push_screen_wait(question):
+            desk.start(jobs.campaign(plan))
+
+    @work
+    async def action_resume(self) -> None:
+        if self.rows.chosen and self.desk.free():
+            await offer_campaign(self.app, self.desk, self.rows.chosen)
+
+    async def load(self) -> None:
+        desk, running = self.desk, self._under_way()
+        if running in self._campaigns:
+            found = await desk.attempt(lambda: [campaign_status(running or "", desk.store)])
+        else:
+            found = await desk.attempt(lambda: list_campaigns(desk.store))
+        new = running if running not in self._campaigns else None
+        self._campaigns |= {status.campaign_id: status for status in found or ()}
+        rows = {
+            name: (name, s.status, f"{s.count('done')} of {len(s.runs)}", s.name)
+            for name, s in reversed(self._campaigns.items())
+        }
+        self.rows.show(rows, new)
+        self._show_points()
+
+    def on_data_table_row_highlighted(self, event: Rows.RowHighlighted) -> None:
+        if event.data_table is self.rows:
+            self._show_points()
+
+    def update_view(self) -> None:
+        super().update_view()
+        live, width = self.desk.live, self._progress.size.width
+        if self._under_way() and (point := live.point) is not None:
+            into = min(live.run.spent, point.point.readings) if live.run else 0
+            share = (point.readings_behind + into) / max(point.readings_planned, 1)
+            left = format_duration(max(round(point.time_left_s(into)), 1))
+            words = f"point {point.point.position} of {point.points}, about {left} left"
+            self._progress.show(progress_line(share, words, width))
+        elif (status := self._campaigns.get(self.rows.chosen or "")) is not None:
+            settled = sum(result.status != "pending" for result in status.points)
+            words = ": ".join(filter(None, (status.status, status.reason)))
+            self._progress.show(progress_line(settled / len(status.points), words, width))
+        else:
+            self._progress.show(plain("No campaigns yet. `hil init` writes a file to start from."))
+
+    def _under_way(self) -> str | None:
+        job, point = self.desk.job, self.desk.live.point
+        return point.campaign_id if job and job.kind == "campaign" and point else None
+
+    def _show_points(self) -> None:
+        if (status := self._campaigns.get(self.rows.chosen or "")) is None:
+            return
+        current = status.current
+        at = len(status.points) if current is None else current.point.position
+        first = max(min(at - LISTED_POINTS // 2, len(status.points) - LISTED_POINTS), 0)
+        rows = {
+            str(r.point.position): (
+                r.point.position,
+                "running" if r is current and status.status == "running" else r.status,
+                r.point.label,
+                r.reason,
+            )
+            for r in status.points[first : first + LISTED_POINTS]
+        }
+        self._points.show(rows, None if self._points.has_focus else str(at))
+        broken = [f"Threshold broken: {v}" for v in status.violations[:_LISTED_VIOLATIONS]]
+        lines = [plain(line, "$text-warning") for line in broken]
+        if status.has_thresholds and not broken:
+            lines = [plain("Thresholds: all met" + " so far" * (not status.passed))]
+        self._verdict.display = bool(lines)
+        self._verdict.show(Content("\n").join(lines))

@@ -1,0 +1,190 @@
+"""Bring-up by hand: switches, gain and phase, with the meter beside them."""
+
+from collections.abc import Callable, Iterator
+from typing import ClassVar
+
+from textual import work
+from textual.app import ComposeResult
+from textual.binding import Binding, BindingType
+from textual.containers import Horizontal, Vertical
+from textual.widgets import Digits
+
+from hil.formatting import decibels, polar, watts
+from hil.runs.record import RunRecord, ratio_db
+from hil.runs.store import Store
+from hil.tui import jobs
+from hil.tui.desk import Desk
+from hil.tui.dialogs import Entry, Form, Menu
+from hil.tui.panes.pane import Pane
+from hil.tui.stored import load_best, run_row
+from hil.tui.widgets.antenna_card import AntennaCard, antenna_name
+from hil.tui.widgets.fields import typed_path
+from hil.tui.widgets.power_plot import PowerPlot
+from hil.tui.widgets.switch_grid import LEGEND, SwitchGrid
+from hil.tui.widgets.text import Line, plain
+from models.codebook_file import Codebook, bundled_codebook, load_codebook
+from models.coder import to_bits
+from models.errors import InputError
+from models.units import format_quantity
+
+GAIN_STEP_DB, PHASE_STEP_DEG = 1.0, 15.0
+_OFFERED_RUNS, _SEARCHED_RUNS = 50, 1000
+
+
+class ManualPane(Pane):
+    ID, TITLE, START = "manual", "Manual", "RF on"
+    ABOUT = (
+        "Arrows move over the switches; Enter or a click toggles one. Changes reach the bench only "
+        "after r, within its limits, and every reading is stored as a run."
+    )
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("a", "next_antenna", "Antenna", show=False),
+        Binding("minus", f"gain(-{GAIN_STEP_DB})", "1 dB down", show=False),
+        Binding("plus,equals_sign", f"gain({GAIN_STEP_DB})", "1 dB up", show=False),
+        Binding("comma", f"phase(-{PHASE_STEP_DEG})", "Phase back", show=False),
+        Binding("full_stop", f"phase({PHASE_STEP_DEG})", "Phase on", show=False),
+        Binding("x", "transmitter", "TX off/on", show=False),
+        Binding("k", "codeword", "Codeword", show=False),
+        Binding("left_square_bracket", "step_codeword(-1)", "Previous", show=False),
+        Binding("right_square_bracket", "step_codeword(1)", "Next", show=False),
+        Binding("b", "best", "Best of a run", show=False),
+    ]
+
+    def __init__(self, desk: Desk) -> None:
+        super().__init__(desk)
+        self._card, self._digits = AntennaCard(editable=True), Digits("-")
+        self._unit, self._facts = Line(id="unit"), Line(id="facts")
+        self._plot = PowerPlot("Press r to turn RF on and read the meter.")
+        self._codebook = ""
+        self._before_w: float | None = None
+
+    def compose(self) -> ComposeResult:
+        yield self.keys()
+        with Horizontal(id="bring-up"):
+            self._card.border_subtitle = LEGEND
+            yield self._card
+            with Vertical(classes="framed", id="dial") as frame:
+                frame.border_title = "Meter"
+                yield Horizontal(self._digits, self._unit, id="reading")
+                yield self._facts
+        with Vertical(classes="framed", id="strip") as frame:
+            frame.border_title = "DC power against readings"
+            yield self._plot
+
+    def opened(self) -> None:
+        self._card.grid.focus()
+
+    def on_focus(self) -> None:
+        self.opened()
+
+    def start(self) -> None:
+        self._before_w = None
+        self.desk.start(jobs.manual())
+
+    def on_switch_grid_toggled(self, event: SwitchGrid.Toggled) -> None:
+        self._edit(lambda: self.desk.hand.toggle(event.switch))
+
+    def action_next_antenna(self) -> None:
+        self.desk.hand.choose(self.desk.hand.antenna + 1)
+        self.update_view()
+
+    def action_gain(self, step_db: float) -> None:
+        self._edit(lambda: self.desk.hand.step_gain(step_db))
+
+    def action_phase(self, step_deg: float) -> None:
+        self._edit(lambda: self.desk.hand.step_phase(step_deg))
+
+    def action_transmitter(self) -> None:
+        self._edit(self.desk.hand.toggle_transmitter)
+
+    def action_step_codeword(self, step: int) -> None:
+        self._edit(lambda: self.desk.hand.step_codeword(step))
+
+    @work
+    async def action_codeword(self) -> None:
+        hand = self.desk.hand
+
+        def parse(word: str, file: str) -> tuple[Codebook, int] | str:
+            bits = "".join(word.split()).removeprefix("b")  # as in an exported CSV file
+            if not bits.isdecimal():
+                raise InputError("give a codeword's number, or a coder as 0s and 1s")
+            if len(bits) > 4 or (len(bits) == len(hand.coder) and not bits.strip("01")):
+                to_bits(bits, len(hand.coder))
+                return bits
+            codebook = load_codebook(typed_path(file)) if file else bundled_codebook()
+            hand.check_codeword(codebook, int(bits))
+            self._codebook = file
+            return codebook, int(bits)
+
+        entries = (
+            Entry("Codeword", "", f"its number from 0, or {len(hand.coder)} bits"),
+            Entry("Codebook", self._codebook, "a file; the bundled codebook if empty", path=True),
+        )
+        title = f"Load a codeword into {antenna_name(hand.spec, hand.antenna)}"
+        chosen = await self.app.push_screen_wait(Form(self.desk, title, entries, parse))
+        if isinstance(chosen, str):
+            self._edit(lambda: hand.set_coder(chosen))
+        elif chosen is not None:
+            self._edit(lambda: hand.load_codeword(*chosen))
+
+    @work
+    async def action_best(self) -> None:
+        desk = self.desk
+
+        def fitting() -> list[RunRecord]:
+            with Store(desk.store) as store:
+                runs = store.runs(_SEARCHED_RUNS)[::-1]
+            searches = [r for r in runs if r.header.kind in ("run", "manual") and r.readings]
+            if not (found := list(filter(desk.hand.fits, searches))[:_OFFERED_RUNS]):
+                raise InputError(f"{desk.store} has no earlier run with these antennas")
+            return found
+
+        if runs := await desk.attempt(fitting):
+            lines = ["{}  {:<11} {:<9} {:>7} {:>8} {:>9} {}".format(*run_row(run)) for run in runs]
+            menu = Menu(desk, "Load the best setting of a run", lines)
+            if (number := await self.app.push_screen_wait(menu)) is not None:
+                self._before_w = self._power_w()
+                await load_best(desk, runs[number])
+
+    def update_view(self) -> None:
+        desk, hand = self.desk, self.desk.hand
+        link = desk.model.link if hand.spec is desk.spec else hand.spec.link
+        self._card.show(hand.spec, link, hand.antenna, hand.setting)
+        number, _, unit = watts(self._power_w()).partition(" ")
+        if self._digits.value != number:
+            self._digits.update(number)
+        self._unit.show(plain(f"\n\n{unit}", "bold"))
+        self._facts.show(plain("\n".join(f"{k:<8}{v}" for k, v in self._described())))
+        if desk.live.manual is not None:
+            self._plot.show([desk.live.manual.trace])
+
+    def _edit(self, change: Callable[[], None]) -> None:
+        try:
+            power_w = self._power_w()
+            change()
+            self._before_w = power_w
+        except InputError as error:
+            self.desk.live.say(str(error), "warning")
+        self.update_view()
+
+    def _power_w(self) -> float | None:
+        """None unless the meter is being read for this tab."""
+        desk, last = self.desk, self.desk.live.last
+        reading = desk.job is not None and desk.job.kind == "manual" and not desk.paused
+        return last.p_dc_w if reading and desk.live.run and last and desk.live.run.spent else None
+
+    def _described(self) -> Iterator[tuple[str, str]]:
+        hand, last, power_w = self.desk.hand, self.desk.live.last, self._power_w()
+        if power_w is None or last is None:
+            yield "RF", "muted: p goes on" if self.desk.paused else "not applied: press r"
+        else:
+            yield "Voltage", " ".join(format_quantity(volt, "V") for volt in last.reading.volts)
+        yield "Change", decibels(ratio_db(power_w or 0.0, self._before_w or 0.0))
+        yield "Gain", f"{hand.gain_db:g} dB of {hand.spec.tx_gain_db:g} dB"
+        for number, weight in enumerate(hand.setting.tx_weights):
+            yield antenna_name(hand.spec, number), polar(weight) if weight else "off"
+        if hand.coder and (switch := self._card.grid.cursor) < len(hand.coder):
+            yield "Switch", f"{switch}, {'closed' if hand.coder[switch] == '0' else 'open'}"
+            yield "Pin", hand.pin(switch)
+        if hand.codeword is not None:
+            yield "Word", f"{hand.codeword} of 0 to {len(hand.codebook.coders) - 1}"

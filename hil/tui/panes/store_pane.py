@@ -1,0 +1,71 @@
+"""What the tabs that list the store share: keeping the list fresh, exports and reports."""
+
+import time
+from pathlib import Path
+
+from textual import work
+
+from hil.records import export_run, write_report
+from hil.runs.store import names_campaign
+from hil.tui.desk import Desk
+from hil.tui.dialogs import Entry, Form
+from hil.tui.panes.pane import Pane
+from hil.tui.widgets.fields import typed_path
+from hil.tui.widgets.table import Rows
+from models.errors import InputError
+
+_REST_S = 0.5
+
+
+class StorePane(Pane):
+    def __init__(self, desk: Desk, rows: Rows) -> None:
+        super().__init__(desk)
+        self.rows = rows
+        self._loaded: int | None = None
+        self._free_s = 0.0
+
+    async def load(self) -> None:
+        """Read the store, away from the screen's thread, and fill `rows`."""
+        raise NotImplementedError
+
+    def reload(self) -> None:
+        self._loaded = None
+
+    def opened(self) -> None:
+        self.rows.focus()
+        self.reload()
+
+    def update_view(self) -> None:
+        if self._loaded != self.desk.live.changes and time.monotonic() > self._free_s:
+            self._loaded, self._free_s = self.desk.live.changes, float("inf")
+            self._load()
+
+    @work
+    async def _load(self) -> None:
+        await self.load()
+        self._free_s = time.monotonic() + _REST_S
+
+    @work
+    async def action_export(self) -> None:
+        if (name := self.rows.chosen) is None:
+            return
+        refused: set[Path] = set()
+
+        def export(file: str) -> str:
+            if (path := typed_path(file)).is_file() and path not in refused:
+                refused.add(path)
+                raise InputError(f"{path} exists: press Enter again to replace it")
+            return f"Wrote {export_run(name, path, store=self.desk.store).rows:,} rows to {path}"
+
+        kinds = ".csv" if names_campaign(name) else ".csv, .mat or .nc"
+        entry = Entry("File", f"{name}.csv", path=True)
+        form = Form(self.desk, f"Export as {kinds}", [entry], export)
+        if done := await self.app.push_screen_wait(form):
+            self.desk.live.say(done)
+
+    @work
+    async def action_report(self) -> None:
+        if (name := self.rows.chosen) is not None:
+            self.desk.live.say(f"Writing the report of {name}...")
+            if path := await self.desk.attempt(lambda: write_report(name, store=self.desk.store)):
+                self.desk.live.say(f"Wrote {path}")

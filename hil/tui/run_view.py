@@ -1,0 +1,79 @@
+"""One stored run in full, or several side by side."""
+
+from collections.abc import Sequence
+from itertools import takewhile
+
+from textual.app import ComposeResult
+from textual.containers import Vertical, VerticalScroll
+
+from hil.runs.record import RunRecord
+from hil.runs.store import Store
+from hil.tui.desk import Desk
+from hil.tui.dialogs import Dialog
+from hil.tui.stored import comparison, details
+from hil.tui.trace import Trace
+from hil.tui.widgets.power_plot import LEGEND, RIVALS, PowerPlot, legend
+from hil.tui.widgets.text import Line
+
+_ID_END = 6
+
+
+class RunsView(Vertical):
+    def __init__(self, desk: Desk) -> None:
+        super().__init__()
+        self._desk = desk
+        self._plot, self._fields = PowerPlot(), Line()
+        self._frame = Vertical(self._plot, classes="framed")
+        self._wanted: Sequence[str] = ()
+        self._traces: dict[tuple[str, int], Trace] = {}
+
+    def compose(self) -> ComposeResult:
+        yield self._frame
+        yield VerticalScroll(self._fields)
+
+    def on_unmount(self) -> None:
+        self._wanted = ()
+
+    async def load(self, run_ids: Sequence[str]) -> None:
+        """The words come first, since the readings of a long run take seconds."""
+        desk, alone = self._desk, len(run_ids) < 2
+        self._wanted = run_ids
+        runs: list[RunRecord] = []
+
+        def describe() -> Sequence[Sequence[str]]:
+            with Store(desk.store) as store:
+                runs.extend(map(store.find, run_ids))
+                return runs and (details(store, runs[0]) if alone else [*comparison(store, runs)])
+
+        def trace() -> dict[tuple[str, int], Trace]:
+            with Store(desk.store) as store:
+                return {
+                    (run.run_id, run.readings): self._traces.get((run.run_id, run.readings))
+                    or Trace.of(takewhile(lambda _: self._wanted is run_ids, store.readings(run)))
+                    for run in runs
+                }
+
+        names = list(zip(RIVALS, (run_id[-_ID_END:] for run_id in run_ids), strict=False))
+        header = () if alone else ("", *(f"{look[0] * 2} {name}" for look, name in names))
+        self._fields.show_fields(await desk.attempt(describe) or (), header)
+        self._frame.border_title = "Reading the run..."
+        traces = await desk.attempt(trace) or {}
+        if self._wanted is run_ids:
+            self._traces = traces
+            self._frame.border_title = (
+                "DC power" if alone else "Best so far"
+            ) + " against readings"
+            self._frame.border_subtitle = LEGEND if alone else legend(names)
+            self._plot.show(list(traces.values()))
+
+
+class RunsDialog(Dialog[None]):
+    def __init__(self, desk: Desk, run_ids: Sequence[str]) -> None:
+        super().__init__(desk, f"Run {run_ids[0]}" if len(run_ids) == 1 else "Comparison")
+        self._run_ids, self._view = run_ids, RunsView(desk)
+
+    def body(self) -> ComposeResult:
+        yield self._view
+
+    def on_mount(self) -> None:
+        self._view.run_worker(self._view.load(self._run_ids))

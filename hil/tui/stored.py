@@ -1,0 +1,91 @@
+"""Reading earlier runs for the screen. What takes a store belongs on another thread."""
+
+from collections.abc import Iterator, Sequence
+
+from hil.formatting import decibels, watts
+from hil.runs.describe import finding_fields, provenance_fields, result_fields
+from hil.runs.record import RunRecord, ratio_db, setting_from_json
+from hil.runs.result import stored_result
+from hil.runs.store import Store
+from hil.tui.desk import Desk
+from hil.tui.trace import Trace
+from models.errors import InputError
+from models.units import format_quantity
+
+
+def run_row(run: RunRecord) -> tuple[str, ...]:
+    return (
+        run.run_id,
+        run.status,
+        run.header.strategy,
+        str(run.readings),
+        watts(run.result.get("p_dc_w")),
+        decibels(run.gain_db),
+        "sim" if run.provenance.simulated else "real",
+    )
+
+
+def matching_runs(store: Store, words: str, most: int) -> list[RunRecord]:
+    """The latest runs first, of those whose row and notes hold every one of the words."""
+    if not (wanted := words.casefold().split()):
+        return store.runs(most)[::-1]
+    found = []
+    for run in reversed(store.runs()):
+        text = " ".join([*run_row(run), run.header.campaign_id or "", *store.notes(run)]).casefold()
+        if all(word in text for word in wanted):
+            found.append(run)
+        if len(found) == most:
+            break
+    return found
+
+
+def details(store: Store, run: RunRecord) -> list[tuple[str, str]]:
+    """What `hil runs show` prints, with the notes and warnings first."""
+    result = stored_result(store, run)
+    return [
+        *((entry.kind.capitalize(), entry.text) for entry in store.log(run) if entry.kind != "end"),
+        *([("Readings", f"{run.readings:,}")] if result is None else result_fields(result)),
+        *finding_fields(run),
+        *provenance_fields(run, store.attachment_names(run)),
+    ]
+
+
+def comparison(store: Store, runs: Sequence[RunRecord]) -> Iterator[tuple[str, ...]]:
+    """A row for each property, with a column for each run."""
+    first_w = runs[0].result.get("p_dc_w", 0.0)
+    columns = [
+        {
+            "Strategy": run.header.strategy,
+            "DC power": watts(run.result.get("p_dc_w")),
+            "Over the first": decibels(ratio_db(run.result.get("p_dc_w", 0.0), first_w)),
+            "Baseline": watts(run.result.get("baseline_p_dc_w")),
+            "Gain": decibels(run.gain_db),
+            "Readings": f"{run.readings:,}",
+            "Status": run.status,
+            "TX gain": f"{run.header.options['tx_gain_db']:g} dB",
+            "Frequency": format_quantity(run.header.options["frequency_hz"], "Hz", 7),
+            "Seed": str(run.header.seed),
+            "Bench": "simulated" if run.provenance.simulated else "real",
+            "Notes": "; ".join(store.notes(run)),
+        }
+        for run in runs
+    ]
+    return ((label, *(column[label] for column in columns)) for label in columns[0])
+
+
+async def load_best(desk: Desk, run: RunRecord) -> bool:
+    """Give the hand a search's final setting, or else that of the run's strongest reading."""
+
+    def load() -> bool:
+        if "setting" in run.result:
+            desk.hand.load(run, setting_from_json(run.result["setting"]))
+            return True
+        with Store(desk.store) as store:
+            if (best := Trace.of(store.readings(run)).best) is None:
+                raise InputError(f"run {run.run_id} measured no power, so it has no best setting")
+        desk.hand.load(run, best)
+        return True
+
+    if loaded := bool(await desk.attempt(load)):
+        desk.live.say(f"Loaded the best setting of run {run.run_id}.")
+    return loaded

@@ -1,0 +1,92 @@
+"""Running the app on a real terminal, which may stall or close at any moment."""
+
+import gc
+import os
+import signal
+import sys
+import threading
+import time
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from drivers.errors import RfStateUnknown
+from hil.tui.app import CLOSING_S, BenchApp
+from hil.tui.desk import Desk
+from models.errors import InputError
+
+_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")
+_INTERRUPTED = 130
+_POLL_S, _RESTORING_S = 0.05, 1.0
+# A mute is a dozen calls that each give up the GIL, and each then waits this long to get it back.
+_SWITCH_INTERVAL_S = 0.0005
+
+
+def operate(desk: Desk, theme: str) -> int:
+    """Show the UI until the operator quits; the exit status. The radios are muted on every path."""
+    if not (sys.stdin.isatty() and sys.stdout.isatty()):
+        raise InputError("`hil tui` needs a terminal: over SSH use `ssh -t`, in a script `hil run`")
+    app = BenchApp(desk, theme)
+    with _responsive(), _watched(app) as signalled, warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: desk.live.say(str(message), "warning")
+        try:
+            app.run()
+        finally:
+            if not desk.closing:  # the screen failed, and so has not waited for the bench
+                _close(desk)
+    if desk.rf == "on" or desk.mute_failed:
+        raise RfStateUnknown(
+            "RF state unknown: muting could not be confirmed. "
+            "Switch the transmitter off by hand, or run `hil safe` once it answers."
+        )
+    return _INTERRUPTED if signalled else app.return_code or 0
+
+
+@contextmanager
+def _responsive() -> Iterator[None]:
+    """A full collection stops every thread, so the libraries' objects are kept out of it."""
+    interval_s = sys.getswitchinterval()
+    sys.setswitchinterval(_SWITCH_INTERVAL_S)
+    gc.freeze()
+    try:
+        yield
+    finally:
+        sys.setswitchinterval(interval_s)
+
+
+@contextmanager
+def _watched(app: BenchApp) -> Iterator[list[int]]:
+    """Close the bench on a signal or when the terminal goes, without help from the screen.
+
+    Textual blocks for good on a terminal that takes no more output, and `nohup` or `setsid` keeps
+    the hang-up signal away.
+    """
+    signalled: list[int] = []
+    left = threading.Event()
+
+    def watch() -> None:
+        while not signalled and os.isatty(0):
+            if left.wait(_POLL_S):
+                return
+        signalled.append(0)
+        _close(app.desk)
+        if not left.wait(_RESTORING_S) or not os.isatty(0):
+            os._exit(_INTERRUPTED)
+
+    numbers = [getattr(signal, name) for name in _SIGNALS if hasattr(signal, name)]
+    previous = {n: signal.signal(n, lambda number, _: signalled.append(number)) for n in numbers}
+    threading.Thread(target=watch, name="terminal", daemon=True).start()
+    try:
+        yield signalled
+    finally:
+        left.set()
+        for number, handler in previous.items():
+            with suppress(TypeError):
+                signal.signal(number, handler)
+
+
+def _close(desk: Desk) -> None:
+    desk.close()
+    give_up_s = time.monotonic() + CLOSING_S
+    while desk.job is not None and time.monotonic() < give_up_s:
+        time.sleep(_POLL_S)

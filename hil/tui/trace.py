@@ -1,0 +1,55 @@
+"""A run's powers, thinned as they arrive, so that drawing costs the same however long it runs."""
+
+import math
+from collections.abc import Iterable
+from typing import Self
+
+from hil.runs.events import Measured
+from models.setting import Setting
+
+MOST_POINTS = 1000
+
+
+class Trace:
+    """One thread adds. Others may read, because a list is only appended to or replaced whole.
+
+    `points` holds every `stride`-th reading and `highs` each new best, as (reading, watts).
+    """
+
+    def __init__(self) -> None:
+        self.count = 0
+        self.points: list[tuple[int, float]] = []
+        self.highs: list[tuple[int, float]] = []
+        self.latest: tuple[int, float] | None = None
+        self.best: Setting | None = None
+        self.baseline_w: float | None = None
+        self._stride, self._lit = 1, 0
+
+    @classmethod
+    def of(cls, readings: Iterable[Measured]) -> Self:
+        trace = cls()
+        for measured in readings:
+            trace.add(measured)
+        return trace
+
+    @property
+    def best_w(self) -> float | None:
+        return self.highs[-1][1] if self.highs else None
+
+    def add(self, measured: Measured) -> None:
+        reading, power_w = measured.reading, measured.p_dc_w
+        if not reading.setting.muted and math.isfinite(power_w):
+            self.latest = point = reading.index, power_w
+            if self._lit % self._stride == 0:
+                self.points.append(point)
+            self._lit += 1
+            if len(self.points) == MOST_POINTS:
+                self.points, self._stride = self.points[::2], 2 * self._stride
+            if power_w > (self.best_w or 0.0):
+                if len(self.highs) == MOST_POINTS:
+                    self.highs = self.highs[::2]
+                self.highs.append(point)
+                self.best = reading.setting
+            if measured.purpose == "baseline":
+                self.baseline_w = max(power_w, self.baseline_w or 0.0)
+        self.count = reading.index + 1

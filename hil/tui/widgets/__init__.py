@@ -1,0 +1,1 @@
+"""What the tabs are drawn with. No widget here reads its text as markup."""

@@ -1,0 +1,112 @@
+"""Antennas side by side, each with its switches, its pattern and its weight."""
+
+import time
+
+from textual import events
+from textual.app import ComposeResult
+from textual.containers import Container, ScrollableContainer, Vertical
+
+from hil.bench import BenchSpec
+from hil.formatting import polar
+from hil.tui.desk import Desk
+from hil.tui.widgets.pattern_plot import PatternPlot, rim_dbi
+from hil.tui.widgets.switch_grid import SwitchGrid
+from hil.tui.widgets.text import Line, plain
+from models.antenna_survey import decibels, return_loss_db
+from models.link import Link
+from models.setting import Setting
+
+_LEAST_WIDTH, _LEAST_HEIGHT = 26, 17
+_SECONDS_A_CARD = 0.15
+
+
+def antenna_name(spec: BenchSpec, number: int) -> str:
+    """`number` runs through the active transmitters and then the receivers."""
+    return [*(f"TX {m}" for m in spec.active_tx), *(f"RX {n}" for n in spec.active_rx)][number]
+
+
+class AntennaCard(Vertical):
+    def __init__(self, *, editable: bool = False) -> None:
+        super().__init__()
+        self.grid, self._pattern = SwitchGrid(editable=editable), PatternPlot()
+        self._caption, self._coder = Line(classes="caption"), Line(classes="coder")
+        self._shown: object = None
+
+    def compose(self) -> ComposeResult:
+        yield Container(self.grid, self._pattern, classes="drawing")
+        yield self._caption
+        yield self._coder
+
+    def on_resize(self, event: events.Resize) -> None:
+        self.set_class(event.size.width > 2.2 * event.size.height, "-across")
+
+    def show(self, spec: BenchSpec, link: Link, number: int, setting: Setting | None) -> None:
+        """`link` supplies the switches' impedances, which a calibration may have measured."""
+        antenna = (*spec.tx_antennas, *spec.rx_antennas)[number]
+        switches = (*link.tx, *link.rx)[number].switches
+        coder, weights = "", list[complex]()
+        if setting is not None:
+            coder = (*setting.tx_coders, *setting.rx_coders)[number]
+            weights = [*setting.tx_weights, *setting.rx_weights][number : number + 1]
+        title = "  ".join(
+            [antenna_name(spec, number), *(polar(w) if w else "off" for w in weights)]
+        )
+        if self.border_title != title:
+            self.border_title = title
+        if (shown := (antenna, link, number, coder, self.size.width)) == self._shown:
+            return None
+        self._shown = shown
+        self.grid.show(antenna, coder)
+        self._coder.show(plain(coder, "$text-muted"))
+        if antenna is None or not coder:
+            self._pattern.show(None)
+            return self._caption.show(plain("not set yet" if antenna else "", "$text-muted"))
+        gain_dbi = decibels(antenna.realized_gain(coder, switches))
+        self._pattern.show(gain_dbi)
+        parts = [
+            f"peak {gain_dbi.max():.1f} dBi at {antenna.phi_deg[gain_dbi.argmax()]:.0f}°",
+            f"rim {rim_dbi(gain_dbi)} dBi",
+            f"return loss {return_loss_db(antenna.z_in(coder, switches)):.1f} dB",
+        ]
+        while len(parts) > 1 and len(", ".join(parts)) > self.size.width:
+            parts.pop()
+        return self._caption.show(plain(", ".join(parts)))
+
+
+class Gallery(ScrollableContainer):
+    """A card for each antenna of the bench that was last opened."""
+
+    def __init__(self, desk: Desk) -> None:
+        super().__init__()
+        self._desk = desk
+        self._cards: list[AntennaCard] = []
+        self._rested_s = 0.0
+
+    def show(self, setting: Setting | None, *, at_once: bool = False) -> None:
+        if not self.size or not (at_once or time.monotonic() >= self._rested_s):
+            return
+        desk, spec = self._desk, self._desk.shown
+        link = desk.model.link if spec.text == desk.spec.text else spec.link
+        if (len(link.tx), len(link.rx)) != (len(spec.link.tx), len(spec.link.rx)):
+            link = spec.link
+        counts = [model.switch_count for model in (*link.tx, *link.rx)]
+        if setting and (
+            len(setting.tx_coders),
+            [*map(len, setting.tx_coders + setting.rx_coders)],
+        ) != (len(link.tx), counts):
+            setting = None  # it was made for the antennas of an earlier job
+        if len(self._cards) != len(counts):
+            self.remove_children()
+            self._cards = [AntennaCard() for _ in counts]
+            self.mount_all(self._cards)
+            self.on_resize()
+            return
+        for number, card in enumerate(self._cards):
+            card.show(spec, link, number, setting)
+        self._rested_s = time.monotonic() + _SECONDS_A_CARD * min(len(counts), 6)
+
+    def on_resize(self) -> None:
+        (width, height), count = self.size, max(len(self._cards), 1)
+        rows = -(-count // max(width // _LEAST_WIDTH, 1))
+        self.styles.grid_size_columns = -(-count // rows)
+        self.styles.grid_rows = str(max(height // rows, min(height, _LEAST_HEIGHT)))

@@ -1,0 +1,194 @@
+"""What is always in view: RF, the meter, the instruments, and what needs the operator."""
+
+import time
+
+from textual.app import ComposeResult
+from textual.containers import Horizontal, Vertical
+from textual.content import Content
+
+from hil.formatting import watts
+from hil.runs.variant import has_hardware
+from hil.tui.desk import Desk
+from hil.tui.live import Message
+from hil.tui.widgets.text import Line, plain
+from models.units import format_quantity
+
+_POLL_S = 0.1
+_STALE_S, _NOTE_S = 3.0, 20.0
+_RF = {"on": "● RF ON", "off": "○ RF off", "unknown": "? RF UNKNOWN"}
+_LEVELS = {
+    "note": ("", ""),
+    "warning": ("Warning: ", "$text-warning"),
+    "error": ("Error: ", "bold $text-error"),
+}
+_ACTIVITIES = {
+    "connection": "connecting",
+    "search": "searching",
+    "manual": "manual control",
+    "doctor": "doctor",
+    "calibration": "calibrating",
+    "campaign": "campaign",
+}
+
+
+class StatusBar(Vertical):
+    def __init__(self, desk: Desk) -> None:
+        super().__init__()
+        self._desk = desk
+        self._lines = {name: Line(id=name) for name in ("rf", "world", "doing", "meter", "health")}
+
+    def compose(self) -> ComposeResult:
+        *first, health = self._lines.values()
+        yield Horizontal(*first, id="state")
+        yield Horizontal(health, MuteButton(plain("space MUTE")), id="instruments")
+
+    def on_mount(self) -> None:
+        self._poll()
+        self.set_interval(_POLL_S, self._poll)
+
+    def _poll(self) -> None:
+        desk, lines, rf = self._desk, self._lines, self._desk.rf
+        world = "REAL BENCH"
+        if desk.shown.simulated:
+            world = "PART SIM." if has_hardware(desk.shown) else "SIMULATED"
+        lines["rf"].show(plain(_RF[rf]))
+        if not lines["rf"].has_class(rf):
+            lines["rf"].set_classes(rf)
+        lines["world"].show(plain(world))
+        lines["doing"].show(_doing(desk))
+        lines["meter"].show(meter_text(desk, wide=self.size.width >= 120))
+        health = [_health(name, problem) for name, problem in desk.health.items()]
+        name = plain(desk.shown.path.name if desk.shown.path else "demo bench", "$text-muted")
+        lines["health"].show(Content("  ").join([*health, name]))
+
+
+class MuteButton(Line):
+    async def on_click(self) -> None:
+        await self.run_action("app.mute")
+
+
+def meter_text(desk: Desk, *, wide: bool) -> Content:
+    """A reading that no longer describes the bench is marked as the last one, with its age."""
+    if (last := desk.live.last) is None:
+        return plain("DC: no reading yet", "$text-muted")
+    volts, age_s = last.reading.volts, time.monotonic() - desk.live.last_s
+    if len(volts) > (4 if wide else 1):
+        voltage = f"max {format_quantity(max(volts), 'V')}"
+    else:
+        voltage = "  ".join(format_quantity(volt, "V") for volt in volts)
+    values = f"{voltage}  {watts(last.p_dc_w)}"
+    if age_s < _STALE_S and (desk.rf == "on" or (desk.job and last.reading.setting.muted)):
+        return plain(f"DC {values}", "bold")
+    unit, unit_s = ("s", 1) if age_s < 100 else ("min", 60) if age_s < 6000 else ("h", 3600)
+    return plain(f"DC {values}, {age_s // unit_s:.0f} {unit} ago", "$text-muted")
+
+
+def _doing(desk: Desk) -> Content:
+    if (job := desk.job) is None:
+        return plain("idle")
+    if desk.closing:
+        return plain("closing the bench", "bold")
+    if desk.stopping:
+        return plain("stopping", "bold")
+    if desk.paused:
+        return plain("PAUSED: p goes on", "bold $text-warning")
+    return plain(_ACTIVITIES[job.kind])
+
+
+def _health(name: str, problem: str | None) -> Content:
+    if problem is None:
+        return plain(f"? {name}", "$text-muted")
+    return (
+        plain(f"✗ {name} LOST", "bold $text-error")
+        if problem
+        else plain(f"✓ {name}", "$text-success")
+    )
+
+
+def message_text(message: Message) -> Content:
+    prefix, style = _LEVELS[message.level]
+    return plain(prefix + message.text, style)
+
+
+class Polled(Line):
+    """A line that follows the desk by itself."""
+
+    def __init__(self, desk: Desk) -> None:
+        super().__init__()
+        self.desk = desk
+
+    def on_mount(self) -> None:
+        self.poll()
+        self.set_interval(_POLL_S, self.poll)
+
+    def poll(self) -> None:
+        raise NotImplementedError
+
+
+class Alert(Polled):
+    """Stays until the operator has dealt with it. A click presses the key that it names."""
+
+    _key = ""
+    _prompt: str | None = None
+
+    def poll(self) -> None:
+        desk, prompt, lost = self.desk, self.desk.prompt, self.desk.lost
+        text = self._key = ""
+        if desk.mute_failed:
+            text = "Muting could not be confirmed. Switch the transmitter off by hand. "
+        if prompt is not None:
+            text, self._key = f"{text}Press g when this is done: {prompt}", "g"
+        elif lost:
+            name, problem = next(iter(lost.items()))
+            remedy, self._key = (
+                ("Trying to reconnect", "") if desk.job else ("Press c to reconnect", "c")
+            )
+            text += f"Lost: {', '.join(lost)}. {remedy}. ({name}: {problem})"
+        if prompt is not None and prompt is not self._prompt:
+            self.app.bell()
+        self._prompt = prompt
+        self.set_class(self._key == "g", "prompt")
+        self.display = bool(text)
+        self.show(plain(text.strip()))
+
+    def on_click(self) -> None:
+        if self._key:
+            self.app.simulate_key(self._key)
+
+
+class Notice(Polled):
+    """The latest message. Notes fade; warnings and errors stay until the next message."""
+
+    _message: Message | None = None
+
+    def poll(self) -> None:
+        messages = self.desk.live.messages
+        message = messages[-1] if messages else None
+        if message and message.level == "note" and time.time() - message.unix_time_s > _NOTE_S:
+            message = None
+        if message is not self._message:
+            self._message = message
+            self.show(message_text(message) if message else plain(""))
+            if message and message.level != "note":
+                # Instrument libraries print their own complaints over the screen.
+                self.screen.refresh()
+
+    async def on_click(self) -> None:
+        await self.run_action("app.log")
+
+
+class MessageLog(Polled):
+    _latest: Message | None = None
+
+    def poll(self) -> None:
+        messages = self.desk.live.messages.copy()
+        if not messages:
+            self.show(plain("Nothing yet.", "$text-muted"))
+        elif messages[-1] is not self._latest:
+            self._latest = messages[-1]
+            self.show(Content("\n").join(map(_stamped, reversed(messages))))
+
+
+def _stamped(message: Message) -> Content:
+    clock = time.strftime("%H:%M:%S ", time.localtime(message.unix_time_s))
+    return plain(clock, "$text-muted") + message_text(message)

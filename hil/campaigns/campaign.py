@@ -23,12 +23,12 @@ from hil.runs.search import check_search, codebook_coders
 from hil.runs.store import PathLike
 from hil.runs.variant import all_simulated
 from hil.strategies import DEFAULT_STRATEGY, default_budget
+from hil.strategies.calibration_budget import calibration_budget
 from models.errors import InputError
 from models.text import MEGABYTE, read_text
 from models.toml_file import key_error
 
 _REFERENCE_READINGS = SETTINGS * REPEATS + 1  # and one on the voltage ramp
-_CALIBRATION_READINGS = 600
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +91,7 @@ def load_campaign(
     renewed = () if first is None else first or PARTS
     warnings = dict.fromkeys(bench_model(spec, without=renewed).warnings)
     runs = _checked_runs(file, spec, source, warnings)
-    points = tuple(replace(p, position=n) for n, p in enumerate(_points(file, runs), 1))
+    points = tuple(replace(p, position=n) for n, p in enumerate(_points(file, runs, spec), 1))
     return Campaign(whole, text, file, spec, bench_path, simulate, points, tuple(warnings))
 
 
@@ -160,13 +160,15 @@ def _methods(sweep: Sweep) -> list[tuple[str, Path | None]]:
     ]
 
 
-def _points(file: CampaignFile, runs: Sequence[Mapping[str, Any]]) -> Iterator[Point]:
+def _points(
+    file: CampaignFile, runs: Sequence[Mapping[str, Any]], spec: BenchSpec
+) -> Iterator[Point]:
     varied = [axis for axis in AXES if len({run[axis] for run in runs}) > 1] or ["strategy"]
     rng = np.random.default_rng(file.seed)
     for number, step in enumerate(file.step):
         point = partial(Point, 0, number)
         name = step.name or (f"step {number + 1}" if len(file.step) > 1 else "")
-        yield from _actions(step, point)
+        yield from _actions(step, point, spec)
         if not step.measure:
             continue
         order = rng.permutation(len(runs)) if file.shuffle else range(len(runs))
@@ -177,14 +179,14 @@ def _points(file: CampaignFile, runs: Sequence[Mapping[str, Any]]) -> Iterator[P
                 yield point("reference", "reference", {"step_name": name}, _REFERENCE_READINGS)
 
 
-def _actions(step: Step, point: Callable[..., Point]) -> Iterator[Point]:
+def _actions(step: Step, point: Callable[..., Point], spec: BenchSpec) -> Iterator[Point]:
     if step.prompt is not None:
         yield point("prompt", step.prompt)
     if step.call is not None:
         yield point("call", f"call {step.call}")
     if step.calibrate is not None:
         label = " ".join(["calibrate", *step.calibrate])
-        yield point("calibrate", label, {}, _CALIBRATION_READINGS)
+        yield point("calibrate", label, {}, calibration_budget(spec.link))
 
 
 @contextmanager

@@ -41,7 +41,7 @@ def value_text(axis: str, value: Any) -> str:
         case "frequency_hz":
             return format_quantity(value, "Hz", 9)
         case "tx_gain_db":
-            return f"gain {value:g} dB"
+            return f"TX gain {value:g} dB"
         case "tx" | "rx":
             return f"{axis} {'+'.join(map(str, value))}"
         case "codebook":

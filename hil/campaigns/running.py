@@ -96,9 +96,7 @@ def _finish(worker: Worker, *, resuming: bool) -> None:
     ledger = worker.ledger
     status: Status
     try:
-        if resuming:
-            worker.check_channel()
-        worker.work()
+        worker.work(resuming=resuming)
     except BaseException as error:
         status, reason = ending(error)
         with suppress(StoreError):

@@ -1,7 +1,7 @@
 """Working through a campaign's pending points. The bench is opened afresh for each."""
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -35,25 +35,34 @@ class Worker:
     listener: CampaignListener
     ask: Ask | None
     control: Control
+    _unchecked: bool = field(default=False, init=False)
 
-    def work(self) -> None:
+    def work(self, *, resuming: bool) -> None:
+        self._unchecked = resuming
         entries = self.ledger.entries()
         for entry in entries:
             if entry.status == "pending":
                 self.control.checkpoint(self.listener)
+                if self._unchecked:
+                    self._check_channel(entry)
                 place = self.ledger.campaign_id, entry.point, len(entries)
                 self.listener(PointStarted(*place, has_hardware(self.bench), *self.ledger.pace()))
                 self._settle(entry)
 
-    def check_channel(self) -> None:
-        """On resuming within a step. A run that was cut short after some readings checks itself."""
-        entry = next((e for e in self.ledger.entries() if e.status == "pending"), None)
-        if entry is None or entry.point.kind != "run":
+    def _check_channel(self, entry: Entry) -> None:
+        """On resuming within a step, before the first new reading.
+
+        A run that was cut short checks itself, unless it turns out to have all its readings.
+        """
+        self._unchecked = False
+        if entry.point.kind != "run":
             return
         store, begun = self.ledger.store, entry.attempts and self.ledger.latest_run_id(entry.point)
         run = store.find(begun) if begun else None
         if run is None or run.status == "completed" or not choose_references(store.readings(run)):
             self._reference(entry.point, None)
+        else:
+            self._unchecked = True
 
     def _settle(self, entry: Entry) -> None:
         point, started_s = entry.point, time.monotonic()
@@ -117,7 +126,9 @@ class Worker:
             run = store.find(run_id)
             if run.status == "completed":
                 return result_of(store, run_id)
-            return resume_search(spec, store, run, self.listener, self.control)
+            result = resume_search(spec, store, run, self.listener, self.control)
+            self._unchecked &= result.channel_moved is None
+            return result
         options = self._options(derivation(values)) | {
             "codebook": codebook_coders(values["codebook"] or (), spec),
             "track_s": self.file.sweep.track,

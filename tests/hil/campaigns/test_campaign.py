@@ -15,7 +15,7 @@ def test_every_combination_is_a_point_with_references_between(campaign):
     assert len({tuple(run.values()) for run in runs}) == plan.runs == 24
     assert {run["tx_gain_db"] for run in runs} == {-10, -15, -20}
     assert [point.position for point in plan.points if point.kind == "reference"] == [11, 22, 27]
-    assert plan.points[0].label == "2.4 GHz, gain -10 dB, tx 0, repeat 1"
+    assert plan.points[0].label == "2.4 GHz, TX gain -10 dB, tx 0, repeat 1"
     assert plan.readings == 24 * 12 + 3 * 7
 
 

@@ -179,6 +179,19 @@ def test_resume_between_runs_checks_the_channel_and_notices_changed_files(
     assert "-18 dBm" in page
 
 
+def test_the_check_passes_to_the_next_run_if_the_cut_one_had_all_its_readings(
+    campaign, store, mocker
+):
+    cut = mocker.patch("hil.runs.search.conclude", side_effect=KeyboardInterrupt)
+    with pytest.raises(KeyboardInterrupt):
+        hil.run_campaign(campaign(GAINS), store=store)
+    mocker.stop(cut)
+    hil.resume_campaign(store=store)
+    runs = hil.list_runs(store)
+    assert [run.header.kind for run in runs] == ["run", "reference", "run", "run"]
+    assert runs[0].readings == 12
+
+
 def test_a_run_cut_before_its_first_live_reading_has_the_channel_checked(campaign, store, cut_at):
     with pytest.raises(KeyboardInterrupt):
         hil.run_campaign(campaign(GAINS), store=store, on_event=cut_at(13))

@@ -68,12 +68,11 @@ class BenchApp(App[None]):
         super().__init__()
         self.theme = f"textual-{theme}"
         self.animation_level = "none"
-        self._panes = {kind.ID: kind(desk) for kind in PANES}
-        self._pane = self._panes[RunPane.ID]
+        self._panes: dict[str, Pane] = {}
         self._give_up_s: float | None = None
 
     def get_driver_class(self) -> type[Driver]:
-        """Mutes on the thread that reads the keyboard, so a busy or stalled screen cannot delay it."""
+        """Mutes on the thread that reads the keyboard, which no stalled screen can delay."""
         desk = self.desk
 
         class Muting(super().get_driver_class()):  # type: ignore[misc]
@@ -93,6 +92,8 @@ class BenchApp(App[None]):
         return await super().on_event(event)
 
     def compose(self) -> ComposeResult:
+        self._panes = {kind.ID: kind(self.desk) for kind in PANES}
+        self._pane = self._panes[RunPane.ID]
         yield StatusBar(self.desk)
         tabs = Tabs(*(Tab(f"{n} {p.TITLE}", id=p.ID) for n, p in enumerate(PANES, 1)))
         tabs.can_focus = False

@@ -87,7 +87,7 @@ class Desk:
         """For each instrument its problem, "" if it answers, or None if it has not been asked."""
         if (bench := self._bench) is None:
             return {name: self._problems.get(name) for name in self.shown.duties}
-        return dict.fromkeys(bench.spec.duties, "") | bench.problems
+        return {**dict.fromkeys(bench.spec.duties, ""), **bench.problems}
 
     @property
     def lost(self) -> dict[str, str]:

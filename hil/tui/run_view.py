@@ -43,7 +43,9 @@ class RunsView(Vertical):
         def describe() -> Sequence[Sequence[str]]:
             with Store(desk.store) as store:
                 runs.extend(map(store.find, run_ids))
-                return runs and (details(store, runs[0]) if alone else [*comparison(store, runs)])
+                if not runs:
+                    return ()
+                return details(store, runs[0]) if alone else [*comparison(store, runs)]
 
         def trace() -> dict[tuple[str, int], Trace]:
             with Store(desk.store) as store:

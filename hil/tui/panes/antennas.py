@@ -46,9 +46,9 @@ class AntennasPane(Pane):
 
     def update_view(self, *, at_once: bool = False) -> None:
         live = self.desk.live
-        run, setting = live.run or live.search, live.last and live.last.reading.setting
+        run, setting = live.run or live.search, live.last.reading.setting if live.last else None
         if self._best:
-            setting = run and run.trace.best
+            setting = run.trace.best if run else None
         which = "Best reading" if self._best else "Latest reading"
         self._which.show(Content.assemble((f"{which:<16}", "bold"), LEGEND))
         self._gallery.show(setting, at_once=at_once)

@@ -117,8 +117,10 @@ class RunPane(Pane):
         shown = [Content.assemble(f"{k} ", (v, "bold")) for k, v in figures.items()]
         for number, line in enumerate(self._figures):
             line.show(shown[number] if number < len(shown) else plain(""))
-        self._gallery.show(run and (run.result.setting if run.result else run.trace.best))
-        if run is not None:
+        if run is None:
+            self._gallery.show(None)
+        else:
+            self._gallery.show(run.result.setting if run.result else run.trace.best)
             self._plot.show([run.trace], run.started.budget)
             self._progress.show(_progress(run, self.desk.paused, self._progress.size.width))
 

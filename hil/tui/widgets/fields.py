@@ -44,6 +44,6 @@ class PathSuggester(Suggester):
 
 def _completed(start: str) -> str | None:
     try:
-        return os.path.commonprefix(glob.glob(glob.escape(start) + "*")) or None  # noqa: PTH207
+        return min(glob.iglob(glob.escape(start) + "*"), default=None)  # noqa: PTH207
     except (OSError, ValueError):
         return None

@@ -58,7 +58,7 @@ class PowerPlot(Plot):
             )
 
         if alone:
-            mark(*np.transpose(dots), _READING)
+            mark([index for index, _ in dots], [power_w for _, power_w in dots], _READING)
             if baseline_w := traces[0].baseline_w:
                 mark(columns, np.full(len(columns), baseline_w), _BASELINE)
         for trace, look in zip(self._traces, RIVALS, strict=False):

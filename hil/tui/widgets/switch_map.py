@@ -109,7 +109,8 @@ def _bits(switches: int, width: int) -> SwitchMap:
     margin = len(str(switches - 1)) + 1
     groups = max((width - margin) // (_GROUP + 1), 1)
     each = _GROUP * (groups if groups == 1 else groups // 2 * 2)
-    gaps, numbers = [], {}
+    gaps = []
+    numbers: dict[Place, str] = {}
     for switch in range(switches):
         row, place = divmod(switch, each)
         gaps.append(Gap(((margin + 1 + place + place // _GROUP, row),), "0"))

@@ -33,5 +33,5 @@ class Rows(DataTable[Text]):
             for key, values in listed:
                 lines = (" ".join(str(value).split())[:_LONGEST_CELL] for value in values)
                 self.add_row(*map(cell, lines), key=key)
-        if choose in rows:
+        if choose is not None and choose in rows:
             self.move_cursor(row=list(rows).index(choose))

@@ -37,12 +37,12 @@ class RectifierFit:
     """`law` gives the voltage for `coupling` times the RF power at the rectifier's input.
 
     `powers_w` is that input power at each point of `sweep`, and `metered` holds the power meter's
-    powers and voltages, if any.
+    powers and voltages, if any. `compression` is None if no second path showed the transmitter's.
     """
 
     law: Diode | Table
     coupling: float
-    compression: Compression
+    compression: Compression | None
     sweep: Sweep
     powers_w: Reals
     metered: tuple[Reals, Reals]
@@ -51,6 +51,11 @@ class RectifierFit:
         if isinstance(self.law, Diode):
             return self.law.solved_voltage(self.coupling * powers_w)
         return self.law.voltage(powers_w)
+
+    @property
+    def flattens(self) -> bool:
+        """Whether it takes more than a plain diode to explain the top of the sweep."""
+        return not isinstance(self.law, Diode) or self.law.breakdown_v is not None
 
     @property
     def residual(self) -> float:
@@ -69,8 +74,8 @@ def fit_rectifier(
     sweep: Sweep, weak: Sweep | None, start: Diode, metered: tuple[Reals, Reals] = _NO_POINTS
 ) -> RectifierFit:
     """`weak` is a second sweep through a poorer path. `start` is the diode of the bench file."""
-    compression = Compression() if weak is None else compression_between(sweep, weak)
-    levels = compression.output(sweep.levels)
+    compression = None if weak is None else compression_between(sweep, weak)
+    levels = (compression or Compression()).output(sweep.levels)
     # Each row costs a solution of the diode's circuit in every step of the fit.
     rows = np.argsort(metered[0])[:: 1 + len(metered[0]) // _MOST_METER_POINTS]
     problem = _DiodeProblem(sweep, levels / levels.max(), start, metered[0][rows], metered[1][rows])

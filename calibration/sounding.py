@@ -5,7 +5,7 @@ readings put the antenna's model to the test.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,12 +14,15 @@ from calibration.meter import Zero, amplitudes
 from models.arrays import Bits, Complexes, Reals
 from models.coder import to_bits
 from models.link import Link
+from models.pattern import PatternModel
 from models.setting import Reading
 
 # The error of a good model, as a share of the amplitude: the modes that the basis leaves out.
 MODEL_ERROR = 0.03
 # More rectifiers than this add time to a fit, and little else.
 _MOST_RECTIFIERS = 2
+_LEAST_SWING = 0.06
+_MOST_LEFT_OUT, _TRIAL_CODERS = 0.045, 400
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,8 +63,26 @@ class Sounding:
         """The meter's error as a share of the amplitudes."""
         return float(np.linalg.norm(self.errors) / (np.linalg.norm(self.sizes) + 1e-300))
 
+    @property
+    def responds(self) -> bool:
+        """Whether the coders make any difference. A sound antenna swings by half its mean."""
+        swing = np.linalg.norm(self.sizes - self.sizes.mean(axis=1, keepdims=True))
+        return bool(self.mixed or swing > _LEAST_SWING * np.linalg.norm(self.sizes))
+
     def features(self, vectors: Complexes) -> Complexes:
         """`vectors` (..., N_eff), with a last entry of 1 if the field is mixed."""
         if not self.mixed:
             return vectors
         return np.concatenate([vectors, np.ones_like(vectors[..., :1])], axis=-1)
+
+
+def with_enough_modes(model: PatternModel, all_modes: Complexes) -> PatternModel:
+    """`model` with as many more rows of `all_modes` as its coders radiate into.
+
+    A basis is chosen for open-circuit patterns. A loaded antenna can put far more of its field
+    into the modes left out, and a fit would blame that on the switches.
+    """
+    coders = np.random.default_rng(0).integers(0, 2, (_TRIAL_CODERS, model.switch_count), np.uint8)
+    powers = np.sum(np.abs(replace(model, modes=all_modes).vectors(coders)) ** 2, axis=0)
+    enough = np.searchsorted(np.cumsum(powers), (1 - _MOST_LEFT_OUT**2) * powers.sum()) + 1
+    return replace(model, modes=all_modes[:enough]) if enough > model.n_eff else model

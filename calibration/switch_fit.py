@@ -14,6 +14,8 @@ from models.arrays import Complexes, Reals
 
 # Up to this misfit, a model is as good as its basis allows.
 GOOD_MISFIT = 0.09
+# Above this, a wrong fault may be standing in for the right ones.
+_CLEAN_MISFIT = 0.055
 # The grid: open admittances up to that of 0.35 pF at 2.4 GHz, closer together where most parts lie.
 _OPEN_SIEMENS = 5.3e-3 * np.linspace(0.1, 1, 20) ** 1.8
 _CLOSED_OHM = (1.5 + 3j, 2.5 + 9j, 3.5 + 17j)
@@ -21,6 +23,7 @@ _GRID_LEADERS = 4
 # A fault must raise the log-likelihood by more than the best of a thousand wrong ones would.
 _FAULT_EVIDENCE = 12.0
 _MOST_FAULTS = 10
+_DIG_DEPTH = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +71,27 @@ def fit_switches(start: Fit, rng: np.random.Generator, *, faults: bool) -> Fit:
         if best.misfit < GOOD_MISFIT:
             break
     return best
+
+
+def dig_for_faults(fit: Fit, guess: Guess, rng: np.random.Generator) -> Fit:
+    """A slower search for a fit that stays poor, from a `guess` whose common values are trusted.
+
+    Several faults together can mislead the values and the phases alike. So the values are held,
+    and every candidate fault gets phases of its own.
+    """
+    sounding, response = fit.sounding, Response(guess.model)
+    for _ in range(_DIG_DEPTH):
+        if fit.misfit < _CLEAN_MISFIT:
+            break
+        make, vectors = neighbours(guess, response, sounding.coders)
+        phases = np.exp(2j * np.pi * rng.random((*sounding.sizes.shape, 4)))
+        costs = np.concatenate([_retrieve(sounding, chunk, phases, 15)[1] for chunk in vectors])
+        leaders = _screen(sounding, [*map(make, np.argsort(costs)[:12])], rng, starts=16, rounds=50)
+        for leader in leaders[:2]:
+            trial = _fit_faults(polish(leader))
+            fit = trial if _merit(trial, fit) > 0 else fit
+        guess = leaders[0].guess
+    return fit
 
 
 def _fit_values(sounding: Sounding, start: Guess, rng: np.random.Generator) -> list[Fit]:

@@ -203,3 +203,52 @@ def cut_down():
         return PatternModel(z, modes, switches, pattern)
 
     return make
+
+
+@pytest.fixture(scope="session")
+def small_antenna(tmp_path_factory):
+    """The file of the bundled antenna with all but 12 of its switches soldered shut or open."""
+    import numpy as np
+
+    from models.antenna_file import bundled_antenna
+
+    whole, order = bundled_antenna(), 1 + np.random.default_rng(0).permutation(39)
+    kept, shut = np.r_[0, order[:12]], order[12:25]
+    follow = -np.linalg.solve(whole.z[np.ix_(shut, shut)], whole.z[np.ix_(shut, kept)])
+    z = whole.z[np.ix_(kept, kept)] + whole.z[np.ix_(kept, shut)] @ follow
+    path = tmp_path_factory.mktemp("antenna") / "small.npz"
+    np.savez(path, z=z, e_oc=whole.e_oc[:, kept] + whole.e_oc[:, shut] @ follow)
+    return path
+
+
+@pytest.fixture(scope="session")
+def bench_text(small_antenna):
+    """A simulated bench's text. Each letter of `tx` and `rx` is an antenna: Pixel or Fixed.
+
+    The pixel ones are `small_antenna`, on pins 0-11, 12-23, ... `truth` are [simulation] lines.
+    """
+
+    def make(*truth, tx="P", rx="F", power_dbm=-15, combining="dc", receiver=None, limit_v=2):
+        pins = (f'switches = "board:{first}-{first + 11}"' for first in range(0, 108, 12))
+        lines = [
+            f'frequency = "2.4 GHz"\ncombining = "{combining}"',
+            f"[antenna]\nfile = '{small_antenna}'\nclosed_level = \"high\"",
+            f'[limits]\nmax_tx_gain = "-10 dB"\nmax_dc_voltage = {limit_v}',
+            '[instruments]\nradio = { driver = "sim" }\nmeter = { driver = "sim" }',
+            'board = { driver = "sim", pins = 128 }' * ("P" in tx + rx or combining == "analog"),
+            'sdr = { driver = "sim" }' * (receiver == "sdr"),
+        ]
+        for m, kind in enumerate(tx):
+            lines += [f'[[tx]]\nradio = "radio"\nchannel = {m}', next(pins) * (kind == "P")]
+        for n, kind in enumerate(rx):
+            own = n if combining == "dc" else 0
+            lines += ['[[rx]]\nmeter = "meter"\nload = "5 kohm"', next(pins) * (kind == "P")]
+            lines += [f"channel = {101 + n}"] * (combining == "dc" and len(rx) > 1)
+            lines += [f'receiver = "{receiver}"\nreceiver_channel = {own}'] * bool(receiver)
+            lines += [f'phase_shifter = "board:{110 + 4 * n}-{113 + 4 * n}"'] * (
+                combining == "analog"
+            )
+        lines += [f'[simulation]\nreceived_power = "{power_dbm} dBm"', *truth]
+        return "\n".join(filter(None, lines)) + "\n"
+
+    return make

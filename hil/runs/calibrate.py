@@ -94,10 +94,8 @@ def calibrate(
             if path := _keep(loop, folder, record):
                 files[record.part] = path
         if not records:
-            raise BenchFault(
-                "nothing was calibrated, because too little power reaches the rectifiers: "
-                "`hil doctor` checks the wiring"
-            )
+            cause = "".join(f", because {warning}" for warning in loop.warnings[-1:])
+            raise BenchFault(f"nothing was calibrated{cause}. `hil doctor` checks the wiring")
         lines = tuple(line for record in records for line in findings(record))
         loop.result = {"files": files, "findings": lines}
         loop.reason = "calibrated " + ", ".join(record.part for record in records)

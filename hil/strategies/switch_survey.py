@@ -9,7 +9,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from calibration.sounding import Sounding
-from calibration.switch_fit import GOOD_MISFIT, Fit, fit_channel, fit_switches, polish
+from calibration.switch_fit import (
+    GOOD_MISFIT,
+    Fit,
+    dig_for_faults,
+    fit_channel,
+    fit_switches,
+    polish,
+)
 from calibration.switch_guess import Guess
 from calibration.switch_values import SwitchValues
 from hil.optimize.pool import Pool
@@ -57,20 +64,28 @@ def survey_switches(ledger: Ledger, kept: int = 0) -> Steps[tuple[SwitchValues |
     held = alone(baseline_coders(link), batches[0][0])
     held = loudest(ledger, (yield from sound(ledger, held, scouts, _SCOUTS, _PURPOSE)))
     known: Guess | None = None
+    fits: dict[int, Fit] = {}
     lengths = [max(_length(models[a]) for a in batch) for batch in batches]
     share = float(np.clip((ledger.remaining - kept - 1) / sum(lengths), _LEAST_SHARE, 1.0))
     for batch, length in zip(batches, lengths, strict=True):
         starts = {
             a: known.shared_with(models[a]) if known else Guess.sound(models[a]) for a in batch
         }
-        fits, readings = yield from _survey(
+        fitted, readings = yield from _survey(
             ledger, alone(held, batch[0]), starts, int(share * length)
         )
         held = loudest(ledger, readings)
-        for antenna, fit in fits.items():
-            if _usable(ledger, antenna, fit):
-                known, found[antenna] = fit.guess, _values(fit)
-                held = with_coders(held, {antenna: best_coder(fit, rng)})
+        fits |= fitted
+        usable = {a: fit for a, fit in fits.items() if _sounded(fit) and fit.misfit < _MOST_MISFIT}
+        if usable:
+            known = min(usable.values(), key=lambda fit: fit.misfit).guess
+        held = with_coders(held, {a: best_coder(usable[a], rng) for a in batch if a in usable})
+    for antenna, fit in fits.items():
+        if _sounded(fit):
+            start = known.shared_with(models[antenna]) if known else Guess.sound(models[antenna])
+            fit = polish(dig_for_faults(fit, start, rng), spread=True)
+        if _usable(ledger, antenna, fit):
+            found[antenna] = _values(fit)
     yield from ledger.measure(held, _PURPOSE)
     return tuple(found)
 
@@ -99,11 +114,14 @@ def _survey(
         for antenna, guess in guesses.items():
             sounding = Sounding.of(link, ledger.zero, readings, antenna)
             fit = polish(fit_channel(sounding, guess, rng))
-            fits[antenna] = fit_switches(
-                fit, rng, faults=len(readings) == total or fit.misfit > GOOD_MISFIT
-            )
+            faults = len(readings) == total or fit.misfit > GOOD_MISFIT
+            fits[antenna] = fit_switches(fit, rng, faults=faults) if sounding.responds else fit
         guesses = {antenna: fit.guess for antenna, fit in fits.items()}
-    return {antenna: polish(fit, spread=True) for antenna, fit in fits.items()}, readings
+    return fits, readings
+
+
+def _sounded(fit: Fit) -> bool:
+    return fit.sounding.noise <= _MOST_NOISE and fit.sounding.responds
 
 
 def _usable(ledger: Ledger, antenna: int, fit: Fit) -> bool:
@@ -113,12 +131,23 @@ def _usable(ledger: Ledger, antenna: int, fit: Fit) -> bool:
             f"the signal through {name} is too weak to fit its switches: check its cable, raise "
             "tx_gain or nplc, or move the antennas closer"
         )
+    elif not fit.sounding.responds:
+        ledger.task.warn(
+            f"no switch of {name} changes the readings: check the power and the cables of its "
+            "switch board, and its pins in the bench file"
+        )
     elif fit.misfit > _MOST_MISFIT:
         ledger.task.warn(
             f"no switch values explain {name}, whose readings stay {fit.misfit:.0%} off: check "
             "the antenna file, the order of its pins, the frequency, and that nothing moves"
         )
     else:
+        if fit.misfit > GOOD_MISFIT:
+            ledger.task.warn(
+                f"the readings through {name} stay {fit.misfit:.0%} off the best fit, so its "
+                "switch values and faults are in doubt: check the antenna file, and that nothing "
+                "moves"
+            )
         return True
     return False
 

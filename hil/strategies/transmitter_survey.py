@@ -23,7 +23,7 @@ _SMALL_WEIGHT = 0.3
 _RUNGS_DB = (12.0, 7.0, 4.0, 2.0, 1.0, 0.0)
 # Where the voltage grows more slowly than this power of the input, it is a poor power meter.
 _LEAST_SLOPE = 0.35
-_GOOD_OVER_NOISE = 1000.0
+_HEARD, _GOOD_OVER_NOISE = 4.0, 1000.0
 _COAXING_TRIES = 16
 
 
@@ -55,6 +55,9 @@ class TransmitterSurvey:
         self._curve = monotone_table(powers_w, volts)
         flat = np.gradient(np.log(volts), np.log(powers_w)) < _LEAST_SLOPE
         self._ceiling_v = float(volts[np.argmax(flat) if flat.any() else -1])
+        # A curve from one path alone has the transmitter's compression in it.
+        self._curve_is_own = fit.compression is not None
+        self._lift_db = 0.0
 
     def channels(self, strong: Setting) -> Steps[list[ChannelFit | None]]:
         """A fit for each transmit antenna that reaches the rectifier."""
@@ -63,14 +66,30 @@ class TransmitterSurvey:
             solos.append((yield from self._audible(strong, m)))
             strong = with_coders(strong, {m: solos[m].setting.tx_coders[m]})
         fits: list[ChannelFit | None] = [None] * len(solos)
+        self._lift_db = self._lift_for(solos)
+        least_v = max(5 * CLEAR_OF_NOISE / 10 ** (self._lift_db / 10), _HEARD) * self._noise_v
         for group in self._levels.ledger.task.link.coherent_groups:
-            heard = [m for m in group if self._volts(solos[m]) > 5 * CLEAR_OF_NOISE * self._noise_v]
+            heard = [m for m in group if self._volts(solos[m]) > least_v]
             for m in heard:
                 relation = yield from self._relation(strong, m, heard[0])
                 leak = yield from self._leakage(strong, m)
                 compression, levels, gains = yield from self._gain(solos[m])
                 fits[m] = ChannelFit(heard[0], *relation, *leak, compression, levels, gains)
         return fits
+
+    def _lift_for(self, solos: list[Reading]) -> float:
+        """How far fringes and leakage go above the working level, for the weakest channel's sake.
+
+        Their coders are those of `solos`, so no voltage is more than twice the highest of these.
+        """
+        levels = self._levels
+        heard_v = [v for v in map(self._volts, solos) if v > _HEARD * self._noise_v]
+        if not heard_v:
+            return 0.0
+        highest_v = max(float(levels.volts(solo).max()) for solo in solos)
+        room = min(levels.limit_v / 2, self._ceiling_v) / (2 * highest_v)
+        wanted = _GOOD_OVER_NOISE * self._noise_v / min(heard_v)
+        return float(np.clip(10 * math.log10(min(wanted, room)), 0.0, levels.backoff_db))
 
     def _volts(self, reading: Reading) -> float:
         return float(self._levels.volts(reading)[self._n])
@@ -84,9 +103,10 @@ class TransmitterSurvey:
         return powers, higher - powers
 
     def _measure_all(self, settings: list[Setting], purpose: str) -> Steps[tuple[Reals, Reals]]:
-        readings = []
+        readings, backoff_db = [], self._levels.backoff_db - self._lift_db
         for setting in settings:
-            readings.append((yield from self._levels.measure(setting, purpose)))
+            lifted = replace(setting, backoff_db=backoff_db)
+            readings.append((yield from self._levels.ledger.measure(lifted, purpose)))
         return self._powers(readings)
 
     def _audible(self, strong: Setting, m: int) -> Steps[Reading]:
@@ -131,6 +151,8 @@ class TransmitterSurvey:
     def _gain(self, solo: Reading) -> Steps[tuple[Compression, Reals, Reals]]:
         """Up to the run's gain, through a path that is poor enough for the rectifier."""
         levels = self._levels
+        if not self._curve_is_own:
+            return Compression(), np.zeros(0), np.zeros(0)
         highest_w = self._curve.rf_power_w(min(self._ceiling_v, levels.limit_v / 2))
         excess_db = 10 * math.log10(self._powers([solo])[0][0] / highest_w)
         if excess_db > 0:

@@ -3,12 +3,14 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
 
 from calibration.power_meter import PowerReadings
 from calibration.rectifier_fit import RectifierFit, fit_rectifier
+from calibration.sounding import with_enough_modes
 from calibration.transmitter_fit import Decay
 from hil.runs.calibrations import entries
 from hil.runs.calibrations.applying import compression_warnings
@@ -94,6 +96,7 @@ class Procedure:
         return self._drive(louder(self._levels, best), CHARGING_S)
 
     def _switches(self, kept: int) -> SwitchRecord | None:
+        self._widen_bases()
         found = self._drive(self._levels.guarded(survey_switches(self._ledger, kept)))
         if not any(found):
             return None
@@ -109,6 +112,24 @@ class Procedure:
                 self._loop.warn(f"{name}: {fault_text(antenna, fault)}")
         return record
 
+    def _widen_bases(self) -> None:
+        spec, task = self._spec, self._ledger.task
+        tx, rx = (
+            tuple(
+                with_enough_modes(
+                    model, antenna.pattern_model(environment=spec.environment, all_modes=True).modes
+                )
+                if antenna
+                else model
+                for model, antenna in zip(models, antennas, strict=True)
+            )
+            for models, antennas in (
+                (task.link.tx, spec.tx_antennas),
+                (task.link.rx, spec.rx_antennas),
+            )
+        )
+        self._ledger.task = replace(task, link=replace(task.link, tx=tx, rx=rx))
+
     def _rectifier(self, n: int, metered: PowerReadings | None) -> RectifierFit | None:
         sweeps = self._drive(sweep_rectifier(self._levels, n, strongest(self._levels, n)))
         if sweeps is None:
@@ -121,6 +142,11 @@ class Procedure:
             self._loop.warn(
                 f"rectifier {n} changed by {sweep.scatter:.0%} at one setting during its sweep, "
                 "which blurs its curve: keep the room still and calibrate again"
+            )
+        if fit.compression is None and fit.flattens:
+            self._loop.warn(
+                f"the curve of rectifier {n} flattens, and through one path alone "
+                "compression would look the same: calibrate at a lower tx_gain to tell"
             )
         if metered and fit.meter_residual is None:
             self._loop.warn(f"no power-meter reading of rectifier {n} lies within its sweep")

@@ -36,9 +36,12 @@ def findings(record: Record) -> Iterator[tuple[str, str]]:
         for m, channel in enumerate(record.channels):
             yield f"TX {m} channel", _UNMEASURED if channel is None else _channel(m, channel)
         if (settling := record.settling) is not None:
-            constant_s = settling.time_constant_s
-            constant = f" (time constant {format_quantity(constant_s, 's')})" if constant_s else ""
-            yield "Settling", f"{format_quantity(settling.settling_s, 's')} to 0.1 %{constant}"
+            extent = "or less, as far as the meter's noise shows"
+            if not settling.settling_s:
+                extent = "(readings need no wait)"
+            elif constant_s := settling.time_constant_s:
+                extent = f"to 0.1 % (time constant {format_quantity(constant_s, 's')})"
+            yield "Settling", f"{format_quantity(settling.settling_s, 's')} {extent}"
 
 
 def named_antennas(record: SwitchRecord) -> list[tuple[str, AntennaEntry]]:

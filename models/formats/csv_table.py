@@ -18,6 +18,7 @@ from models.units import parse_number, parse_quantity, split_quantity
 MAX_ROWS = 100_000
 _HEADER_WITHIN_ROWS = 100
 _DELIMITERS = "\t;,| "
+_BRACKETED = re.compile(r"[(\[][^)\]]*[)\]]?")
 
 _Row = tuple[int, list[str]]
 
@@ -102,17 +103,29 @@ def _rows(path: Path | str, text: str, delimiter: str) -> Iterator[_Row]:
 def _find_header(
     path: Path | str, text: str, columns: Sequence[Column]
 ) -> tuple[_Row, Iterator[_Row]]:
+    """The delimiter and row that show the most columns, since a title can look like a heading."""
     needed = [column for column in columns if column.required]
-    best: tuple[int, _Row] = (0, (1, [text.partition("\n")[0]]))
+    best = (0, 0), _DELIMITERS[0], (1, [text.partition("\n")[0]])
     for delimiter in _DELIMITERS:
+        headed = False
+        try:
+            for row in islice(_rows(path, text, delimiter), _HEADER_WITHIN_ROWS):
+                if headed and re.match(r"[-+]?[\d.,]+(\s|$)", row[1][0]):
+                    break
+                shown = [column for column in columns if _places(row[1], column)]
+                score = sum(column.required for column in shown), len(shown)
+                headed |= score[0] == len(needed)
+                best = max(best, (score, delimiter, row), key=lambda candidate: candidate[0])
+        except InputError:
+            # Quotes that pair up under the right delimiter need not do so under a wrong one.
+            if best[0][0] < len(needed):
+                raise
+    (matched, _), delimiter, header = best
+    line, cells = header
+    if matched == len(needed):
         rows = _rows(path, text, delimiter)
-        for row in islice(rows, _HEADER_WITHIN_ROWS):
-            matched = sum(bool(_places(row[1], column)) for column in needed)
-            if matched == len(needed):
-                body = (later for later in rows if not _is_comment(later[1]))
-                return (row, body) if delimiter != " " else _aligned(path, row, body)
-            best = max(best, (matched, row), key=lambda candidate: candidate[0])
-    line, cells = best[1]
+        body = (row for row in rows if row[0] > line and not _is_comment(row[1]))
+        return (header, body) if delimiter != " " else _aligned(path, header, body)
     missing = next(column for column in needed if not _places(cells, column))
     names = " or ".join(f'"{name}"' for name in (missing.name, *missing.aliases))
     raise InputError(
@@ -151,7 +164,7 @@ def _places(header: list[str], column: Column) -> dict[int, str]:
             rest = (match[1] or "") if match else ""
             unit = re.sub(r"^in\b", "", rest.strip(" _/,:()[]\n")).strip(" _()[]")
             # In brackets it is meant as a unit, and a wrong one must be reported.
-            if match and (rest.lstrip().startswith(("(", "[")) or _is_unit(unit, column)):
+            if match and (_BRACKETED.fullmatch(rest.strip()) or _is_unit(unit, column)):
                 places[place] = unit
     return places
 

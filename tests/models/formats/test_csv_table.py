@@ -43,6 +43,23 @@ def test_ways_of_saving_one_table(read, text, encoding):
     assert "rectifier" not in table.columns
 
 
+@pytest.mark.parametrize("delimiter", [",", ", ", ";", "\t", "|", " "])
+@pytest.mark.parametrize("title", ["", "Power (dBm) sweep\n", "Power\n\n", "3 May\nPower (dBm)\n"])
+@pytest.mark.parametrize("other", ["Voltage (mV)", "voltage_mV"])
+def test_the_only_required_column_may_come_first(tmp_path, delimiter, title, other):
+    rows = [("Power (dBm)", other, "note"), ("-30", "1.5", "a"), ("-20", "15", "b")]
+    (tmp_path / "a.csv").write_text(title + "\n".join(map(delimiter.join, rows)))
+    columns = Column("power", "dBm"), Column("voltage", "V", required=False)
+    table = read_csv_table(tmp_path / "a.csv", columns)
+    assert list(table["power"]) == [-30, -20]
+    assert table["voltage"] == pytest.approx([1.5e-3, 15e-3])
+
+
+def test_a_second_table_does_not_hide_the_first(read):
+    with pytest.raises(InputError, match="line 3"):
+        read("gain,power_uW\n-10,1\ngain,power_uW,rectifier\n-20,2,0\n")
+
+
 def test_other_cells_settle_what_a_comma_means(read):
     table = read("title\ngain;power_mW\n-1,5;1,250\n\n-2;2,500\n")
     assert list(table["power"]) == [1.25e-3, 2.5e-3]

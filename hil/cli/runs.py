@@ -14,7 +14,7 @@ from hil.cli.options import (
     StoreOption,
 )
 from hil.cli.replay import replay
-from hil.cli.watch import print_result, result_json, watching
+from hil.cli.watch import print_result, result_json, store_flag, watching
 from hil.formatting import decibels, watts
 
 if TYPE_CHECKING:
@@ -83,6 +83,7 @@ def show(
             | {"options": record.header.options, "attachments": files, "notes": notes, "log": log}
         )
         return
+    cut = record.header.kind == "run" and record.status in ("interrupted", "stopped", "failed")
     output.say(f"Run {record.run_id}", "bold")
     output.print_fields(
         [
@@ -90,6 +91,7 @@ def show(
             *finding_fields(record),
             *provenance_fields(record, files),
             *((e.kind.capitalize(), e.text) for e in log if e.kind != "end"),
+            *([("Next", f"hil runs resume {record.run_id}{store_flag(store)}")] if cut else []),
         ]
     )
 

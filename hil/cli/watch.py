@@ -29,7 +29,7 @@ def watching(store: Path, *, resumable: bool = True) -> Iterator[Listener]:
                     bar.reset(task, total=event.budget, completed=event.readings)
                     if bar.disable:
                         output.note(f"run {event.run_id} started")
-                case Measured(purpose="hold" | "probe"):
+                case Measured(tracking=True):
                     now = f"{watts(event.p_dc_w):>8} at {format_duration(event.reading.time_s)}"
                     # Tracking has no budget, so the bar only pulses.
                     bar.tasks[0].total = None

@@ -48,6 +48,8 @@ def provenance_fields(
     """`files` is `Store.attachment_names`."""
     header, source = run.header, run.provenance
     budget = "" if header.budget is None else f", budget {header.budget}"
+    if track_s := header.options.get("track_s"):
+        budget += f", then tracking for {format_duration(track_s)}"
     yield "Status", f"{run.status}: {run.reason}" if run.reason else run.status
     yield "Strategy", f"{header.strategy or header.kind}{budget}, seed {header.seed}"
     yield "Started", run.started_utc

@@ -37,6 +37,11 @@ class Measured:
     unix_time_s: float = 0.0
     requested: Setting | None = None
 
+    @property
+    def tracking(self) -> bool:
+        """Whether it was taken after the search, while the power was being held up."""
+        return self.purpose in ("hold", "probe")
+
 
 @dataclass(frozen=True)
 class Warned:

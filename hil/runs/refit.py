@@ -4,7 +4,7 @@ import os
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import islice
+from itertools import islice, takewhile
 from pathlib import Path
 
 import numpy as np
@@ -52,7 +52,7 @@ def refit_channel(
     calibration: PathLike | Sequence[PathLike] = (),
     store: PathLike = DEFAULT_STORE,
 ) -> Refit:
-    """Estimate H_C from a run's first 5,000 readings. No instrument is touched.
+    """Estimate H_C from a run's first 5,000 readings, before any tracking, with no instrument.
 
     `bench` supplies antennas, switch values and calibration as a new run would take them.
     `calibration` names calibration files or folders, whose parts then replace the model's.
@@ -61,7 +61,9 @@ def refit_channel(
     with Store(store) as opened:
         record = opened.find(run)
         original = stored_link(opened, record)
-        stored = islice(opened.readings(record), MOST_READINGS)
+        # One channel cannot fit the readings that tracked its motion.
+        search = takewhile(lambda measured: not measured.tracking, opened.readings(record))
+        stored = islice(search, MOST_READINGS)
         readings = [m.reading for m in stored if m.purpose != "settling"]
     if all(reading.setting.muted for reading in readings):
         raise InputError(f"run {record.run_id} has no readings with RF on to fit")

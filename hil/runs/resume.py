@@ -24,6 +24,7 @@ from hil.runs.writer import RunWriter
 from models.errors import InputError
 
 _MOVED = "The earlier readings, the baseline among them, may mislead: a new run would be safer"
+_FOLLOWED = "Tracking goes on from there, and the baseline is measured again at its end"
 
 
 def resume_run(
@@ -92,7 +93,7 @@ def resume_search(
 def _go_on(loop: Loop, store: Store, run: RunRecord) -> None:
     said = {entry.text for entry in store.log(run)}
     backlog = Backlog(store.readings(run))
-    moved = True if any(_MOVED in text for text in said) else None
+    moved = True if any(text.endswith((_MOVED, _FOLLOWED)) for text in said) else None
 
     def warn(message: str) -> None:
         """Stored readings cause the same warnings again, and those are in the log already."""
@@ -106,7 +107,8 @@ def _go_on(loop: Loop, store: Store, run: RunRecord) -> None:
             drift = measure_drift(loop, references)
             moved = moved or drift.moved
             if drift.moved:
-                loop.warn(f"{drift.sentence()}. {_MOVED}")
+                tracking = any(measured.tracking for measured in store.readings(run))
+                loop.warn(f"{drift.sentence()}. {_FOLLOWED if tracking else _MOVED}")
             else:
                 loop.writer.log("resume", drift.sentence())
 

@@ -54,7 +54,10 @@ def _squared_deviations(readings: Iterable[Measured]) -> dict[Setting, list[floa
     latest: dict[Setting, Sequence[float]] = {}
     squares: dict[Setting, list[float]] = {}
     for measured in readings:
-        if measured.step is not None:
+        if measured.tracking:
+            # The channel is expected to move meanwhile, and that is not the meter's noise.
+            latest.clear()
+        elif measured.step is not None:
             setting, volts = measured.reading.setting, measured.reading.volts
             if setting in latest:
                 square = float(np.mean(np.subtract(volts, latest[setting]) ** 2)) / 2

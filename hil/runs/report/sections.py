@@ -86,7 +86,7 @@ def findings(store: Store, run: RunRecord) -> Iterator[Html]:
 
 def _tracking(trace: plots.Trace) -> Iterator[Html]:
     if any(m.purpose == "hold" for m in trace.sampled):
-        readings = [m for m in trace.sampled if m.purpose in ("hold", "probe")]
+        readings = [m for m in trace.sampled if m.tracking]
         caption = "The setting that was held, and the probes that looked for a better one."
         yield element("h2", "Tracking")
         yield page.figure(plots.tracking_figure(readings), caption)

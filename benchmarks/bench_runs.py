@@ -22,9 +22,12 @@ class Score:
     seconds_per_reading: float
     curve: list[float]
     warnings: list[str]
+    calibration_readings: int = 0
 
 
-def bench_text(tx: int, rx: int, top: str = "", simulation: str = "", rx_keys: str = "") -> str:
+def bench_text(
+    tx: int, rx: int, *, top: str = "", simulation: str = "", receiver: bool = False
+) -> str:
     """A simulated bench of bundled antennas, with the demo's limits and received level."""
     parts = [
         f'frequency = "2.4 GHz"\n{top}',
@@ -37,11 +40,16 @@ def bench_text(tx: int, rx: int, top: str = "", simulation: str = "", rx_keys: s
         parts.append(f'[[tx]]\nradio = "radio{m // 2}"\nchannel = {m % 2}\nswitches = "tx{m}:0-38"')
     for n in range(rx):
         parts.append(f'[instruments.rx{n}]\ndriver = "sim"\n[instruments.meter{n}]\ndriver = "sim"')
-        parts.append(f'[[rx]]\nmeter = "meter{n}"\nswitches = "rx{n}:0-38"\n{rx_keys}')
+        if receiver:
+            parts.append(f'[instruments.sdr{n}]\ndriver = "sim"')
+        parts.append(f'[[rx]]\nmeter = "meter{n}"\nswitches = "rx{n}:0-38"')
+        if receiver:
+            parts.append(f'receiver = "sdr{n}"')
     return "\n".join([*parts, f"[simulation]\n{simulation}\n"])
 
 
 def scored_run(bench: hil.BenchSpec | Path, seed: int, **options: object) -> Score:
+    """Noise and carrier leakage can lift a reading above the optimum, so shares stop at 100 %."""
     measured: list[tuple[float, float]] = []
 
     def listen(event: hil.Event) -> None:
@@ -51,12 +59,13 @@ def scored_run(bench: hil.BenchSpec | Path, seed: int, **options: object) -> Sco
     with tempfile.TemporaryDirectory() as store:
         result = hil.run(bench, seed=seed, store=store, on_event=listen, **options)
     powers_w, times_s = np.array(measured).T
+    curve = np.minimum(np.maximum.accumulate(powers_w) / result.optimum_p_dc_w, 1.0)
     return Score(
-        result.share_of_optimum,
+        min(result.share_of_optimum, 1.0),
         result.gain_db or 0.0,
         result.readings,
         (times_s[-1] - times_s[0]) / result.readings,
-        (np.maximum.accumulate(powers_w) / result.optimum_p_dc_w).round(4).tolist(),
+        curve.round(4).tolist(),
         list(result.warnings),
     )
 
@@ -76,10 +85,13 @@ def kept(folder: Path | None, name: str, run: Callable[[int], Score], seed: int)
 def summary(scores: Iterable[Score]) -> str:
     scores = list(scores)
     shares = [score.share for score in scores]
+    calibration = max(score.calibration_readings for score in scores)
     return (
-        f"mean {np.mean(shares):6.1%}  10th percentile {np.percentile(shares, 10):6.1%}  "
-        f"readings {np.mean([score.readings for score in scores]):5.0f}  "
+        f"mean {np.mean(shares):6.1%} +- {np.std(shares) / len(shares) ** 0.5:4.1%}  "
+        f"10th percentile {np.percentile(shares, 10):6.1%}  "
+        f"readings {np.mean([score.readings for score in scores]):4.0f}  "
         f"gain {np.median([score.gain_db for score in scores]):4.1f} dB  "
         f"{1e3 * np.mean([score.seconds_per_reading for score in scores]):4.1f} ms a reading  "
         f"warned {sum(bool(score.warnings) for score in scores)}/{len(scores)}"
+        + (f"  calibration up to {calibration} readings" if calibration else "")
     )

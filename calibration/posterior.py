@@ -102,9 +102,9 @@ class Posterior:
         kept = 1 - drift**2
         covariance = kept * self._root.T @ self._root
         covariance[np.diag_indices_from(covariance)] += drift**2 * self.scale**2 / 2
-        self._root = np.linalg.cholesky(covariance).T.copy()
+        self._root = np.array(np.linalg.cholesky(covariance).T, dtype=np.float64, order="C")
         self._mean = np.sqrt(kept) * self._mean
-        precision = np.linalg.inv(covariance)
+        precision = np.asarray(np.linalg.inv(covariance), dtype=np.float64)
         self._prior = precision, precision @ self._mean
         self.features, self._sites = self.features[:0], self._sites[:0]
         self.amplitudes, self.errors = self.amplitudes[:0], self.errors[:0]
@@ -126,9 +126,8 @@ class Posterior:
         )
         (xx, xy, yy, x, y), fields = self._sites.T, self.features @ self.mean
         pulls = x - xx * fields.real - xy * fields.imag, y - xy * fields.real - yy * fields.imag
-        return weighted.T @ weighted - taken_up.T @ taken_up, pulls[0] @ moves[0] + pulls[
-            1
-        ] @ moves[1]
+        gradient = pulls[0] @ moves[0] + pulls[1] @ moves[1]
+        return weighted.T @ weighted - taken_up.T @ taken_up, gradient
 
     def refine(self, passes: int = 1) -> None:
         """Reconsider every reading in the light of all the others."""

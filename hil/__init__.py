@@ -54,6 +54,7 @@ if TYPE_CHECKING:
     from hil.studies.running import StudyResult as StudyResult
     from hil.studies.running import run_study as run_study
     from models.errors import InputError as InputError
+    from models.outcome import Tracked as Tracked
     from models.setting import Reading as Reading
     from models.setting import Setting as Setting
 
@@ -74,6 +75,7 @@ _HOMES = {
     "Setting": "models.setting",
     "Stopped": "hil.runs.control",
     "StudyResult": "hil.studies.running",
+    "Tracked": "models.outcome",
     "Warned": "hil.runs.events",
     "add_note": "hil.records",
     "calibrate": "hil.runs.calibrate",

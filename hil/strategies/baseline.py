@@ -9,10 +9,6 @@ from hil.strategies.weights import tune_weights, weight_readings
 from models.link import Link
 from models.setting import Reading, Setting
 
-BASELINE_DESCRIPTION = (
-    "every antenna fixed at its coder of best mean realized gain, with the weights optimised"
-)
-
 
 def baseline_readings(link: Link) -> int:
     return weight_readings(link) + 1

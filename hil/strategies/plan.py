@@ -14,6 +14,7 @@ import numpy as np
 
 from models.arrays import Complexes
 from models.link import Link
+from models.outcome import Tracked
 from models.setting import Reading, Setting
 
 _Result = TypeVar("_Result")
@@ -31,15 +32,6 @@ class Request:
     predicted_p_dc_w: float | None = None
     wait_s: float = 0.0
     phasors: bool = False
-
-
-@dataclass(frozen=True)
-class Tracked:
-    """The DC power averaged over the time of tracking, the `probes` among its readings included."""
-
-    duration_s: float
-    mean_p_dc_w: float
-    probes: int
 
 
 @dataclass(frozen=True, eq=False)

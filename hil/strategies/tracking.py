@@ -6,6 +6,7 @@ channel has moved. Only then comes a burst of probes, so a still channel gets no
 
 import math
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -14,13 +15,16 @@ from calibration.meter import amplitudes
 from hil.strategies.learner import Learner
 from hil.strategies.ledger import Ledger
 from hil.strategies.model_free import sebo_from
-from hil.strategies.plan import Request, Steps, Tracked
+from hil.strategies.plan import Request, Steps
 from hil.strategies.verify import VERIFY_READINGS
 from hil.strategies.weights import weight_readings
+from models.outcome import Tracked
 from models.setting import Reading, Setting
 
 _HOLD_S = 1.0
 _LEAST_HOLDS = 20
+# A longer time between two readings means that the run was stopped, with the radios muted.
+_LEAST_GAP_S = 10.0
 # Drift is a share of the channel's norm. This much has cost about a tenth of the DC power.
 _DUE_DRIFT = 0.22
 _LEAST_DRIFT = 0.02
@@ -36,11 +40,10 @@ def track(
     ledger: Ledger, learner: Learner | None, start: Reading
 ) -> Steps[tuple[Setting, Tracked]]:
     """Returns the setting that is held at the end. Without a `learner`, probes are bit flips."""
-    task, first = ledger.task, len(ledger.readings)
-    end_s, pace = start.time_s + task.track_s, _Pace()
+    task, tally, pace = ledger.task, _Tally(ledger), _Pace()
     adopted = held = start
     probes = 0
-    while (left_s := end_s - held.time_s) > 0:
+    while (left_s := tally.left_s()) > 0:
         wait_s = min(_HOLD_S, task.track_s / _LEAST_HOLDS, left_s)
         held = yield from ledger.take(Request(held.setting, "hold", wait_s=wait_s))
         before = ledger.fresh_from = len(ledger.readings) - 1
@@ -50,7 +53,7 @@ def track(
                 continue
             yield from _flip_bits(ledger, held)
         elif drift := pace.due(_change(learner, adopted, held), held.time_s - adopted.time_s):
-            surprise = yield from _probe(learner, held, drift, end_s)
+            surprise = yield from _probe(learner, held, drift, tally)
             pace.learn(drift * surprise, held.time_s - adopted.time_s)
         else:
             continue
@@ -58,10 +61,27 @@ def track(
         # The early probes of a long burst are stale by now.
         recent = [held, *ledger.readings[max(before, len(ledger.readings) - 40) :]]
         adopted = held = yield from ledger.measure(max(recent, key=ledger.p_dc_w).setting, "hold")
-    readings = ledger.readings[first:]
-    spans_s = np.diff([start.time_s, *(reading.time_s for reading in readings)])
-    mean_w = np.average([ledger.p_dc_w(reading) for reading in readings], weights=spans_s + 1e-12)
-    return held.setting, Tracked(float(spans_s.sum()), float(mean_w), probes)
+    return held.setting, Tracked(tally.time_s, tally.energy_j / tally.time_s, probes)
+
+
+class _Tally:
+    """The time tracked and the energy harvested. A pause or a crash counts as neither."""
+
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger, self._counted = ledger, len(ledger.readings)
+        self.time_s = self.energy_j = 0.0
+        usual_s = float(np.median(np.diff([reading.time_s for reading in ledger.readings])))
+        self._usual_s, self._longest_s = usual_s, max(_LEAST_GAP_S, 5 * usual_s)
+
+    def left_s(self) -> float:
+        readings = self._ledger.readings
+        for before, reading in pairwise(readings[self._counted - 1 :]):
+            span_s = reading.time_s - before.time_s
+            span_s = span_s if 0 <= span_s <= self._longest_s else self._usual_s
+            self.time_s += span_s
+            self.energy_j += span_s * self._ledger.p_dc_w(reading)
+        self._counted = len(readings)
+        return self._ledger.task.track_s - self.time_s
 
 
 class _Pace:
@@ -91,16 +111,16 @@ def _change(learner: Learner, then: Reading, now: Reading) -> float:
     return float(min(change / math.sqrt(typical + 1e-300), math.sqrt(1 - correlation**2)))
 
 
-def _probe(learner: Learner, held: Reading, drift: float, end_s: float) -> Steps[float]:
+def _probe(learner: Learner, held: Reading, drift: float, tally: _Tally) -> Steps[float]:
     """One burst. Returns how much larger the surprises were than `drift` had allowed for."""
     learner.age(min(_CAUTION * drift, 1.0))
     learner.estimator.add(held)
     surprises = []
     most = round(channel_unknowns(learner.link) * (0.4 + 1.6 * drift**2)) + _LEAST_PROBES
     for count in range(1, most + 1):
-        reading = yield from learner.probe("probe")
+        yield from learner.probe("probe")
         surprises.append(learner.surprise)
-        if reading.time_s >= end_s or (count >= _LEAST_PROBES and learner.regret < _ENOUGH_REGRET):
+        if tally.left_s() <= 0 or (count >= _LEAST_PROBES and learner.regret < _ENOUGH_REGRET):
             break
     if learner.started:
         yield from learner.observe(learner.solve(0.2 + drift), "probe")

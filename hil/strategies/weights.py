@@ -72,7 +72,7 @@ def _probes(link: Link, rng: np.random.Generator) -> list[tuple[Complexes, Compl
 def _spread(count: int, index: int, rng: np.random.Generator) -> Complexes:
     """Each antenna alone, then all together in evenly spaced or random phases."""
     if index < count:
-        return (np.arange(count) == index).astype(np.complex128)
+        return np.eye(1, count, index, dtype=np.complex128).ravel()
     if count == 2 and index < 5:
         return unit(np.array([1, np.exp(2j * np.pi * index / 3)]))
     return unit(np.exp(2j * np.pi * rng.random(count)) * rng.uniform(0.5, 1, count))

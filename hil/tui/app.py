@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from dataclasses import replace
 from typing import ClassVar
 
 from textual import events, work
@@ -9,6 +10,7 @@ from textual.app import App, ComposeResult
 from textual.binding import Binding, BindingType
 from textual.driver import Driver
 from textual.message import Message
+from textual.theme import BUILTIN_THEMES, Theme
 from textual.widgets import ContentSwitcher, Footer, Input, Tab, Tabs
 
 from hil.tui import jobs
@@ -39,6 +41,22 @@ PANES: tuple[type[Pane], ...] = (
 # How long quitting waits for a hung instrument or a computing strategy to let go of the bench.
 CLOSING_S = 10.0
 _FRAME_S = 0.1
+_THEMES = (
+    replace(BUILTIN_THEMES["textual-dark"], name="dark"),
+    Theme(
+        "light",
+        primary="#1f5fa8",
+        success="#17803d",
+        warning="#b86e00",
+        error="#c4162a",
+        accent="#b86e00",
+        foreground="#1a1a1a",
+        background="#f0f0f0",
+        surface="#ffffff",
+        panel="#e6ebf0",
+        dark=False,
+    ),
+)
 
 
 class BenchApp(App[None]):
@@ -66,7 +84,9 @@ class BenchApp(App[None]):
     def __init__(self, desk: Desk, theme: str = "dark") -> None:
         self.desk = desk
         super().__init__()
-        self.theme = f"textual-{theme}"
+        for known in _THEMES:
+            self.register_theme(known)
+        self.theme = theme
         self.animation_level = "none"
         self._panes: dict[str, Pane] = {}
         self._give_up_s: float | None = None
@@ -101,7 +121,7 @@ class BenchApp(App[None]):
         yield Alert(self.desk)
         yield ContentSwitcher(*self._panes.values(), initial=self._pane.id)
         yield Notice(self.desk)
-        yield Footer(compact=True)
+        yield Footer()
 
     def on_mount(self) -> None:
         self.desk.start(jobs.connection())
@@ -138,7 +158,7 @@ class BenchApp(App[None]):
         self.desk.answer()
 
     def action_change_theme(self) -> None:
-        self.theme = "textual-light" if self.current_theme.dark else "textual-dark"
+        self.theme = "light" if self.current_theme.dark else "dark"
 
     def action_help(self) -> None:
         if isinstance(self.screen, HelpDialog):

@@ -99,7 +99,7 @@ class Desk:
             return False
         self.paused = self.stopping = False
         self._control = control = _Control(self._opened)
-        self.job, self.live.run = job, None
+        self.job, self.live.run, self.live.notice = job, None, None
         # Behind any mute that is still under way, which would otherwise cut into the new job.
         self._orders.put(
             threading.Thread(target=self._work, args=(job, control), name="job", daemon=True).start

@@ -117,7 +117,7 @@ class Form(Dialog[_Value]):
                     max_length=_LONGEST_ENTRY,
                     compact=True,
                 )
-        yield Line(plain("Space mutes here too. Tab moves on.", "$text-muted"), id="verdict")
+        yield Line(plain("Space mutes here too. Tab moves on.", "$foreground 70%"), id="verdict")
 
     def on_input_submitted(self) -> None:
         if not self._accepting:
@@ -126,7 +126,7 @@ class Form(Dialog[_Value]):
 
     async def _submit(self, texts: list[str]) -> None:
         verdict = self.query_one("#verdict", Line)
-        verdict.show(plain("Working...", "$text-muted"))
+        verdict.show(plain("Working...", "$foreground 70%"))
         try:
             self.finish(await asyncio.to_thread(self._accept, *texts))
         except Exception as error:

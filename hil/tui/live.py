@@ -60,6 +60,7 @@ class Live:
     def __init__(self, store: Path) -> None:
         self._store = store
         self.messages: deque[Message] = deque(maxlen=MOST_MESSAGES)
+        self.notice: Message | None = None
         self.last: Measured | None = None
         self.last_s = 0.0
         self.run: Progress | None = None
@@ -73,7 +74,8 @@ class Live:
         self._paced = False
 
     def say(self, text: str, level: Level = "note") -> None:
-        self.messages.append(Message(level, text))
+        self.notice = message = Message(level, text)
+        self.messages.append(message)
 
     def break_pace(self) -> None:
         """The time until the next reading includes a pause, so it says nothing of the pace."""

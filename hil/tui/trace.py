@@ -1,26 +1,28 @@
 """A run's powers, thinned as they arrive, so that drawing costs the same however long it runs."""
 
 import math
+from collections import deque
 from collections.abc import Iterable
 from typing import Self
 
 from hil.runs.events import Measured
 from models.setting import Setting
 
-MOST_POINTS = 1000
+MOST_POINTS, RECENT = 1000, 150
 
 
 class Trace:
     """One thread adds. Others may read, because a list is only appended to or replaced whole.
 
-    `points` holds every `stride`-th reading and `highs` each new best, as (reading, watts).
+    `points` is an even sample of the readings with RF on, `recent` the latest of them, to be copied
+    before use, and `highs` each new best. All are (reading, watts).
     """
 
     def __init__(self) -> None:
         self.count = 0
         self.points: list[tuple[int, float]] = []
         self.highs: list[tuple[int, float]] = []
-        self.latest: tuple[int, float] | None = None
+        self.recent: deque[tuple[int, float]] = deque(maxlen=RECENT)
         self.best: Setting | None = None
         self.baseline_w: float | None = None
         self._stride, self._lit = 1, 0
@@ -39,7 +41,7 @@ class Trace:
     def add(self, measured: Measured) -> None:
         reading, power_w = measured.reading, measured.p_dc_w
         if not reading.setting.muted and math.isfinite(power_w):
-            self.latest = point = reading.index, power_w
+            self.recent.append(point := (reading.index, power_w))
             if self._lit % self._stride == 0:
                 self.points.append(point)
             self._lit += 1

@@ -17,7 +17,7 @@ _LOOKS = {
     "ok": ("✓", "$text-success"),
     "warning": ("!", "$text-warning"),
     "failed": ("✗", "bold $text-error"),
-    "skipped": ("-", "$text-muted"),
+    "skipped": ("-", "$foreground 70%"),
 }
 
 

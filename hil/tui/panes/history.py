@@ -45,7 +45,7 @@ class HistoryPane(StorePane):
     ]
 
     def __init__(self, desk: Desk) -> None:
-        titles = ("", "Run (UTC)", "Status", "Strategy", "Count", "Power", "Gain", "")
+        titles = ("  Run (UTC)", "Status", "Strategy", "Count", "Power", "Gain", "")
         super().__init__(desk, Rows(*titles, id="run-list"))
         self._preview = RunsView(desk)
         self._runs: dict[str, RunRecord] = {}
@@ -136,7 +136,12 @@ class HistoryPane(StorePane):
         self.reload()
 
     def _list(self) -> None:
-        self.rows.show({k: ("*" * (k in self._marked), *run_row(r)) for k, r in self._runs.items()})
+        self.rows.show(
+            {
+                name: (("* " if name in self._marked else "  ") + name, *run_row(run)[1:])
+                for name, run in self._runs.items()
+            }
+        )
 
     @work(exclusive=True, group="preview")
     async def _look(self) -> None:

@@ -7,9 +7,8 @@ from textual import work
 from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 from textual.containers import Horizontal, Vertical
-from textual.widgets import Digits
 
-from hil.formatting import decibels, polar, watts
+from hil.formatting import decibels, watts
 from hil.runs.record import RunRecord, ratio_db
 from hil.runs.store import Store
 from hil.tui import jobs
@@ -17,9 +16,10 @@ from hil.tui.desk import Desk
 from hil.tui.dialogs import Entry, Form, Menu
 from hil.tui.panes.pane import Pane
 from hil.tui.stored import load_best, run_row
-from hil.tui.widgets.antenna_card import AntennaCard, antenna_name
+from hil.tui.widgets.antenna_card import AntennaCard, antenna_name, weight_text
 from hil.tui.widgets.fields import typed_path
-from hil.tui.widgets.power_plot import PowerPlot
+from hil.tui.widgets.power_plot import StripChart
+from hil.tui.widgets.readout import Readout
 from hil.tui.widgets.switch_grid import LEGEND, SwitchGrid
 from hil.tui.widgets.text import Line, plain
 from models.codebook_file import Codebook, bundled_codebook, load_codebook
@@ -38,23 +38,23 @@ class ManualPane(Pane):
         "after r, within its limits, and every reading is stored as a run."
     )
     BINDINGS: ClassVar[list[BindingType]] = [
-        Binding("a", "next_antenna", "Antenna", show=False),
-        Binding("minus", f"gain(-{GAIN_STEP_DB})", "1 dB down", show=False),
-        Binding("plus,equals_sign", f"gain({GAIN_STEP_DB})", "1 dB up", show=False),
-        Binding("comma", f"phase(-{PHASE_STEP_DEG})", "Phase back", show=False),
-        Binding("full_stop", f"phase({PHASE_STEP_DEG})", "Phase on", show=False),
+        Binding("a", "next_antenna", "Next antenna", show=False),
+        Binding("minus", f"gain(-{GAIN_STEP_DB})", "Gain down", show=False),
+        Binding("plus,equals_sign", f"gain({GAIN_STEP_DB})", "Gain up", show=False),
+        Binding("comma", f"phase(-{PHASE_STEP_DEG})", f"-{PHASE_STEP_DEG:g}°", show=False),
+        Binding("full_stop", f"phase({PHASE_STEP_DEG})", f"+{PHASE_STEP_DEG:g}°", show=False),
         Binding("x", "transmitter", "TX off/on", show=False),
         Binding("k", "codeword", "Codeword", show=False),
-        Binding("left_square_bracket", "step_codeword(-1)", "Previous", show=False),
-        Binding("right_square_bracket", "step_codeword(1)", "Next", show=False),
-        Binding("b", "best", "Best of a run", show=False),
+        Binding("left_square_bracket", "step_codeword(-1)", "Word before", show=False),
+        Binding("right_square_bracket", "step_codeword(1)", "Next word", show=False),
+        Binding("b", "best", "A run's best", show=False),
     ]
 
     def __init__(self, desk: Desk) -> None:
         super().__init__(desk)
-        self._card, self._digits = AntennaCard(editable=True), Digits("-")
-        self._unit, self._facts = Line(id="unit"), Line(id="facts")
-        self._plot = PowerPlot("Press r to turn RF on and read the meter.")
+        self._card, self._readout = AntennaCard(editable=True), Readout()
+        self._facts = Line(id="facts")
+        self._plot = StripChart("Press r to turn RF on and read the meter.")
         self._codebook = ""
         self._before_w: float | None = None
 
@@ -65,10 +65,10 @@ class ManualPane(Pane):
             yield self._card
             with Vertical(classes="framed", id="dial") as frame:
                 frame.border_title = "Meter"
-                yield Horizontal(self._digits, self._unit, id="reading")
+                yield self._readout
                 yield self._facts
         with Vertical(classes="framed", id="strip") as frame:
-            frame.border_title = "DC power against readings"
+            frame.border_title = "DC power of the latest readings"
             yield self._plot
 
     def opened(self) -> None:
@@ -150,10 +150,7 @@ class ManualPane(Pane):
         desk, hand = self.desk, self.desk.hand
         link = desk.model.link if hand.spec is desk.spec else hand.spec.link
         self._card.show(hand.spec, link, hand.antenna, hand.setting)
-        number, _, unit = watts(self._power_w()).partition(" ")
-        if self._digits.value != number:
-            self._digits.update(number)
-        self._unit.show(plain(f"\n\n{unit}", "bold"))
+        self._readout.show(watts(self._power_w()))
         self._facts.show(plain("\n".join(f"{k:<8}{v}" for k, v in self._described())))
         if desk.live.manual is not None:
             self._plot.show([desk.live.manual.trace])
@@ -180,9 +177,9 @@ class ManualPane(Pane):
         else:
             yield "Voltage", " ".join(format_quantity(volt, "V") for volt in last.reading.volts)
         yield "Change", decibels(ratio_db(power_w or 0.0, self._before_w or 0.0))
-        yield "Gain", f"{hand.gain_db:g} dB of {hand.spec.tx_gain_db:g} dB"
+        yield "Gain", f"{hand.gain_db:g} dB, max {hand.spec.tx_gain_db:g}"
         for number, weight in enumerate(hand.setting.tx_weights):
-            yield antenna_name(hand.spec, number), polar(weight) if weight else "off"
+            yield antenna_name(hand.spec, number), weight_text(weight)
         if hand.coder and (switch := self._card.grid.cursor) < len(hand.coder):
             yield "Switch", f"{switch}, {'closed' if hand.coder[switch] == '0' else 'open'}"
             yield "Pin", hand.pin(switch)

@@ -21,6 +21,7 @@ from hil.tui.panes.pane import Pane
 from hil.tui.widgets.antenna_card import Gallery
 from hil.tui.widgets.fields import NumberInput, choice, typed_path
 from hil.tui.widgets.power_plot import LEGEND, PowerPlot
+from hil.tui.widgets.readout import Readout
 from hil.tui.widgets.status import MessageLog
 from hil.tui.widgets.text import Line, plain, progress_line
 from models.errors import InputError
@@ -50,6 +51,7 @@ class RunPane(Pane):
         self._plot = PowerPlot("Press r to start a search. Space mutes at any time.")
         self._figures = [Line(classes="figure") for _ in _FIGURES]
         self._progress, self._gallery = Line(classes="progress"), Gallery(desk)
+        self._gain = Readout()
         self._typed = ("", "", "")
         self._options: dict[str, Any] = {}
 
@@ -61,9 +63,13 @@ class RunPane(Pane):
             with Vertical(classes="framed") as frame:
                 frame.border_title, frame.border_subtitle = "DC power against readings", LEGEND
                 yield self._plot
-            with VerticalScroll(classes="framed side", can_focus=False) as frame:
-                frame.border_title = "Messages"
-                yield MessageLog(self.desk)
+            with Vertical(classes="side"):
+                with Vertical(classes="framed", id="gain") as frame:
+                    frame.border_title = "Gain over the baseline"
+                    yield self._gain
+                with VerticalScroll(classes="framed", can_focus=False) as frame:
+                    frame.border_title = "Messages"
+                    yield MessageLog(self.desk)
         yield Horizontal(*self._figures, id="figures")
         yield self._progress
         self._gallery.can_focus = False
@@ -114,6 +120,7 @@ class RunPane(Pane):
     def update_view(self) -> None:
         run = self.desk.live.search
         figures = _figures(run) if run else dict.fromkeys(_FIGURES[:3], "-")
+        self._gain.show(figures["Gain"])
         shown = [Content.assemble(f"{k} ", (v, "bold")) for k, v in figures.items()]
         for number, line in enumerate(self._figures):
             line.show(shown[number] if number < len(shown) else plain(""))
@@ -130,8 +137,8 @@ def _figures(run: Progress) -> dict[str, str]:
     name, power_w, baseline_w = "Best", trace.best_w, trace.baseline_w
     if result is not None:
         name, power_w, baseline_w = "Result", result.p_dc_w, result.baseline_p_dc_w
-    elif run.tracking and trace.latest:
-        name, power_w = "Now", trace.latest[1]
+    elif run.tracking and trace.recent:
+        name, power_w = "Now", trace.recent[-1][1]
     figures = {
         "Gain": decibels(ratio_db(power_w or 0.0, baseline_w or 0.0)),
         name: watts(power_w),

@@ -17,12 +17,17 @@ from models.link import Link
 from models.setting import Setting
 
 _LEAST_WIDTH, _LEAST_HEIGHT = 26, 17
+_CAPTION_WIDTHS = (35, 57)
 _SECONDS_A_CARD = 0.15
 
 
 def antenna_name(spec: BenchSpec, number: int) -> str:
     """`number` runs through the active transmitters and then the receivers."""
     return [*(f"TX {m}" for m in spec.active_tx), *(f"RX {n}" for n in spec.active_rx)][number]
+
+
+def weight_text(weight: complex) -> str:
+    return polar(weight).replace(" deg", "°") if weight else "off"
 
 
 class AntennaCard(Vertical):
@@ -48,19 +53,17 @@ class AntennaCard(Vertical):
         if setting is not None:
             coder = (*setting.tx_coders, *setting.rx_coders)[number]
             weights = [*setting.tx_weights, *setting.rx_weights][number : number + 1]
-        title = "  ".join(
-            [antenna_name(spec, number), *(polar(w) if w else "off" for w in weights)]
-        )
+        title = "  ".join([antenna_name(spec, number), *map(weight_text, weights)])
         if self.border_title != title:
             self.border_title = title
         if (shown := (antenna, link, number, coder, self.size.width)) == self._shown:
             return None
         self._shown = shown
         self.grid.show(antenna, coder)
-        self._coder.show(plain(coder, "$text-muted"))
+        self._coder.show(plain(coder, "$foreground 70%"))
         if antenna is None or not coder:
             self._pattern.show(None)
-            return self._caption.show(plain("not set yet" if antenna else "", "$text-muted"))
+            return self._caption.show(plain("not set yet" if antenna else "", "$foreground 70%"))
         gain_dbi = decibels(antenna.realized_gain(coder, switches))
         self._pattern.show(gain_dbi)
         parts = [
@@ -68,9 +71,8 @@ class AntennaCard(Vertical):
             f"rim {rim_dbi(gain_dbi)} dBi",
             f"return loss {return_loss_db(antenna.z_in(coder, switches)):.1f} dB",
         ]
-        while len(parts) > 1 and len(", ".join(parts)) > self.size.width:
-            parts.pop()
-        return self._caption.show(plain(", ".join(parts)))
+        fitting = 1 + sum(self.size.width >= width for width in _CAPTION_WIDTHS)
+        return self._caption.show(plain(", ".join(parts[:fitting])))
 
 
 class Gallery(ScrollableContainer):

@@ -25,12 +25,12 @@ class PatternPlot(Plot):
 
     def draw(self) -> str | None:
         (width, height), gain_dbi, plt = self.size, self._gain_dbi, self.plt
-        if gain_dbi is None or min(width // 2, height) < 4:
+        if gain_dbi is None:
             return ""
         # In braille dots, which are about as far apart across as down.
         across, down = width - 0.5, 2 * height - 0.5
         rim = min(across, down)
-        around = np.exp(2j * np.pi * np.linspace(0, 1, int(rim) // 4 * 8, endpoint=False))
+        around = np.exp(2j * np.pi * np.linspace(0, 1, int(rim) // 4 * 12, endpoint=False))
         faint = self.colour("faint")
         ring = np.append(rim * around, 0)
         plt.scatter(ring.real.tolist(), ring.imag.tolist(), marker="braille", color=faint)
@@ -41,8 +41,9 @@ class PatternPlot(Plot):
         colour = self.colour("text-primary")
         plt.scatter(lobe.real.tolist(), lobe.imag.tolist(), marker="braille", color=colour)
         if height >= 12:
-            plt.text("90°", 0, rim, color=faint, alignment="center")
-            plt.text("0°", rim, 0, color=faint, alignment="right")
+            look = {"color": self.colour("foreground"), "background": self.colour("surface")}
+            plt.text("90°", 0, rim, alignment="center", **look)
+            plt.text("0°", rim, 0, alignment="right", **look)
         plt.xlim(-across, across)
         plt.ylim(-down, down)
         plt.frame(False)

@@ -43,11 +43,11 @@ class Plot(PlotextPlot):
         if (state := (self._wanted, self.size, self.app.theme)) != self._drawn:
             started_s, self._drawn = time.thread_time(), state
             self.plt.clear_figure()
-            words = self.draw()
+            words = self.draw() if self.size.width >= 8 and self.size.height >= 4 else ""
             if words is None:
                 self._picture = super().render()
             else:
-                self._picture = Text("\n" * (self.size.height // 2) + words, justify="center")
+                self._picture = Text("\n" * (self.size.height // 2) + words.center(self.size.width))
             cost_s = time.thread_time() - started_s
             self._rested_s = time.monotonic() + max(_REST * cost_s, _LEAST_REST_S)
         return self._picture

@@ -58,7 +58,7 @@ class StatusBar(Vertical):
         lines["doing"].show(_doing(desk))
         lines["meter"].show(meter_text(desk, wide=self.size.width >= 120))
         health = [_health(name, problem) for name, problem in desk.health.items()]
-        name = plain(desk.shown.path.name if desk.shown.path else "demo bench", "$text-muted")
+        name = plain(desk.shown.path.name if desk.shown.path else "demo bench", "$foreground 70%")
         lines["health"].show(Content("  ").join([*health, name]))
 
 
@@ -70,7 +70,7 @@ class MuteButton(Line):
 def meter_text(desk: Desk, *, wide: bool) -> Content:
     """A reading that no longer describes the bench is marked as the last one, with its age."""
     if (last := desk.live.last) is None:
-        return plain("DC: no reading yet", "$text-muted")
+        return plain("DC: no reading yet", "$foreground 70%")
     volts, age_s = last.reading.volts, time.monotonic() - desk.live.last_s
     if len(volts) > (4 if wide else 1):
         voltage = f"max {format_quantity(max(volts), 'V')}"
@@ -80,7 +80,7 @@ def meter_text(desk: Desk, *, wide: bool) -> Content:
     if age_s < _STALE_S and (desk.rf == "on" or (desk.job and last.reading.setting.muted)):
         return plain(f"DC {values}", "bold")
     unit, unit_s = ("s", 1) if age_s < 100 else ("min", 60) if age_s < 6000 else ("h", 3600)
-    return plain(f"DC {values}, {age_s // unit_s:.0f} {unit} ago", "$text-muted")
+    return plain(f"DC {values}, {age_s // unit_s:.0f} {unit} ago", "$foreground 70%")
 
 
 def _doing(desk: Desk) -> Content:
@@ -97,7 +97,7 @@ def _doing(desk: Desk) -> Content:
 
 def _health(name: str, problem: str | None) -> Content:
     if problem is None:
-        return plain(f"? {name}", "$text-muted")
+        return plain(f"? {name}", "$foreground 70%")
     return (
         plain(f"✗ {name} LOST", "bold $text-error")
         if problem
@@ -162,8 +162,7 @@ class Notice(Polled):
     _message: Message | None = None
 
     def poll(self) -> None:
-        messages = self.desk.live.messages
-        message = messages[-1] if messages else None
+        message = self.desk.live.notice
         if message and message.level == "note" and time.time() - message.unix_time_s > _NOTE_S:
             message = None
         if message is not self._message:
@@ -183,7 +182,7 @@ class MessageLog(Polled):
     def poll(self) -> None:
         messages = self.desk.live.messages.copy()
         if not messages:
-            self.show(plain("Nothing yet.", "$text-muted"))
+            self.show(plain("Nothing yet.", "$foreground 70%"))
         elif messages[-1] is not self._latest:
             self._latest = messages[-1]
             self.show(Content("\n").join(map(_stamped, reversed(messages))))
@@ -191,4 +190,4 @@ class MessageLog(Polled):
 
 def _stamped(message: Message) -> Content:
     clock = time.strftime("%H:%M:%S ", time.localtime(message.unix_time_s))
-    return plain(clock, "$text-muted") + message_text(message)
+    return plain(clock, "$foreground 70%") + message_text(message)

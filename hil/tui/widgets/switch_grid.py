@@ -12,7 +12,7 @@ from textual.widget import Widget
 from hil.tui.widgets.switch_map import Place, SwitchMap, switch_map
 from models.antenna import Antenna
 
-_CLOSED, _OPEN = "bold $text-success", "$text-muted"
+_CLOSED, _OPEN = "bold $text-success", "$foreground 70%"
 LEGEND = Content.assemble(
     ("━━", _CLOSED),
     " closed (0)  ",

@@ -7,19 +7,22 @@ from textual.widgets import DataTable
 
 from hil.tui.widgets.text import cell
 
-_LONGEST_CELL = 80
+_LONGEST_CELL, _ROOMY = 80, 100
 
 
 class Rows(DataTable[Text]):
     """Keeps its cursor on the same row when the rows change."""
 
     def __init__(self, *titles: str, id: str | None = None) -> None:
-        super().__init__(cursor_type="row", id=id)
+        super().__init__(cursor_type="row", cell_padding=0, id=id)
         self._titles = titles
         self._rows: list[tuple[str, Sequence[object]]] = []
 
     def on_mount(self) -> None:
-        self.add_columns(*self._titles)
+        self.add_columns(*map(_padded, self._titles))
+
+    def on_resize(self) -> None:
+        self.cell_padding = int(self.size.width >= _ROOMY)
 
     @property
     def chosen(self) -> str | None:
@@ -31,7 +34,11 @@ class Rows(DataTable[Text]):
             self._rows = listed
             self.clear()
             for key, values in listed:
-                lines = (" ".join(str(value).split())[:_LONGEST_CELL] for value in values)
-                self.add_row(*map(cell, lines), key=key)
+                self.add_row(*map(_padded, values), key=key)
         if choose is not None and choose in rows:
             self.move_cursor(row=list(rows).index(choose))
+
+
+def _padded(value: object) -> Text:
+    """One space between columns, where the table's own padding would take two."""
+    return cell(str(value)[:_LONGEST_CELL].replace("\n", " ") + " ")

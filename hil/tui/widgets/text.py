@@ -38,7 +38,7 @@ def labelled(fields: Iterable[Sequence[object]], header: Sequence[str] = ()) -> 
 def progress_line(share: float, words: str, width: int) -> Content:
     length = width // 3
     filled = round(min(max(share, 0.0), 1.0) * length)
-    bar = ("█" * filled, "$text-primary"), ("░" * (length - filled), "$text-muted")
+    bar = ("█" * filled, "$text-primary"), ("░" * (length - filled), "$foreground 70%")
     return Content.assemble(*bar, " ", plain(words))
 
 

@@ -3,13 +3,14 @@
 import warnings
 from collections.abc import Iterator
 
-from drivers.errors import BenchFault, InstrumentBusy, RfStateUnknown, SafetyTrip, SetupFault
+from drivers.errors import BenchFault, InstrumentBusy, Muted, RfStateUnknown, SafetyTrip, SetupFault
 from drivers.libraries import load, remedy, version
 from hil.bench import BenchSpec, open_bench
 from hil.bench.opening import identify
 from hil.doctor.check import Check
 from hil.doctor.probe import Probe
 from hil.doctor.rf import rf_checks, zero_checks
+from hil.runs.control import Control
 from hil.runs.model import bench_model
 
 _CONNECTION_REMEDIES = {
@@ -24,11 +25,14 @@ _CONNECTION_REMEDIES = {
 _ANY_CONNECTION = "Check its power, its cable and its address."
 
 
-def examine(spec: BenchSpec, *, transmit: bool = True, seed: int = 0) -> Iterator[Check]:
+def examine(
+    spec: BenchSpec, *, transmit: bool = True, seed: int = 0, control: Control | None = None
+) -> Iterator[Check]:
     """Each check as it is made. Only the addresses in the bench file are contacted.
 
     The radios are on only if `transmit`, within the limits, and never while a check is yielded.
-    Nothing is stored. `seed` makes the world of a simulated bench.
+    Nothing is stored. `seed` makes the world of a simulated bench. Pausing or stopping `control`
+    mutes the radios at once and ends the checks.
     """
     usable = {}
     yield from _file_checks(spec)
@@ -44,7 +48,7 @@ def examine(spec: BenchSpec, *, transmit: bool = True, seed: int = 0) -> Iterato
         ready &= checks[0].status == "ok"
         yield from checks
     if ready:
-        yield from _measured_checks(spec, transmit, seed)
+        yield from _measured_checks(spec, transmit, seed, control or Control())
     else:
         yield Check("bench", "readings", "skipped", "they need every instrument")
 
@@ -89,7 +93,7 @@ def _instrument_checks(spec: BenchSpec, name: str) -> list[Check]:
     return [first, *(Check(name, "set-up", "warning", message, advice) for message in said)]
 
 
-def _measured_checks(spec: BenchSpec, transmit: bool, seed: int) -> list[Check]:
+def _measured_checks(spec: BenchSpec, transmit: bool, seed: int, control: Control) -> list[Check]:
     checks: list[Check] = []
     calibrated_s = bench_model(spec).settling_s
 
@@ -100,13 +104,15 @@ def _measured_checks(spec: BenchSpec, transmit: bool, seed: int) -> list[Check]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)  # each instrument's were reported
-            with open_bench(spec, seed, notify=reconnected) as bench:
+            with open_bench(spec, seed, notify=reconnected) as bench, control.attached(bench):
                 bench.settling_s = max(bench.settling_s, calibrated_s)  # as in a run
                 probe = Probe(bench)
                 checks += zero_checks(probe)
                 skipped = [Check("bench", "RF paths", "skipped", "the radios were left muted")]
                 for check in rf_checks(probe) if transmit else skipped:
                     checks.append(check)
+    except Muted:
+        checks.append(Check("bench", "RF paths", "skipped", "the operator muted the radios"))
     except BenchFault as fault:
         detail = " ".join([str(fault), *getattr(fault, "__notes__", ())])
         checks.append(Check("bench", "readings", "failed", detail, _remedy(fault, _ANY_CONNECTION)))

@@ -3,6 +3,7 @@ import pytest
 from drivers import libraries
 from hil.bench import DEMO_TEXT, load_bench, parse_bench
 from hil.doctor import examine
+from hil.runs.control import Control
 from sims.twin import Twin
 
 ANALOG = DEMO_TEXT.replace('"dc" ', '"analog" ').replace(
@@ -83,6 +84,18 @@ def test_no_rf_never_transmits(mocker):
     transmit = mocker.spy(Twin, "transmit")
     assert list(findings(DEMO_TEXT, transmit=False)) == [("skipped", "bench", "RF paths")]
     assert not transmit.called
+
+
+def test_the_operator_can_mute_the_doctor(monkeypatch):
+    control, transmit, sent = Control(), Twin.transmit, []
+
+    def transmit_then_pause(twin, *what):
+        sent.append(transmit(twin, *what))
+        control.pause()
+
+    monkeypatch.setattr(Twin, "transmit", transmit_then_pause)
+    assert list(findings(DEMO_TEXT, control=control)) == [("skipped", "bench", "RF paths")]
+    assert len(sent) == 1
 
 
 def test_every_failure_is_listed_not_only_the_first(serve, cli, mocker):

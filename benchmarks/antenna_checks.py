@@ -68,11 +68,13 @@ def main() -> None:
             np.where(ports == a, b, np.where(ports == b, a, ports))
             for a, b in combinations(ports, 2)
         ]
+        copies = [np.where(ports == a, b, ports) for a, b in combinations(ports, 2)]
         shuffles = [rng.permutation(ports) for _ in range(DRAWS)]
         flips = [np.where(ports == port, -1, 1) for port in ports]
         cases = {
             "correct": [verdict(*export(rng, loss_ohm, noisy)) for _ in range(DRAWS)],
             "two files swapped": [verdict(z, radiated[np.ix_(o, o)]) for o in swaps],
+            "one file twice": [verdict(z, radiated[np.ix_(o, o)]) for o in copies],
             "all shuffled": [verdict(z, radiated[np.ix_(o, o)]) for o in shuffles],
             "one port reversed": [verdict(z, radiated * np.outer(f, f)) for f in flips],
             "drive stated as half": [verdict(z, radiated * 2)],

@@ -138,13 +138,14 @@ class EnergyBalance:
     def _repeated(self) -> tuple[int, int] | None:
         powers = self.radiated.diagonal().real
         sums = powers[:, None] + powers
-        same = np.argwhere(np.triu(sums - 2 * self.radiated.real < 1e-12 * sums, 1))
-        if not len(same):
-            return None
-        a, b = same[0]
-        # Two ports in parallel do radiate alike, and then they also accept alike.
-        apart = self.accepted[a, a] + self.accepted[b, b] - 2 * self.accepted[a, b]
-        return (a, b) if apart.real > 0.2 * self.accepted[a, a].real else None
+        same = sums - 2 * self.radiated.real < 1e-12 * sums
+        # Two ports in parallel do radiate alike, and then they also accept alike. Neighbouring
+        # gaps come close to that, but never so close that their patterns agree to six digits.
+        accepted = self.accepted.diagonal().real
+        both = accepted[:, None] + accepted
+        apart = np.abs(both - 2 * self.accepted.real) > 1e-6 * np.abs(both)
+        pairs = np.argwhere(np.triu(same & apart, 1))
+        return (int(pairs[0, 0]), int(pairs[0, 1])) if len(pairs) else None
 
     def _swapped(self) -> tuple[int, int] | None:
         """Two patterns whose exchange removes most of what is wrong in their rows.

@@ -123,8 +123,10 @@ class BenchApp(App[None]):
         yield Notice(self.desk)
         yield Footer()
 
-    def on_mount(self) -> None:
+    def on_load(self) -> None:
         self.desk.start(jobs.connection())
+
+    def on_mount(self) -> None:
         self.set_interval(_FRAME_S, self._frame)
 
     def on_tabs_tab_activated(self, event: Tabs.TabActivated) -> None:

@@ -34,14 +34,10 @@ class Progress:
     trace: Trace = field(default_factory=Trace)
     status: Status = "running"
     purpose: str = "starting"
+    tracking: bool = False
     spent: int = 0
-    warnings: int = 0
     result: Result | None = None
     gaps_s: tuple[float, ...] = ()
-
-    @property
-    def tracking(self) -> bool:
-        return self.purpose in ("hold", "probe")
 
     @property
     def time_left_s(self) -> float | None:
@@ -89,8 +85,6 @@ class Live:
                 self._started(event)
             case Warned():
                 self.say(event.message, "warning")
-                if self.run is not None and self.run.status == "running":
-                    self.run.warnings += 1
             case Ended() if self.run is not None:
                 self.run.status = event.status
             case PointStarted():
@@ -121,6 +115,6 @@ class Live:
             run.gaps_s = (*run.gaps_s[-_PACE_READINGS:], now_s - self.last_s)
         self.last, self.last_s, self._paced = event, now_s, True
         run.trace.add(event)
-        run.purpose = event.purpose
+        run.purpose, run.tracking = event.purpose, event.tracking
         if event.step is not None:
             run.spent = event.step + 1

@@ -1,0 +1,84 @@
+"""`hil tui` on a pseudo-terminal, typed at and read as a person's terminal would. POSIX only."""
+
+import os
+import re
+import select
+import subprocess
+import sys
+import termios
+import threading
+import time
+from contextlib import suppress
+from pathlib import Path
+
+_ESCAPES = re.compile(rb"\x1b\[[0-9;?<>$]*[a-zA-Z]")
+_START = "import os; {}from hil.cli import main; main()"
+
+
+def wait_until(condition, what, patience_s=60.0):
+    """The seconds that it took."""
+    began_s = time.perf_counter()
+    while not condition():
+        assert time.perf_counter() - began_s < patience_s, f"gave up waiting for {what}"
+        time.sleep(0.001)
+    return time.perf_counter() - began_s
+
+
+class Terminal:
+    """Unless `controlling`, closing it sends the program no hang-up signal, as under `setsid`."""
+
+    def __init__(self, *words, size=(160, 50), controlling=True, **environment):
+        self._master, slave = os.openpty()
+        termios.tcsetwinsize(slave, size[::-1])
+        start = _START.format("os.login_tty(os.dup(0)); " * controlling)
+        inherited = {k: v for k, v in os.environ.items() if k not in ("COLUMNS", "LINES")}
+        self.process = subprocess.Popen(
+            [sys.executable, "-c", start, "tui", *map(str, words)],
+            stdin=slave,
+            stdout=slave,
+            stderr=slave,
+            cwd=Path(__file__).parents[1],
+            env={**inherited, "TERM": "xterm-256color", "PYTHONUTF8": "1", **environment},
+            start_new_session=not controlling,
+        )
+        os.close(slave)
+        self.stalled = self._closed = False
+        self._written = b""
+        self._reader = threading.Thread(target=self._read, daemon=True)
+        self._reader.start()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.close()
+        with suppress(subprocess.TimeoutExpired):
+            self.process.wait(30)
+        self.process.kill()
+
+    @property
+    def text(self):
+        """What has been drawn since the last key."""
+        return _ESCAPES.sub(b"", self._written).decode(errors="replace")
+
+    def type(self, keys):
+        self._written = b""
+        os.write(self._master, keys.encode())
+
+    def wait_for(self, words):
+        return wait_until(lambda: words in self.text, f"{words!r} on the screen")
+
+    def close(self):
+        if not self._closed:
+            self._closed = True
+            self._reader.join()
+            os.close(self._master)
+
+    def _read(self):
+        with suppress(OSError):
+            while not self._closed:
+                if self.stalled:
+                    time.sleep(0.01)
+                elif select.select([self._master], [], [], 0.05)[0]:
+                    more = os.read(self._master, 1 << 16)
+                    self._written = (self._written + more)[-200_000:]

@@ -10,13 +10,13 @@ voltage, and commit. Ours is the whole loop, limits and pin maps included. They 
 import argparse
 import contextlib
 import io
-import statistics
 import sys
 import tempfile
 import time
 from pathlib import Path
 from unittest import mock
 
+import numpy as np
 import qcodes
 from instant_bench import instant_bench, random_requests
 from qcodes.dataset import Measurement, initialise_or_create_database_at, load_or_create_experiment
@@ -29,15 +29,20 @@ from hil.runs.store import Store
 TARGET = 0.5
 
 
+def clocks():
+    """Wall time includes waits for the disk, and CPU time leaves out other processes."""
+    return np.array([time.perf_counter(), time.process_time()])
+
+
 def ours(folder, requests):
     with (
         Store(folder, create=True) as store,
         open_session(instant_bench(), store, Header("manual")) as loop,
     ):
-        started = time.perf_counter()
+        started = clocks()
         for request in requests:
             loop.measure(request)
-        elapsed = time.perf_counter() - started
+        elapsed = clocks() - started
         assert store.find("last").readings >= len(requests)
     return elapsed
 
@@ -58,7 +63,7 @@ def theirs(folder, requests):
     meter = Parameter("volts", get_cmd=lambda: 0.0123456789)
     measurement.register_parameter(meter, setpoints=knobs)
     with contextlib.redirect_stdout(io.StringIO()), measurement.run() as saver:
-        started = time.perf_counter()
+        started = clocks()
         for request in requests:
             s = request.setting
             values = (*s.tx_coders, *s.rx_coders, *s.tx_weights, s.backoff_db)
@@ -67,7 +72,7 @@ def theirs(folder, requests):
                 knob.set(value)
             saver.add_result(*pairs, (meter, meter.get()))
             saver.flush_data_to_database(block=True)
-        elapsed = time.perf_counter() - started
+        elapsed = clocks() - started
         assert saver.points_written == len(requests)
         theirs.synchronous = saver.dataset.conn.execute("PRAGMA synchronous").fetchone()[0]
     return elapsed
@@ -89,14 +94,15 @@ def main():
         for name, contender in contenders.items():
             with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
                 times_ms[name].append(1e3 * contender(folder, requests) / len(requests))
-    medians = [statistics.median(times) for times in times_ms.values()]
+    medians = np.array([np.median(times, axis=0) for times in times_ms.values()])
     for (name, times), median in zip(times_ms.items(), medians, strict=True):
+        walls, share = np.array(times)[:, 0], median / medians[-1]
         print(
-            f"{name:36} {median:.3f} ms a reading ({min(times):.3f} to {max(times):.3f}), "
-            f"{median / medians[-1]:.2f} of QCoDeS"
+            f"{name:36} wall {median[0]:.3f} ms ({walls.min():.3f} to {walls.max():.3f}), "
+            f"{share[0]:.2f} of QCoDeS; CPU {median[1]:.3f} ms, {share[1]:.2f} of QCoDeS"
         )
     print(f"QCoDeS ran SQLite with synchronous = {theirs.synchronous} (2 flushes every commit)")
-    return medians[0] > TARGET * medians[-1]
+    return bool(medians[0, 0] > TARGET * medians[-1, 0])
 
 
 if __name__ == "__main__":

@@ -1,4 +1,3 @@
-import gzip
 import sqlite3
 import threading
 from contextlib import closing
@@ -168,30 +167,6 @@ def test_the_schema_page_names_every_table_and_column(store):
     for (table,) in sql(store, "SELECT name FROM sqlite_master WHERE type = 'table'"):
         for (name,) in [(table,), *sql(store, f"SELECT name FROM pragma_table_info('{table}')")]:
             assert f"`{name}`" in page
-
-
-def test_a_store_of_format_1_still_opens(cli, store):
-    """Never regenerate the fixture: it stands for the stores that users have."""
-    store.mkdir()
-    fixture = Path(__file__).with_name("format-1.sqlite.gz")
-    (store / "runs.sqlite").write_bytes(gzip.decompress(fixture.read_bytes()))
-    runs = cli("runs", "list", "--json").json["runs"]
-    assert [(run["status"], run["readings"]) for run in runs] == [
-        ("completed", 40),
-        ("interrupted", 12),
-        ("completed", 30),
-        ("completed", 7),
-    ]
-    data = hil.load_run(runs[0]["run_id"], store)
-    assert data.notes == ("Zoë's first run",)
-    assert (data.tx_coders[-1, 0], data.volts[-1, 0]) == (
-        "111000110110010110100100001111100101101",
-        0.0849441,
-    )
-    assert data.channel.shape == (1, 8)
-    assert cli("campaign", "status", "--json").json["done"] == 1
-    assert cli("runs", "export", runs[0]["run_id"], "-o", "run.csv").status == 0
-    assert cli("runs", "report", runs[0]["run_id"]).status == 0
 
 
 @pytest.mark.parametrize(

@@ -3,10 +3,10 @@
 import re
 import time
 import warnings
-from typing import ClassVar, Literal
+from typing import Annotated, ClassVar, Literal
 
 from drivers.errors import InstrumentFault, SetupFault
-from drivers.options import Options
+from drivers.options import AS_NUMBER, Options
 from drivers.protocols import Duty
 from drivers.serial_line import SerialLine, SerialOptions
 
@@ -15,7 +15,7 @@ _STALE_REPLIES = 20
 
 
 class NumatoOptions(SerialOptions):
-    pins: Literal[8, 16, 32, 64, 128] = 64
+    pins: Annotated[Literal[8, 16, 32, 64, 128], AS_NUMBER] = 64
     read_back: bool = True
 
 

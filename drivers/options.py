@@ -2,13 +2,15 @@
 
 from typing import Annotated
 
-from pydantic import Field, StringConstraints
+from pydantic import BeforeValidator, Field, StringConstraints
 
 from models.toml_file import Dbm, Ratio, Seconds, Section, Whole
 
 MAX_PINS = 4096
 
 Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=200)]
+# For a choice of numbers, which people also type in quotes.
+AS_NUMBER = BeforeValidator(lambda v: int(v) if isinstance(v, str) and v.strip().isdecimal() else v)
 Timeout = Annotated[Seconds, Field(ge=0.05, le=600)]
 
 

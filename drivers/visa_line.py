@@ -9,7 +9,7 @@ from pydantic import Field, StringConstraints
 
 from drivers.errors import InstrumentFault, SetupFault
 from drivers.libraries import load
-from drivers.options import Name, Options, network_address
+from drivers.options import AS_NUMBER, Name, Options, network_address
 from drivers.serial_line import port_address
 from models.toml_file import Whole
 
@@ -23,7 +23,7 @@ class VisaOptions(Options):
     resource: Name
     backend: Annotated[str, StringConstraints(max_length=1000)] = ""
     baud: Annotated[Whole, Field(ge=300, le=4_000_000)] = 9600
-    stop_bits: Literal[1, 2] = 2
+    stop_bits: Annotated[Literal[1, 2], AS_NUMBER] = 2
     flow_control: Literal["none", "xon_xoff", "rts_cts", "dtr_dsr"] = "none"
 
     @property

@@ -7,6 +7,7 @@ import pytest
 from hil.bench import load_bench, parse_bench
 from hil.bench.serving import serve_bench
 from sims.radio import Drive
+from sims.wire.ports import HAS_PTYS
 
 BENCH = """
 frequency = "{frequency}"
@@ -42,6 +43,10 @@ def wire(tmp_path):
     with ExitStack() as stack:
 
         def start(name, options=(), *, ptys=True, **parts):
+            serial = "switches" in parts.get("rx", "") or "ASRL" in parts.get("meter", "")
+            if ptys and serial and not HAS_PTYS:
+                pytest.skip("this system has no pseudo-terminals")
+            ptys &= HAS_PTYS
             spec = parse_bench(BENCH.format(**DEFAULTS | parts))
             path = tmp_path / f"{next(count)}.toml"
             served = stack.enter_context(serve_bench(spec, path, fast=True, ptys=ptys))

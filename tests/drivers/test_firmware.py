@@ -26,7 +26,7 @@ BOARDS = {"atmega328p": ("standard", "B1 B2 B3 B5"), "atmega2560": ("mega", "H6 
 
 pytestmark = pytest.mark.skipif(
     not (all(map(shutil.which, ("avr-gcc", "cc"))) and ARDUINO.exists())
-    or not Path("/usr/include/simavr").exists(),
+    or not all(Path("/usr/include", name).exists() for name in ("simavr", "libelf.h")),
     reason="needs gcc, gcc-avr, avr-libc, arduino-core-avr, libsimavr-dev and libelf-dev",
 )
 

@@ -94,6 +94,13 @@ def test_a_file_as_windows_saves_it_gives_the_same_bench(tmp_path, encoding):
     assert (spec.duties, spec.wiring.outputs) == (clean.duties, clean.wiring.outputs)
 
 
+def test_a_choice_of_numbers_may_be_quoted():
+    board = 'driver = "sim"\npins = 64', 'driver = "numato"\nport = "COM99"\npins = "64"'
+    meter = METER, 'driver = "scpi"\nresource = "ASRL98"\nstop_bits = "1" #'
+    found = parse_bench(edited(board, meter)).instruments
+    assert (found["board_b"].options.pins, found["meter"].options.stop_bits) == (64, 1)
+
+
 def test_pin_lists():
     expected = [("a", 0), ("a", 1), ("b", 3), ("b", 2), ("b", 7), ("a", 9)]
     assert parse_pins(["a:0-1, b : 3..2; 7", "a:9"]) == tuple(Pin(*pin) for pin in expected)

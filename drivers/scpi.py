@@ -16,8 +16,9 @@ from drivers.protocols import Duty
 from drivers.visa_line import VisaLine, VisaOptions
 from models.toml_file import Volts, suggest
 
+RELAY_S = 0.05  # allowed for each channel of a scan
+
 _RESET_S = 3.0
-_RELAY_S = 0.05
 
 
 def _auto_is_none(value: object) -> object:
@@ -120,7 +121,7 @@ class ScpiMeter:
         scan = f"(@{','.join(map(str, sorted(self._channels)))})" if self._channels else ""
         on_scan = f",{scan}" if scan else ""
         nplc, self._speed = profile.nearest_speed(options.nplc)
-        self._reading_s = self._count * (nplc / 50 + _RELAY_S * bool(scan))
+        self._reading_s = self._count * (nplc / 50 + RELAY_S * bool(scan))
         for command in (*(profile.serial_setup if options.serial else ()), *profile.reset):
             self._line.write(command)
         self._drain_errors(_RESET_S)

@@ -12,6 +12,7 @@ import tomli_w
 from pydantic import BaseModel
 
 from drivers.clock import WallClock
+from drivers.scpi import RELAY_S
 from hil.bench.imitation import Imitation, imitate
 from hil.bench.spec import BenchSpec
 from models.atomic import write_atomically
@@ -81,7 +82,9 @@ class ServedBench:
             raise InputError(f"only a meter can be overloaded, and {name} is none")
         if seconds is None:
             late_s = 1.2 * self.spec.instruments[name].options.timeout
-            late_s += 4 * self.spec.reading_time_s * isinstance(device, Meter)
+            if channels := self.spec.duties[name].meter_channels:
+                relays_s = RELAY_S * len(channels) * (channels != (None,))
+                late_s += 4 * (self.spec.reading_time_s + relays_s)
             seconds = {"late": late_s, "hang": math.inf}.get(kind, _AWAY_S)
         target = device.usual_target if matching is None else matching
         fault = Fault(kind, seconds, target, lambda: self.readings >= start, skip, times)

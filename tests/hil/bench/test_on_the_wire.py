@@ -33,6 +33,26 @@ meter = "left"
 [[rx]]
 meter = "right"
 """
+SCANNER_AND_RECEIVER = """
+frequency = "2.4 GHz"
+settling_time = 0
+[instruments]
+radio = { driver = "sim", clock = "ref" }
+sdr = { driver = "sim", clock = "ref", timeout = 0.5 }
+scanner = { driver = "sim", timeout = 0.5, nplc = 0.02 }
+[[tx]]
+radio = "radio"
+[[rx]]
+meter = "scanner"
+channel = 101
+receiver = "sdr"
+[[rx]]
+meter = "scanner"
+channel = 102
+receiver = "sdr"
+receiver_channel = 1
+"""
+KINDS = ("timeout", "late", "garbage", "truncated", "disconnect", "reboot")
 LIT = Setting(("", ""), ("", ""), (0.6, 0.8j))
 
 
@@ -71,12 +91,11 @@ def test_fault_matrix(serve, tmp_path):
     text = wire_bench("2x2 dc", 0.5, noiseless=True)
     text = text.replace("transmitter = {", "transmitter = { leakage = -200,")
     served, rng = serve(text), np.random.default_rng(0)
-    kinds = ("timeout", "late", "garbage", "truncated", "disconnect", "reboot")
     targets = {"radio": "WRITEBUF", "numato": "writeall", "chain": " W "}
     taken, faults = [], []
     with hil.manual_run(served.path, store=tmp_path) as run:
         taken.append(run.measure(random_setting(served.spec, rng)))
-        for name, kind in itertools.product(served.devices, kinds):
+        for name, kind in itertools.product(served.devices, KINDS):
             seconds = None if kind == "late" else 0.05
             # A push's answer is only a length, which says as much when it is cut.
             target = "READ" if (name, kind) == ("radio", "truncated") else targets.get(name)
@@ -88,7 +107,25 @@ def test_fault_matrix(serve, tmp_path):
     assert wrong_readings(served.spec, 0, readings) == []
     assert len(wrong_readings(served.spec, 1, taken)) == len(taken), "each could have been wrong"
     for name in served.devices:
-        assert sum(entry.text.startswith(f"{name}: ") for entry in log) >= len(kinds)
+        assert sum(entry.text.startswith(f"{name}: ") for entry in log) >= len(KINDS)
+    assert served.silent
+
+
+def test_fault_matrix_of_a_scanner_and_a_receiver(serve):
+    served, said = serve(SCANNER_AND_RECEIVER + NOISELESS), []
+    strong, weak = (Setting(("",), ("", ""), (weight,)) for weight in (1, 0.3j))
+    with open_bench(load_bench(served.path), notify=said.append) as bench:
+        right = {setting: bench.measure(setting, phasors=True) for setting in (strong, weak)}
+        turns = itertools.cycle(right)
+        for (name, target), kind in itertools.product(
+            (("scanner", None), ("sdr", "READBUF")), KINDS
+        ):
+            said.clear()
+            served.inject(name, kind, matching=target, seconds=None if kind == "late" else 0.05)
+            taken = bench.measure(setting := next(turns), phasors=True)
+            assert "".join(said).startswith(f"{name}: "), (name, kind)
+            assert taken.volts == right[setting].volts, (name, kind)
+            assert taken.phasors == pytest.approx(right[setting].phasors, rel=0.03), (name, kind)
     assert served.silent
 
 

@@ -25,6 +25,7 @@ from hil.runs.resume import resume_search
 from hil.runs.search import codebook_coders, result_of, search
 from hil.runs.session import open_session
 from hil.runs.variant import has_hardware, variant
+from models.interrupts import unmasked_interrupts
 
 
 @dataclass
@@ -88,7 +89,8 @@ class Worker:
                 self.control.checkpoint(self.listener)
             self.ledger.count_attempt(point)
             try:
-                status, summary = self._measure(point, resume)
+                with unmasked_interrupts():
+                    status, summary = self._measure(point, resume)
             except (SafetyTrip, StoreError, Stopped):
                 raise
             except Exception as error:

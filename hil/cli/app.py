@@ -12,6 +12,7 @@ import typer
 from drivers.errors import BenchFault
 from hil.cli import output
 from models.errors import InputError
+from models.interrupts import unmasked_interrupts
 
 # Each name is a module of this package with a function `command` or a `typer.Typer` called `app`.
 COMMANDS: tuple[str, ...] = (
@@ -46,7 +47,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
             # A Windows pipe takes a code page that lacks some of the characters that users type.
             stream.reconfigure(errors="replace")
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), unmasked_interrupts():
             if not debug:
                 warnings.showwarning = lambda message, *_, **__: output.warn(str(message))
             _build(words)(words, prog_name="hil")

@@ -21,6 +21,7 @@ from hil.runs.model import Model, bench_model, fingerprints, model_attachments, 
 from hil.runs.record import Header, Provenance
 from hil.runs.store import Store
 from hil.runs.writer import RunWriter
+from models.interrupts import unmasked_interrupts
 
 _LIBRARIES = ("numpy", "scipy", "numba", "pyvisa", "pyvisa-py", "pyserial", "pyadi-iio", "pylibiio")
 
@@ -89,6 +90,7 @@ def recorded(
     start_s = origin_s + elapsed_s
     try:
         with (
+            unmasked_interrupts(),
             # Threads slow these small matrices down, and change the rounding from PC to PC.
             threadpool_limits(1),
             open_bench(spec, header.world_seed, start_s=start_s, notify=notify) as bench,

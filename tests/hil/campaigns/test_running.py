@@ -192,6 +192,15 @@ def test_the_check_passes_to_the_next_run_if_the_cut_one_had_all_its_readings(
     assert runs[0].readings == 12
 
 
+def test_ctrl_c_inside_a_kernel_ends_the_campaign_and_is_not_retried(campaign, store, cut_at):
+    masked = SystemError("returned a result with an exception set")
+    masked.__cause__ = KeyboardInterrupt()
+    with pytest.raises(KeyboardInterrupt):
+        hil.run_campaign(campaign(GAINS), store=store, on_event=cut_at(5, masked))
+    assert [(run.status, run.readings) for run in hil.list_runs(store)] == [("interrupted", 5)]
+    assert hil.campaign_status(store=store).status == "interrupted"
+
+
 def test_a_run_cut_before_its_first_live_reading_has_the_channel_checked(campaign, store, cut_at):
     with pytest.raises(KeyboardInterrupt):
         hil.run_campaign(campaign(GAINS), store=store, on_event=cut_at(13))

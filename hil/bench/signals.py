@@ -85,11 +85,13 @@ def _refuse_suspension(number: int, frame: FrameType | None) -> None:
 def _unsafe_to_raise(frame: FrameType | None) -> bool:
     """Python drops an exception raised in a finaliser, where libiio closes each buffer.
 
+    It drops one in a callback from C too, such as numba's when it compiles or loads a kernel.
     One raised in a libiio constructor would leave a buffer open that nothing can close.
     """
     while frame is not None:
         function, module = frame.f_code.co_name, frame.f_globals.get("__name__")
-        if function == "__del__" or (function, module) == ("__init__", "iio"):
+        dropped = function == "__del__" or function.startswith("_raw_object_cache")
+        if dropped or (function, module) == ("__init__", "iio"):
             return True
         frame = frame.f_back
     return False

@@ -175,3 +175,17 @@ def test_a_signal_that_lands_in_a_finaliser_is_not_lost():
         Buffer()
         with pytest.raises(KeyboardInterrupt):
             interrupts.deliver()
+
+
+def test_a_signal_that_lands_in_the_compilers_callback_is_not_lost():
+    from llvmlite import binding as llvm
+
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    machine = llvm.Target.from_default_triple().create_target_machine()
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
+    engine.set_object_cache(getbuffer_func=lambda _: signal.raise_signal(signal.SIGTERM))
+    with engine, Interrupts() as interrupts:
+        engine.finalize_object()
+        with pytest.raises(KeyboardInterrupt):
+            interrupts.deliver()

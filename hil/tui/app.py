@@ -192,7 +192,7 @@ class BenchApp(App[None]):
     def _frame(self) -> None:
         if self.desk.closing:
             self._give_up_s = self._give_up_s or time.monotonic() + CLOSING_S
-            if self.desk.job is None or time.monotonic() > self._give_up_s:
+            if self.desk.closed or time.monotonic() > self._give_up_s:
                 return self.exit()
         return self._pane.update_view() if self._pane.is_running else None
 

@@ -64,12 +64,12 @@ class Desk:
         self.paused = self.stopping = self.closing = False
         self.prompt: str | None = None
         self.cut_short: tuple[Kind, str] | None = None
-        self.mute_failed = False
+        self._mute_failed = self._obeyed_all = False
         self._control: Control | None = None
         self._bench: Bench | None = None
         self._problems: dict[str, str] = {}
         self._silent = not _real_radios(spec)
-        self._orders: SimpleQueue[Callable[[], object] | None] = SimpleQueue()
+        self._orders: SimpleQueue[Callable[[], object]] = SimpleQueue()
         threading.Thread(target=self._obey, name="mute", daemon=True).start()
 
     @property
@@ -77,10 +77,22 @@ class Desk:
         """Off only if every radio has confirmed it."""
         if (bench := self._bench) is None:
             return "off" if self._silent else "unknown"
-        if not bench.rf_on:
-            return "off"
-        lost = any(bench.spec.duties[name].tx_channels for name in bench.problems)
-        return "unknown" if lost else "on"
+        if any(bench.spec.duties[name].tx_channels for name in bench.problems):
+            return "unknown"
+        return "on" if bench.rf_on else "off"
+
+    @property
+    def mute_failed(self) -> bool:
+        return self._mute_failed and self.rf == "unknown"
+
+    @property
+    def may_radiate(self) -> bool:
+        """Whether a radio that this desk opened has yet to confirm that it is muted."""
+        return self.mute_failed or (self._bench is not None and self.rf != "off")
+
+    @property
+    def closed(self) -> bool:
+        return self._obeyed_all and self.job is None
 
     @property
     def health(self) -> dict[str, str | None]:
@@ -137,11 +149,13 @@ class Desk:
             self._orders.put(self._control.stop)
 
     def close(self) -> None:
-        """Stop, and take no more jobs. Safe in a signal handler."""
+        """Stop, and take no more jobs. A radio that could not be muted is tried once more."""
         if not self.closing:
             self.closing = True
             self.stop()
-            self._orders.put(None)
+            if self.job is None and self.mute_failed:
+                self._orders.put(self._make_safe)
+            self._orders.put(lambda: setattr(self, "_obeyed_all", True))
 
     def ask(self, prompt: str) -> None:
         """For a campaign's thread: hold until `answer`."""
@@ -177,7 +191,7 @@ class Desk:
         self._problems = self._problems | {name: problem}
         if name in (radios := _real_radios(self.shown)):
             self._silent = all(self._problems.get(radio) == "" for radio in radios)
-            self.mute_failed &= not self._silent
+            self._mute_failed &= not self._silent
 
     def _show(self, spec: BenchSpec) -> None:
         if spec.path != self.shown.path or spec.text != self.shown.text:
@@ -186,19 +200,19 @@ class Desk:
 
     def _opened(self, bench: Bench) -> None:
         self._show(bench.spec)
-        self._bench, self.mute_failed = bench, False
+        self._bench, self._mute_failed = bench, False
 
     def _obey(self) -> None:
-        while (order := self._orders.get()) is not None:
+        while True:
             try:
-                order()
+                self._orders.get()()
             except Exception as error:
                 self._failed(error)
 
     def _make_safe(self) -> None:
         if self.shown.path is not None and _real_radios(self.shown):
             make_safe(self.shown.path)
-        self._silent, self.mute_failed = True, False
+        self._silent, self._mute_failed = True, False
         self.live.say("The radios are muted.")
 
     def _work(self, job: Job, control: Control) -> None:
@@ -212,7 +226,7 @@ class Desk:
         finally:
             if (bench := self._bench) is not None:
                 self._problems = dict.fromkeys(bench.spec.duties, "") | bench.problems
-                self._silent, self.mute_failed, self._bench = not bench.rf_on, bench.rf_on, None
+                self._silent, self._mute_failed, self._bench = not bench.rf_on, bench.rf_on, None
             if failure is not None:
                 self._failed(failure)
                 self._blame(job, failure)
@@ -222,7 +236,7 @@ class Desk:
 
     def _failed(self, error: Exception) -> None:
         if isinstance(error, RfStateUnknown):
-            self._silent, self.mute_failed = False, True
+            self._silent, self._mute_failed = False, True
         self.live.say(explain(error), "error")
 
     def _blame(self, job: Job, error: Exception) -> None:

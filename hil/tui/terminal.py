@@ -9,6 +9,7 @@ import time
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 
 from drivers.errors import RfStateUnknown
 from hil.tui.app import CLOSING_S, BenchApp
@@ -26,15 +27,15 @@ def operate(desk: Desk, theme: str) -> int:
     """Show the UI until the operator quits; the exit status. The radios are muted on every path."""
     if not (sys.stdin.isatty() and sys.stdout.isatty()):
         raise InputError("`hil tui` needs a terminal: over SSH use `ssh -t`, in a script `hil run`")
-    app = BenchApp(desk, theme)
-    with _responsive(), _watched(app) as signalled, warnings.catch_warnings():
+    with _responsive(), _screen_alone(), _watched(desk) as signalled, warnings.catch_warnings():
+        app = BenchApp(desk, theme)
         warnings.showwarning = lambda message, *_, **__: desk.live.say(str(message), "warning")
         try:
             app.run()
         finally:
             if not desk.closing:  # the screen failed, and so has not waited for the bench
                 _close(desk)
-    if desk.rf == "on" or desk.mute_failed:
+    if desk.may_radiate:
         raise RfStateUnknown(
             "RF state unknown: muting could not be confirmed. "
             "Switch the transmitter off by hand, or run `hil safe` once it answers."
@@ -55,7 +56,25 @@ def _responsive() -> Iterator[None]:
 
 
 @contextmanager
-def _watched(app: BenchApp) -> Iterator[list[int]]:
+def _screen_alone() -> Iterator[None]:
+    """libiio prints its errors to descriptor 2, and so over the RF badge, when a radio is lost.
+
+    The drivers raise the same errors. Textual and the guardian keep the terminal, through `sys`.
+    """
+    streams = sys.stderr, sys.__stderr__
+    with os.fdopen(os.dup(2), "w", encoding="utf-8", errors="replace") as terminal:
+        with Path(os.devnull).open("wb") as nowhere:
+            os.dup2(nowhere.fileno(), 2)
+        sys.stderr = sys.__stderr__ = terminal  # type: ignore[misc]
+        try:
+            yield
+        finally:
+            os.dup2(terminal.fileno(), 2)
+            sys.stderr, sys.__stderr__ = streams  # type: ignore[misc]
+
+
+@contextmanager
+def _watched(desk: Desk) -> Iterator[list[int]]:
     """Close the bench on a signal or when the terminal goes, without help from the screen.
 
     Textual blocks for good on a terminal that takes no more output, and `nohup` or `setsid` keeps
@@ -69,7 +88,7 @@ def _watched(app: BenchApp) -> Iterator[list[int]]:
             if left.wait(_POLL_S):
                 return
         signalled.append(0)
-        _close(app.desk)
+        _close(desk)
         if not left.wait(_RESTORING_S) or not os.isatty(0):
             os._exit(_INTERRUPTED)
 
@@ -88,5 +107,5 @@ def _watched(app: BenchApp) -> Iterator[list[int]]:
 def _close(desk: Desk) -> None:
     desk.close()
     give_up_s = time.monotonic() + CLOSING_S
-    while desk.job is not None and time.monotonic() < give_up_s:
+    while not desk.closed and time.monotonic() < give_up_s:
         time.sleep(_POLL_S)

@@ -5,7 +5,6 @@ from typing import ClassVar
 from textual import work
 from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
-from textual.content import Content
 
 from hil.campaigns.campaign import Campaign, load_campaign
 from hil.campaigns.status import CampaignStatus, campaign_status, list_campaigns
@@ -21,7 +20,6 @@ from models.errors import InputError
 from models.units import format_duration
 
 LISTED_POINTS = 100
-_LISTED_VIOLATIONS = 3
 
 
 class CampaignsPane(StorePane):
@@ -98,6 +96,21 @@ class CampaignsPane(StorePane):
         if event.data_table is self.rows:
             self._show_points()
 
+    def on_data_table_row_selected(self) -> None:
+        if (status := self._campaigns.get(self.rows.chosen or "")) is not None:
+            failed = [result for result in status.points if result.status == "failed"]
+            fields = [
+                ("Name", status.name + " (simulated)" * status.simulated),
+                ("Status", _state(status)),
+                ("Readings", f"{status.readings:,}"),
+                *(("Threshold", violation) for violation in status.violations[:LISTED_POINTS]),
+                *(
+                    (f"Point {r.point.position}", f"failed: {r.reason}")
+                    for r in failed[:LISTED_POINTS]
+                ),
+            ]
+            self.app.push_screen(Question(self.desk, status.campaign_id, fields, {}))
+
     def update_view(self) -> None:
         super().update_view()
         live, width = self.desk.live, self._progress.size.width
@@ -109,8 +122,7 @@ class CampaignsPane(StorePane):
             self._progress.show(progress_line(share, words, width))
         elif (status := self._campaigns.get(self.rows.chosen or "")) is not None:
             settled = sum(result.status != "pending" for result in status.points)
-            words = ": ".join(filter(None, (status.status, status.reason)))
-            self._progress.show(progress_line(settled / len(status.points), words, width))
+            self._progress.show(progress_line(settled / len(status.points), _state(status), width))
         else:
             self._progress.show(plain("No campaigns yet. `hil init` writes a file to start from."))
 
@@ -134,9 +146,13 @@ class CampaignsPane(StorePane):
             for r in status.points[first : first + LISTED_POINTS]
         }
         self._points.show(rows, None if self._points.has_focus else str(at))
-        broken = [f"Threshold broken: {v}" for v in status.violations[:_LISTED_VIOLATIONS]]
-        lines = [plain(line, "$text-warning") for line in broken]
-        if status.has_thresholds and not broken:
-            lines = [plain("Thresholds: all met" + " so far" * (not status.passed))]
-        self._verdict.display = bool(lines)
-        self._verdict.show(Content("\n").join(lines))
+        self._verdict.display = status.has_thresholds
+        if status.violations:
+            words = f"Thresholds broken: {len(status.violations)}. Enter lists them."
+            self._verdict.show(plain(words, "$text-warning"))
+        else:
+            self._verdict.show(plain("Thresholds: all met" + " so far" * (not status.passed)))
+
+
+def _state(status: CampaignStatus) -> str:
+    return ": ".join(filter(None, (status.status, status.reason)))

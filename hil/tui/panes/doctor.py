@@ -1,10 +1,12 @@
 """The doctor's checks, with what to do about those that fail."""
 
+import textwrap
+from collections.abc import Iterator
 from typing import ClassVar
 
 from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
-from textual.containers import Horizontal, VerticalScroll
+from textual.containers import VerticalScroll
 from textual.content import Content
 
 from hil.doctor import Check
@@ -31,8 +33,9 @@ class DoctorPane(Pane):
 
     def __init__(self, desk: Desk) -> None:
         super().__init__(desk)
-        self._list = VerticalScroll(Line(plain(self.ABOUT)), classes="framed")
-        self._shown: tuple[Check, ...] = ()
+        self._report = Line()
+        self._list = VerticalScroll(self._report, classes="framed")
+        self._shown: object = None
 
     def compose(self) -> ComposeResult:
         yield self.keys()
@@ -52,19 +55,20 @@ class DoctorPane(Pane):
         title = "Checking..." if job and job.kind == "doctor" else "Checks, failures first"
         if self._list.border_title != title:
             self._list.border_title = title
-        if checks != self._shown:
-            self._shown = checks
-            self._list.remove_children()
+        if (shown := (checks, self._report.size.width)) != self._shown:
+            self._shown = shown
             urgent = sorted(checks, key=lambda check: (check.status != "failed", not check.remedy))
-            self._list.mount_all(map(_row, urgent))
+            lines = [line for check in urgent for line in _lines(check, self._report.size.width)]
+            self._report.show(Content("\n").join(lines) if checks else plain(self.ABOUT))
 
 
-def _row(check: Check) -> Horizontal:
+def _lines(check: Check, width: int) -> Iterator[Content]:
     mark, style = _LOOKS[check.status]
-    lines = [plain(check.detail), *([plain(check.remedy, "bold")] if check.remedy else [])]
-    return Horizontal(
-        Line(plain(f"{mark} {check.status}", style), classes="verdict"),
-        Line(plain(f"{check.subject} {check.name}"), classes="subject"),
-        Line(Content("\n").join(lines), classes="detail"),
-        classes="check",
+    head = plain(f"{mark} {check.status:<8}", style) + plain(
+        f"{check.subject} {check.name} ".ljust(20)
     )
+    indent = head.cell_length
+    for text, look in ((check.detail or "-", ""), (check.remedy, "bold")):
+        for line in textwrap.wrap(text, max(width - indent, 20)):
+            yield head + plain(line, look)
+            head = plain(" " * indent)

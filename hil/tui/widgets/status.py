@@ -168,9 +168,6 @@ class Notice(Polled):
         if message is not self._message:
             self._message = message
             self.show(message_text(message) if message else plain(""))
-            if message and message.level != "note":
-                # Instrument libraries print their own complaints over the screen.
-                self.screen.refresh()
 
     async def on_click(self) -> None:
         await self.run_action("app.log")

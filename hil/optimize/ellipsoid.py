@@ -18,6 +18,7 @@ from models.pattern import SOURCE_OHM, PatternModel
 
 _STAGES = 12
 _NEWTON_STEPS = 6
+_TOLERANCE = 1e-4
 # With more switches, the constraints' imaginary parts would cost much time for a few per cent.
 _IMAGINARY_PARTS_UP_TO = 64
 
@@ -66,13 +67,12 @@ class _Forms:
         matrix: Complexes = self.base + (terms + terms.conj().T) / 2
         return matrix
 
-    def newton_step(self, inverse: Complexes, pull: Complexes) -> Reals:
-        """For an objective whose gradient against M is -`pull`, and `inverse` = M^-1."""
+    def newton_step(self, inverse: Complexes, outputs: Complexes, weight: float) -> Reals:
+        """For trace S - `weight` log det M, given M^-1 and `outputs` = modes M^-1."""
         rows, count = np.vstack([self.left, self.right]), len(self.left)
-        p, n = (
-            (rows @ matrix @ rows.conj().T).reshape(2, count, 2, count)
-            for matrix in (pull, inverse)
-        )
+        reach, shape = rows @ outputs.conj().T, (2, count, 2, count)
+        n = (rows @ inverse @ rows.conj().T).reshape(shape)
+        p = (reach @ reach.conj().T).reshape(shape) + weight * n
         hessian: Reals = np.einsum("ikjl,ikjl->kl", p, n[::-1, :, ::-1].conj()).real / 2
         hessian[np.diag_indices(count)] *= 1 + 1e-9
         hessian[np.diag_indices(count)] += 1e-14 * hessian.max()
@@ -88,14 +88,17 @@ def _least_shape(model: PatternModel, loss_ohm: float | None) -> Complexes | Non
     # An active Z starts outside the feasible set, so M is shifted, by less at every stage.
     shift = max(-2 * float(np.linalg.eigvalsh(forms.matrix(multipliers))[0]), 0.0)
     settled = 0
-    for _ in range(_STAGES):
+    for stages_left in reversed(range(_STAGES)):
         shifted = replace(forms, base=forms.base + shift * identity)
         multipliers = _descend(shifted, multipliers, model.modes, 0.1**settled)
         matrix = shifted.matrix(multipliers)
         settled += shift == 0
         if settled == 3:
             break
-        shift = max(shift - 0.9 * float(np.linalg.eigvalsh(matrix)[0]), 0.0)
+        room = 0.9 * float(np.linalg.eigvalsh(matrix)[0])
+        if shift > stages_left * room:  # The room shrinks, so the shift will never be gone.
+            break
+        shift = max(shift - room, 0.0)
     return _shape(model, matrix) if settled else None
 
 
@@ -135,14 +138,16 @@ def _descend(forms: _Forms, multipliers: Reals, modes: Complexes, barrier: float
     trace, log_det, inverse = measure(multipliers)
     weight = barrier * trace / len(inverse)
     for _ in range(_NEWTON_STEPS):
-        outputs = modes @ inverse
-        step = forms.newton_step(inverse, outputs.conj().T @ outputs + weight * inverse)
+        before = trace - weight * log_det
+        step = forms.newton_step(inverse, modes @ inverse, weight)
         for length in 2.0 ** -np.arange(-1, 12):
             try:
                 trial = measure(multipliers + length * step)
             except linalg.LinAlgError:
                 continue
-            if trial[0] - weight * trial[1] < trace - weight * log_det:
+            if trial[0] - weight * trial[1] < before:
                 multipliers, (trace, log_det, inverse) = multipliers + length * step, trial
                 break
+        if before - (trace - weight * log_det) < _TOLERANCE * trace:
+            break
     return multipliers

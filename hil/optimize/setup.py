@@ -139,8 +139,9 @@ class Setup(LinkSetup):
         )
 
     def effort_for(self, link: Link) -> float:
-        """Unless it is given, less for more than four antennas, whose every step takes longer."""
-        return self.effort or DEFAULT_EFFORT * min(1.0, 4 / (len(link.tx) + len(link.rx)))
+        """Unless it is given, less past four antennas or 39 switches, where steps take longer."""
+        switches = [model.switch_count for model in (*link.tx, *link.rx)]
+        return self.effort or DEFAULT_EFFORT * min(1.0, 4 / len(switches)) * 39 / max(39, *switches)
 
     def idle_keys(self) -> set[str]:
         """The settings that the others leave without effect."""

@@ -73,6 +73,7 @@ def basis_figure(antenna: Antenna) -> Figure:
     for index in range(shown):
         draw_basis_pattern(figure.add_subplot(rows, 4, index + 1, polar=True), antenna, index)
     draw_singular_values(figure.add_subplot(rows, 4, shown + 1), antenna)
+    figure.axes[-1].locator_params(nbins=5)
     return figure
 
 

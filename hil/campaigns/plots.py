@@ -54,7 +54,10 @@ def sweep_figure(runs: Sequence[PointResult], axis: str) -> tuple[Figure, str]:
             _draw_series(axes, [(place(run) + shift, value(run)) for run in members], style)
     for axes in (left, right):
         axes.set_xlabel(_TITLES[axis] + (f" ({_SCALES[axis][0]})" if axis in _SCALES else ""))
-        if axis not in _SCALES:
+        if axis in _SCALES:
+            axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+            axes.ticklabel_format(axis="x", useOffset=False)
+        else:
             slant: dict[str, Any] = (
                 {"rotation": 30, "ha": "right"} if len("".join(names)) > 40 else {}
             )

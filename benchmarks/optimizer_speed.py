@@ -3,7 +3,7 @@
     python benchmarks/optimizer_speed.py [CHANNELS]
 
 First SEBO's candidates a second against batched `numpy.linalg.solve`. Then DC power at equal time
-against differential evolution and bit-flipping, which get our fast network solver and exact weights.
+against differential evolution and bit-flipping, which get our fast solver and exact weights.
 """
 
 import sys

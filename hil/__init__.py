@@ -50,6 +50,7 @@ if TYPE_CHECKING:
     from hil.runs.search import demo as demo
     from hil.runs.search import run as run
     from hil.runs.store import list_runs as list_runs
+    from hil.studies.codebooks import evaluate_codebooks as evaluate_codebooks
     from hil.studies.codebooks import train_codebook as train_codebook
     from hil.studies.running import StudyResult as StudyResult
     from hil.studies.running import run_study as run_study
@@ -82,6 +83,7 @@ _HOMES = {
     "campaign_status": "hil.campaigns.status",
     "demo": "hil.runs.search",
     "demo_bench": "hil.bench",
+    "evaluate_codebooks": "hil.studies.codebooks",
     "export_run": "hil.records",
     "list_campaigns": "hil.campaigns.status",
     "list_runs": "hil.runs.store",

@@ -101,13 +101,19 @@ def evaluate(
     as_json: JsonOption = False,
 ) -> None:
     """Compare codebooks with the full search and with fixed antennas, on simulated channels."""
-    from hil.studies.batches import Resources
     from hil.studies.codebooks import evaluate_codebooks
 
     settings = options.given(context, "files", "sizes", *_NOT_SETTINGS)
     with options.naming_options(settings), options.study_progress("Evaluating") as show:
-        resources = Resources(workers, scheduler, show)
-        rows = evaluate_codebooks(files or [None], sizes or (), settings, store, resources)
+        rows = evaluate_codebooks(
+            *files or (),
+            sizes=sizes or (),
+            store=store,
+            workers=workers,
+            scheduler=scheduler,
+            on_progress=show,
+            **settings,
+        )
     if as_json:
         return output.print_json({"rows": rows})
     return print_rows(rows, shares=True)

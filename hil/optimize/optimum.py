@@ -26,6 +26,7 @@ from hil.optimize.starts import best_of, with_coders
 from models.arrays import Complexes, Reals
 from models.coder import to_bits
 from models.errors import InputError
+from models.interrupts import unmasked_interrupts
 from models.link import Link
 from models.setting import Setting
 from models.switches import IDEAL_SWITCHES
@@ -88,7 +89,7 @@ def optimize_checked(
     if not 0 <= seed < 2**63:
         raise InputError(f"the seed must be from 0 to 2^63 - 1, not {seed}")
     # Matrices this small are slower on several threads.
-    with threadpool_limits(1):
+    with threadpool_limits(1), unmasked_interrupts():
         optimum = find_optimum(link, matrix, setup, coders, np.random.default_rng(seed))
     for rectifier, input_w in zip(link.rectifiers, optimum.rf_power_w, strict=True):
         rectifier.warn_if_invalid(input_w)

@@ -16,6 +16,7 @@ from hil.studies.schema import MAX_TRIALS
 from hil.studies.tasks import Task
 from hil.studies.workers import Workers, cluster_workers, local_workers
 from models.errors import InputError
+from models.interrupts import unmasked_interrupts
 
 _BATCH_S = 0.5
 # Less work than this is over before new processes have started.
@@ -75,7 +76,7 @@ def complete(tasks: Sequence[Task], answers: Answers, resources: Resources) -> P
         opened = local_workers(resources.workers or (1 if brief else None), len(batches))
     # Points advance together, so the pace so far is a fair guide to the rest.
     batches.sort(key=lambda batch: (batch.numbers[0] / batch.task.count, -batch.cost_s))
-    with opened as workers:
+    with opened as workers, unmasked_interrupts():
         for depth in range(1, 4):
             stage = deque(b for b in batches if len(list(_chain(b.task))) == depth)
             _work(stage, workers, answers, meter)

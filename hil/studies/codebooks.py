@@ -65,26 +65,30 @@ def train_codebook(
 
 
 def evaluate_codebooks(
-    paths: Sequence[Path | None],
-    sizes: Sequence[int],
-    settings: Mapping[str, object],
-    store: Path,
-    resources: Resources,
+    *codebooks: str | os.PathLike[str],
+    sizes: Sequence[int] = (),
+    channels: int = 50,
+    store: str | os.PathLike[str] = DEFAULT_STORE,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    on_progress: Callable[[Progress], None] | None = None,
+    **settings: object,
 ) -> list[dict[str, Any]]:
     """A study's rows for each codebook, with the full search as the baseline, and fixed antennas.
 
-    None stands for the bundled codebook. `sizes` tries the first few coders only.
+    With no file, the bundled codebook is tried. `sizes` tries the first few coders only.
     """
     variants: list[dict[str, Any]] = []
-    for path in dict.fromkeys(paths):
+    paths: list[Path | None] = [*map(Path, codebooks)]
+    for path in dict.fromkeys(paths or [None]):
         count = len((bundled_codebook() if path is None else load_codebook(path)).coders)
         label = "bundled" if path is None else str(path)[-60:]
         book = {"label": label, "coding": "codebook", "codebook_size": list(sizes) or count}
         variants.append(book | _given({"codebook": path}))
     variants += [{"label": "fixed antennas", "coding": "fixed"}, {"label": "full search"}]
     content = {"baseline": "full search", "sweep": _EFFORT, "variant": variants}
-    study = parse_study(content, "", None, _given(settings))
-    return table(study, solve_study(study, store, resources)[0])
+    study = parse_study(content, "", None, _given({**settings, "channels": channels}))
+    return table(study, solve_study(study, store, Resources(workers, scheduler, on_progress))[0])
 
 
 def _given(settings: Mapping[str, object]) -> dict[str, Any]:

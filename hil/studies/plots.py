@@ -137,7 +137,8 @@ class _Lines:
                 style = {**style, "linestyle": ":", "marker": ""}
                 label = _name(members[0], [key for key in self._keys if key != "variant"])
                 self._draw_line(axes, f"Bound, {label}".rstrip(", "), members, bounds, style)
-        if self._baseline is not None:
+        # Small shares would be squeezed flat under a line at 100 %.
+        if self._plot.y == "gain" or (self._plot.y == "share" and axes.dataLim.y1 > 60):
             axes.axhline(100 if self._plot.y == "share" else 0, color="0.3", linewidth=0.7)
         self._finish(axes)
 

@@ -23,7 +23,8 @@ _AUDITIONS = 4
 # The share of the budget for spanning pilots, with the phase followed and with it lost.
 _SPANNING_SHARE, _SPANNING_SHARE_LOST = 0.7, 0.25
 _LEAST_REGRET, _REGRET_READINGS = 0.005, 12
-_MOST_MISFIT = 0.2
+# A right model leaves 1 to 4 %. A wrong one leaves little more once the pilots crowd together.
+_MOST_MISFIT = 0.08
 # Phase retrieval is too sure of itself early on, so its draws are widened.
 _BOLD = 1.5
 

@@ -74,6 +74,8 @@ def sweep_rectifier(
     count = min(math.ceil(lowest_db / _FINEST_STEP_DB), _RUNGS)
     # The rungs crowd towards the top, where the curve bends.
     rungs_db = lowest_db * np.linspace(1, 0, max(count, 6)) ** 1.3
+    # The 0.1 % that is left of a strong reading would swamp the first rung, so one is thrown away.
+    yield from ledger.measure(replace(best.setting, backoff_db=lowest_db), "settling")
     readings = yield from levels.climb(best.setting, rungs_db.tolist(), "sweep")
     # A repeat of the first reading shows any drift, and leaves the rectifier at a mild level.
     again = yield from ledger.measure(best.setting, "sweep")

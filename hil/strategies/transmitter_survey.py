@@ -54,6 +54,8 @@ class TransmitterSurvey:
         volts = fit.voltage(powers_w)
         self._curve = monotone_table(powers_w, volts)
         flat = np.gradient(np.log(volts), np.log(powers_w)) < _LEAST_SLOPE
+        # A table's lowest points may be flat from noise alone.
+        flat &= volts > volts.max() / 10
         self._ceiling_v = float(volts[np.argmax(flat) if flat.any() else -1])
         # A curve from one path alone has the transmitter's compression in it.
         self._curve_is_own = fit.compression is not None

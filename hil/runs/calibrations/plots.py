@@ -88,7 +88,7 @@ def _rectifiers(figure: Figure, record: RectifierRecord) -> None:
         efficiency.set(title="Efficiency" + ("" if entry.absolute else ", inferred"), ylabel="%")
         if entry.power_meter is not None:
             meter_w, meter_v = np.array(entry.power_meter.rf_power_w), entry.power_meter.volts
-            curve.semilogy(_dbm(meter_w), meter_v, "k+", label="power meter")
+            curve.plot(_dbm(meter_w), meter_v, "k+", label="power meter")
             efficiency.plot(
                 _dbm(meter_w), 100 * np.square(meter_v) / entry.load_ohm / meter_w, "k+"
             )

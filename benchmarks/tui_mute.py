@@ -93,9 +93,7 @@ def stalled(terminal, served, rng):
     terminal.type("r")
     while True:
         wait_until(lambda: served.rf_on, "RF")
-        terminal.stalled = True
-        terminal.type("]" * 20)
-        time.sleep(rng.uniform(2.0, 3.0))
+        terminal.stall_screen()
         assert served.rf_on
         yield
         terminal.stalled = False

@@ -68,6 +68,13 @@ class Terminal:
     def wait_for(self, words):
         return wait_until(lambda: words in self.text, f"{words!r} on the screen")
 
+    def stall_screen(self):
+        """Stop taking output, and change the theme until the screen's thread is stuck on it."""
+        self.stalled = True
+        for _ in range(20):
+            self.type("t")
+            time.sleep(0.1)
+
     def close(self):
         if not self._closed:
             self._closed = True

@@ -78,7 +78,10 @@ class BenchApp(App[None]):
         Binding("ctrl+c,ctrl+q", "quit", show=False, priority=True),
         Binding("c", "reconnect", show=False),
         Binding("g", "answer", show=False),
-        *(Binding(str(n), f"show('{p.ID}')", show=False) for n, p in enumerate(PANES, 1)),
+        *(
+            Binding(str(n), f"show('{p.ID}')", show=False, priority=True)
+            for n, p in enumerate(PANES, 1)
+        ),
     ]
 
     def __init__(self, desk: Desk, theme: str = "dark") -> None:
@@ -130,13 +133,17 @@ class BenchApp(App[None]):
         self.set_interval(_FRAME_S, self._frame)
 
     def on_tabs_tab_activated(self, event: Tabs.TabActivated) -> None:
-        self._pane = self._panes[event.tab.id or ""]
-        self.screen_stack[0].query_one(ContentSwitcher).current = self._pane.id
-        self._pane.opened()
-        self._pane.update_view()
+        self.action_show(event.tabs.active)
 
     def action_show(self, pane: str) -> None:
-        self.screen_stack[0].query_one(Tabs).active = pane
+        """Done before the next key is read, so that "3r" cannot start the work of the old tab."""
+        if not isinstance(self.screen, Dialog):
+            self._pane = self._panes[pane]
+            with self.prevent(Tabs.TabActivated):
+                self.screen.query_one(Tabs).active = pane
+            self.screen.query_one(ContentSwitcher).current = pane
+            self._pane.opened()
+            self._pane.update_view()
 
     def action_mute(self) -> None:
         self.desk.mute(whoever_holds_it=True)

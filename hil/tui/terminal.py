@@ -89,7 +89,7 @@ def _watched(desk: Desk) -> Iterator[list[int]]:
                 return
         signalled.append(0)
         _close(desk)
-        if not left.wait(_RESTORING_S) or not os.isatty(0):
+        if not left.wait(_RESTORING_S):
             os._exit(_INTERRUPTED)
 
     numbers = [getattr(signal, name) for name in _SIGNALS if hasattr(signal, name)]
@@ -98,6 +98,9 @@ def _watched(desk: Desk) -> Iterator[list[int]]:
     try:
         yield signalled
     finally:
+        if not os.isatty(0):  # the screen may fail on that before the watch has noticed
+            _close(desk)
+            os._exit(_INTERRUPTED)
         left.set()
         for number, handler in previous.items():
             with suppress(TypeError):

@@ -14,7 +14,7 @@ MOST_POINTS, RECENT = 1000, 150
 class Trace:
     """One thread adds. Others may read, because a list is only appended to or replaced whole.
 
-    `points` is an even sample of the readings with RF on, `recent` the latest of them, to be copied
+    `points` is an even sample of the readings with RF fully on, `recent` the latest of them, to be copied
     before use, and `highs` each new best. All are (reading, watts).
     """
 
@@ -40,7 +40,7 @@ class Trace:
 
     def add(self, measured: Measured) -> None:
         reading, power_w = measured.reading, measured.p_dc_w
-        if not reading.setting.muted and math.isfinite(power_w):
+        if not reading.setting.muted and measured.purpose != "ramp" and math.isfinite(power_w):
             self.recent.append(point := (reading.index, power_w))
             if self._lit % self._stride == 0:
                 self.points.append(point)

@@ -35,7 +35,7 @@ class AntennasPane(Pane):
         yield self._gallery
 
     def opened(self) -> None:
-        self._gallery.focus()
+        self.screen.set_focus(self._gallery)
 
     def start(self) -> None:
         self.screen.query_one(RunPane).start()

@@ -55,7 +55,7 @@ class CalibrationPane(Pane):
         yield self._progress
 
     def opened(self) -> None:
-        self._list.focus()
+        self.screen.set_focus(self._list)
 
     def on_select_changed(self) -> None:
         if self.has_focus_within:

@@ -42,7 +42,7 @@ class DoctorPane(Pane):
         yield self._list
 
     def opened(self) -> None:
-        self._list.focus()
+        self.screen.set_focus(self._list)
 
     def start(self) -> None:
         self.desk.start(jobs.doctor(transmit=True))

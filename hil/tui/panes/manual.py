@@ -72,7 +72,7 @@ class ManualPane(Pane):
             yield self._plot
 
     def opened(self) -> None:
-        self._card.grid.focus()
+        self.screen.set_focus(self._card.grid)
 
     def on_focus(self) -> None:
         self.opened()

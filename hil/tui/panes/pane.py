@@ -32,7 +32,7 @@ class Pane(Vertical, can_focus=True):
 
     def opened(self) -> None:
         """The tab has come into view."""
-        self.focus()
+        self.screen.set_focus(self)
 
     def update_view(self) -> None:
         """Called for every frame while the tab is in view, so it must be quick."""

@@ -32,7 +32,7 @@ class StorePane(Pane):
         self._loaded = None
 
     def opened(self) -> None:
-        self.rows.focus()
+        self.screen.set_focus(self.rows)
         self.reload()
 
     def update_view(self) -> None:

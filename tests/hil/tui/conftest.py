@@ -1,0 +1,105 @@
+import asyncio
+import time
+from contextlib import asynccontextmanager
+
+import pytest
+
+from hil.bench import load_bench
+from hil.runs import search
+from hil.runs.store import Store
+from hil.tui.app import BenchApp
+from hil.tui.desk import Desk
+
+PATIENCE_S = 20
+
+
+class Operator:
+    """Presses keys and reads the screen."""
+
+    def __init__(self, pilot):
+        self.pilot, self.app, self.desk = pilot, pilot.app, pilot.app.desk
+        self.press = pilot.press
+
+    @property
+    def lines(self):
+        return [strip.text for strip in self.app.screen._compositor.render_strips()]
+
+    @property
+    def text(self):
+        """With wrapped lines joined again."""
+        return " ".join(" ".join(line.strip("│ ") for line in self.lines).split())
+
+    async def until(self, condition):
+        give_up_s = time.monotonic() + PATIENCE_S
+        while not condition():
+            assert time.monotonic() < give_up_s, "\n".join(self.lines)
+            await asyncio.sleep(0.05)
+
+    async def sees(self, *phrases):
+        await self.until(lambda: all(phrase in self.text for phrase in phrases))
+
+    async def fill(self, *texts):
+        """Type into a form's fields from the first, and press Enter."""
+        await self.sees("enter OK")
+        for field, text in zip(self.app.screen.query("Input"), texts, strict=False):
+            field.value = str(text)
+        await self.press("enter")
+
+    async def click_on(self, phrase):
+        await self.until(lambda: any(phrase in line for line in self.lines))
+        row = next(row for row, line in enumerate(self.lines) if phrase in line)
+        await self.pilot.click(offset=(self.lines[row].index(phrase), row))
+
+    async def idle(self):
+        await self.until(lambda: self.desk.job is None and "idle" in self.lines[0])
+
+    def runs(self):
+        with Store(self.desk.store) as store:
+            return store.runs()
+
+    def readings(self, run):
+        with Store(self.desk.store) as store:
+            return list(store.readings(run))
+
+
+@pytest.fixture
+def store(tmp_path):
+    return tmp_path / "hil-runs"
+
+
+@pytest.fixture
+def operate(store, tmp_path, monkeypatch):
+    """Opens the UI on a bench file, by default in the smallest terminal that it is made for."""
+    monkeypatch.chdir(tmp_path)
+
+    @asynccontextmanager
+    async def open_(bench, size=(80, 24), theme="dark"):
+        desk = Desk(load_bench(bench), store)
+        try:
+            async with BenchApp(desk, theme).run_test(size=size) as pilot:
+                operator = Operator(pilot)
+                await operator.idle()
+                yield operator
+        finally:
+            desk.close()
+            while not desk.closed:
+                await asyncio.sleep(0.02)
+
+    return open_
+
+
+@pytest.fixture
+def gentle(climb, monkeypatch):
+    """Every strategy is `climb`, at 50 readings a second, so that keys land within a run."""
+    start = search.start_plan
+
+    def plan(name, task):
+        steps, reading = start("climb", task), None
+        try:
+            while True:
+                reading = yield steps.send(reading)
+                time.sleep(0.02)
+        except StopIteration as end:
+            return end.value
+
+    monkeypatch.setattr(search, "start_plan", plan)

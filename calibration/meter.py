@@ -11,6 +11,7 @@ from models.setting import Reading
 
 # No bench meter resolves better, whatever a handful of muted readings happen to show.
 _LEAST_NOISE_V = 5e-7
+_CLEAR = 8.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +33,10 @@ class Zero:
         raw = np.array([reading.volts for reading in readings]).reshape(-1, len(self.offsets_v))
         own: Reals = raw - self.offsets_v
         return own
+
+    def clears(self, reading: Reading) -> bool:
+        """Whether any rectifier stands well clear of its meter's noise."""
+        return bool(np.any(self.volts([reading]) > _CLEAR * self.noise_v))
 
 
 def amplitudes(link: Link, zero: Zero, readings: Sequence[Reading]) -> tuple[Reals, Reals]:

@@ -109,7 +109,7 @@ def _stock_pool(model: PatternModel, effort: float) -> Pool:
     for _ in range(max(round(effort * _STOCK_DIRECTIONS * min(1.0, (39 / count) ** 2)), 8)):
         direction = rng.normal(size=(1, 2 * model.n_eff)).view(np.complex128)
         start = rng.integers(0, 2, count, dtype=np.uint8)
-        length = _STOCK_STEPS, _STOCK_KEEP
+        length = round(_STOCK_STEPS * min(max(effort, 1), 2)), _STOCK_KEEP
         found.append(_walk(network, direction, power_score(), start, length, rng))
     return Pool(model, np.concatenate(found))
 

@@ -4,12 +4,13 @@ The model is tested on one antenna first and reviewed as readings accumulate. If
 them it is refitted, and if that fails the search goes on without it.
 """
 
+import math
 from dataclasses import replace
 
 from calibration.joint_fit import with_models
 from calibration.switch_guess import Guess
 from hil.strategies.baseline import baseline_readings, measure_baseline
-from hil.strategies.drift import REPEATS, measure_drift
+from hil.strategies.drift import REPEATS, measure_stability
 from hil.strategies.learner import Learner
 from hil.strategies.ledger import Ledger
 from hil.strategies.model_check import check_antenna, describe_switches
@@ -26,9 +27,9 @@ _ABANDON_ABOVE = 0.35
 _REVIEW_GROWTH = 1.3
 # The search ends early once the belief's bold draws beat its best setting by less than this.
 _ENOUGH_REGRET = 0.01
-_ENDGAME_SHARE = 0.1
-_ENDGAME_ROUNDS = 3
-_EFFORT = 1.3
+_ENDGAME_SHARE = 0.18
+_ENDGAME_ROUNDS = 4
+_EFFORT = 1.4
 
 
 def adaptive(ledger: Ledger) -> Steps[Found]:
@@ -69,6 +70,7 @@ class _Watch:
         self.unchecked = [a for a, m in enumerate((*link.tx, *link.rx)) if m.switch_count]
         self.has_switches = bool(self.unchecked)
         self.said: set[str] = set()
+        self.scatter = 0.0
 
     def first_check(self) -> Steps[Link | None]:
         ledger, link = self.ledger, self.ledger.task.link
@@ -106,10 +108,16 @@ class _Watch:
         if not learner.started:
             return learner
         estimator.refine(3)
-        misfit = estimator.misfit
-        if misfit > _INVESTIGATE_ABOVE and self._spare() >= REPEATS:
-            drift = yield from measure_drift(learner)
-            if drift > misfit:
+        if self._misfit(learner) > _INVESTIGATE_ABOVE and self._spare() >= REPEATS:
+            stability = yield from measure_stability(learner)
+            drift, self.scatter = stability.drift, stability.scatter
+            if self.scatter > _INVESTIGATE_ABOVE / 2 and drift <= estimator.misfit:
+                self._say(
+                    "scatter",
+                    f"repeated readings scatter by {self.scatter:.0%}, which costs power: raise "
+                    "the meter's `nplc` or the `settling_time`, or keep the room still",
+                )
+            if drift > estimator.misfit:
                 self._say(
                     "drift",
                     f"the channel moved by {drift:.0%} during the search, so the earlier readings "
@@ -118,6 +126,7 @@ class _Watch:
                 ledger.fresh_from = len(ledger.readings) - REPEATS
                 learner.age(drift)
                 return learner
+        misfit = self._misfit(learner)
         if (
             (misfit > _REFIT_ABOVE or "refit" in self.said)
             and self.has_switches
@@ -130,16 +139,21 @@ class _Watch:
                 f"readings are {misfit:.0%} off the model, so the switches were refitted "
                 f"({describe_switches(Guess.sound(model))}). `hil calibrate` would do better",
             )
-        if estimator.misfit <= _INVESTIGATE_ABOVE:
+        misfit = self._misfit(learner)
+        if misfit <= _INVESTIGATE_ABOVE:
             return learner
         if self.unchecked:
             return (yield from self._check_the_rest(learner))
-        off = f"readings stay {estimator.misfit:.0%} off the model"
-        if estimator.misfit > _ABANDON_ABOVE:
+        off = f"readings stay {misfit:.0%} off the model"
+        if misfit > _ABANDON_ABOVE:
             self._say("abandon", f"{off}, so the search goes on without it: run `hil calibrate`")
             return None
         self._say("poor", f"{off}, which costs power: run `hil calibrate`")
         return learner
+
+    def _misfit(self, learner: Learner) -> float:
+        """The part of the readings' misfit that is the model's fault."""
+        return math.sqrt(max(learner.estimator.misfit**2 - self.scatter**2, 0.0))
 
     def _check_the_rest(self, learner: Learner) -> Steps[Learner | None]:
         ledger, link, first = self.ledger, learner.link, len(self.ledger.readings)

@@ -7,7 +7,7 @@ import numpy as np
 from calibration.channel import ChannelEstimator
 from calibration.joint_fit import refit_switches
 from hil.optimize.problem import Candidate, Problem
-from hil.optimize.search import Search
+from hil.optimize.search import Search, stock_pools
 from hil.strategies.ledger import Ledger
 from hil.strategies.plan import Steps
 from models.link import REFERENCE_POWER_W, Link
@@ -32,7 +32,7 @@ class Learner:
 
     def __init__(self, ledger: Ledger, link: Link, readings: Sequence[Reading]) -> None:
         self.ledger, self.rng = ledger, ledger.task.rng
-        self.search = Search(link, self.rng)
+        self.search = Search(link, self.rng, stock_pools(link, _stock_effort(link)))
         self.estimator = ChannelEstimator(link, ledger.zero)
         self.estimator.add_all(readings)
         self.regret, self.surprise = 1.0, 0.0
@@ -142,3 +142,9 @@ class Learner:
         for antenna, (model, bits) in enumerate(zip(models, candidate.bits, strict=True)):
             candidate = candidate.with_coder(antenna, bits, model.vectors(bits))
         return candidate
+
+
+def _stock_effort(link: Link) -> float:
+    """Few antennas leave time for larger pools, and lean more on each one's rare coders."""
+    models = [model for model in (*link.tx, *link.rx) if model.switch_count]
+    return max(3 / len(set(models)), 1.0) if 0 < len(models) <= 3 else 1.0

@@ -60,6 +60,11 @@ def _plan(search: Callable[[Ledger], Steps[Found]], task: Task) -> Plan:
     baseline = yield from measure_baseline(ledger, task.link)
     found = yield from search(ledger)
     final = yield from verify(ledger, found.untried)
+    if not ledger.zero.clears(final):
+        task.warn(
+            "even the best setting gave no voltage clear of the meter's noise, so the result "
+            "means nothing: `hil doctor` checks the wiring"
+        )
     baseline, channel, tracked = ledger.baseline or baseline, found.channel, None
     if task.track_s:
         link, learner = found.link or task.link, found.learner

@@ -1,0 +1,153 @@
+"""Whole runs on small simulated benches. How close large ones get is for benchmarks/."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import hil
+from hil.bench import parse_bench
+from hil.strategies import start_plan
+from hil.strategies.plan import Task
+from models.antenna_file import save_antenna
+
+BENCH = """
+frequency = "2.4 GHz"
+[limits]
+max_tx_gain = "-10 dB"
+max_dc_voltage = "2 V"
+[instruments]
+radio = { driver = "sim" }
+board = { driver = "sim" }
+meter = { driver = "sim" }
+[[tx]]
+radio = "radio"
+[[tx]]
+radio = "radio"
+channel = 1
+[[rx]]
+meter = "meter"
+switches = "board:0-38"
+[simulation]
+"""
+LOSSY = 'switches.on = "2+6j ohm"\nswitches.off = "-1300j ohm"\n'
+
+
+@pytest.fixture
+def run(tmp_path):
+    def call(simulation="", budget=150, **options):
+        bench = parse_bench(BENCH + simulation, tmp_path)
+        return hil.run(bench, budget=budget, store=tmp_path, **options)
+
+    return call
+
+
+@pytest.mark.parametrize("strategy", ["adaptive", "pilots"])
+def test_voltages_alone_lead_to_the_optimum(run, tmp_path, strategy):
+    result = run(strategy=strategy)
+    data = hil.load_run(result.run_id, store=tmp_path)
+    assert result.share_of_optimum > 0.85
+    assert not result.warnings
+    assert result.readings == len(data.purpose) <= 150
+    assert data.purpose[-1] == "final"
+    assert result.p_dc_w == pytest.approx(data.p_dc_w[-1], rel=0.01)
+    assert np.load(result.channel_file).shape == (7, 2)
+
+
+def test_a_large_budget_is_not_spent_for_nothing(run):
+    result = run(budget=2000)
+    assert result.readings < 200
+    assert result.reason == "more readings would not pay"
+
+
+def test_the_same_seed_gives_the_same_run(run, tmp_path):
+    first, second = (hil.load_run(run(budget=50).run_id, store=tmp_path) for _ in range(2))
+    assert np.array_equal(first.volts, second.volts)
+
+
+@pytest.mark.parametrize(
+    ("fault", "named"),
+    [
+        ("", "switches were refitted"),
+        ("switches.inverted = true", "inverted polarity"),
+        ('switches.stuck_closed = ["board:7"]', "switch 7 stuck closed"),
+    ],
+)
+def test_switches_that_differ_from_the_model_are_refitted_and_named(run, fault, named):
+    result = run(LOSSY + fault, budget=300)
+    assert named in " ".join(result.warnings)
+    assert result.share_of_optimum > 0.75
+
+
+def test_with_the_wrong_antenna_it_says_so_and_goes_on_without_the_model(run, tmp_path):
+    antenna = hil.demo_bench().rx_antennas[0]
+    order = [0, *np.random.default_rng(0).permutation(np.arange(1, 40))]
+    other = replace(antenna, z=antenna.z[np.ix_(order, order)], e_oc=antenna.e_oc[:, order])
+    save_antenna(replace(other, sphere=None), tmp_path / "other.npz")
+    result = run('antenna = "other.npz"', budget=400)
+    assert "check the antenna file" in result.warnings[0]
+    assert result.reason.endswith("without the model")
+    assert result.channel_file is None
+    assert result.gain_db > 3
+
+
+def test_noise_is_not_taken_for_motion_or_for_a_wrong_model(run):
+    warnings = " ".join(run("transmitter.noise = 0.12", budget=200).warnings)
+    assert "scatter" in warnings
+    assert "moved" not in warnings
+    assert "without the model" not in warnings
+
+
+def test_a_jump_during_the_search_is_noticed_and_survived(run):
+    result = run('channel.jumps = ["1.5 s"]', budget=300)
+    assert "the channel moved" in " ".join(result.warnings)
+    assert result.share_of_optimum > 0.75
+
+
+def test_a_rectifier_that_gets_no_power_is_reported(run):
+    result = run('received_power = "-130 dBm"', budget=60)
+    assert "no voltage clear of the meter's noise" in result.warnings[-1]
+
+
+@pytest.mark.parametrize("budget", [16, 17, 23, 31, 55])
+@pytest.mark.parametrize("strategy", ["adaptive", "pilots"])
+def test_no_budget_is_passed(run, strategy, budget):
+    assert run(LOSSY, budget, strategy=strategy).readings <= budget
+
+
+def test_a_budget_too_small_for_a_search_is_refused_with_the_least_that_serves(tmp_path):
+    task = Task(parse_bench(BENCH, tmp_path).link, 15, np.random.default_rng(0), print)
+    with pytest.raises(hil.InputError, match="need 16"):
+        start_plan("adaptive", task)
+
+
+def test_a_still_channel_is_tracked_without_probes(run):
+    result = run(track_s=30)
+    assert result.tracked.probes == 0
+    assert result.tracked.duration_s == pytest.approx(30, abs=0.2)
+    assert result.tracked.mean_p_dc_w == pytest.approx(result.p_dc_w, rel=0.01)
+
+
+@pytest.mark.parametrize(("strategy", "share"), [("adaptive", 0.75), ("sebo", 0.02)])
+def test_tracking_recovers_from_a_jump(run, tmp_path, strategy, share):
+    result = run('channel.jumps = ["20 s"]', track_s=40, strategy=strategy)
+    data = hil.load_run(result.run_id, store=tmp_path)
+    frozen_w = data.p_dc_w[np.argmax(data.time_s > 20.1)]
+    assert result.tracked.probes > 0
+    assert result.p_dc_w > 3 * frozen_w
+    assert result.share_of_optimum > share
+
+
+def test_time_spent_stopped_does_not_count_as_tracked(tmp_path):
+    link = parse_bench(BENCH, tmp_path).link
+    plan = start_plan("random", Task(link, 30, np.random.default_rng(0), print, track_s=20.0))
+    request, time_s, holds = next(plan), 0.0, 0
+    with pytest.raises(StopIteration) as ended:
+        for index in range(200):
+            holds += request.purpose == "hold"
+            time_s += request.wait_s + 0.05 + 8 * 3600 * (holds == 5)
+            volts = (0.0 if request.setting.muted else 0.1,)
+            request = plan.send(hil.Reading(index, time_s, request.setting, volts))
+    tracked = ended.value.value.tracked
+    assert tracked.duration_s == pytest.approx(20, abs=0.1)
+    assert tracked.mean_p_dc_w == pytest.approx(0.1**2 / 5000)

@@ -10,7 +10,7 @@ from dataclasses import replace
 from calibration.joint_fit import with_models
 from calibration.switch_guess import Guess
 from hil.strategies.baseline import baseline_readings, measure_baseline
-from hil.strategies.drift import REPEATS, measure_stability
+from hil.strategies.drift import REPEATS, Stability, search_stability
 from hil.strategies.learner import Learner
 from hil.strategies.ledger import Ledger
 from hil.strategies.model_check import check_antenna, describe_switches
@@ -76,22 +76,30 @@ class _Watch:
         ledger, link = self.ledger, self.ledger.task.link
         if not self.unchecked:
             return link
-        antenna = self.unchecked.pop(0)
+        antenna = self.unchecked[0]
         verdict = yield from check_antenna(ledger, link, ledger.ranked()[0].setting, antenna)
+        if verdict.unsteady:
+            if self._heed(verdict.unsteady, 2 * verdict.unsteady.scatter):
+                yield from self._renew_baseline(link)
+            return link
+        self.unchecked.remove(antenna)
         if (guess := verdict.guess) is None:
             return link if verdict.usable else None
         self.said.add("refit")
         link = with_models(
             link, lambda a, m: (guess if a == antenna else guess.shared_with(m)).applied()
         )
-        if ledger.remaining > 3 * baseline_readings(link) + VERIFY_READINGS:
-            # A baseline chosen by a wrong model would flatter the gain.
-            yield from measure_baseline(ledger, link)
+        yield from self._renew_baseline(link)
         return link
+
+    def _renew_baseline(self, link: Link) -> Steps[None]:
+        """A baseline chosen by a wrong model, or for another channel, would flatter the gain."""
+        if self.ledger.remaining > 3 * baseline_readings(link) + VERIFY_READINGS:
+            yield from measure_baseline(self.ledger, link)
 
     def explore(self, link: Link) -> Steps[Learner | None]:
         ledger = self.ledger
-        learner: Learner | None = Learner(ledger, link, ledger.readings)
+        learner: Learner | None = Learner(ledger, link, ledger.readings[ledger.fresh_from :])
         review_at = len(ledger.readings) + 40
         while learner and self._spare() > 0 and learner.regret >= _ENOUGH_REGRET:
             yield from learner.probe("search")
@@ -104,27 +112,14 @@ class _Watch:
         return self.ledger.remaining - VERIFY_READINGS - _endgame(self.ledger)
 
     def _review(self, learner: Learner) -> Steps[Learner | None]:
-        ledger, estimator = self.ledger, learner.estimator
+        estimator = learner.estimator
         if not learner.started:
             return learner
         estimator.refine(3)
         if self._misfit(learner) > _INVESTIGATE_ABOVE and self._spare() >= REPEATS:
-            stability = yield from measure_stability(learner)
-            drift, self.scatter = stability.drift, stability.scatter
-            if self.scatter > _INVESTIGATE_ABOVE / 2 and drift <= estimator.misfit:
-                self._say(
-                    "scatter",
-                    f"repeated readings scatter by {self.scatter:.0%}, which costs power: raise "
-                    "the meter's `nplc` or the `settling_time`, or keep the room still",
-                )
-            if drift > estimator.misfit:
-                self._say(
-                    "drift",
-                    f"the channel moved by {drift:.0%} during the search, so the earlier readings "
-                    "were discounted: keep the room still, or use --track",
-                )
-                ledger.fresh_from = len(ledger.readings) - REPEATS
-                learner.age(drift)
+            stability = yield from search_stability(learner)
+            if self._heed(stability, estimator.misfit):
+                learner.age(stability.drift)
                 return learner
         misfit = self._misfit(learner)
         if (
@@ -150,6 +145,25 @@ class _Watch:
             return None
         self._say("poor", f"{off}, which costs power: run `hil calibrate`")
         return learner
+
+    def _heed(self, stability: Stability, least_drift: float) -> bool:
+        """Warn of what the repeated readings showed. True if the channel has moved."""
+        self.scatter = stability.scatter
+        if stability.drift > least_drift:
+            self._say(
+                "drift",
+                f"the channel moved by {min(stability.drift, 1):.0%} during the search, so the "
+                "earlier readings were discounted: keep the room still, or use --track",
+            )
+            self.ledger.fresh_from = len(self.ledger.readings) - REPEATS
+            return True
+        if self.scatter > _INVESTIGATE_ABOVE / 2:
+            self._say(
+                "scatter",
+                f"repeated readings scatter by {self.scatter:.0%}, which costs power: raise "
+                "the meter's `nplc` or the `settling_time`, or keep the room still",
+            )
+        return False
 
     def _misfit(self, learner: Learner) -> float:
         """The part of the readings' misfit that is the model's fault."""

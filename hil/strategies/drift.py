@@ -1,12 +1,19 @@
-"""Telling a channel that moves, and readings that scatter, from a model that is wrong."""
+"""Telling a channel that moves, and readings that scatter, from a model that is wrong.
 
+Earlier readings are taken again. No error of the model makes them differ.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from calibration.meter import amplitudes
 from hil.strategies.learner import Learner
+from hil.strategies.ledger import Ledger
 from hil.strategies.plan import Steps
+from models.link import Link
+from models.setting import Reading
 
 _SETTINGS = 4
 REPEATS = 2 * _SETTINGS
@@ -19,23 +26,44 @@ class Stability:
     `scatter` is the noise that the meters' own does not explain, as a share of a typical amplitude.
     """
 
-    drift: float
-    scatter: float
+    drift: float = 0.0
+    scatter: float = 0.0
 
 
-def measure_stability(learner: Learner) -> Steps[Stability]:
-    """Take some earlier readings again, twice. No error of the model makes them differ."""
-    ledger, estimator = learner.ledger, learner.estimator
+def search_stability(learner: Learner) -> Steps[Stability]:
+    """Of the readings that the learner has learnt from."""
+    estimator = learner.estimator
     half = estimator.readings[: len(estimator.readings) // 2 + 1]
     earlier = [half[k] for k in np.linspace(len(half) // 2, len(half) - 1, _SETTINGS, dtype=int)]
+    typical = sum(np.sum(estimator.typical_powers(reading.setting)) for reading in earlier)
+    return (yield from _repeat_twice(learner.ledger, learner.link, earlier, float(typical)))
+
+
+def sounding_stability(
+    ledger: Ledger, link: Link, readings: Sequence[Reading], misfit: float
+) -> Steps[Stability]:
+    """Of a sounding that is `misfit` off its model. A steady bench shows in three readings."""
+    sizes, _ = amplitudes(link, ledger.zero, readings)
+    typical = float(np.sum(sizes**2)) / len(readings) + 1e-300
+    again = []
+    for reading in readings[:3]:
+        again.append((yield from ledger.measure(reading.setting, "verify")))
+    if np.sum((amplitudes(link, ledger.zero, again)[0] - sizes[:3]) ** 2) < typical * misfit**2:
+        return Stability()
+    return (yield from _repeat_twice(ledger, link, readings[:_SETTINGS], _SETTINGS * typical))
+
+
+def _repeat_twice(
+    ledger: Ledger, link: Link, earlier: Sequence[Reading], typical: float
+) -> Steps[Stability]:
+    """`typical` is the sum of the squared amplitudes that such readings have on average."""
     again = []
     for reading in earlier:
         for _ in range(2):
             again.append((yield from ledger.measure(reading.setting, "verify")))
     (before, errors), (first, _), (second, _) = (
-        amplitudes(learner.link, ledger.zero, r) for r in (earlier, again[::2], again[1::2])
+        amplitudes(link, ledger.zero, r) for r in (earlier, again[::2], again[1::2])
     )
-    typical = sum(np.sum(estimator.typical_powers(reading.setting)) for reading in earlier)
     known = np.sum(errors**2)
     noise = max(np.sum((first - second) ** 2) / 2, known)
     # Noise alone gives 1.5 times its power here, and so few readings often give thrice that.

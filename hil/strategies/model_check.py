@@ -7,6 +7,7 @@ import numpy as np
 from calibration.sounding import Sounding
 from calibration.switch_fit import GOOD_MISFIT, Fit, fit_channel, fit_switches, polish
 from calibration.switch_guess import Guess
+from hil.strategies.drift import Stability, sounding_stability
 from hil.strategies.ledger import Ledger
 from hil.strategies.plan import Steps
 from hil.strategies.sounding import alone, antenna_name, mixed_coders, sound
@@ -24,10 +25,14 @@ _EVIDENCE = 10.0
 
 @dataclass(frozen=True, eq=False)
 class Verdict:
-    """`guess` is the mended model, if it needed and took mending."""
+    """`guess` is the mended model, if it needed and took mending.
+
+    `unsteady` is set if the bench's own motion or noise left the model untested.
+    """
 
     usable: bool = True
     guess: Guess | None = None
+    unsteady: Stability | None = None
 
 
 def check_antenna(ledger: Ledger, link: Link, held: Setting, antenna: int) -> Steps[Verdict]:
@@ -51,6 +56,12 @@ def check_antenna(ledger: Ledger, link: Link, held: Setting, antenna: int) -> St
             fit = fit_switches(polish(plain), rng, faults=stage > 1)
             if fit.misfit < GOOD_MISFIT:
                 break
+        else:
+            found = yield from sounding_stability(
+                ledger, link, ledger.readings[first:], plain.misfit
+            )
+            if max(found.drift, 2 * found.scatter) > plain.misfit:
+                return Verdict(unsteady=found)
     if plain is None or fit is None:
         return Verdict()
     mended = fit.evidence_over(plain) > _EVIDENCE

@@ -98,8 +98,9 @@ def test_noise_is_not_taken_for_motion_or_for_a_wrong_model(run):
     assert "without the model" not in warnings
 
 
-def test_a_jump_during_the_search_is_noticed_and_survived(run):
-    result = run('channel.jumps = ["1.5 s"]', budget=300)
+@pytest.mark.parametrize("when", ["1.5 s", "3 s"], ids=["in the model check", "in the search"])
+def test_a_jump_is_noticed_and_survived(run, when):
+    result = run(f'channel.jumps = ["{when}"]', budget=300)
     assert "the channel moved" in " ".join(result.warnings)
     assert result.share_of_optimum > 0.75
 

@@ -40,11 +40,9 @@ def bench_text(
         parts.append(f'[[tx]]\nradio = "radio{m // 2}"\nchannel = {m % 2}\nswitches = "tx{m}:0-38"')
     for n in range(rx):
         parts.append(f'[instruments.rx{n}]\ndriver = "sim"\n[instruments.meter{n}]\ndriver = "sim"')
-        if receiver:
-            parts.append(f'[instruments.sdr{n}]\ndriver = "sim"')
         parts.append(f'[[rx]]\nmeter = "meter{n}"\nswitches = "rx{n}:0-38"')
         if receiver:
-            parts.append(f'receiver = "sdr{n}"')
+            parts.append(f'receiver = "radio{n}"')
     return "\n".join([*parts, f"[simulation]\n{simulation}\n"])
 
 

@@ -121,6 +121,10 @@ class _Watch:
             if self._heed(stability, estimator.misfit):
                 learner.age(stability.drift)
                 return learner
+            if learner.aged:
+                # So few repeats can take a jump for a drift. The old belief is then at fault.
+                learner.start_over(self.ledger.readings[self.ledger.fresh_from :])
+                return learner
         misfit = self._misfit(learner)
         if (
             (misfit > _REFIT_ABOVE or "refit" in self.said)

@@ -49,6 +49,11 @@ class Learner:
         beliefs = [part.posterior for part in self.estimator.parts]
         return all(belief.aged or len(belief) >= _FIRST_READINGS for belief in beliefs)
 
+    @property
+    def aged(self) -> bool:
+        """Whether the belief rests on readings from before the channel moved."""
+        return any(part.posterior.aged for part in self.estimator.parts)
+
     def probe(self, purpose: str, *, close: bool = False) -> Steps[Reading]:
         """Take one pilot. A `close` one is less bold, and looks beyond the pools for its coders.
 
@@ -102,11 +107,17 @@ class Learner:
 
     def age(self, drift: float) -> None:
         """Allow for the channel having moved by `drift`, a share of its norm."""
-        self.regret, self._memory = drift, _MEMORY // 2
         if drift < _FORGET_ABOVE:
             self.estimator.age(drift)
         else:
-            self.estimator = ChannelEstimator(self.link, self.ledger.zero)
+            self.start_over([])
+        self.regret, self._memory = drift, _MEMORY // 2
+
+    def start_over(self, readings: Sequence[Reading]) -> None:
+        """Forget the belief, and learn from these readings alone."""
+        self.estimator = ChannelEstimator(self.link, self.ledger.zero)
+        self.estimator.add_all(readings)
+        self.regret = 1.0
 
     def _starts(self) -> list[Candidate | None]:
         """Where each draw's search begins; None is at random. A large link affords fewer draws."""

@@ -92,7 +92,7 @@ def test_with_the_wrong_antenna_it_says_so_and_goes_on_without_the_model(run, tm
 
 
 def test_noise_is_not_taken_for_motion_or_for_a_wrong_model(run):
-    warnings = " ".join(run("transmitter.noise = 0.12", budget=200).warnings)
+    warnings = " ".join(run("transmitter.noise = 0.3", budget=200).warnings)
     assert "scatter" in warnings
     assert "moved" not in warnings
     assert "without the model" not in warnings

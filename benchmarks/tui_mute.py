@@ -4,7 +4,7 @@
 
 The UI runs in its own process on a 160 x 50 pseudo-terminal, with the real drivers. The time runs
 from writing the key to the terminal until the server has been told to attenuate every channel of
-every radio fully. Keys land at random moments. Linux and macOS only.
+every radio fully. Keys land at random moments. Linux only.
 """
 
 import argparse
@@ -96,7 +96,7 @@ def stalled(terminal, served, rng):
         terminal.stall_screen()
         assert served.rf_on
         yield
-        terminal.stalled = False
+        terminal.release_screen()
         terminal.wait_for("PAUSED")
         terminal.type("p")
 

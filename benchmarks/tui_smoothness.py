@@ -27,12 +27,6 @@ DOWN, END_OF_LINE, CLEAR = "\x1b[B", "\x05", "\x15"
 WATCHED_S, CHANGES = 5.0, 10
 
 
-def screen_cpu_s(terminal):
-    pid = terminal.process.pid
-    fields = Path(f"/proc/{pid}/task/{pid}/stat").read_text().rpartition(")")[2].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
-
-
 def start_search(terminal, budget):
     keys = ["\t", "\r", *[DOWN] * STRATEGIES.index("random"), "\r", "\t", "\t"]
     for key in [*keys, END_OF_LINE, CLEAR, str(budget), "r"]:
@@ -48,18 +42,19 @@ def sample(terminal, store, readings):
     while (count := stored(store)) < readings:
         assert terminal.process.poll() is None, terminal.text
         time.sleep(0.5)
-    before_s = screen_cpu_s(terminal)
+    before_s = terminal.screen_cpu_s
     time.sleep(WATCHED_S)
-    watched_s, times_ms = screen_cpu_s(terminal), []
+    watched_s, times_ms = terminal.screen_cpu_s, []
     for key, words in [("4", "Check without RF"), ("1", "best so far")] * CHANGES:
         terminal.type(key)
         times_ms.append(1e3 * terminal.wait_for(words))
         time.sleep(0.1)
+    tab_ms = 1e3 * (terminal.screen_cpu_s - watched_s) / len(times_ms)
     pages = int(Path(f"/proc/{terminal.process.pid}/statm").read_text().split()[1])
     print(
         f"from {count:,} readings: the live screen takes {(watched_s - before_s) / WATCHED_S:.0%} "
         f"of a core; a change of tab is drawn in {np.median(times_ms):.0f} ms (median), "
-        f"{max(times_ms):.0f} ms (longest of {len(times_ms)}); "
+        f"{max(times_ms):.0f} ms (longest of {len(times_ms)}), for {tab_ms:.0f} ms of CPU; "
         f"{pages * os.sysconf('SC_PAGESIZE') / 1e6:.0f} MB; load average {os.getloadavg()[0]:.1f}",
         flush=True,
     )

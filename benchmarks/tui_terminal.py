@@ -12,6 +12,8 @@ from contextlib import suppress
 from pathlib import Path
 
 _ESCAPES = re.compile(rb"\x1b\[[0-9;?<>$]*[a-zA-Z]")
+# A screen that works wakes ten times a second.
+_STUCK_S = 0.4
 _START = "import os; {}from hil.cli import main; main()"
 
 
@@ -41,8 +43,7 @@ class Terminal:
             env={**inherited, "TERM": "xterm-256color", "PYTHONUTF8": "1", **environment},
             start_new_session=not controlling,
         )
-        os.close(slave)
-        self.stalled = self._closed = False
+        self._slave, self._closed = slave, False
         self._written = b""
         self._reader = threading.Thread(target=self._read, daemon=True)
         self._reader.start()
@@ -61,6 +62,12 @@ class Terminal:
         """What has been drawn since the last key."""
         return _ESCAPES.sub(b"", self._written).decode(errors="replace")
 
+    @property
+    def screen_cpu_s(self):
+        """Of the screen's thread. Linux only."""
+        pid = self.process.pid
+        return int(Path(f"/proc/{pid}/task/{pid}/schedstat").read_text().split()[0]) / 1e9
+
     def type(self, keys):
         self._written = b""
         os.write(self._master, keys.encode())
@@ -69,23 +76,31 @@ class Terminal:
         return wait_until(lambda: words in self.text, f"{words!r} on the screen")
 
     def stall_screen(self):
-        """Stop taking output, and change the theme until the screen's thread is stuck on it."""
-        self.stalled = True
-        for _ in range(20):
-            self.type("t")
-            time.sleep(0.1)
+        """Stop taking output, and move the cursor until the screen's thread is stuck on it."""
+        termios.tcflow(self._slave, termios.TCOOFF)
+
+        def stuck():
+            before_s = self.screen_cpu_s
+            for _ in range(8):
+                self.type("\x1b[C")
+                time.sleep(_STUCK_S / 8)
+            return self.screen_cpu_s == before_s
+
+        wait_until(stuck, "the screen to stall")
+
+    def release_screen(self):
+        termios.tcflow(self._slave, termios.TCOON)
 
     def close(self):
         if not self._closed:
             self._closed = True
             self._reader.join()
             os.close(self._master)
+            os.close(self._slave)
 
     def _read(self):
         with suppress(OSError):
             while not self._closed:
-                if self.stalled:
-                    time.sleep(0.01)
-                elif select.select([self._master], [], [], 0.05)[0]:
+                if select.select([self._master], [], [], 0.05)[0]:
                     more = os.read(self._master, 1 << 16)
                     self._written = (self._written + more)[-200_000:]

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import sys
 from contextlib import contextmanager
 
 import pytest
@@ -119,13 +120,13 @@ def test_a_closed_terminal_leaves_the_radio_silent(served, store, hang_up_signal
     assert (run.header.kind, run.status) == ("manual", "completed")
 
 
-@needs_terminal
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc to see the screen stall")
 def test_space_mutes_while_the_terminal_takes_no_output(served, store):
     with transmitting(served, store) as terminal:
         terminal.stall_screen()
         terminal.type(" ")
         wait_until(lambda: not served.rf_on, "the mute")
-        terminal.stalled = False
+        terminal.release_screen()
         terminal.process.send_signal(signal.SIGTERM)
         assert terminal.process.wait(60) == 130
         assert served.silent

@@ -72,10 +72,8 @@ class Trials:
         if self.case.rx == 1 and self.case.beamforming == "optimal":  # Nothing to combine.
             skipped |= {"combining", "phase_bits", "beamforming"}
         settings = self.case.model_dump(mode="json", exclude=skipped)
-        models = [_digest(model) for model in dict.fromkeys((*self.link.tx, *self.link.rx))]
-        return _key(
-            settings, models, self.seed, self.stream, self.coders, self.needs and self.needs.key
-        )
+        needed = self.needs and self.needs.key
+        return _key(settings, _digest(self.case), self.seed, self.stream, self.coders, needed)
 
     @property
     def cost_s(self) -> float:
@@ -124,7 +122,7 @@ class Designing:
         recipe = case.design, self.size, case.design_effort if case.design == "pattern" else None
         switches = repr((case.switch_on, case.switch_off))
         training = self.needs and (self.needs.key, self.needs.count)
-        return _key(recipe, _digest(self.model), switches, self.seed, training)
+        return _key(recipe, _digest(case), case.pattern, switches, self.seed, training)
 
     @property
     def cost_s(self) -> float:
@@ -178,8 +176,12 @@ def draw_channel(link: Link, name: tuple[int, int, int]) -> Complexes:
     return np.block(rows)
 
 
-def _digest(model: PatternModel) -> str:
-    return hashlib.sha256(model.z.tobytes() + model.modes.tobytes()).hexdigest() + model.pattern
+def _digest(case: Case) -> str:
+    """Of the antenna as stored. Anything computed from it rounds otherwise on another processor."""
+    antenna = case.pixel_antenna()
+    field = antenna.sphere if case.environment == "sphere" and antenna.sphere else antenna
+    arrays = antenna.z, field.e_oc, field.basis
+    return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()
 
 
 def _key(*parts: object) -> str:

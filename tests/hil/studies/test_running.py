@@ -2,6 +2,7 @@ import csv
 import json
 import sqlite3
 from contextlib import closing
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,6 +10,8 @@ import pytest
 import hil
 from hil.studies.schema import Case
 from hil.studies.tasks import designing_for, draw_channel, trials_for
+from models.antenna import Antenna
+from models.antenna_file import bundled_antenna, save_antenna
 from models.codebook_file import Codebook, bundled_codebook, save_codebook
 from models.rectifier import Taylor
 
@@ -46,6 +49,32 @@ def test_only_what_has_changed_is_computed_again(study, tmp_path):
     assert computed(channels=3) == 6
     assert computed(codebook_size=4) == 5
     assert computed(seed=1) == computed(switch_on="1 ohm") == computed(fresh=True) == 19
+
+
+def test_answers_are_found_again_by_a_processor_that_rounds_otherwise(study, tmp_path, monkeypatch):
+    options = {"overrides": {"channels": 2}, "store": tmp_path, "workers": 1}
+    hil.run_study(study, **options)
+    exact = Antenna.pattern_model
+
+    def rounded(antenna, **settings):
+        model = exact(antenna, **settings)
+        return replace(model, modes=model.modes * (1 + 1e-15))
+
+    monkeypatch.setattr(Antenna, "pattern_model", rounded)
+    assert hil.run_study(study, **options).computed == 0
+
+
+def test_an_antenna_file_counts_by_its_content(tmp_path):
+    path, whole = tmp_path / "study.toml", bundled_antenna()
+    path.write_text('channels = 2\nplot = []\n[sweep]\ncoding = "fixed"')
+    small = Antenna(whole.z[:4, :4], whole.e_oc[:, :4], whole.basis)
+    antennas = small, small, replace(small, z=small.z * 1.1), replace(small, basis=-small.basis)
+    computed = []
+    for number, antenna in enumerate(antennas):
+        save_antenna(antenna, tmp_path / f"{number}.npz")
+        overrides = {"antenna": str(tmp_path / f"{number}.npz")}
+        computed.append(hil.run_study(path, overrides=overrides, store=tmp_path).computed)
+    assert computed == [2, 0, 2, 2]
 
 
 def test_a_codebook_file_counts_by_its_content(tmp_path):

@@ -123,7 +123,8 @@ class Setup(LinkSetup):
     @model_validator(mode="after")
     def _ordered_limits(self) -> Self:
         if self.varactors.min_ohm >= self.varactors.max_ohm:
-            raise InputError("min_reactance must be below max_reactance")
+            limit = f"{self.varactors.max_ohm:g} ohm"
+            raise InputError(f"min_reactance must be below the greatest reactance, {limit}")
         return self
 
     @property

@@ -28,10 +28,9 @@ WATCHED_S, CHANGES = 5.0, 10
 
 
 def start_search(terminal, budget):
-    keys = ["\t", "\r", *[DOWN] * STRATEGIES.index("random"), "\r", "\t", "\t"]
-    for key in [*keys, END_OF_LINE, CLEAR, str(budget), "r"]:
-        terminal.type(key)
-        time.sleep(0.5)
+    strategy = "\t\r" + DOWN * STRATEGIES.index("random") + "\r"
+    terminal.type(f"{strategy}\t\t{END_OF_LINE}{CLEAR}{budget}r")
+    terminal.wait_for(f"of {budget:,}")
 
 
 def stored(store):

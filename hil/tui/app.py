@@ -11,7 +11,7 @@ from textual.binding import Binding, BindingType
 from textual.driver import Driver
 from textual.message import Message
 from textual.theme import BUILTIN_THEMES, Theme
-from textual.widgets import ContentSwitcher, Footer, Input, Tab, Tabs
+from textual.widgets import ContentSwitcher, Input, Tab, Tabs
 
 from hil.tui import jobs
 from hil.tui.desk import Desk
@@ -26,7 +26,9 @@ from hil.tui.panes.manual import ManualPane
 from hil.tui.panes.pane import Pane
 from hil.tui.panes.run import RunPane
 from hil.tui.resuming import offer_campaign, offer_run
+from hil.tui.type_ahead import TypeAhead
 from hil.tui.widgets.fields import NumberInput
+from hil.tui.widgets.keys import Keys
 from hil.tui.widgets.status import Alert, Notice, StatusBar
 
 PANES: tuple[type[Pane], ...] = (
@@ -91,6 +93,7 @@ class BenchApp(App[None]):
             self.register_theme(known)
         self.theme = theme
         self.animation_level = "none"
+        self.type_ahead = TypeAhead(self)
         self._panes: dict[str, Pane] = {}
         self._give_up_s: float | None = None
 
@@ -101,14 +104,18 @@ class BenchApp(App[None]):
         class Muting(super().get_driver_class()):  # type: ignore[misc]
             def send_message(self, message: Message) -> None:
                 if isinstance(message, events.Key) and _is_space(message):
-                    desk.cut_rf()
+                    desk.space_read()
                 super().send_message(message)
 
         return Muting
 
     async def on_event(self, event: events.Event) -> None:
         """Space never reaches a widget, except a text field, where it is typed as well."""
-        if isinstance(event, events.Key) and _is_space(event) and not event.is_forwarded:
+        typed = isinstance(event, events.Key | events.Paste) and not event.is_forwarded
+        if typed and not (self.screen_stack and self.type_ahead.admits(event)):
+            return None
+        if typed and isinstance(event, events.Key) and _is_space(event):
+            self.desk.space_handled()
             if not isinstance(self.focused, Input) or isinstance(self.focused, NumberInput):
                 return self.action_mute()
             self.desk.mute()
@@ -124,7 +131,9 @@ class BenchApp(App[None]):
         yield Alert(self.desk)
         yield ContentSwitcher(*self._panes.values(), initial=self._pane.id)
         yield Notice(self.desk)
-        yield Footer()
+        # Textual's Footer builds its widgets again whenever the focus moves.
+        shown = (key for key in self.BINDINGS if isinstance(key, Binding) and key.show)
+        yield Keys({key.key: key.description for key in shown}, id="footer")
 
     def on_load(self) -> None:
         self.desk.start(jobs.connection())

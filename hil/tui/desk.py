@@ -65,6 +65,7 @@ class Desk:
         self.prompt: str | None = None
         self.cut_short: tuple[Kind, str] | None = None
         self._mute_failed = self._obeyed_all = False
+        self._spaces_read = self._spaces_handled = 0
         self._control: Control | None = None
         self._bench: Bench | None = None
         self._problems: dict[str, str] = {}
@@ -112,6 +113,8 @@ class Desk:
         self.paused = self.stopping = False
         self._control = control = _Control(self._opened)
         self.job, self.live.run, self.live.notice = job, None, None
+        if self._space_ahead:
+            self._cut_rf()
         # Behind any mute that is still under way, which would otherwise cut into the new job.
         self._orders.put(
             threading.Thread(target=self._work, args=(job, control), name="job", daemon=True).start
@@ -123,22 +126,28 @@ class Desk:
             self.live.say(f"The bench is busy ({job.kind}): wait, or press s to stop.", "warning")
         return job is None
 
-    def cut_rf(self) -> None:
-        """The urgent half of `mute`, for the thread that reads the keyboard."""
-        if (job := self.job) is not None and (control := self._control) is not None:
-            self._orders.put(control.pause if job.pausable else control.stop)
+    def space_read(self) -> None:
+        """The urgent half of `mute`, for the thread that reads the keyboard.
+
+        Until `space_handled`, no earlier key that the screen has yet to act on can turn RF on.
+        """
+        self._spaces_read += 1
+        self._cut_rf()
+
+    def space_handled(self) -> None:
+        self._spaces_handled = min(self._spaces_handled + 1, self._spaces_read)
 
     def mute(self, *, whoever_holds_it: bool = False) -> None:
         """Pause this desk's job. With none, `whoever_holds_it` does what `hil safe` does."""
         if (job := self.job) is not None:
-            self.cut_rf()
+            self._cut_rf()
             self.paused, self.stopping = job.pausable, self.stopping or not job.pausable
             self.live.break_pace()
         elif whoever_holds_it:
             self._orders.put(self._make_safe)
 
     def resume(self) -> None:
-        if self.paused and self._control is not None:
+        if self.paused and self._control is not None and not self._space_ahead:
             self.paused = False
             self.live.break_pace()
             self._orders.put(self._control.resume)
@@ -192,6 +201,14 @@ class Desk:
         if name in (radios := _real_radios(self.shown)):
             self._silent = all(self._problems.get(radio) == "" for radio in radios)
             self._mute_failed &= not self._silent
+
+    @property
+    def _space_ahead(self) -> bool:
+        return self._spaces_read > self._spaces_handled
+
+    def _cut_rf(self) -> None:
+        if (job := self.job) is not None and (control := self._control) is not None:
+            self._orders.put(control.pause if job.pausable else control.stop)
 
     def _show(self, spec: BenchSpec) -> None:
         if spec.path != self.shown.path or spec.text != self.shown.text:

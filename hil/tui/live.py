@@ -67,7 +67,12 @@ class Live:
         self.findings: tuple[tuple[str, str], ...] = ()
         self.point: PointStarted | None = None
         self.changes = 0
-        self._paced = False
+        self._paced, self._stirred_s = False, 0.0
+
+    @property
+    def quiet_s(self) -> float:
+        """Since the latest reading, or since the run began or went on."""
+        return time.monotonic() - max(self.last_s, self._stirred_s)
 
     def say(self, text: str, level: Level = "note") -> None:
         self.notice = message = Message(level, text)
@@ -75,7 +80,7 @@ class Live:
 
     def break_pace(self) -> None:
         """The time until the next reading includes a pause, so it says nothing of the pace."""
-        self._paced = False
+        self._paced, self._stirred_s = False, time.monotonic()
 
     def listen(self, event: CampaignEvent) -> None:
         match event:
@@ -96,7 +101,7 @@ class Live:
 
     def _started(self, event: Started) -> None:
         self.run = run = Progress(event)
-        self._paced = False
+        self.break_pace()
         if event.strategy == "manual":
             self.manual = run
         elif event.strategy == "calibrate":

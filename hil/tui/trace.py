@@ -14,8 +14,8 @@ MOST_POINTS, RECENT = 1000, 150
 class Trace:
     """One thread adds. Others may read, because a list is only appended to or replaced whole.
 
-    `points` is an even sample of the readings with RF fully on, `recent` the latest of them, to be copied
-    before use, and `highs` each new best. All are (reading, watts).
+    `points` is an even sample of the readings with RF fully on, `recent` the latest of them, to
+    be copied before use, and `highs` each new best. All are (reading, watts).
     """
 
     def __init__(self) -> None:

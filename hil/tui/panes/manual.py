@@ -170,10 +170,17 @@ class ManualPane(Pane):
         reading = desk.job is not None and desk.job.kind == "manual" and not desk.paused
         return last.p_dc_w if reading and desk.live.run and last and desk.live.run.spent else None
 
+    def _why_unread(self) -> str:
+        if (job := self.desk.job) is None:
+            return "not set: press r"
+        if job.kind != "manual":
+            return f"busy: {job.kind}"
+        return "muted: p goes on" if self.desk.paused else "starting"
+
     def _described(self) -> Iterator[tuple[str, str]]:
         hand, last, power_w = self.desk.hand, self.desk.live.last, self._power_w()
         if power_w is None or last is None:
-            yield "RF", "muted: p goes on" if self.desk.paused else "not applied: press r"
+            yield "RF", self._why_unread()
         else:
             yield "Voltage", " ".join(format_quantity(volt, "V") for volt in last.reading.volts)
         yield "Change", decibels(ratio_db(power_w or 0.0, self._before_w or 0.0))

@@ -28,6 +28,7 @@ from models.errors import InputError
 from models.units import format_duration, parse_quantity
 
 _FIGURES = ("Gain", "Best", "Baseline", "Of optimum")
+_QUIET_S = 3.0
 
 
 class RunPane(Pane):
@@ -129,7 +130,7 @@ class RunPane(Pane):
         else:
             self._gallery.show(run.result.setting if run.result else run.trace.best)
             self._plot.show([run.trace], run.started.budget)
-            self._progress.show(_progress(run, self.desk.paused, self._progress.size.width))
+            self._progress.show(_progress(run, self.desk, self._progress.size.width))
 
 
 def _figures(run: Progress) -> dict[str, str]:
@@ -149,15 +150,17 @@ def _figures(run: Progress) -> dict[str, str]:
     return figures
 
 
-def _progress(run: Progress, paused: bool, width: int) -> Content:
+def _progress(run: Progress, desk: Desk, width: int) -> Content:
     budget = run.started.budget or 1
     words = f"{run.trace.count if run.tracking else run.spent:,} of {budget:,}"
     if run.status != "running":
         words += f", {run.status}: {run.started.run_id}"
     elif run.tracking:
         words = f"tracking, {run.trace.count:,} readings"
+    elif not desk.paused and (quiet_s := desk.live.quiet_s) >= _QUIET_S:
+        words += f", computing or waiting for {format_duration(round(quiet_s))}"
     else:
-        words += f", {'paused' if paused else run.purpose}"
+        words += f", {'paused' if desk.paused else run.purpose}"
         if (left_s := run.time_left_s) is not None:
             words += f", up to {format_duration(max(round(left_s), 1))} left"
     return progress_line(1.0 if run.status == "completed" else run.spent / budget, words, width)

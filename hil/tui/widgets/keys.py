@@ -10,6 +10,7 @@ from textual.widget import Widget
 
 _NAMES = {
     "escape": "esc",
+    "question_mark": "?",
     "plus": "+",
     "minus": "-",
     "comma": ",",
@@ -26,8 +27,8 @@ def key_name(key: str) -> str:
 class Keys(Widget):
     ALLOW_SELECT = False
 
-    def __init__(self, labels: Mapping[str, str]) -> None:
-        super().__init__()
+    def __init__(self, labels: Mapping[str, str], id: str | None = None) -> None:
+        super().__init__(id=id)
         self._buttons = [
             Content.assemble((f" {key_name(key)} ", "bold $text-accent"), f"{label} ")
             .stylize_before("on $panel")

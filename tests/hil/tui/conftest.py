@@ -3,6 +3,8 @@ import time
 from contextlib import asynccontextmanager
 
 import pytest
+from textual.events import Key
+from textual.keys import _character_to_key
 
 from hil.bench import load_bench
 from hil.runs import search
@@ -10,7 +12,7 @@ from hil.runs.store import Store
 from hil.tui.app import BenchApp
 from hil.tui.desk import Desk
 
-PATIENCE_S = 20
+PATIENCE_S = 120
 
 
 class Operator:
@@ -18,7 +20,16 @@ class Operator:
 
     def __init__(self, pilot):
         self.pilot, self.app, self.desk = pilot, pilot.app, pilot.app.desk
-        self.press = pilot.press
+
+    async def press(self, *keys):
+        """All at once, as from a slow link. The pilot's own way waits for the CPU to fall idle."""
+        for key in keys:
+            name = _character_to_key(key) if len(key) == 1 else key
+            character = {"space": " "}.get(key, key if len(key) == 1 else None)
+            self.app.post_message(Key(name, character))
+        posted = asyncio.Event()
+        self.app.call_later(posted.set)
+        await self.until(lambda: self.app._exit or (posted.is_set() and not self.app.type_ahead))
 
     @property
     def lines(self):

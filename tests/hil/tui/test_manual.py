@@ -28,7 +28,7 @@ def flipped(before, after):
 async def test_keys_and_clicks_reach_the_bench_within_its_limits(operate, small_bench):
     async with operate(small_bench) as operator:
         await operator.press("3")
-        await operator.sees("not applied: press r", "○ RF off")
+        await operator.sees("not set: press r", "○ RF off")
         await operator.click_on("RF on")
         first = await applied(operator)
 

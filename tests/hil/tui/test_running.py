@@ -1,3 +1,4 @@
+import asyncio
 import threading
 
 import pytest
@@ -35,8 +36,35 @@ async def test_a_search_takes_the_chosen_options_and_shows_its_stored_result(ope
             "○ RF off",
             "W┤",
         )
-        await operator.press("7", "enter")
+        await operator.press("7")
+        await operator.sees("Runs 1 to 1")
+        await operator.press("enter")
         await operator.sees("by the [b]window")
+
+
+async def test_keys_typed_ahead_land_where_they_would_have_if_typed_slowly(operate, small_bench):
+    async with operate(small_bench) as operator:
+        await operator.press("4", "l", "escape", "1", "o", "shift+tab", *"qs 3")
+        assert operator.app.focused.value == "qs 3"
+        await operator.press("escape", "tab", "enter", "end", "enter", "tab", "tab", *"900r")
+        await operator.until(operator.runs)
+        (run,) = operator.runs()
+        assert (run.header.strategy, run.header.budget) == ("random", 900)
+
+
+async def test_keys_from_before_a_space_cannot_turn_rf_on_after_it(operate, small_bench):
+    async with operate(small_bench) as operator:
+        for keys in ("3r", "p"):
+            taken = sum(run.readings for run in operator.runs())
+            operator.desk.space_read()  # the keyboard's thread is ahead of the screen
+            await operator.press(*keys)
+            await operator.until(operator.runs)
+            await asyncio.sleep(0.5)
+            assert (operator.desk.rf, operator.runs()[0].readings) == ("off", taken)
+            await operator.press("space")
+            await operator.sees("PAUSED")
+        await operator.press("p")
+        await operator.sees("● RF ON")
 
 
 async def test_a_budget_that_is_too_small_is_explained(operate, small_bench):
@@ -119,7 +147,7 @@ async def test_the_screen_and_the_mute_work_while_a_strategy_computes(
     async with operate(small_bench) as operator:
         try:
             await operator.press("r")
-            await operator.sees("● RF ON", "pilot")
+            await operator.sees("● RF ON", "computing or waiting for")
             await operator.press("2", "space")
             await operator.sees("○ RF off", "TX 0 1.00 at 0°")
         finally:
@@ -127,7 +155,7 @@ async def test_the_screen_and_the_mute_work_while_a_strategy_computes(
         await operator.sees("Error: unexpected ZeroDivisionError: [red]a bug", "idle")
 
 
-@pytest.mark.parametrize("keys", [["q"], ["?", "q"], ["o", "ctrl+c"]])
+@pytest.mark.parametrize("keys", [["q", *"1234"], ["?", "q"], ["o", "ctrl+c"]])
 async def test_quitting_mutes_and_closes_the_record(operate, small_bench, gentle, keys):
     async with operate(small_bench) as operator:
         await operator.press("r")

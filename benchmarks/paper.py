@@ -20,16 +20,16 @@ from hil.studies.statistics import Estimate, ratio
 from models.arrays import Reals
 
 MODELS = {"paper": {}, "bench": {"pattern": "realized", "rectifier": "diode"}}
-_CODEBOOKS = {"channels": 200, "training_channels": 500}
-_CLOSE = {"Pattern space.channels": 1000, "K-means.channels": 1000, "SEBO.channels": 20}
+_CODEBOOKS = {"channels": 100, "training_channels": 150, "codebook_size": [2, 4, 16, 64, 256]}
+_CLOSE = {"SEBO.channels": 8}
 FEWER: dict[str, dict[str, Any]] = {
-    "binary": {"channels": 20},
-    "continuous": {"channels": 5},
+    "binary": {"channels": 8, "Fixed.channels": 400},
+    "continuous": {"channels": 3},
     "codebook-rf": _CODEBOOKS | _CLOSE,
     "codebook-dc": _CODEBOOKS | _CLOSE,
     "beamforming": _CODEBOOKS,
 }
-COUNTS, SIZES, SCHEMES = (1, 2, 3, 4), (2, 4, 16, 64, 256, 1024), ("dc", "rf", "analog")
+COUNTS, SCHEMES = (1, 2, 3, 4), ("dc", "rf", "analog")
 
 
 class Samples:
@@ -37,6 +37,7 @@ class Samples:
 
     def __init__(self, result: hil.StudyResult) -> None:
         self.rows = result.rows
+        self.sizes = sorted({row["codebook_size"] for row in self.rows if row.get("codebook_size")})
         self._arrays = dict(np.load(next(p for p in result.files if p.name == "samples.npz")))
 
     def __call__(self, variant: str, array: str = "p_dc_w", **settings: object) -> Reals:
@@ -96,18 +97,19 @@ def report_continuous(power: Samples) -> None:
 
 def report_codebooks(power: Samples) -> None:
     designs = "Pattern space", "K-means", "SISO gain (Lloyd)", "Random"
+    print("sizes:", *power.sizes)
     for design in designs:
-        shares = (ratio(power(design, codebook_size=d), power("SEBO")).value for d in SIZES)
-        print(f"{design}, % of SEBO:", *(f"{100 * share:.1f}" for share in shares))
+        shares = [ratio(power(design, codebook_size=d), power("SEBO")) for d in power.sizes]
+        last = f"({100 * shares[-1].low:.1f} to {100 * shares[-1].high:.1f})"
+        print(f"{design}, % of SEBO:", *(f"{100 * share.value:.1f}" for share in shares), last)
     for over, under in ((0, 1), (1, 2), (1, 3)):
-        pairs = ((power(designs[k], codebook_size=d) for k in (over, under)) for d in SIZES)
-        # The channels that both were tried on give the narrowest interval.
-        leads = (decibels(a[: len(b)], b[: len(a)]) for a, b in pairs)
+        pairs = ((power(designs[k], codebook_size=d) for k in (over, under)) for d in power.sizes)
+        leads = (decibels(*pair) for pair in pairs)
         print(f"{designs[over]} over {designs[under]}, dB:", ", ".join(map(text, leads)))
 
 
 def report_beamforming(power: Samples) -> None:
-    pairs = ((power(v, codebook_size=d) for v in ("Nonlinear-aware", "SVD")) for d in SIZES)
+    pairs = ((power(v, codebook_size=d) for v in ("Nonlinear-aware", "SVD")) for d in power.sizes)
     report_range("nonlinear-aware over SVD", (decibels(*pair) for pair in pairs))
 
 

@@ -1,15 +1,15 @@
 """Opening a bench, and leaving it safe."""
 
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
-from drivers.errors import RfStateUnknown, SafetyTrip
-from drivers.locks import InstrumentLock
+from drivers.errors import RfStateUnknown
 from hil.bench.assembly import assemble
 from hil.bench.bench import Bench
 from hil.bench.guard import Guard
+from hil.bench.reserving import check_not_stopped, reserved
 from hil.bench.signals import Interrupts
 from hil.bench.spec import BenchSpec
 from hil.bench.station import Member, silence_all
@@ -62,12 +62,12 @@ def _custody(
 ) -> Iterator[_Custody]:
     names = dict.fromkeys(member.name for member in members)
     guard = Guard(spec, names, tell)
-    with Interrupts(suspendable=not guard.needed) as interrupts, _locked(spec, names) as locks:
+    with Interrupts(suspendable=not guard.needed) as interrupts, reserved(spec, names) as held:
+        check_not_stopped(held)
 
         def watch() -> None:
             interrupts.deliver()
-            if any(lock.stop_requested for lock in locks):
-                raise SafetyTrip("the bench was muted by `hil safe`")
+            check_not_stopped(held)
             if guard.revive():
                 tell("the guardian process was killed, and has been started again")
 
@@ -84,19 +84,6 @@ def _custody(
             for close in custody.closers:
                 close()
             _shut_down(members, guard, cause)
-
-
-@contextmanager
-def _locked(spec: BenchSpec, names: Iterable[str]) -> Iterator[list[InstrumentLock]]:
-    """The locks of those of the named instruments that have an address."""
-    with ExitStack() as stack:
-        locks = []
-        for name in names:
-            if address := spec.instruments[name].options.address:
-                locks.append(InstrumentLock(address))
-                stack.callback(locks[-1].release)
-                locks[-1].acquire(name)
-        yield locks
 
 
 def _warn(sentence: str) -> None:

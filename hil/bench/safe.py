@@ -11,10 +11,10 @@ from drivers.locks import InstrumentLock
 from drivers.protocols import Duty, Transmitter
 from drivers.registry import find_driver
 from hil.bench.instruments import InstrumentSpec, read_instrument
-from hil.bench.schema import InstrumentTables
 from hil.bench.station import Member, silence_all
 from models.errors import InputError
-from models.toml_file import read_toml
+from models.text import MEGABYTE, read_text
+from models.toml_file import toml_table
 
 _PATIENCE_S = 2.0
 
@@ -26,7 +26,7 @@ def make_safe(path: Path | str) -> list[str]:
     missing antenna file stands in its way. A controller that holds one of the radios stops.
     """
     radios, unreadable = [], []
-    for name, table in read_toml(path, InstrumentTables).instruments.items():
+    for name, table in _instrument_tables(path).items():
         try:
             instrument = _read_leniently(name, table, Path(path))
         except InputError as error:
@@ -47,6 +47,14 @@ def make_safe(path: Path | str) -> list[str]:
         muted = f" ({', '.join(radio.name for radio in radios)} muted)" if radios else ""
         raise RfStateUnknown(f"RF state unknown{muted}: {'; '.join(unreadable)}")
     return [radio.name for radio in radios]
+
+
+def _instrument_tables(path: Path | str) -> dict[str, dict[str, Any]]:
+    section = toml_table(read_text(path, MEGABYTE), str(path)).get("instruments")
+    entries = section.items() if isinstance(section, dict) else ()
+    if tables := {name: table for name, table in entries if isinstance(table, dict)}:
+        return tables
+    raise InputError(f"{path} has no [instruments.NAME] tables, so nothing was muted")
 
 
 def _read_leniently(name: str, table: dict[str, Any], path: Path) -> InstrumentSpec:

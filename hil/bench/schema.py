@@ -87,11 +87,8 @@ class Version(Section, extra="ignore"):
     format: Annotated[Whole, AfterValidator(_readable)] = FORMAT
 
 
-class InstrumentTables(Version):
+class BenchFile(Version, extra="forbid"):
     instruments: dict[str, dict[str, Any]] = Field(min_length=1, max_length=256)
-
-
-class BenchFile(InstrumentTables, extra="forbid"):
     frequency: Frequency
     combining: Annotated[Literal["dc", "rf", "analog"], BeforeValidator(_lower)] = "dc"
     tx_gain: Decibels | None = None

@@ -1,11 +1,12 @@
 """A bench file, validated: all that is known of a bench before any instrument is touched."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Literal
 
+from drivers.locks import InstrumentLock
 from drivers.options import MeterOptions
 from drivers.protocols import Duty
 from drivers.wiring import Wiring
@@ -29,7 +30,8 @@ class BenchSpec:
     """`active_tx` and `active_rx` index the file's `[[tx]]` and `[[rx]]` tables.
 
     `link`, `tx_antennas`, `rx_antennas` and settings cover the active antennas only. `files` are
-    the antenna files that were read. `blueprint` is for the simulator alone.
+    the antenna files that were read. `blueprint` is for the simulator alone. `locks` are those
+    that `reserved` holds, by instrument.
     """
 
     name: str
@@ -46,6 +48,7 @@ class BenchSpec:
     tx_gain_db: float
     active_tx: tuple[int, ...]
     active_rx: tuple[int, ...]
+    locks: Mapping[str, InstrumentLock] = field(default_factory=dict)
 
     @cached_property
     def link(self) -> Link:

@@ -1,4 +1,7 @@
-"""Working through a campaign's pending points. The bench is opened afresh for each."""
+"""Working through a campaign's pending points. The bench is opened afresh for each.
+
+Its locks are held throughout, so nobody takes it between points and `hil safe` is never missed.
+"""
 
 import time
 from dataclasses import dataclass, field
@@ -7,6 +10,7 @@ from typing import Any
 
 from drivers.errors import BenchFault, SafetyTrip
 from hil.bench import BenchSpec
+from hil.bench.reserving import check_not_stopped, reserved
 from hil.campaigns.calls import Caller
 from hil.campaigns.campaign import derivation
 from hil.campaigns.events import Ask, CampaignListener, PointEnded, PointStarted
@@ -40,10 +44,15 @@ class Worker:
 
     def work(self, *, resuming: bool) -> None:
         self._unchecked = resuming
+        with reserved(self.bench, self.bench.duties) as self.bench:
+            self._work_through()
+
+    def _work_through(self) -> None:
         entries = self.ledger.entries()
         for entry in entries:
             if entry.status == "pending":
                 self.control.checkpoint(self.listener)
+                check_not_stopped(self.bench)
                 if self._unchecked:
                     self._check_channel(entry)
                 place = self.ledger.campaign_id, entry.point, len(entries)

@@ -82,6 +82,7 @@ def test_safe_mutes_whatever_else_is_wrong_with_the_file(serve, cli):
     served.devices["radio"].chip.write((DAC, "OUTPUT altvoltage0", "scale"), "0.5")
     assert served.rf_on
     text = served.path.read_text().replace("2.4 GHz", "2.4 V").replace("pins =", "pinz =")
+    text = "format = 99\n" + text.replace("format =", "#") + '\n[instruments]\ntimeout = "5 s"\n'
     served.path.write_text(text.replace('"pluto"', '"pluto"\nrx_gian = 3\nfull_power = "7 V"'))
     ended = cli("safe", served.path)
     assert (ended.status, served.silent) == (0, True)

@@ -75,7 +75,7 @@ class Pluto:
 
     def __init__(self, options: PlutoOptions, duty: Duty) -> None:
         self._options, self._duty = options, duty
-        self._locked = bool(options.clock or duty.tx_channels)
+        self._locked = not duty.free_running
         self._chip: Ad936x | None = None
         self._sdr: Any = None
         self._finaliser: Callable[[], object] = lambda: None

@@ -7,7 +7,10 @@ from typing import Protocol, runtime_checkable
 
 @dataclass(frozen=True)
 class Duty:
-    """What one bench needs of one instrument. Channels and pins are in ascending order."""
+    """What one bench needs of one instrument. Channels and pins are in ascending order.
+
+    A `free_running` receiver hears a transmitter that is not on its own clock.
+    """
 
     name: str
     frequency_hz: float
@@ -15,6 +18,7 @@ class Duty:
     pins: tuple[int, ...] = ()
     meter_channels: tuple[int | None, ...] = ()
     rx_channels: tuple[int, ...] = ()
+    free_running: bool = False
 
 
 @runtime_checkable

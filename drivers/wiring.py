@@ -103,11 +103,13 @@ class Wiring:
 
     def duty(self, name: str, frequency_hz: float) -> Duty:
         meter_channels = [out.channel for out in self.outputs if out.meter == name]
+        received = [out for out in self.outputs if out.receiver == name]
         return Duty(
             name,
             frequency_hz,
             tuple(sorted(tx.channel for tx in self.tx if tx.radio == name)),
             tuple(sorted(pin.number for pin in self.pins() if pin.board == name)),
             tuple(sorted(meter_channels, key=lambda channel: channel or 0)),
-            tuple(sorted(out.receiver_channel for out in self.outputs if out.receiver == name)),
+            tuple(sorted(out.receiver_channel for out in received)),
+            any(out.receiver_clock != tx.clock for out in received for tx in self.tx),
         )

@@ -13,6 +13,8 @@ from drivers.errors import InstrumentFault, SetupFault
 from drivers.pluto import PlutoOptions
 from drivers.samples import quantise
 from drivers.tone import strongest_tone
+from hil.bench import load_bench, open_bench
+from models.setting import Setting
 from sims.wire.ad936x import DAC, FIR, LO_OFF, RATE, TX_LO
 
 TWO = '[[tx]]\nradio = "radio"\n[[tx]]\nradio = "radio"\nchannel = 1'
@@ -184,6 +186,17 @@ def test_a_free_running_receiver_finds_the_tone_and_never_transmits(pluto):
         bench.light(weight)
         levels.append(abs(bench.driver.capture()[0]))
     assert levels[1] / levels[0] == pytest.approx(0.5, abs=0.02)
+
+
+def test_a_receiver_on_a_clock_that_no_transmitter_shares_still_finds_the_tone(serve, bench_text):
+    levels = []
+    for clock in ("", ', clock = "its own"'):
+        text = bench_text('receiver.frequency_offset = "20 kHz"', tx="F", receiver="sdr")
+        served = serve(text.replace('sdr = { driver = "sim"', 'sdr = { driver = "sim"' + clock))
+        with open_bench(load_bench(served.path)) as bench:
+            taken = [bench.measure(Setting(("",), ("",), (1,)), phasors=True) for _ in range(3)]
+        levels.append(abs(taken[-1].phasors[0]))
+    assert levels[1] == pytest.approx(levels[0], rel=0.05)
 
 
 def test_a_clipped_capture_is_refused(pluto):

@@ -7,7 +7,6 @@ import numpy as np
 
 from models.arrays import Complexes, Reals
 from models.pattern import PatternModel
-from models.switches import Switches
 
 FaultKind = Literal["stuck closed", "stuck open", "dead", "inverted", "swapped"]
 
@@ -42,9 +41,6 @@ class SwitchValues:
     def residual(self) -> float:
         """The rms error of the fitted amplitudes, as a share of the rms amplitude."""
         return float(np.linalg.norm(self.fitted - self.measured) / np.linalg.norm(self.measured))
-
-    def applied_to(self, model: PatternModel) -> PatternModel:
-        return replace(rewired(model, self.drives), switches=Switches(self.z_zero, self.z_one))
 
 
 def rewired(model: PatternModel, drives: tuple[int, ...]) -> PatternModel:

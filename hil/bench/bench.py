@@ -170,9 +170,11 @@ class Bench:
         measurement = Measurement(applied, active, fields, self._clock.now(), ramping)
         if over is not None:
             limit_v = self.spec.file.limits.max_dc_voltage or math.inf
+            key = "simulation.received_power" if self._world else "tx_gain"
             raise SafetyTrip(
                 f"rectifier {over} reached {format_quantity(volts[over], 'V')}, past the limit of "
-                f"{format_quantity(limit_v, 'V')}, and the radios were muted: lower tx_gain",
+                f"{format_quantity(limit_v, 'V')}, and the radios were muted: lower {key} "
+                "and start a new run",
                 measurement,
             )
         for member in self._members:

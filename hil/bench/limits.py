@@ -5,14 +5,20 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from drivers.options import RadioOptions
 from hil.bench.schema import Limits
 from models.errors import InputError
+from models.rectifier import Diode
 from models.setting import Setting
 
 # No meter is trusted below this, whatever it reads.
 _METER_FLOOR_V = 20e-6
+_RAMP_START_DB = 30.0
 _RAMP_MARGIN_DB = 3.0
+# A medium-barrier Schottky diode, whose output rises faster than its input power as it turns on.
+_STEEPEST = Diode(saturation_a=20e-9)
 _LEAST_RAMP_STEP_DB = 1.0
 
 
@@ -52,14 +58,14 @@ class GainRange:
 class Governor:
     """Brings settings within the limits, and raises the power only as readings show it safe.
 
-    A rectifier's voltage grows at most in proportion to its input power. So a reading that is
-    x dB below the limit allows x dB more power, less a margin, and a bench far from its limit
-    spends one reading on the ramp.
+    A detector diode's voltage grows at most in proportion to its input power. So a reading that
+    is x dB below the limit allows x dB more power, less a margin, unless that would take a steeper
+    diode past the limit. A bench far from its limit spends one reading on the ramp.
     """
 
     def __init__(self, limits: Limits, gains: GainRange, gain_db: float) -> None:
         self._limits, self._gains, self._gain_db = limits, gains, gains.check(gain_db)
-        self._ceiling_db = math.inf if limits.max_dc_voltage is None else -30.0
+        self._ceiling_db = math.inf if limits.max_dc_voltage is None else -_RAMP_START_DB
 
     def allow(self, setting: Setting) -> tuple[Setting, bool]:
         """The setting to apply, and whether the ramp holds it below what was asked."""
@@ -80,16 +86,24 @@ class Governor:
         return next((index for index, v in enumerate(volts) if not abs(v) <= limit_v), None)
 
     def learn(self, applied: Setting, volts: Sequence[float]) -> None:
-        if self._limits.max_dc_voltage is None or applied.muted:
+        limit_v = self._limits.max_dc_voltage
+        if limit_v is None or applied.muted or self._ceiling_db >= 0:
             return
         highest_v = max(map(abs, volts)) + _METER_FLOOR_V
-        room_db = 10 * math.log10(self._limits.max_dc_voltage / highest_v) - _RAMP_MARGIN_DB
+        now_w, most_w = _STEEPEST.rf_power_w(np.array([highest_v, limit_v]))
+        room_db = min(
+            10 * math.log10(limit_v / highest_v) - _RAMP_MARGIN_DB, 10 * math.log10(most_w / now_w)
+        )
         step_db = min(max(room_db, _LEAST_RAMP_STEP_DB), self._limits.ramp_step)
         self._ceiling_db = max(self._ceiling_db, level_db(applied) + step_db)
 
     def _on_step(self, backoff_db: float) -> float:
         gain_db = max(self._gain_db - max(backoff_db, 0.0), self._gains.lowest_db)
         return self._gain_db - self._gains.on_step(gain_db)
+
+
+def least_ramp_readings(limits: Limits) -> int:
+    return 0 if limits.max_dc_voltage is None else math.ceil(_RAMP_START_DB / limits.ramp_step)
 
 
 def level_db(setting: Setting) -> float:

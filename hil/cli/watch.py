@@ -44,7 +44,7 @@ def watching(store: Path, *, resumable: bool = True) -> Iterator[Listener]:
                     output.note(
                         f"run {event.run_id} {event.status}; {event.readings} readings are stored"
                     )
-                    if resumable:
+                    if resumable and event.status != "tripped":
                         output.note(f"to go on: hil runs resume {event.run_id}{store_flag(store)}")
 
         yield listen

@@ -4,7 +4,6 @@ Choosing each antenna's best pooled coder in turn takes microseconds, so many st
 Only the promising ones get tabu walks, whose finds go back into the pools.
 """
 
-import copy
 from collections.abc import Sequence
 
 import numpy as np
@@ -28,13 +27,6 @@ class Search:
     def __init__(self, link: Link, rng: np.random.Generator, pools: Sequence[Pool] = ()) -> None:
         self.link, self.rng = link, rng
         self.pools = list(pools) or stock_pools(link)
-
-    def fork(self, rng: np.random.Generator) -> "Search":
-        """A search that starts with these pools and leaves them as they are."""
-        copies = {id(pool): pool.copy() for pool in set(self.pools)}
-        twin = copy.copy(self)
-        twin.rng, twin.pools = rng, [copies[id(pool)] for pool in self.pools]
-        return twin
 
     def remodelled(self, link: Link) -> "Search":
         """A search of a slightly different link, with the same coders in its pools."""

@@ -22,6 +22,7 @@ from hil.runs.store import DEFAULT_STORE, PathLike, Store
 from hil.runs.variant import has_hardware, variant
 from hil.runs.writer import RunWriter
 from models.errors import InputError
+from models.link import Link
 
 _MOVED = "The earlier readings, the baseline among them, may mislead: a new run would be safer"
 _FOLLOWED = "Tracking goes on from there, and the baseline is measured again at its end"
@@ -69,9 +70,9 @@ def resume_search(
     if spec.simulated != run.provenance.simulated:
         raise InputError("one run cannot mix simulated and real readings: start a new run")
     link = stored_link(store, run)
-    if layout(link) != layout(spec.link):
+    if change := _change_of_physics(run, link, spec):
         raise InputError(
-            f"{spec.name} now has other antennas, switches or combining than run {run.run_id}, "
+            f"{spec.name} now has {change} than run {run.run_id}, "
             "so its readings no longer apply: start a new run"
         )
 
@@ -88,6 +89,18 @@ def resume_search(
             loop.warn(message)
         _go_on(loop, store, store.find(run.run_id))
     return result_of(store, run.run_id)
+
+
+def _change_of_physics(run: RunRecord, link: Link, spec: BenchSpec) -> str | None:
+    if layout(link) != layout(spec.link):
+        return "other antennas, switches or combining"
+    if run.header.options["tx_gain_db"] != spec.tx_gain_db:
+        return "another transmit gain"
+    if run.header.options["frequency_hz"] != spec.frequency_hz:
+        return "another frequency"
+    if [r.load_ohm for r in link.rectifiers] != [r.load_ohm for r in spec.link.rectifiers]:
+        return "another load"
+    return None
 
 
 def _go_on(loop: Loop, store: Store, run: RunRecord) -> None:

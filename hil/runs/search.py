@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from hil.bench import BenchSpec, demo_bench, load_bench
+from hil.bench.limits import least_ramp_readings
 from hil.optimize import optimize_link
 from hil.runs.control import Control
 from hil.runs.database import StoreError
@@ -20,7 +21,7 @@ from hil.runs.record import Attachment, Header, setting_to_json
 from hil.runs.result import Result, stored_result
 from hil.runs.session import open_session
 from hil.runs.store import DEFAULT_STORE, PathLike, Store
-from hil.strategies import DEFAULT_STRATEGY, default_budget, start_plan
+from hil.strategies import DEFAULT_STRATEGY, default_budget, least_budget, start_plan
 from hil.strategies.plan import Outcome, Plan, Task
 from models.atomic import write_atomically
 from models.errors import InputError
@@ -60,6 +61,8 @@ def run(
     budget = default_budget(spec.link) if budget is None else budget
     if strategy is None:
         strategy = "codebook" if codebook else DEFAULT_STRATEGY
+    if codebook and strategy != "codebook":
+        raise InputError(f"a codebook is for the strategy codebook: {strategy} would not use it")
     header = Header("run", strategy, budget, seed, options)
     check_search(header, spec)
     with Store(store, create=True) as opened:
@@ -96,6 +99,11 @@ def check_search(header: Header, spec: BenchSpec) -> None:
     if header.strategy == "coherent" and not spec.has_receivers:
         raise InputError(f"{spec.name}: the coherent strategy needs a `receiver` on each [[rx]]")
     plan_for(header, spec.link, ignore).close()
+    if header.budget < (least := least_budget(spec.link, least_ramp_readings(spec.file.limits))):
+        raise InputError(
+            f"a budget of {header.budget} readings is too small for a voltage ramp in steps of "
+            f"{spec.file.limits.ramp_step:g} dB and a search, which need {least}"
+        )
 
 
 def codebook_coders(codebook: PathLike | Sequence[str], spec: BenchSpec) -> tuple[str, ...]:

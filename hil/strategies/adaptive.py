@@ -120,6 +120,7 @@ class _Watch:
             stability = yield from search_stability(learner)
             if self._heed(stability, estimator.misfit):
                 learner.age(stability.drift)
+                yield from self._renew_baseline(learner.link)
                 return learner
             if learner.aged:
                 # So few repeats can take a jump for a drift. The old belief is then at fault.

@@ -21,8 +21,9 @@ def baseline_coders(link: Link) -> Setting:
 
 
 def measure_baseline(ledger: Ledger, link: Link) -> Steps[Reading]:
-    """Measure the baseline by the model in `link`. If there are several, the best one counts."""
+    """Measure the baseline by the model in `link`. Of several on one channel, the best counts."""
     setting = yield from tune_weights(ledger, baseline_coders(link), "pilot")
     reading = yield from ledger.measure(setting, "baseline")
-    ledger.baseline = max(filter(None, (ledger.baseline, reading)), key=ledger.p_dc_w)
+    earlier = [ledger.baseline] if ledger.baseline and ledger.is_fresh(ledger.baseline) else []
+    ledger.baseline = max([*earlier, reading], key=ledger.p_dc_w)
     return reading

@@ -44,6 +44,9 @@ class Ledger:
         """The DC power that a reading shows, less the meters' offsets."""
         return self.task.link.load_power_w(self.zero.volts([reading])[0])
 
+    def is_fresh(self, reading: Reading) -> bool:
+        return reading.index >= self.readings[self.fresh_from].index
+
     def ranked(self) -> list[Reading]:
         """The latest reading of each radiating setting that is still fresh, best first."""
         latest = {r.setting: r for r in self.readings[self.fresh_from :] if not r.setting.muted}

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from calibration.channel import estimate_channel
+from calibration.channel import channel_unknowns, estimate_channel
 from hil.optimize.problem import Problem
 from hil.optimize.search import Search
 from hil.strategies.ledger import Ledger
@@ -12,9 +12,17 @@ from hil.strategies.verify import VERIFY_READINGS
 from models.link import REFERENCE_POWER_W
 from models.setting import Setting
 
+# Phase retrieval needs two readings for each complex unknown at the very least.
+_READINGS_PER_UNKNOWN = 3
+
 
 def pilots(ledger: Ledger) -> Steps[Found]:
     link = ledger.task.link
+    if ledger.task.budget < (enough := _READINGS_PER_UNKNOWN * channel_unknowns(link)):
+        ledger.task.warn(
+            f"fewer than {enough} readings often leave fixed pilots with a wrong channel: raise "
+            "the budget, or use `adaptive`"
+        )
     search = Search(link, ledger.task.rng)
     while ledger.remaining > VERIFY_READINGS:
         yield from ledger.measure(random_pilot(search), "pilot")

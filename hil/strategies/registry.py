@@ -28,16 +28,15 @@ _SEARCHES: dict[str, Callable[[Ledger], Steps[Found]]] = {
 }
 STRATEGIES = tuple(_SEARCHES)
 DEFAULT_STRATEGY = "adaptive"
-# Room for the voltage ramp, and for a search of at least one reading.
-_SPARE_READINGS = 4
+# Room for a ramp that takes longer than it might, and for a search of at least one reading.
+_SPARE_READINGS = 3
 
 
 def start_plan(name: str, task: Task) -> Plan:
     """The named strategy's plan: meter offsets, baseline, search, verification."""
     if name not in _SEARCHES:
         raise InputError(f"there is no strategy {name!r}: choose from {', '.join(STRATEGIES)}")
-    least = ZERO_READINGS + baseline_readings(task.link) + VERIFY_READINGS + _SPARE_READINGS
-    if task.budget < least:
+    if task.budget < (least := least_budget(task.link)):
         raise InputError(
             f"a budget of {task.budget} readings is too small: the meter offset, the baseline and "
             f"the verification on this bench need {least}"
@@ -47,6 +46,11 @@ def start_plan(name: str, task: Task) -> Plan:
     if name == "codebook":
         check_codebook(task)
     return _plan(_SEARCHES[name], task)
+
+
+def least_budget(link: Link, ramp_readings: int = 1) -> int:
+    frame = ZERO_READINGS + baseline_readings(link) + VERIFY_READINGS
+    return frame + ramp_readings + _SPARE_READINGS
 
 
 def default_budget(link: Link) -> int:
@@ -75,11 +79,19 @@ def _plan(search: Callable[[Ledger], Steps[Found]], task: Task) -> Plan:
         # Both powers must be of the channel as it is at the end.
         baseline = yield from measure_baseline(ledger, link)
         final = yield from ledger.measure(setting, "final")
+    elif not ledger.is_fresh(baseline):
+        task.warn("the baseline was measured before the channel moved, so the gain is only a guide")
+    measurable = ledger.zero.clears(baseline)
+    if ledger.zero.clears(final) and not measurable:
+        task.warn(
+            "the baseline gave no voltage clear of the meter's noise, so there is no gain to "
+            "report: check `closed_level` and the antenna file, or raise the power"
+        )
     return Outcome(
         final.setting,
         ledger.p_dc_w(final),
         baseline.setting,
-        ledger.p_dc_w(baseline),
+        ledger.p_dc_w(baseline) if measurable else 0.0,
         channel,
         found.reason,
         found.link,

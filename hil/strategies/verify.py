@@ -8,6 +8,7 @@ from models.setting import Reading, Setting
 
 _FINALISTS = 3
 VERIFY_READINGS = _FINALISTS + 1
+_WORST_FALL = 0.5
 
 
 def verify(ledger: Ledger, untried: Sequence[Setting] = ()) -> Steps[Reading]:
@@ -16,7 +17,8 @@ def verify(ledger: Ledger, untried: Sequence[Setting] = ()) -> Steps[Reading]:
     The first readings chose the finalists and the second ones the winner, so both flatter it. Only
     the last reading is reported.
     """
-    leaders = [reading.setting for reading in ledger.ranked()]
+    ranked = ledger.ranked()
+    leaders = [reading.setting for reading in ranked]
     finalists = list(dict.fromkeys([*untried[: _FINALISTS - 1], *leaders]))
     finalists = finalists[: max(min(_FINALISTS, ledger.remaining - 1), 1)]
     if len(finalists) > 1:
@@ -24,4 +26,11 @@ def verify(ledger: Ledger, untried: Sequence[Setting] = ()) -> Steps[Reading]:
         for setting in finalists:
             checks.append((yield from ledger.measure(setting, "verify")))
         finalists = [max(checks, key=ledger.p_dc_w).setting]
-    return (yield from ledger.measure(finalists[0], "final"))
+    final = yield from ledger.measure(finalists[0], "final")
+    best_w, final_w = ledger.p_dc_w(ranked[0]), ledger.p_dc_w(final)
+    if ledger.zero.clears(ranked[0]) and final_w < _WORST_FALL * best_w:
+        ledger.task.warn(
+            f"the best settings gave only {final_w / best_w:.0%} of their power when measured "
+            "again, so the channel is not steady: keep the room still and run again, or use --track"
+        )
+    return final

@@ -127,6 +127,16 @@ def test_a_hot_bench_is_ramped_up_then_trips_just_past_the_limit_and_stays_muted
         assert ports == []
 
 
+@pytest.mark.parametrize("level", ["15 dBm", "20 dBm", "25 dBm", "30 dBm"])
+def test_the_ramp_does_not_overshoot_with_a_diode_that_turns_on_steeply(level):
+    text = BENCH.format(limits='max_dc_voltage = "0.5 V"', level=level)
+    text += 'rectifier.saturation_current = "22 nA"'
+    with open_bench(parse_bench(text)) as bench, pytest.raises(SafetyTrip) as trip:
+        for _ in range(50):
+            bench.measure(LIT)
+    assert trip.value.measurement.volts[0] < 0.5 * 10**0.1
+
+
 @pytest.mark.parametrize("cold", [True, False])
 def test_cold_switching_moves_pins_only_while_muted(ports, cold):
     with open_bench(spec(f"cold_switching = {str(cold).lower()}")) as bench:

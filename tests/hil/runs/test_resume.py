@@ -87,10 +87,19 @@ def test_a_moved_file_with_a_new_comment_is_the_same_bench(cut_run, small_bench,
     assert hil.resume_run(store=store, bench=moved).readings == 37
 
 
-def test_other_antennas_are_never_accepted(cut_run, small_bench, store):
+@pytest.mark.parametrize(
+    ("old", "new", "named"),
+    [
+        ("channel = 1", 'channel = 1\nswitches = "board:40-78"', "antennas"),
+        ("-10 dB", "-16 dB", "gain"),
+        ("2.4 GHz", "2.41 GHz", "frequency"),
+        ('meter = "meter"', 'meter = "meter"\nload = "1 kohm"', "load"),
+    ],
+)
+def test_other_physics_is_never_accepted(cut_run, small_bench, store, old, new, named):
     cut_run()
-    edit(small_bench, "channel = 1", 'channel = 1\nswitches = "board:40-78"')
-    with pytest.raises(hil.InputError, match="start a new run"):
+    edit(small_bench, old, new)
+    with pytest.raises(hil.InputError, match=f"{named}.*start a new run"):
         hil.resume_run(store=store, accept_changes=True)
 
 

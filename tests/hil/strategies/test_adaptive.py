@@ -99,10 +99,39 @@ def test_noise_is_not_taken_for_motion_or_for_a_wrong_model(run):
 
 
 @pytest.mark.parametrize("when", ["1.5 s", "3 s"], ids=["in the model check", "in the search"])
-def test_a_jump_is_noticed_and_survived(run, when):
+def test_a_jump_is_noticed_and_survived(run, tmp_path, when):
     result = run(f'channel.jumps = ["{when}"]', budget=300)
     assert "the channel moved" in " ".join(result.warnings)
     assert result.share_of_optimum > 0.75
+    data = hil.load_run(result.run_id, store=tmp_path)
+    assert result.baseline_p_dc_w == pytest.approx(
+        data.p_dc_w[(data.purpose == "baseline") & (data.time_s > float(when[:-2]))].max(), rel=0.05
+    )
+
+
+def test_a_jump_just_before_the_verification_is_reported(run, tmp_path):
+    still = run(strategy="codebook", budget=80)
+    when_s = hil.load_run(still.run_id, store=tmp_path).time_s[-6]
+    moved = run(f"channel.jumps = [{when_s}]", strategy="codebook", budget=80)
+    assert not still.warnings
+    assert "the channel is not steady" in moved.warnings[0]
+
+
+def test_a_baseline_lost_in_the_noise_gives_no_gain(run):
+    result = run(
+        'switches.inverted = true\nreceived_power = "-42 dBm"', strategy="sebo", budget=100
+    )
+    assert result.gain_db is None
+    assert "closed_level" in result.warnings[0]
+
+
+def test_a_slow_ramp_or_an_unused_codebook_is_refused_beforehand(tmp_path):
+    bench = parse_bench(BENCH.replace("[limits]", '[limits]\nramp_step = "1 dB"'), tmp_path)
+    with pytest.raises(hil.InputError, match="need 45"):
+        hil.run(bench, budget=44, store=tmp_path)
+    with pytest.raises(hil.InputError, match="sebo would not use it"):
+        hil.run(bench, strategy="sebo", codebook=["0" * 39], store=tmp_path)
+    assert hil.run(bench, strategy="random", budget=45, store=tmp_path).readings <= 45
 
 
 def test_a_rectifier_that_gets_no_power_is_reported(run):

@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass, field
 from functools import cache
 from importlib import resources
+from itertools import dropwhile
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,10 @@ from models.text import read_text
 
 FORMAT = 1
 MAX_CODERS = 4096
+
+# A spreadsheet's #N/A or #DIV/0! starts no comment: that would drop a coder unseen.
+_COMMENT = re.compile(r"#(?!N/A\b|[A-Z/0]+[!?]).*")
+_BIT_AS_FLOAT = re.compile(r"([01])(?:\.0*)?(?:[eE][+-]?0+)?")
 
 
 @dataclass(frozen=True)
@@ -56,10 +61,9 @@ def load_codebook(path: Path | str) -> Codebook:
     text = read_text(path)
     if text.lstrip().startswith(("{", "[")):
         return _from_json(text, path)
-    lines = enumerate((line.partition("#")[0] for line in text.split("\n")), 1)
-    # Spreadsheets quote a coder or spread it over cells, and exports put a "b" before it.
-    entries = {f"line {n}": re.sub(r"""[\s,;"']""", "", line) for n, line in lines}
-    return Codebook(_checked({k: v.removeprefix("b") for k, v in entries.items() if v}, path))
+    rows = ((number, _row(line)) for number, line in enumerate(text.split("\n"), 1))
+    body = dropwhile(lambda row: _is_title(row[1]), (row for row in rows if row[1]))
+    return Codebook(_checked({f"line {number}": row for number, row in body}, path))
 
 
 def save_codebook(codebook: Codebook, path: Path | str) -> None:
@@ -87,6 +91,22 @@ def bundled_codebook() -> Codebook:
         return load_codebook(path)
 
 
+def _row(line: str) -> str:
+    """The line's coder, or else the line as it was typed, without its comment."""
+    text = _COMMENT.sub("", line).strip()
+    # Spreadsheets quote a coder or spread it over cells, and exports put a "b" before it.
+    cells = re.findall(r"""[^\s,;"']+""", text)
+    bits = (bit[1] if (bit := _BIT_AS_FLOAT.fullmatch(cell)) else cell for cell in cells)
+    coder = "".join(bits).removeprefix("b")
+    return text if coder.strip("01") else coder
+
+
+def _is_title(row: str) -> bool:
+    """Words, as opposed to a coder with a slip in it."""
+    marks = re.findall(r"""[^\s,;"']""", row)
+    return marks[0].isalpha() and 2 * sum(mark in "01" for mark in marks) < len(marks)
+
+
 def _from_json(text: str, path: Path | str) -> Codebook:
     try:
         content = json.loads(text)
@@ -94,9 +114,11 @@ def _from_json(text: str, path: Path | str) -> Codebook:
         raise InputError(f"{path}: not valid JSON ({error})") from error
     if isinstance(content, list):
         content = {"coders": content}
-    if content.get("format", FORMAT) != FORMAT:
+    if type(version := content.get("format", FORMAT)) not in (int, float):
+        raise InputError(f'{path}: "format" must be a number such as {FORMAT}, not {version!r:.20}')
+    if version != FORMAT:
         raise InputError(
-            f"{path}: this is a codebook of format {content['format']!r:.20}, and this release "
+            f"{path}: this is a codebook of format {version!r:.20}, and this release "
             f"reads format {FORMAT}: upgrade pixel-wpt-hil"
         )
     coders, fingerprint = content.get("coders"), content.get("fingerprint")

@@ -93,7 +93,7 @@ def parse_impedance(value: object) -> complex:
     if not match:
         raise InputError(f'{_quoted(value)} is not an impedance: write it as in "2+6j ohm"')
     bracket, real, sign, after, before, prefix, suffix = match.groups("")
-    if real and not bracket and parse_quantity(f"1{suffix}", "ohm") != 1:
+    if _convert("1", suffix, "ohm", value) != 1 and real and not bracket:
         raise InputError(
             f"in {_quoted(value)} the prefix could apply to one part or to both: "
             'use brackets, as in "(1-2j) kohm", or plain ohms'
@@ -232,4 +232,10 @@ def _quoted(value: object) -> str:
 
 def _unreadable(value: object, unit: str) -> InputError:
     kind = f"a value in {unit}" if unit else "a number"
+    # Windows-1252 shows the Greek code page's omega and mu, and others', as accented letters.
+    if isinstance(value, str) and re.match(r"[-+\d., j]*[\dj] ?[kM]?[\xa6\xc0-\xff]", value):
+        return InputError(
+            f"{_quoted(value)} is not {kind}: if its unit is an ohm or micro sign, save the file "
+            'as UTF-8, or write "ohm" and "u"'
+        )
     return InputError(f'{_quoted(value)} is not {kind}: write it as in "{_EXAMPLES[unit]}"')

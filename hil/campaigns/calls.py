@@ -22,8 +22,10 @@ class CallFailed(BenchFault):
 def check_call(call: str, arguments: Mapping[str, Any], folder: Path) -> None:
     """Reads the file without running it, since importing it may already move something."""
     path, name = _split(call, folder)
+    if b"\0" in (source := read_bytes(path)):
+        raise InputError(f"{path}: Python cannot read UTF-16 or binary files: save it as UTF-8")
     try:
-        tree = ast.parse(read_bytes(path), str(path))
+        tree = ast.parse(source, str(path))
     except SyntaxError as error:
         raise InputError(f"{path}, line {error.lineno}: {error.msg}") from error
     functions = {node.name: node for node in tree.body if isinstance(node, ast.FunctionDef)}

@@ -51,10 +51,13 @@ def read_ffd(lines: Lines) -> Iterator[Samples]:
 
 
 def is_index(path: Path) -> bool:
-    """Whether `path` is an element index such as exportelement.txt."""
+    """Whether `path` is an element index. HFSS's own name for one counts even if it is damaged."""
+    if path.suffix.lower() != ".txt" or not path.is_file():
+        return False
+    if path.stem.lower().endswith("exportelement"):
+        return True
     try:
-        small = path.suffix.lower() == ".txt" and path.is_file()
-        return small and bool(_INDEX_HEADER.search(read_text(path, MEGABYTE)[:2000]))
+        return bool(_INDEX_HEADER.search(read_text(path, MEGABYTE)[:2000]))
     except InputError:
         return False
 
@@ -62,7 +65,9 @@ def is_index(path: Path) -> bool:
 def read_index(path: Path) -> list[Element]:
     """The index's rows. Their files are looked for in its own folder only."""
     lines = Lines(path)
-    header = next((i for i in lines.content() if _INDEX_HEADER.match(lines.text[i])), 0)
+    header = next((i for i in lines.content() if _INDEX_HEADER.match(lines.text[i])), None)
+    if header is None:
+        raise lines.error(0, 'an HFSS index starts with "Source Name  File Name": export it again')
     on_disk = {file.name.lower(): file for file in path.parent.iterdir()}
     elements = []
     for index in (indices := list(lines.content(start=header + 1))):

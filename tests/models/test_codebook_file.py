@@ -31,6 +31,9 @@ def test_a_codebook_comes_back_as_it_was_saved(tmp_path):
         "# mine\r\n\r\n0,0,1,0\r\n1;1;0;0  # second\r\n",
         '"0010"\nb1100',
         "0\t0\t1\t0\n1 1 0 0\n",
+        "sep=;\nBest of 2026-01-10;;;\n;;;\nbit0;bit1;bit2;bit3\n0;0;1;0\n1;1;0;0\n",
+        "#TODO more\ncoder\n0010\n1100",
+        "0.0,0.0,1.0,0.0\n1.000e+00 1.000e+00 0.000e+00 0E+00\n",
         ["0010", "1100"],
     ],
 )
@@ -51,6 +54,13 @@ def test_a_list_of_coders_is_read_as_people_save_it(tmp_path, content, encoding)
         ("# nothing\n", "not 0"),
         ("0110\n110\n", "line 2.*leading zeros"),
         ("0110\n1.1E+38\n", "line 2: a coder is text"),
+        ("1E+38\n0110\n", "line 1: a coder is text"),
+        ("O110\n0110\n", "line 1: .* not 'O110'"),
+        ("0110\nthe rest\n0111", "line 2: .* not 'the rest'"),
+        ("#DIV/0!,1,1,0\n0,1,1,1\n", "line 1: a coder is text"),
+        ("0110\n#N/A\n", "line 2: a coder is text"),
+        ("0,1,0.5\n", "line 1: a coder is text"),
+        ({"format": "1", "coders": ["01"]}, "must be a number"),
     ],
 )
 def test_a_bad_codebook_is_refused_with_its_cause(tmp_path, content, message):

@@ -67,6 +67,15 @@ def test_doubtful_values_are_refused(value, unit, cause):
         parse_quantity(value, unit)
 
 
+@pytest.mark.parametrize("code_page", ["cp1253", "gbk"])
+@pytest.mark.parametrize("value", ["5 k\u03a9", "2+6j \u03a9"])
+def test_an_ohm_sign_in_another_code_page_is_named_as_the_cause(value, code_page):
+    misread = value.encode(code_page).decode("cp1252")
+    with pytest.raises(InputError, match="as UTF-8") as refusal:
+        parse_impedance(misread)
+    assert repr(misread) in str(refusal.value)
+
+
 def test_a_carrier_without_its_unit_is_refused():
     assert parse_frequency("915M") == 915e6
     with pytest.raises(InputError, match="give the unit"):

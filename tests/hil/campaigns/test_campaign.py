@@ -49,11 +49,13 @@ def test_a_shuffle_follows_the_seed_and_stays_within_each_step(campaign):
         ('[[step]]\ncall = "rail.py:mov"', "", 'did you mean "move"'),
         ('[[step]]\ncall = "rail.py:move"', "", "needs 'x_m'"),
         ('[[step]]\ncall = "rail.py:move"\narguments = { x = 1 }', "", "takes no argument 'x'"),
+        ('[[step]]\ncall = "wide.py:move"', "", "save it as UTF-8"),
         ("", "format = 2\nnew_key = 1", "format 2"),
     ],
 )
 def test_a_bad_file_is_refused_by_file_and_key(campaign, tmp_path, rest, top, message):
     (tmp_path / "rail.py").write_text("raise SystemExit\ndef move(x_m, speed=1): ...")
+    (tmp_path / "wide.py").write_text("def move(): ...", encoding="utf-16")
     with pytest.raises(hil.InputError, match=rf"night\.toml: .*{message}"):
         hil.load_campaign(campaign(rest, top))
 

@@ -100,6 +100,13 @@ def test_hfss_index_gives_positions_and_names(run_import, tmp_path, given, order
     assert_imported(run_import(given, "--drive-power", "1W", network=network))
 
 
+@pytest.mark.parametrize("index", ["", "Source Na", "Source Name File Name X Y Z\n\0\0"])
+def test_a_damaged_hfss_index_is_not_passed_over(run_import, tmp_path, index):
+    write(tmp_path, "hfss/exportelement_{}.ffd", [exports.ffd(p) for p in embedded(1)])
+    (tmp_path / "hfss/exportelement.txt").write_text(index)
+    assert_refused(run_import("hfss", "--drive-power", "1W"), tmp_path, "exportelement.txt")
+
+
 @pytest.mark.parametrize("ends", [50.0, np.array([50, 75, 100, 30, 75, 200.0])], ids=["50", "own"])
 def test_energy_balance_shows_whether_the_network_was_renormalised(run_import, tmp_path, ends):
     network = exports.touchstone(version=2, references=np.array([50, 75, 100, 30, 75, 200.0]))

@@ -1,5 +1,7 @@
 """A run's readings as arrays, whole or a block at a time."""
 
+import json
+import sqlite3
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -8,7 +10,6 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from hil.runs.events import Measured
 from hil.runs.link_file import array_from_bytes, link_from_bytes
 from hil.runs.model import stored_link
 from hil.runs.record import RunRecord
@@ -92,35 +93,42 @@ def final_link(store: Store, run: RunRecord) -> Link:
 
 def blocks(store: Store, run: RunRecord) -> Iterator[Block]:
     """Consecutive blocks with the same columns. A run with no readings gives one empty block."""
-    link, readings = stored_link(store, run), store.readings(run)
+    link, rows = stored_link(store, run), store.rows(run)
     rx_weights, phasors = store.database.execute(
         "SELECT max(rx_weights != '[]'), max(phasors != '[]') FROM readings WHERE run = ?",
         (run.number,),
     )[0]
     for _ in range(0, max(run.readings, 1), _BLOCK):
-        yield _block(list(islice(readings, _BLOCK)), link, bool(rx_weights), bool(phasors))
+        yield _block(list(islice(rows, _BLOCK)), link, bool(rx_weights), bool(phasors))
 
 
-def _block(rows: Sequence[Measured], link: Link, rx_weights: bool, phasors: bool) -> Block:
-    def table(values: list[Sequence[Any]], width: int, kind: type) -> NDArray[Any]:
-        missing = [complex(np.nan, np.nan)] * width
-        return np.array([row or missing for row in values], dtype=kind).reshape(len(rows), width)
+def _block(rows: Sequence[sqlite3.Row], link: Link, rx_weights: bool, phasors: bool) -> Block:
+    """Decoded a column at a time, which is several times faster than a reading at a time."""
 
-    readings = [row.reading for row in rows]
-    settings = [reading.setting for reading in readings]
+    def column(name: str, kind: type) -> NDArray[Any]:
+        return np.array([row[name] for row in rows], dtype=kind)
+
+    def table(name: str, width: int, kind: type) -> NDArray[Any]:
+        values = json.loads(f"[{','.join(row[name] for row in rows)}]")
+        if kind is not complex:
+            return np.array(values, dtype=kind).reshape(len(rows), width)
+        missing = [[np.nan, np.nan]] * width
+        pairs = np.array([value or missing for value in values], dtype=float)
+        return pairs.reshape(len(rows), 2 * width).view(complex)
+
     tx, rx, rectifiers = len(link.tx), len(link.rx), len(link.rectifiers)
     return {
-        "reading": np.array([reading.index for reading in readings], dtype=np.int64),
-        "unix_time_s": np.array([row.unix_time_s for row in rows], dtype=float),
-        "time_s": np.array([reading.time_s for reading in readings], dtype=float),
-        "purpose": np.array([row.purpose for row in rows], dtype=str),
-        "p_dc_w": np.array([row.p_dc_w for row in rows], dtype=float),
-        "predicted_p_dc_w": np.array([row.predicted_p_dc_w for row in rows], dtype=float),
-        "volts": table([reading.volts for reading in readings], rectifiers, float),
-        "backoff_db": np.array([setting.backoff_db for setting in settings], dtype=float),
-        "tx_coders": table([setting.tx_coders for setting in settings], tx, str),
-        "rx_coders": table([setting.rx_coders for setting in settings], rx, str),
-        "tx_weights": table([setting.tx_weights for setting in settings], tx, complex),
-        "rx_weights": table([setting.rx_weights for setting in settings], rx * rx_weights, complex),
-        "phasors": table([reading.phasors for reading in readings], rectifiers * phasors, complex),
+        "reading": column("reading", np.int64),
+        "unix_time_s": column("unix_time_s", float),
+        "time_s": column("time_s", float),
+        "purpose": column("purpose", str),
+        "p_dc_w": column("p_dc_w", float),
+        "predicted_p_dc_w": column("predicted_p_dc_w", float),
+        "volts": table("volts", rectifiers, float),
+        "backoff_db": column("backoff_db", float),
+        "tx_coders": table("tx_coders", tx, str),
+        "rx_coders": table("rx_coders", rx, str),
+        "tx_weights": table("tx_weights", tx, complex),
+        "rx_weights": table("rx_weights", rx * rx_weights, complex),
+        "phasors": table("phasors", rectifiers * phasors, complex),
     }

@@ -1,6 +1,7 @@
 """A folder of runs: finding them and reading them back."""
 
 import os
+import sqlite3
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -67,14 +68,17 @@ class Store:
         return found[0]
 
     def readings(self, run: RunRecord) -> Iterator[Measured]:
-        """The `run.readings` readings in order, a page at a time, so that memory stays flat."""
+        """The `run.readings` readings in order."""
+        return map(reading_from_row, self.rows(run))
+
+    def rows(self, run: RunRecord) -> Iterator[sqlite3.Row]:
+        """`readings` as they are stored, fetched a page at a time so that memory stays flat."""
         for start in range(0, run.readings, _PAGE):
-            rows = self.database.execute(
+            yield from self.database.execute(
                 "SELECT * FROM readings WHERE run = ? AND reading >= ? AND reading < ? "
                 "ORDER BY reading",
                 (run.number, start, min(start + _PAGE, run.readings)),
             )
-            yield from map(reading_from_row, rows)
 
     def last_time_s(self, run: RunRecord) -> float:
         """The bench's clock at the run's last reading."""

@@ -41,9 +41,9 @@ class PatternPlot(Plot):
         colour = self.colour("text-primary")
         plt.scatter(lobe.real.tolist(), lobe.imag.tolist(), marker="braille", color=colour)
         if height >= 12:
-            look = {"color": self.colour("foreground"), "background": self.colour("surface")}
-            plt.text("90°", 0, rim, alignment="center", **look)
-            plt.text("0°", rim, 0, alignment="right", **look)
+            ink, paper = self.colour("foreground"), self.colour("surface")
+            plt.text("90°", 0, rim, color=ink, background=paper, alignment="center")
+            plt.text("0°", rim, 0, color=ink, background=paper, alignment="right")
         plt.xlim(-across, across)
         plt.ylim(-down, down)
         plt.frame(False)

@@ -12,7 +12,7 @@ def campaign(small_bench, climb):
 
     def write(rest="", top=""):
         path = small_bench.with_name("night.toml")
-        sweep = '[sweep]\nstrategy = "climb"\nbudget = 12'
+        sweep = '[sweep]\nstrategy = "climb"\nbudget = 16'
         path.write_text(f'bench = "bench.toml"\n{top}\n{sweep}\n{rest}\n', encoding="utf-8")
         return path
 

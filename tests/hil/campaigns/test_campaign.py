@@ -16,7 +16,7 @@ def test_every_combination_is_a_point_with_references_between(campaign):
     assert {run["tx_gain_db"] for run in runs} == {-10, -15, -20}
     assert [point.position for point in plan.points if point.kind == "reference"] == [11, 22, 27]
     assert plan.points[0].label == "2.4 GHz, TX gain -10 dB, tx 0, repeat 1"
-    assert plan.readings == 24 * 12 + 3 * 7
+    assert plan.readings == 24 * 16 + 3 * 7
 
 
 def test_a_shuffle_follows_the_seed_and_stays_within_each_step(campaign):
@@ -63,7 +63,7 @@ def test_a_bad_file_is_refused_by_file_and_key(campaign, tmp_path, rest, top, me
 @pytest.mark.parametrize(("strategy", "message"), [("adaptiv", "adaptive"), ("pilots", "budget")])
 def test_strategies_and_budgets_are_checked(campaign, strategy, message):
     path = campaign()
-    path.write_text(path.read_text().replace("climb", strategy).replace("12", "2"))
+    path.write_text(path.read_text().replace("climb", strategy).replace("16", "2"))
     with pytest.raises(hil.InputError, match=message):
         hil.load_campaign(path)
 

@@ -103,12 +103,12 @@ def test_thresholds_set_the_exit_status(cli, campaign, mocker, store, threshold,
 
 
 def test_a_retry_goes_on_from_the_failed_reading(campaign, store, failing):
-    failing({20})
+    failing({24})
     status = hil.run_campaign(campaign(GAINS), store=store)
     assert [(r.status, r.attempts, r.run.readings) for r in status.points] == [
-        ("done", 1, 12),
-        ("done", 2, 12 + 7),
-        ("done", 1, 12),
+        ("done", 1, 16),
+        ("done", 2, 16 + 7),
+        ("done", 1, 16),
     ]
 
 
@@ -132,7 +132,7 @@ def test_a_campaign_with_no_finished_run_has_failed(cli, campaign, failing):
 
 @pytest.mark.parametrize("error", [hil.SafetyTrip, RfStateUnknown])
 def test_a_safety_fault_ends_the_campaign_without_a_retry(campaign, store, failing, error):
-    failing({15}, error)
+    failing({19}, error)
     with pytest.raises(error):
         hil.run_campaign(campaign(GAINS), store=store)
     status = hil.campaign_status(store=store)
@@ -143,12 +143,12 @@ def test_a_safety_fault_ends_the_campaign_without_a_retry(campaign, store, faili
 def test_resume_goes_on_in_the_middle_of_a_run_and_repeats_no_move(campaign, store, cut_at, rail):
     path = campaign(moves(1, 2, 3))
     with pytest.raises(KeyboardInterrupt):
-        hil.run_campaign(path, store=store, on_event=cut_at(20))
+        hil.run_campaign(path, store=store, on_event=cut_at(24))
     before = hil.campaign_status(path, store)
     assert (before.status, before.current.point.label) == ("interrupted", "2 m, climb")
     after = hil.resume_campaign(path, store=store)
     assert after.runs[1].run.run_id == before.runs[1].run.run_id
-    assert (after.passed, after.readings, rail.read_text()) == (True, 36 + 7, "1 2 3 ")
+    assert (after.passed, after.readings, rail.read_text()) == (True, 48 + 7, "1 2 3 ")
 
 
 def test_resume_between_runs_checks_the_channel_and_notices_changed_files(
@@ -189,7 +189,7 @@ def test_the_check_passes_to_the_next_run_if_the_cut_one_had_all_its_readings(
     hil.resume_campaign(store=store)
     runs = hil.list_runs(store)
     assert [run.header.kind for run in runs] == ["run", "reference", "run", "run"]
-    assert runs[0].readings == 12
+    assert runs[0].readings == 16
 
 
 def test_ctrl_c_inside_a_kernel_ends_the_campaign_and_is_not_retried(campaign, store, cut_at):
@@ -203,13 +203,13 @@ def test_ctrl_c_inside_a_kernel_ends_the_campaign_and_is_not_retried(campaign, s
 
 def test_a_run_cut_before_its_first_live_reading_has_the_channel_checked(campaign, store, cut_at):
     with pytest.raises(KeyboardInterrupt):
-        hil.run_campaign(campaign(GAINS), store=store, on_event=cut_at(13))
+        hil.run_campaign(campaign(GAINS), store=store, on_event=cut_at(17))
     hil.resume_campaign(store=store)
     assert [run.header.kind for run in hil.list_runs(store)] == ["run", "run", "reference", "run"]
 
 
 def test_a_trip_leaves_the_figures_so_far_and_is_listed(cli, campaign, failing, store):
-    failing({20}, hil.SafetyTrip)
+    failing({24}, hil.SafetyTrip)
     assert cli("campaign", "run", campaign(GAINS)).status == 1
     assert sorted(path.suffix for path in (store / "reports").iterdir()) == [".csv", ".html"]
     (listed,) = cli("campaign", "list", "--json").json["campaigns"]
@@ -226,7 +226,7 @@ def test_status_is_live_and_time_left_falls(campaign, store):
             assert status.time_left_s == event.time_left_s() > event.time_left_s(5) > 0
 
     assert hil.run_campaign(path, store=store, on_event=listen).time_left_s == 0
-    assert seen == [("running", 0, 0), ("running", 1, 12), ("running", 2, 24)]
+    assert seen == [("running", 0, 0), ("running", 1, 16), ("running", 2, 32)]
 
 
 def test_a_failed_move_ends_the_campaign_and_prints_stay_off_stdout(cli, campaign, rail):

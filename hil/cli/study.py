@@ -74,9 +74,8 @@ def print_rows(rows: Sequence[Mapping[str, Any]], *, shares: bool = False) -> No
         return
     settings = list(rows[0])[: list(rows[0]).index("channels") + 1]
     keys = [key for key in settings if len({row[key] for row in rows} - {None}) > 1]
-    keys = [
-        key for key in keys if key not in ("coding", "design", "codebook") or "variant" not in keys
-    ]
+    if "variant" in keys:
+        keys = [key for key in keys if not _told_by_variant(key, rows)]
     gains = any(row["gain_db"] is not None for row in rows)
     header = [
         *keys,
@@ -98,6 +97,12 @@ def print_rows(rows: Sequence[Mapping[str, Any]], *, shares: bool = False) -> No
             for row in rows
         ),
     )
+
+
+def _told_by_variant(key: str, rows: Sequence[Mapping[str, Any]]) -> bool:
+    """A variant's label stands for its coding or codebook, unless it has several."""
+    pairs = {(row["variant"], row[key]) for row in rows if row[key] is not None}
+    return key in ("coding", "design", "codebook") and len(pairs) == len(dict(pairs))
 
 
 def _gain(row: Mapping[str, Any], shares: bool) -> str:

@@ -88,6 +88,14 @@ def test_a_shipped_study_runs_with_typed_changes(cli, tmp_path):
     assert (tmp_path / "hil-runs/studies/binary-quick/power.png").is_file()
 
 
+def test_a_coding_that_is_swept_within_a_variant_gets_a_column(cli, tmp_path):
+    (tmp_path / "s.toml").write_text(
+        'channels = 2\nplot = []\n[sweep]\ncoding = ["fixed", "codebook"]\n'
+        '[[variant]]\nlabel = "a"\n[[variant]]\nlabel = "b"\npower_dbm = -20'
+    )
+    assert "coding" in cli("study", tmp_path / "s.toml").out.splitlines()[0]
+
+
 def test_the_basis_study_gives_patterns_of_equal_power(cli, tmp_path):
     assert cli("study", "basis", "-o", "out").status == 0
     patterns = np.loadtxt(tmp_path / "out/basis.csv", delimiter=",", skiprows=1)[:, 1:]

@@ -19,7 +19,7 @@ class Rows(DataTable[Text]):
         self._rows: list[tuple[str, Sequence[object]]] = []
 
     def on_mount(self) -> None:
-        self.add_columns(*map(_padded, self._titles))
+        self._fill()
 
     def on_resize(self) -> None:
         self.cell_padding = int(self.size.width >= _ROOMY)
@@ -32,11 +32,19 @@ class Rows(DataTable[Text]):
         choose = choose or self.chosen
         if (listed := list(rows.items())) != self._rows:
             self._rows = listed
-            self.clear()
-            for key, values in listed:
-                self.add_row(*map(_padded, values), key=key)
+            self._fill()
         if choose is not None and choose in rows:
             self.move_cursor(row=list(rows).index(choose))
+
+    def _fill(self) -> None:
+        """DataTable finds its own widths only when idle, and keeps any cell drawn before that."""
+        lines = [self._titles, *(values for _, values in self._rows)]
+        titles, *rows = cells = [list(map(_padded, line)) for line in lines]
+        self.clear(columns=True)
+        for column, title in enumerate(titles):
+            self.add_column(title, width=max(line[column].cell_len for line in cells))
+        for (key, _), row in zip(self._rows, rows, strict=True):
+            self.add_row(*row, key=key)
 
 
 def _padded(value: object) -> Text:

@@ -87,3 +87,12 @@ async def test_no_key_fails_with_an_empty_store_or_a_tiny_terminal(operate, smal
         await operator.pilot.resize_terminal(80, 24)
         await operator.sees("○ RF off", "Press r to start a search")
         assert operator.app.theme == "light"
+
+
+async def test_rows_that_are_drawn_at_once_have_their_full_width(operate, small_bench):
+    async with operate(small_bench) as operator:
+        await operator.press("7")
+        await operator.sees("No runs")
+        table = operator.app.query_one("#run-list")
+        table.show({"a": ("a name longer than its title", "interrupted", *"12345")})
+        assert "a name longer than its title interrupted" in table.render_line(1).text

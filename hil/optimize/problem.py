@@ -7,7 +7,7 @@ import numpy as np
 from hil.optimize.beamforming import analog_weights, dc_weights, rectified, svd_weights, unit
 from hil.optimize.curves import look_up, tabulate
 from hil.optimize.score import NO_ANCHOR, NO_TABLES, Score, power_score
-from models.arrays import Bits, Complexes
+from models.arrays import Bits, Complexes, Reals
 from models.coder import to_coder
 from models.link import Link
 from models.setting import Setting
@@ -132,6 +132,18 @@ class Problem:
         anchor = others if turn and adjustable else NO_ANCHOR
         return Subproblem(antenna, rows, Score(others, anchor, NO_TABLES, 1.0))
 
+    def linearized(self, part: Subproblem, vector: Complexes) -> Subproblem:
+        """`part` with its rectifiers folded into one output, along their gradient at `vector`.
+
+        This is SCA's bound on the DC power, up to a phase that the antenna's weight can follow.
+        """
+        score, fields = part.score, part.rows @ vector
+        if not len(score.anchor) or not len(score.tables):
+            return part
+        fields = score.offsets + fields * np.exp(-1j * np.angle(np.vdot(score.anchor, fields)))
+        gradient = unit(self._slopes(fields) * fields)
+        return Subproblem(part.antenna, (gradient.conj() @ part.rows)[None, :], power_score())
+
     def accept(
         self, candidate: Candidate, part: Subproblem, bits: Bits, vector: Complexes
     ) -> Candidate:
@@ -160,9 +172,12 @@ class Problem:
         fields = self.antenna_channel(candidate) @ candidate.tx_weights
         others, anchor = fields - rows @ candidate.vectors[m], NO_ANCHOR
         if turn and len(candidate.group) > 1:
-            slopes = np.array([look_up(self.curves, n, abs(y))[1] for n, y in enumerate(fields)])
-            anchor = unit(slopes * others)
+            anchor = unit(self._slopes(fields) * others)
         return Subproblem(m, rows, Score(others, anchor, *self.curves))
+
+    def _slopes(self, fields: Complexes) -> Reals:
+        """Each rectifier's dP_dc / dP_rf."""
+        return np.array([look_up(self.curves, n, abs(y))[1] for n, y in enumerate(fields)])
 
     def _sent(self, candidate: Candidate) -> Complexes:
         """H_C W_T, shape (rows of H_C, M)."""

@@ -22,17 +22,27 @@ _SHAKE = 0.15
 
 
 class Search:
-    """Searches for one link. Antennas of the same design share a pool."""
+    """Searches for one link. Antennas of the same design share a pool.
 
-    def __init__(self, link: Link, rng: np.random.Generator, pools: Sequence[Pool] = ()) -> None:
-        self.link, self.rng = link, rng
+    A `quick` one walks on linearised subproblems, whose cost does not grow with the rectifiers.
+    """
+
+    def __init__(
+        self,
+        link: Link,
+        rng: np.random.Generator,
+        pools: Sequence[Pool] = (),
+        *,
+        quick: bool = False,
+    ) -> None:
+        self.link, self.rng, self.quick = link, rng, quick
         self.pools = list(pools) or stock_pools(link)
 
     def remodelled(self, link: Link) -> "Search":
         """A search of a slightly different link, with the same coders in its pools."""
         pairs = list(zip((*link.tx, *link.rx), self.pools, strict=True))
         pools = {pair: Pool(pair[0], pair[1].coders) for pair in dict.fromkeys(pairs)}
-        return Search(link, self.rng, [pools[pair] for pair in pairs])
+        return Search(link, self.rng, [pools[pair] for pair in pairs], quick=self.quick)
 
     def random_start(self, problem: Problem) -> Candidate:
         entries = [pool.entry(int(self.rng.integers(len(pool)))) for pool in self.pools]
@@ -64,8 +74,9 @@ class Search:
             # Walks from the incumbent would cover the same ground again and again.
             values = pool.values(part.rows, part.score)
             leaders = np.argpartition(-values, min(24, len(values) - 1))[:24]
-            start = pool.entry(int(self.rng.choice(leaders)))[0]
-            pool.explore(part.rows, part.score, start, steps, self.rng)
+            start, vector = pool.entry(int(self.rng.choice(leaders)))
+            guide = problem.linearized(part, vector) if self.quick else part
+            pool.explore(guide.rows, guide.score, start, steps, self.rng)
             candidate = problem.accept(candidate, part, *pool.best(part.rows, part.score))
         return candidate
 

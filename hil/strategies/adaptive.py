@@ -30,6 +30,7 @@ _ENOUGH_REGRET = 0.01
 _ENDGAME_SHARE = 0.18
 _ENDGAME_ROUNDS = 4
 _EFFORT = 1.4
+_SETTLED_EFFORT = 0.5
 
 
 def adaptive(ledger: Ledger) -> Steps[Found]:
@@ -46,6 +47,8 @@ def adaptive(ledger: Ledger) -> Steps[Found]:
         count = min(ledger.remaining - VERIFY_READINGS, _endgame(ledger) // _ENDGAME_ROUNDS)
         if count > 0:
             yield from learner.observe(learner.solve(_EFFORT * effort), "search")
+            # A settled belief hardly changes, so later searches only add to the first.
+            effort = min(effort, _SETTLED_EFFORT) if settled else effort
         for _ in range(count - 1):
             yield from learner.probe("search", close=True)
     return Found(

@@ -32,7 +32,7 @@ class Learner:
 
     def __init__(self, ledger: Ledger, link: Link, readings: Sequence[Reading]) -> None:
         self.ledger, self.rng = ledger, ledger.task.rng
-        self.search = Search(link, self.rng, stock_pools(link, _stock_effort(link)))
+        self.search = Search(link, self.rng, stock_pools(link, _stock_effort(link)), quick=True)
         self.estimator = ChannelEstimator(link, ledger.zero)
         self.estimator.add_all(readings)
         self.regret, self.surprise = 1.0, 0.0

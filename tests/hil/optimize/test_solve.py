@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 from hil.optimize import optimize_link
+from hil.optimize.beamforming import unit
 from hil.optimize.problem import Problem
+from hil.optimize.search import Search
 from models.channel import rayleigh
 from models.errors import InputError
 from models.link import Link
@@ -45,6 +47,23 @@ def test_a_small_link_matches_exhaustive_search(cut_down, options):
     solution = optimize_link(link, channel, 1e-6, rng=rng, effort=0.5)
     assert solution.p_dc_w == pytest.approx(exhaustive_w(link, channel), rel=1e-3)
     assert np.linalg.norm(solution.setting.tx_weights) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_linearized_subproblem_is_the_gradient_of_the_dc_power(cut_down, seed):
+    rng, model = np.random.default_rng(seed), cut_down(4)
+    link = Link((model,) * 2, (model,) * 3, (Diode(),) * 3)
+    problem = Problem(link, 10 * rayleigh(link.channel_shape, rng), 1e-6)
+    candidate = Search(link, rng).random_start(problem)
+    bits, vector = candidate.bits[0], candidate.vectors[0]
+
+    def slope(step):
+        ends = [candidate.with_coder(0, bits, vector + sign * 1e-3 * step) for sign in (1, -1)]
+        return problem.value(ends[0]) - problem.value(ends[1])
+
+    gradient = np.array([slope(step) + 1j * slope(1j * step) for step in np.eye(len(vector))])
+    (row,) = problem.linearized(problem.subproblem(candidate, 0), vector).rows
+    assert abs(unit(row) @ unit(gradient)) == pytest.approx(1, abs=1e-4)
 
 
 def test_the_papers_method_is_exhaustive_for_one_small_antenna(cut_down):

@@ -130,9 +130,12 @@ def format_quantity(value: float, unit: str, digits: int = 3) -> str:
 
 
 def format_impedance(ohm: complex, digits: int = 4) -> str:
-    """Such as "55.66+45.09j ohm"."""
+    """Such as "55.66+45.09j ohm", or for a nearly ideal open "(0-850.5j) kohm"."""
+    size = max(abs(ohm.real), abs(ohm.imag))
+    prefix, scale = ("M", 1e6) if size >= 1e6 else ("k", 1e3) if size >= 1e4 else ("", 1.0)
     sign = "-" if ohm.imag < 0 else "+"
-    return f"{_plain(ohm.real, digits)}{sign}{_plain(abs(ohm.imag), digits)}j ohm"
+    parts = f"{_plain(ohm.real / scale, digits)}{sign}{_plain(abs(ohm.imag) / scale, digits)}j"
+    return f"({parts}) {prefix}ohm" if prefix else f"{parts} ohm"
 
 
 def format_duration(seconds: float) -> str:

@@ -97,6 +97,8 @@ def test_formats():
     assert format_quantity(0.9999, "V") == "1 V"
     assert format_quantity(-0.25, "dB") == "-0.25 dB"
     assert [format_duration(s) for s in (0.02, 250, 3599.9)] == ["20 ms", "4 min 10 s", "1 h 0 min"]
+    impedances = [format_impedance(z) for z in (2 - 1300j, 0 - 850528j, 1e9j)]
+    assert impedances == ["2-1300j ohm", "(0-850.5j) kohm", "(0+1000j) Mohm"]
 
 
 @QUICK

@@ -13,7 +13,7 @@ from hil.runs.calibrations.records import (
     SwitchRecord,
     TransmitterRecord,
 )
-from models.units import format_quantity
+from models.units import format_impedance, format_quantity
 
 _UNMEASURED = "too weak to measure"
 
@@ -103,7 +103,7 @@ def _channel(m: int, entry: ChannelEntry) -> str:
 
 def _ohms(z: complex) -> str:
     digits = 1 if abs(z) < 100 else 0
-    return f"{z.real:z.{digits}f}{z.imag:+z.{digits}f}j ohm"
+    return format_impedance(complex(round(z.real, digits) + 0.0, round(z.imag, digits)))
 
 
 def _volts(volts: float) -> str:

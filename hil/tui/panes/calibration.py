@@ -96,7 +96,8 @@ class CalibrationPane(Pane):
     def _in_use(self) -> Iterator[tuple[str, str]]:
         model = self.desk.model
         if not model.calibrations:
-            yield "None", f"Runs use the values in the bench file. {self.ABOUT}"
+            yield "None", "Runs use the values in the bench file."
+            yield "Press r", self.ABOUT
         for file in model.calibrations:
             yield "File", file.name
             yield from findings(file.record)

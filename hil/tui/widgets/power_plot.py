@@ -56,7 +56,9 @@ class PowerPlot(Plot):
         if alone and (baseline_w := traces[0].baseline_w):
             self._mark([(x, baseline_w) for x in columns], floor_w, _BASELINE)
         self._mark(dots, floor_w, _READING)
-        for trace, look in zip(self._traces, RIVALS, strict=False):
+        # The longest first, so that it cannot hide a shorter one.
+        rivals = sorted(zip(self._traces, RIVALS, strict=False), key=lambda pair: -pair[0].count)
+        for trace, look in rivals:
             if trace.highs:
                 index, power_w = np.transpose(list(trace.highs))
                 x = np.append(columns[(columns >= index[0]) & (columns < trace.count)], index[-1])

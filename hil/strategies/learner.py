@@ -16,6 +16,7 @@ from models.setting import Reading, Setting
 # Draws are spread wider than the belief: a pilot then teaches more, and costs little more power.
 _BOLD = 1.5
 _CLOSE = 1.0
+_EXTRA_DRAWS = 7
 _WALK_STEPS = 300
 _FIRST_READINGS = 6
 _MEMORY = 15
@@ -121,10 +122,10 @@ class Learner:
 
     def _starts(self) -> list[Candidate | None]:
         """Where each draw's search begins; None is at random. A large link affords fewer draws."""
-        starts = [None, self.best, self._last]
-        if len(self.best.bits) <= 4:
-            return starts
-        return [starts[self._probes % 3]]
+        starts, antennas = [None, self.best, self._last], len(self.best.bits)
+        if antennas <= 2:
+            return [None] * _EXTRA_DRAWS + starts
+        return starts if antennas <= 4 else [starts[self._probes % 3]]
 
     def _worth(self, option: Candidate) -> float:
         """A pilot is worth most where the field is both strong and uncertain."""

@@ -16,7 +16,8 @@ def command(
     strategy: Annotated[
         str | None,
         typer.Option(
-            metavar="S", help="adaptive (the default), pilots, coherent, sebo, codebook or random."
+            metavar="S",
+            help="adaptive (the default), pilots, coherent, surrogate, sebo, codebook or random.",
         ),
     ] = None,
     budget: Annotated[

@@ -7,7 +7,7 @@ import numpy as np
 from hil.strategies.ledger import Ledger
 from hil.strategies.plan import Steps
 from hil.strategies.result import Found
-from hil.strategies.turns import Turn, sittings, spare_readings, take_turns
+from hil.strategies.turns import Turn, spare_readings, take_turns, widths_of
 from hil.strategies.weights import tune_weights, weight_readings
 from models.coder import to_bits, to_coder
 from models.link import Link
@@ -31,8 +31,7 @@ def sebo_from(ledger: Ledger, start: Setting) -> Steps[Found]:
     others are held. When a round gains nothing, a few switches are flipped at random.
     """
     link, rng = ledger.task.link, ledger.task.rng
-    counts = [model.switch_count for model in (*link.tx, *link.rx)]
-    widths = [max(counts[antenna] for antenna in sitting) for sitting in sittings(link, start)]
+    widths = widths_of(link, start)
     size = block_size(widths, spare_readings(ledger))
     best, best_w, setting, last_w, stalled = start, 0.0, start, 0.0, False
 

@@ -13,6 +13,7 @@ from hil.strategies.model_free import random_search, sebo
 from hil.strategies.pilots import pilots
 from hil.strategies.plan import Outcome, Plan, Steps, Task
 from hil.strategies.result import Found
+from hil.strategies.surrogate import surrogate
 from hil.strategies.tracking import track
 from hil.strategies.verify import VERIFY_READINGS, verify
 from models.errors import InputError
@@ -22,6 +23,7 @@ _SEARCHES: dict[str, Callable[[Ledger], Steps[Found]]] = {
     "adaptive": adaptive,
     "pilots": pilots,
     "coherent": coherent,
+    "surrogate": surrogate,
     "sebo": sebo,
     "codebook": codebook,
     "random": random_search,

@@ -40,6 +40,12 @@ def sittings(link: Link, setting: Setting) -> list[tuple[int, ...]]:
     return [*receiving, *((m,) for m in group if link.tx[m].switch_count)]
 
 
+def widths_of(link: Link, setting: Setting) -> list[int]:
+    """The most switches that one antenna has, in each sitting."""
+    counts = [model.switch_count for model in (*link.tx, *link.rx)]
+    return [max(counts[antenna] for antenna in sitting) for sitting in sittings(link, setting)]
+
+
 def take_turns(ledger: Ledger, start: Setting, turn: TurnMaker) -> Steps[Reading | None]:
     """One turn for every antenna, and then new weights. Returns the reading of the result."""
     link, setting = ledger.task.link, start

@@ -1,4 +1,4 @@
-"""`sebo`, `codebook`, `random` and `coherent`, judged by the simulator's truth."""
+"""The strategies without a model, and `coherent`, judged by the simulator's truth."""
 
 import itertools
 from dataclasses import replace
@@ -16,12 +16,13 @@ from hil.strategies import start_plan
 from hil.strategies.model_free import block_size, random_setting
 from hil.strategies.pilot_design import spanning_pilots
 from hil.strategies.plan import Task
+from hil.strategies.surrogate import Guide
 from models.codebook_file import bundled_codebook
 from models.errors import InputError
 from models.link import REFERENCE_POWER_W
 from models.setting import Reading
 
-MODEL_FREE = ("sebo", "codebook", "random")
+MODEL_FREE = ("surrogate", "sebo", "codebook", "random")
 LAYOUTS = [
     {"tx": "PP", "rx": "PP"},
     {"tx": "PF", "rx": "PP", "combining": "rf"},
@@ -91,10 +92,29 @@ def test_sebo_ends_where_no_switch_gains_though_it_does_not_know_the_switches(be
     assert run.outcome.p_dc_w > 10 * run.outcome.baseline_p_dc_w
 
 
-def test_sebo_beats_random_settings(bench_text):
+@pytest.mark.parametrize("name", ["sebo", "surrogate"])
+def test_a_search_without_a_model_beats_random_settings(bench_text, name):
     text = bench_text('parts = "unknown"', tx="PP", rx="PP")
-    sebo, random = (play(name, text, 300).outcome.p_dc_w for name in ("sebo", "random"))
-    assert sebo > 1.5 * random
+    searched, random = (play(n, text, 300).outcome.p_dc_w for n in (name, "random"))
+    assert searched > 1.5 * random
+
+
+def after_turn(guide, coder, worth):
+    turn = guide.turn(coder)
+    try:
+        coder = next(turn)
+        while True:
+            coder = turn.send(worth(coder))
+    except StopIteration as end:
+        return end.value
+
+
+@pytest.mark.parametrize("switches", [1, 3, 24])
+def test_the_surrogate_finds_a_smooth_peak_through_silence_and_changes_of_level(switches):
+    guide, coder = Guide(np.random.default_rng(0)), "0" * switches
+    for level in (0.0, -1e-6, 1.0, 1e-4, 30.0):
+        coder = after_turn(guide, coder, lambda c, level=level: level * (1 + c.count("1")) ** 2)
+    assert coder == "1" * switches
 
 
 def test_blocks_grow_with_the_budget():

@@ -1,0 +1,124 @@
+"""A search without the antennas' model, guided by a Gaussian process over each one's coders.
+
+It assumes only that coders which differ in few switches give similar amplitudes.
+"""
+
+from collections import defaultdict, deque
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import cholesky, lapack
+
+from hil.strategies.ledger import Ledger
+from hil.strategies.model_free import block_size, sebo_from
+from hil.strategies.plan import Steps
+from hil.strategies.result import Found
+from hil.strategies.turns import Turn, spare_readings, take_turns, widths_of
+from models.arrays import Bits, Reals
+from models.coder import to_bits, to_coder
+from models.setting import Setting
+
+_TURN_READINGS = 39
+_RANDOM_READINGS = 10
+_MEMORY = 150
+# The other antennas change between one's turns, so its readings stay only this well correlated.
+_KEPT_PER_TURN = 0.9
+_NOISE = 0.02
+_MOST_FLIPS = 3
+
+
+def surrogate(ledger: Ledger) -> Steps[Found]:
+    return (yield from surrogate_from(ledger, ledger.ranked()[0].setting))
+
+
+def surrogate_from(ledger: Ledger, start: Setting) -> Steps[Found]:
+    """Give the antennas turns until the budget is spent. Very small ones are left to `sebo`."""
+    widths = widths_of(ledger.task.link, start)
+    if block_size(widths, spare_readings(ledger)) >= max(widths, default=0):
+        return (yield from sebo_from(ledger, start))
+    guides: dict[int, Guide] = defaultdict(lambda: Guide(ledger.task.rng))
+    setting = start
+    while reading := (yield from take_turns(ledger, setting, lambda a, c: guides[a].turn(c))):
+        setting = reading.setting
+    return Found()
+
+
+class _Trial(NamedTuple):
+    bits: Bits
+    amplitude: float
+    turn: int
+
+
+class Guide:
+    """One antenna's latest trials, and the choice of its next."""
+
+    def __init__(self, rng: np.random.Generator) -> None:
+        self._rng = rng
+        self._trials: deque[_Trial] = deque(maxlen=_MEMORY)
+        self._turn = 0
+        self._kept = 0.0
+
+    def turn(self, coder: str) -> Turn:
+        self._turn += 1
+        best = _Trial(to_bits(coder, len(coder)), _amplitude((yield coder)), self._turn)
+        # The coder that was kept ties this turn's scale to the last one's.
+        scale = best.amplitude / self._kept if self._kept else 0.0
+        earlier = [t._replace(amplitude=scale * t.amplitude) for t in self._trials if scale]
+        self._trials = deque([*earlier, best], maxlen=_MEMORY)
+        tried = {best.bits.tobytes()}
+        for count in range(_TURN_READINGS):
+            if not earlier and count < _RANDOM_READINGS:
+                bits = self._rng.integers(0, 2, len(coder), dtype=np.uint8)
+            elif (promising := self._propose(best.bits, tried)) is None:
+                break
+            else:
+                bits = promising
+            tried.add(bits.tobytes())
+            self._trials.append(_Trial(bits, _amplitude((yield to_coder(bits))), self._turn))
+            best = max(best, self._trials[-1], key=lambda trial: trial.amplitude)
+        self._kept = best.amplitude
+        return to_coder(best.bits)
+
+    def _propose(self, best: Bits, tried: set[bytes]) -> Bits | None:
+        """The most hopeful untried coder on a short climb from `best` or from the runner-up."""
+        hope, flips = self._hope(), np.eye(len(best), dtype=np.uint8)
+        runner_up = sorted(self._trials, key=lambda trial: trial.amplitude)[-2].bits
+        options = np.vstack([best ^ flips, runner_up ^ flips])
+        choice, highest = None, -np.inf
+        for _ in range(_MOST_FLIPS):
+            # Shuffled, so that ties do not always fall on the same switches.
+            options = self._rng.permutation(options)
+            hopes = hope(options)
+            order = np.argsort(-hopes, kind="stable")
+            fresh = next((k for k in order if options[k].tobytes() not in tried), None)
+            if fresh is not None and hopes[fresh] > highest:
+                choice, highest = options[fresh], hopes[fresh]
+            options = options[order[0]] ^ flips
+        return choice
+
+    def _hope(self) -> Callable[[Bits], Reals]:
+        """The process's mean plus one standard deviation, less the mean of the trials."""
+        known, amplitudes, turns = map(np.array, zip(*self._trials, strict=True))
+        covariance = _likeness(known, known) * _KEPT_PER_TURN ** np.abs(turns[:, None] - turns)
+        factor = cholesky(covariance + _NOISE * np.eye(len(known)), lower=True)
+        whiten = lapack.dtrtri(factor, lower=True)[0]
+        whitened = whiten @ (amplitudes - amplitudes.mean())
+        spread, freshness = np.sqrt(np.mean(whitened**2)), _KEPT_PER_TURN ** (self._turn - turns)
+
+        def hope(options: Bits) -> Reals:
+            reach = whiten @ (_likeness(known, options) * freshness[:, None])
+            unknown = np.maximum(1 - np.sum(reach**2, axis=0), 0.0)
+            return np.asarray(whitened @ reach + spread * np.sqrt(unknown))
+
+        return hope
+
+
+def _likeness(first: Bits, second: Bits) -> Reals:
+    """exp(-2 d / Q) for each pair of coders, where d of their Q switches differ."""
+    return np.asarray(np.exp((2.0 * first - 1) @ (2.0 * second.T - 1) / first.shape[1] - 1))
+
+
+def _amplitude(worth: float) -> float:
+    """A weak rectifier's voltage goes with the square of the amplitude."""
+    return float(np.sqrt(max(worth, 0.0)))

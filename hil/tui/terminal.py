@@ -21,6 +21,7 @@ _INTERRUPTED = 130
 _POLL_S, _RESTORING_S = 0.05, 1.0
 # A mute is a dozen calls that each give up the GIL, and each then waits this long to get it back.
 _SWITCH_INTERVAL_S = 0.0005
+_SLOW_COLLECTION_S = 0.04
 
 
 def operate(desk: Desk, theme: str) -> int:
@@ -45,13 +46,26 @@ def operate(desk: Desk, theme: str) -> int:
 
 @contextmanager
 def _responsive() -> Iterator[None]:
-    """A full collection stops every thread, so the libraries' objects are kept out of it."""
-    interval_s = sys.getswitchinterval()
+    """A full collection stops every thread, so the libraries' objects are kept out of it.
+
+    Imports and compiling add more of them later. They are set aside once a collection grows slow.
+    """
+    interval_s, began_s = sys.getswitchinterval(), 0.0
+
+    def collecting(phase: str, info: dict[str, int]) -> None:
+        nonlocal began_s
+        if phase == "start":
+            began_s = time.thread_time()
+        elif info["generation"] == 2 and time.thread_time() - began_s > _SLOW_COLLECTION_S:
+            gc.freeze()
+
     sys.setswitchinterval(_SWITCH_INTERVAL_S)
     gc.freeze()
+    gc.callbacks.append(collecting)
     try:
         yield
     finally:
+        gc.callbacks.remove(collecting)
         sys.setswitchinterval(interval_s)
 
 

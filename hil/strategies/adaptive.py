@@ -65,6 +65,12 @@ def _endgame(ledger: Ledger) -> int:
     return min(round(_ENDGAME_SHARE * ledger.task.budget), 9 * len(ledger.task.link.tx) + 12)
 
 
+def _all_alike(link: Link, guesses: dict[int, Guess]) -> Link:
+    """The link with these antennas mended, and the first one's kind of switch on the others."""
+    first = next(iter(guesses.values()))
+    return with_models(link, lambda a, m: (guesses.get(a) or first.shared_with(m)).applied())
+
+
 class _Watch:
     """The search up to its endgame. Methods return None when the model has to be given up."""
 
@@ -89,9 +95,7 @@ class _Watch:
         if (guess := verdict.guess) is None:
             return link if verdict.usable else None
         self.said.add("refit")
-        link = with_models(
-            link, lambda a, m: (guess if a == antenna else guess.shared_with(m)).applied()
-        )
+        link = _all_alike(link, {antenna: guess})
         yield from self._renew_baseline(link)
         return link
 
@@ -179,19 +183,23 @@ class _Watch:
 
     def _check_the_rest(self, learner: Learner) -> Steps[Learner | None]:
         ledger, link, first = self.ledger, learner.link, len(self.ledger.readings)
-        held = ledger.ranked()[0].setting
+        held, guesses = ledger.ranked()[0].setting, dict[int, Guess]()
         while self.unchecked:
             antenna = self.unchecked.pop()
             verdict = yield from check_antenna(ledger, link, held, antenna)
             if not verdict.usable:
                 return None
             if verdict.guess:
-                mended = {antenna: verdict.guess.applied()}
-                link = with_models(link, mended.get)
-        if link is not learner.link:
-            return Learner(ledger, link, ledger.readings[ledger.fresh_from :])
-        learner.estimator.add_all(ledger.readings[first:])
-        return learner
+                guesses[antenna] = verdict.guess
+                link = with_models(link, lambda a, m: guesses[a].applied() if a in guesses else m)
+        if not guesses:
+            learner.estimator.add_all(ledger.readings[first:])
+            return learner
+        # An antenna can pass its check on wrong values, if its channel hides them. So all are
+        # taken to be alike, unless the readings speak against it.
+        links = _all_alike(link, guesses), link
+        rivals = [Learner(ledger, rival, ledger.readings[ledger.fresh_from :]) for rival in links]
+        return min(rivals, key=lambda rival: max(rival.estimator.misfit, _REFIT_ABOVE))
 
     def _say(self, topic: str, message: str) -> None:
         if topic not in self.said:

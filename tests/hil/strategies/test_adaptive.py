@@ -1,5 +1,6 @@
 """Whole runs on small simulated benches. How close large ones get is for benchmarks/."""
 
+import importlib
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 import hil
 from hil.bench import parse_bench
 from hil.strategies import start_plan
+from hil.strategies.model_check import Verdict
 from hil.strategies.plan import Task
 from models.antenna_file import save_antenna
 
@@ -76,6 +78,25 @@ def test_the_same_seed_gives_the_same_run(run, tmp_path):
 def test_switches_that_differ_from_the_model_are_refitted_and_named(run, fault, named):
     result = run(LOSSY + fault, budget=300)
     assert named in " ".join(result.warnings)
+    assert result.share_of_optimum > 0.75
+
+
+def test_values_found_on_one_antenna_mend_another_that_passed_its_check(monkeypatch, tmp_path):
+    adaptive = importlib.import_module("hil.strategies.adaptive")
+    check, refit = adaptive.check_antenna, adaptive.Learner.refit
+
+    def blind_to_transmitters(ledger, link, held, antenna):
+        if antenna < len(link.tx):
+            return Verdict()
+        monkeypatch.setattr(adaptive.Learner, "refit", refit)
+        return (yield from check(ledger, link, held, antenna))
+
+    monkeypatch.setattr(adaptive, "check_antenna", blind_to_transmitters)
+    monkeypatch.setattr(adaptive.Learner, "refit", lambda _: False)
+    text = BENCH.replace("channel = 1", 'channel = 1\nswitches = "board:39-77"') + LOSSY
+    result = hil.run(parse_bench(text, tmp_path), budget=400, store=tmp_path)
+    assert "readings stay" not in " ".join(result.warnings)
+    assert "RX 0" in result.warnings[0]
     assert result.share_of_optimum > 0.75
 
 

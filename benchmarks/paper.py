@@ -3,7 +3,7 @@
     python benchmarks/paper.py [STORE] [--full]
 
 It resumes from STORE (default hil-runs) and leaves the tables and plots in STORE/paper. Without
---full it uses the smaller numbers of channels below, and takes about half an hour of CPU time.
+--full it uses the smaller numbers of channels below, and takes about an hour of CPU time.
 """
 
 import sys
@@ -20,11 +20,11 @@ from hil.studies.statistics import Estimate, ratio
 from models.arrays import Reals
 
 MODELS = {"paper": {}, "bench": {"pattern": "realized", "rectifier": "diode"}}
-_CODEBOOKS = {"channels": 100, "training_channels": 150, "codebook_size": [2, 4, 16, 64, 256]}
-_CLOSE = {"SEBO.channels": 8}
+_CODEBOOKS = {"channels": 1000, "training_channels": 150, "codebook_size": [2, 4, 16, 64, 256]}
+_CLOSE = {"SEBO.channels": 30}
 FEWER: dict[str, dict[str, Any]] = {
-    "binary": {"channels": 8, "Fixed.channels": 400},
-    "continuous": {"channels": 3},
+    "binary": {"channels": 30, "Fixed.channels": 1000},
+    "continuous": {"channels": 8},
     "codebook-rf": _CODEBOOKS | _CLOSE,
     "codebook-dc": _CODEBOOKS | _CLOSE,
     "beamforming": _CODEBOOKS,

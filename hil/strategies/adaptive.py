@@ -16,7 +16,7 @@ from hil.strategies.ledger import Ledger
 from hil.strategies.model_check import check_antenna, describe_switches
 from hil.strategies.plan import Steps
 from hil.strategies.result import Found
-from hil.strategies.surrogate import surrogate_from
+from hil.strategies.surrogate import surrogate
 from hil.strategies.verify import VERIFY_READINGS
 from models.link import Link
 
@@ -38,7 +38,7 @@ def adaptive(ledger: Ledger) -> Steps[Found]:
     link = yield from watch.first_check()
     learner = None if link is None else (yield from watch.explore(link))
     if learner is None:
-        found = yield from surrogate_from(ledger, ledger.ranked()[0].setting)
+        found = yield from surrogate(ledger)
         return replace(found, reason=f"{found.reason}, without the model")
     settled = learner.regret < _ENOUGH_REGRET
     # A small budget leaves a belief too vague to deserve a long search.

@@ -17,7 +17,6 @@ from hil.strategies.result import Found
 from hil.strategies.turns import Turn, spare_readings, take_turns, widths_of
 from models.arrays import Bits, Reals
 from models.coder import to_bits, to_coder
-from models.setting import Setting
 
 _TURN_READINGS = 39
 _RANDOM_READINGS = 10
@@ -29,16 +28,12 @@ _MOST_FLIPS = 3
 
 
 def surrogate(ledger: Ledger) -> Steps[Found]:
-    return (yield from surrogate_from(ledger, ledger.ranked()[0].setting))
-
-
-def surrogate_from(ledger: Ledger, start: Setting) -> Steps[Found]:
     """Give the antennas turns until the budget is spent. Very small ones are left to `sebo`."""
-    widths = widths_of(ledger.task.link, start)
+    setting = ledger.ranked()[0].setting
+    widths = widths_of(ledger.task.link, setting)
     if block_size(widths, spare_readings(ledger)) >= max(widths, default=0):
-        return (yield from sebo_from(ledger, start))
+        return (yield from sebo_from(ledger, setting))
     guides: dict[int, Guide] = defaultdict(lambda: Guide(ledger.task.rng))
-    setting = start
     while reading := (yield from take_turns(ledger, setting, lambda a, c: guides[a].turn(c))):
         setting = reading.setting
     return Found()

@@ -87,7 +87,7 @@ class WireGrid:
             from PyNEC import nec_context
         except ImportError as error:
             raise InputError(
-                'building an antenna needs the NEC-2 solver: pip install "pixel-wpt-hil[nec]"'
+                'building an antenna needs the NEC-2 solver: pip install "PyNEC>=2.4"'
             ) from error
         context = nec_context()
         geometry = context.get_geometry()

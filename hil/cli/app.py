@@ -5,12 +5,13 @@ import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
-from typing import Annotated, NoReturn
+from typing import Annotated, Any, NoReturn
 
 import typer
 
 from drivers.errors import BenchFault
 from hil.cli import output
+from hil.cli.help import PlainCommand, PlainGroup
 from models.errors import InputError
 from models.interrupts import unmasked_interrupts
 
@@ -65,6 +66,11 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     sys.exit(0)
 
 
+def command_tree() -> Any:
+    """The parser of every command, for checking words without running them."""
+    return typer.main.get_command(_build(()))
+
+
 def _explain(error: Exception) -> tuple[str, int]:
     if isinstance(error, InputError):
         return str(error), BAD_INPUT
@@ -87,6 +93,7 @@ def _shared_options_last(words: list[str]) -> list[str]:
 
 def _build(words: Sequence[str]) -> typer.Typer:
     app = typer.Typer(
+        cls=PlainGroup,
         add_completion=False,
         no_args_is_help=True,
         pretty_exceptions_enable=False,
@@ -97,9 +104,11 @@ def _build(words: Sequence[str]) -> typer.Typer:
     for name in [words[0]] if words and words[0] in COMMANDS else COMMANDS:
         module = import_module(f"hil.cli.{name}")
         if hasattr(module, "app"):
-            app.add_typer(module.app, name=name, no_args_is_help=True)
+            for subcommand in module.app.registered_commands:
+                subcommand.cls = PlainCommand
+            app.add_typer(module.app, name=name, cls=PlainGroup, no_args_is_help=True)
         else:
-            app.command(name)(module.command)
+            app.command(name, cls=PlainCommand)(module.command)
     return app
 
 

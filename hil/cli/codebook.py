@@ -22,7 +22,9 @@ def train(
     destination: Annotated[
         Path, typer.Option("--output", "-o", metavar="FILE", help="The .json file to write.")
     ] = Path("codebook.json"),
-    size: Annotated[int, typer.Option(min=1, max=4096, metavar="D", help="Coders.")] = 256,
+    size: Annotated[
+        int, typer.Option(min=1, max=4096, metavar="D", help="Coders, at most 4,096.")
+    ] = 256,
     design: Annotated[
         Text, search_option("WORD", "pattern (default), kmeans, lloyd or random.")
     ] = None,

@@ -19,7 +19,9 @@ def command(
         Path | None,
         typer.Argument(metavar="[BENCH]", help="The bench file; the simulated demo if absent."),
     ] = None,
-    theme: Annotated[Theme, typer.Option(help="The key t changes it too.")] = Theme.dark,
+    theme: Annotated[
+        Theme, typer.Option(metavar="dark|light", help="The key t changes it too.")
+    ] = Theme.dark,
     seed: SeedOption = 0,
     store: StoreOption = DEFAULT_STORE,
 ) -> None:

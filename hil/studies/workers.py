@@ -66,7 +66,7 @@ def cluster_workers(scheduler: str, say: Callable[[str], None]) -> Iterator[Work
     try:
         from distributed import Client, KilledWorker
     except ImportError as error:
-        raise InputError('a scheduler needs Dask: pip install "pixel-wpt-hil[dask]"') from error
+        raise InputError('a scheduler needs Dask: pip install "distributed>=2024.8"') from error
     if not scheduler.strip():  # Dask would start a cluster of its own.
         raise InputError("the scheduler's address is empty: write it as in tcp://HOST:8786")
     try:

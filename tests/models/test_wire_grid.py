@@ -68,5 +68,5 @@ def test_grids_that_nec_cannot_solve_are_refused(arguments, cause):
 
 def test_missing_solver_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "PyNEC", None)
-    with pytest.raises(InputError, match=r"\[nec\]"):
+    with pytest.raises(InputError, match='pip install "PyNEC'):
         WireGrid().solve()

@@ -13,18 +13,26 @@ from models.units import parse_frequency
 
 def command(
     destination: options.OutputOption,
-    columns: Annotated[int, typer.Option(help="Crosses along x.")] = 5,
-    rows: Annotated[int | None, typer.Option(help="Crosses along y; as many if absent.")] = None,
+    columns: Annotated[int, typer.Option(metavar="N", help="Crosses along x.")] = 5,
+    rows: Annotated[
+        int | None, typer.Option(metavar="N", help="Crosses along y; as many if absent.")
+    ] = None,
     frequency: Annotated[str, typer.Option(metavar="F", help="Working frequency.")] = "2.4 GHz",
-    pitch: Annotated[float, typer.Option(help="Cross to cross, in wavelengths.")] = 0.107,
-    arm: Annotated[float, typer.Option(help="Length of an arm, in wavelengths.")] = 0.036,
+    pitch: Annotated[
+        float, typer.Option(metavar="L", help="Cross to cross, in wavelengths.")
+    ] = 0.107,
+    arm: Annotated[
+        float, typer.Option(metavar="L", help="Length of an arm, in wavelengths.")
+    ] = 0.036,
     radius: Annotated[
         str | None,
         typer.Option(metavar="R", help="Wire radius; 0.4 mm at 2.4 GHz, to scale, if absent."),
     ] = None,
     feed_gap: Annotated[
         int | None,
-        typer.Option(help="The gap to feed, from 0: along x row by row, then along y."),
+        typer.Option(
+            metavar="N", help="The gap to feed, from 0: along x row by row, then along y."
+        ),
     ] = None,
     share: options.ShareOption = options.DEFAULT_SHARE,
     as_json: JsonOption = False,

@@ -36,7 +36,9 @@ def command(
     ],
     frequency: Annotated[str, typer.Option(metavar="F", help='Such as "2.4 GHz".')],
     destination: options.OutputOption,
-    feed: Annotated[int, typer.Option(help="The Touchstone port that is the feed, from 1.")] = 1,
+    feed: Annotated[
+        int, typer.Option(metavar="PORT", help="The Touchstone port that is the feed, from 1.")
+    ] = 1,
     drive_power: Annotated[str | None, _drive_option("P", "Incident power, such as 1W.")] = None,
     drive_voltage: Annotated[str | None, _drive_option("V", "Peak source voltage.")] = None,
     drive_current: Annotated[

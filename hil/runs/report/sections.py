@@ -68,6 +68,11 @@ def findings(store: Store, run: RunRecord) -> Iterator[Html]:
         caption = (
             "Readings with RF on, by purpose. Any 50 dB under the best are drawn at that level."
         )
+        if any(m.purpose == "pilot" for m in trace.sampled):
+            caption += (
+                " A pilot is measured only to learn the channel, as for the baseline's weights;"
+                " a search reading is of a candidate for the best setting."
+            )
         if trace.stride > 1:
             caption += f" One in {trace.stride} is shown."
         yield element("h2", "Power against readings")

@@ -1,0 +1,34 @@
+"""Help pages that name values as the manual does, without Python's types."""
+
+from typing import Any
+
+from typer.core import TyperCommand, TyperGroup
+
+
+class PlainCommand(TyperCommand):
+    def format_help(self, ctx: Any, formatter: Any) -> None:
+        _hide_types(self.get_params(ctx))
+        super().format_help(ctx, formatter)
+
+    def collect_usage_pieces(self, ctx: Any) -> list[str]:
+        """Typer would put braces around each required argument."""
+        arguments = [p for p in self.params if p.param_type_name == "argument"]
+        names = [(p.required, (p.metavar or p.name or "").strip("[]").upper()) for p in arguments]
+        return ["[OPTIONS]", *(name if required else f"[{name}]" for required, name in names)]
+
+
+class PlainGroup(TyperGroup):
+    def format_help(self, ctx: Any, formatter: Any) -> None:
+        _hide_types(self.get_params(ctx))
+        super().format_help(ctx, formatter)
+
+
+def _hide_types(parameters: list[Any]) -> None:
+    """Typer has no setting for this. The program ends after its help, so nothing is parsed again.
+
+    A range that is worth knowing belongs in the option's own sentence.
+    """
+    for parameter in parameters:
+        parameter.min = parameter.max = None
+        if parameter.param_type_name == "argument" or parameter.is_flag:
+            parameter.display_type_rich = lambda ctx: None

@@ -12,9 +12,9 @@ from itertools import combinations
 import numpy as np
 
 from models.antenna_checks import EnergyBalance, scattering
-from models.antenna_file import bundled_antenna
 from models.arrays import Complexes
-from models.formats.drive import Drive
+from models.files.antenna_file import bundled_antenna
+from models.formats.excitation import Drive
 from models.formats.far_field import Grid
 
 DRAWS = 50

@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from models.antenna_checks import scattering
-from models.formats.drive import Drive
+from models.formats.excitation import Drive
 from models.formats.far_field import Grid
 
 GRID = Grid(np.arange(0.0, 181.0, 5.0), np.arange(0.0, 360.0, 5.0))

@@ -14,7 +14,7 @@ import numpy as np
 import hil
 from hil.bench import open_bench
 from hil.bench.loading import DEMO_TEXT
-from hil.runs.model import bench_model
+from hil.bench.model import bench_model
 
 LEAKAGE_DB, SETTLING_S = -40.0, 0.005
 # The received power, and the truth beyond the unknown parts.

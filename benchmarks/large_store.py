@@ -18,9 +18,9 @@ from pathlib import Path
 
 from instant_bench import instant_bench, random_requests
 
-from hil.runs.record import Header
 from hil.runs.session import open_session
 from hil.runs.store import Store
+from hil.runs.store.record import Header
 
 MEGABYTE = 1e6 if sys.platform == "darwin" else 1e6 / 1024
 

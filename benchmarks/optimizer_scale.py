@@ -16,9 +16,9 @@ from pathlib import Path
 import numpy as np
 
 from models.antenna import Antenna
-from models.antenna_file import load_antenna, save_antenna
 from models.beamspace import DEFAULT_POWER_SHARE, leading_basis
 from models.channel import rayleigh
+from models.files.antenna_file import load_antenna, save_antenna
 from models.wire_grid import WireGrid
 
 SIDES = {39: 5, 100: 8, 400: 15}

@@ -15,10 +15,10 @@ import numpy as np
 from scipy.optimize import differential_evolution
 from threadpoolctl import threadpool_limits
 
-from hil.optimize import optimize_link
 from hil.optimize.problem import Problem
 from hil.optimize.sebo import sebo
 from hil.optimize.setup import Setup
+from hil.optimize.solve import optimize_link
 from hil.optimize.starts import with_coders
 from hil.studies.statistics import ratio
 from models.arrays import Bits, Complexes, Reals

@@ -22,9 +22,9 @@ from instant_bench import instant_bench, random_requests
 from qcodes.dataset import Measurement, initialise_or_create_database_at, load_or_create_experiment
 from qcodes.parameters import Parameter
 
-from hil.runs.record import Header
 from hil.runs.session import open_session
 from hil.runs.store import Store
+from hil.runs.store.record import Header
 
 TARGET = 0.5
 
@@ -48,7 +48,7 @@ def ours(folder, requests):
 
 
 def ours_flushing_each(folder, requests):
-    with mock.patch("hil.runs.writer.FLUSH_INTERVAL_S", 0.0):
+    with mock.patch("hil.runs.store.writer.FLUSH_INTERVAL_S", 0.0):
         return ours(folder, requests)
 
 

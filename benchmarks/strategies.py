@@ -14,8 +14,8 @@ from bench_runs import Score, bench_text, kept, scored_run, summary
 from matplotlib.figure import Figure
 
 import hil
-from hil.strategies import STRATEGIES
-from models.antenna_file import save_antenna
+from hil.strategies.registry import STRATEGIES
+from models.files.antenna_file import save_antenna
 from models.wire_grid import WireGrid
 
 UNKNOWN = 'parts = "unknown"\n'

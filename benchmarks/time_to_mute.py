@@ -21,7 +21,7 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from benchmarks.wire_bench import wire_bench
 from hil.bench import parse_bench
-from hil.bench.serving import serve_bench
+from hil.bench.serve.server import serve_bench
 
 CONTROLLER = """
 import sys

@@ -22,7 +22,7 @@ from benchmarks.bench_runs import bench_text
 from benchmarks.tui_terminal import Terminal, wait_until
 from benchmarks.wire_bench import wire_bench
 from hil.bench import parse_bench
-from hil.bench.serving import serve_bench
+from hil.bench.serve.server import serve_bench
 from sims.wire.iiod import Iiod
 
 

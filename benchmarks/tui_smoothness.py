@@ -21,7 +21,7 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 from benchmarks.bench_runs import bench_text
 from benchmarks.tui_terminal import Terminal
 from hil.runs.store import list_runs
-from hil.strategies import STRATEGIES
+from hil.strategies.registry import STRATEGIES
 
 DOWN, END_OF_LINE, CLEAR = "\x1b[B", "\x05", "\x15"
 WATCHED_S, CHANGES = 5.0, 10

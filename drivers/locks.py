@@ -11,8 +11,8 @@ from pathlib import Path
 from filelock import BaseFileLock, FileLock, Timeout
 
 from drivers.errors import InstrumentBusy, SetupFault
-from models.atomic import atomic_path
 from models.errors import InputError
+from models.files.atomic import atomic_path
 
 DIRECTORY_VARIABLE = "HIL_LOCK_DIR"
 

@@ -8,7 +8,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, StringConstraints, model_validator
 
-from models.toml_file import Section
+from models.files.toml_file import Section
 
 Command = Annotated[str, StringConstraints(pattern=r"^[ -~]{0,200}$")]
 _Commands = tuple[Command, ...]

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, Field, StringConstraints
 
-from models.toml_file import Dbm, Ratio, Seconds, Section, Whole
+from models.files.toml_file import Dbm, Ratio, Seconds, Section, Whole
 
 MAX_PINS = 4096
 

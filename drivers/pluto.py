@@ -30,7 +30,7 @@ from drivers.protocols import Duty
 from drivers.samples import quantise
 from drivers.tone import strongest_tone
 from models.arrays import Complexes
-from models.toml_file import Decibels
+from models.files.toml_file import Decibels
 
 # The radio's own rate at power-up. It needs no FIR filter; pyadi-iio's for low rates costs 6 dB.
 SAMPLE_RATE_HZ = 30_720_000

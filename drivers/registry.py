@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Protocol
 from drivers.options import Options
 from drivers.protocols import Duty, Instrument
 from models.errors import InputError
-from models.toml_file import suggest
+from models.files.toml_file import suggest
 
 ENTRY_POINT_GROUP = "pixel_wpt_hil.drivers"
 SIMULATED = "sim"

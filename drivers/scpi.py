@@ -14,7 +14,7 @@ from drivers.meter_reply import ReplyReader
 from drivers.options import MeterOptions, Options
 from drivers.protocols import Duty
 from drivers.visa_line import VisaLine, VisaOptions
-from models.toml_file import Volts, suggest
+from models.files.toml_file import Volts, suggest
 
 RELAY_S = 0.05  # allowed for each channel of a scan
 

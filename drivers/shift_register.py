@@ -14,7 +14,7 @@ from drivers.errors import InstrumentFault, SetupFault
 from drivers.options import Options, Timeout
 from drivers.protocols import Duty
 from drivers.serial_line import SerialLine, SerialOptions
-from models.toml_file import Whole
+from models.files.toml_file import Whole
 
 PROTOCOL = 1
 MAX_OUTPUTS = 1024

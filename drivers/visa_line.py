@@ -11,7 +11,7 @@ from drivers.errors import InstrumentFault, SetupFault
 from drivers.libraries import load
 from drivers.options import AS_NUMBER, Name, Options, network_address
 from drivers.serial_line import port_address
-from models.toml_file import Whole
+from models.files.toml_file import Whole
 
 _LONGEST_REPLY = 4096
 _STALE_REPLIES = 20

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from hil.bench import BenchSpec as BenchSpec
     from hil.bench import demo_bench as demo_bench
     from hil.bench import load_bench as load_bench
+    from hil.calibrating.calibrate import Calibration as Calibration
+    from hil.calibrating.calibrate import calibrate as calibrate
     from hil.campaigns.campaign import load_campaign as load_campaign
     from hil.campaigns.running import resume_campaign as resume_campaign
     from hil.campaigns.running import run_campaign as run_campaign
@@ -30,13 +32,11 @@ if TYPE_CHECKING:
     from hil.campaigns.status import list_campaigns as list_campaigns
     from hil.optimize.optimum import Optimum as Optimum
     from hil.optimize.optimum import optimize_channel as optimize_channel
-    from hil.records import add_note as add_note
-    from hil.records import export_run as export_run
-    from hil.records import write_report as write_report
+    from hil.reports.writing import add_note as add_note
+    from hil.reports.writing import export_run as export_run
+    from hil.reports.writing import write_report as write_report
     from hil.runs.arrays import RunData as RunData
     from hil.runs.arrays import load_run as load_run
-    from hil.runs.calibrate import Calibration as Calibration
-    from hil.runs.calibrate import calibrate as calibrate
     from hil.runs.control import Control as Control
     from hil.runs.control import Stopped as Stopped
     from hil.runs.events import Event as Event
@@ -50,19 +50,19 @@ if TYPE_CHECKING:
     from hil.runs.search import demo as demo
     from hil.runs.search import run as run
     from hil.runs.store import list_runs as list_runs
+    from hil.strategies.tracked import Tracked as Tracked
     from hil.studies.codebooks import evaluate_codebooks as evaluate_codebooks
     from hil.studies.codebooks import train_codebook as train_codebook
     from hil.studies.running import StudyResult as StudyResult
     from hil.studies.running import run_study as run_study
     from models.errors import InputError as InputError
-    from models.outcome import Tracked as Tracked
     from models.setting import Reading as Reading
     from models.setting import Setting as Setting
 
 _HOMES = {
     "BenchFault": "drivers.errors",
     "BenchSpec": "hil.bench",
-    "Calibration": "hil.runs.calibrate",
+    "Calibration": "hil.calibrating.calibrate",
     "CampaignStatus": "hil.campaigns.status",
     "Control": "hil.runs.control",
     "Event": "hil.runs.events",
@@ -76,15 +76,15 @@ _HOMES = {
     "Setting": "models.setting",
     "Stopped": "hil.runs.control",
     "StudyResult": "hil.studies.running",
-    "Tracked": "models.outcome",
+    "Tracked": "hil.strategies.tracked",
     "Warned": "hil.runs.events",
-    "add_note": "hil.records",
-    "calibrate": "hil.runs.calibrate",
+    "add_note": "hil.reports.writing",
+    "calibrate": "hil.calibrating.calibrate",
     "campaign_status": "hil.campaigns.status",
     "demo": "hil.runs.search",
     "demo_bench": "hil.bench",
     "evaluate_codebooks": "hil.studies.codebooks",
-    "export_run": "hil.records",
+    "export_run": "hil.reports.writing",
     "list_campaigns": "hil.campaigns.status",
     "list_runs": "hil.runs.store",
     "load_bench": "hil.bench",
@@ -100,7 +100,7 @@ _HOMES = {
     "run_campaign": "hil.campaigns.running",
     "run_study": "hil.studies.running",
     "train_codebook": "hil.studies.codebooks",
-    "write_report": "hil.records",
+    "write_report": "hil.reports.writing",
 }
 
 if not TYPE_CHECKING:

@@ -1,1 +1,1 @@
-"""Pure physics: antenna network, beamspace, channel and rectifier, and the files that hold them."""
+"""The physics of antennas, channels and rectifiers, and the files that describe them."""

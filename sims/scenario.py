@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from models.antenna import Environment
-from models.toml_file import (
+from models.files.toml_file import (
     Amperes,
     Dbm,
     Decibels,

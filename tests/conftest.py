@@ -120,7 +120,7 @@ def libiio():
 def serve(libiio, tmp_path):
     """Serves a bench file or its text on the wire until the test ends; gives the `ServedBench`."""
     from hil.bench import load_bench, parse_bench
-    from hil.bench.serving import serve_bench
+    from hil.bench.serve.server import serve_bench
 
     count = itertools.count()
     with ExitStack() as stack:
@@ -188,7 +188,7 @@ def cut_down():
     """The bundled antenna's pattern model with all but a few switches soldered shut or open."""
     import numpy as np
 
-    from models.antenna_file import bundled_antenna
+    from models.files.antenna_file import bundled_antenna
     from models.pattern import PatternModel
     from models.switches import IDEAL_SWITCHES
 
@@ -210,7 +210,7 @@ def small_antenna(tmp_path_factory):
     """The file of the bundled antenna with all but 12 of its switches soldered shut or open."""
     import numpy as np
 
-    from models.antenna_file import bundled_antenna
+    from models.files.antenna_file import bundled_antenna
 
     whole, order = bundled_antenna(), 1 + np.random.default_rng(0).permutation(39)
     kept, shut = np.r_[0, order[:12]], order[12:25]

@@ -9,13 +9,13 @@ from drivers.errors import InstrumentFault, Muted, Overload, RfStateUnknown, Saf
 from drivers.measurement import Measurement
 from drivers.protocols import Clock
 from hil.bench.commands import check_shape, pin_levels, radio_weights
+from hil.bench.connected import Member, silence_all
 from hil.bench.limits import Governor, level_db
 from hil.bench.recovery import Recovery
 from hil.bench.spec import BenchSpec
-from hil.bench.station import Member, silence_all
 from models.errors import InputError
+from models.files.units import format_quantity
 from models.setting import Setting
-from models.units import format_quantity
 from sims.clock import VirtualClock
 from sims.world import Truth, World
 

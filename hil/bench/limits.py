@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from drivers.options import RadioOptions
-from hil.bench.schema import Limits
+from hil.bench.file.schema import Limits
 from models.errors import InputError
 from models.rectifier import Diode
 from models.setting import Setting

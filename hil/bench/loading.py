@@ -6,17 +6,17 @@ from functools import cache
 from importlib.resources import files
 from pathlib import Path
 
-from hil.bench.instruments import InstrumentSpec, read_instruments
+from hil.bench.assembly.blueprint import check_scenario, read_faults
+from hil.bench.file.instruments import InstrumentSpec, read_instruments
+from hil.bench.file.schema import BenchFile, Version
+from hil.bench.file.wiring import WiringReader
 from hil.bench.limits import GainRange
-from hil.bench.schema import BenchFile, Version
-from hil.bench.simulation import check_scenario, read_faults
 from hil.bench.spec import BenchSpec
-from hil.bench.wiring import WiringReader
 from models.errors import InputError
+from models.files.text import MEGABYTE, read_text
+from models.files.toml_file import key_error, toml_table, validate
 from models.rectifier import Diode
 from models.switches import IDEAL_SWITCHES, Switches
-from models.text import MEGABYTE, read_text
-from models.toml_file import key_error, toml_table, validate
 from sims.blueprint import Blueprint
 
 DEMO_TEXT = files("hil.bench").joinpath("demo.toml").read_text(encoding="utf-8")

@@ -6,13 +6,13 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
 from drivers.errors import RfStateUnknown
-from hil.bench.assembly import assemble
+from hil.bench.assembly.instruments import assemble
 from hil.bench.bench import Bench
+from hil.bench.connected import Member, silence_all
 from hil.bench.guard import Guard
 from hil.bench.reserving import check_not_stopped, reserved
 from hil.bench.signals import Interrupts
 from hil.bench.spec import BenchSpec
-from hil.bench.station import Member, silence_all
 
 
 @contextmanager

@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import TypeVar
 
 from drivers.errors import BenchFault, InstrumentFault, RfStateUnknown
-from hil.bench.station import Member, silence_all
+from hil.bench.connected import Member, silence_all
 
 _Result = TypeVar("_Result")
 

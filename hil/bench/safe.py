@@ -10,11 +10,11 @@ from drivers.errors import RfStateUnknown
 from drivers.locks import InstrumentLock
 from drivers.protocols import Duty, Transmitter
 from drivers.registry import find_driver
-from hil.bench.instruments import InstrumentSpec, read_instrument
-from hil.bench.station import Member, silence_all
+from hil.bench.connected import Member, silence_all
+from hil.bench.file.instruments import InstrumentSpec, read_instrument
 from models.errors import InputError
-from models.text import MEGABYTE, read_text
-from models.toml_file import toml_table
+from models.files.text import MEGABYTE, read_text
+from models.files.toml_file import toml_table
 
 _PATIENCE_S = 2.0
 

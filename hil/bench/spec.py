@@ -10,14 +10,14 @@ from drivers.locks import InstrumentLock
 from drivers.options import MeterOptions
 from drivers.protocols import Duty
 from drivers.wiring import Wiring
-from hil.bench.instruments import InstrumentSpec
+from hil.bench.file.instruments import InstrumentSpec
+from hil.bench.file.schema import BenchFile
 from hil.bench.limits import GainRange
-from hil.bench.schema import BenchFile
 from models.antenna import Antenna, Environment
 from models.errors import InputError
+from models.files.units import format_quantity, parse_frequency
 from models.link import Link
 from models.pattern import PatternModel, fixed_antenna
-from models.units import format_quantity, parse_frequency
 from sims.blueprint import Blueprint
 from sims.world import sub_link
 

@@ -11,8 +11,8 @@ from typing import Any
 
 from drivers.errors import BenchFault
 from models.errors import InputError
-from models.text import read_bytes
-from models.toml_file import suggest
+from models.files.text import read_bytes
+from models.files.toml_file import suggest
 
 
 class CallFailed(BenchFault):

@@ -11,22 +11,22 @@ from typing import Any
 
 import numpy as np
 
+from calibration.files.records import PARTS
 from hil.bench import BenchSpec, load_bench
+from hil.bench.model import bench_model
+from hil.calibrating.plans.budget import calibration_budget
 from hil.campaigns.calls import check_call
 from hil.campaigns.points import AXES, Point, value_text
 from hil.campaigns.schema import MAX_POINTS, CampaignFile, Step, Sweep, parse_campaign
-from hil.runs.calibrations.records import PARTS
-from hil.runs.model import bench_model
-from hil.runs.record import Header
 from hil.runs.reference import REPEATS, SETTINGS
 from hil.runs.search import check_search, codebook_coders
 from hil.runs.store import PathLike
+from hil.runs.store.record import Header
 from hil.runs.variant import all_simulated
-from hil.strategies import DEFAULT_STRATEGY, default_budget
-from hil.strategies.calibration_budget import calibration_budget
+from hil.strategies.registry import DEFAULT_STRATEGY, default_budget
 from models.errors import InputError
-from models.text import MEGABYTE, read_text
-from models.toml_file import key_error
+from models.files.text import MEGABYTE, read_text
+from models.files.toml_file import key_error
 
 _REFERENCE_READINGS = SETTINGS * REPEATS + 1  # and one on the voltage ramp
 

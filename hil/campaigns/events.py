@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from hil.campaigns.ledger import PointStatus
 from hil.campaigns.points import Point
+from hil.campaigns.stored import PointStatus
 from hil.runs.events import Event, Status
 
 

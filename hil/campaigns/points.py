@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import PurePath
 from typing import Any, Literal
 
-from models.units import format_quantity
+from models.files.units import format_quantity
 
 Kind = Literal["prompt", "call", "calibrate", "run", "reference"]
 

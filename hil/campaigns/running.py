@@ -6,25 +6,25 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from hil.bench import BenchSpec, load_bench
+from hil.bench.model import fingerprints
 from hil.campaigns.campaign import Campaign, load_campaign
 from hil.campaigns.events import Ask, CampaignEnded, CampaignListener
-from hil.campaigns.ledger import Ledger
 from hil.campaigns.points import Point
 from hil.campaigns.schema import parse_campaign
 from hil.campaigns.status import CampaignStatus, status_of
+from hil.campaigns.stored import Ledger
 from hil.campaigns.worker import Worker
-from hil.formatting import jsonable
 from hil.runs.changes import changed_keys, require_accepted
 from hil.runs.control import Control
-from hil.runs.database import StoreError, new_id, utc_now
 from hil.runs.events import Status, Warned, ignore
-from hil.runs.model import fingerprints
 from hil.runs.session import ending
 from hil.runs.store import CAMPAIGN_PREFIX, DEFAULT_STORE, PathLike, Store
+from hil.runs.store.database import StoreError, new_id, utc_now
+from hil.runs.store.writer import storable
 from hil.runs.variant import has_hardware, variant
-from hil.runs.writer import storable
 from models.errors import InputError
-from models.text import MEGABYTE, read_text
+from models.files.formatting import jsonable
+from models.files.text import MEGABYTE, read_text
 
 
 def run_campaign(

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from models.errors import InputError
-from models.toml_file import (
+from models.files.toml_file import (
     Decibels,
     Frequency,
     Ratio,
@@ -20,7 +20,7 @@ from models.toml_file import (
     toml_table,
     validate,
 )
-from models.units import parse_quantity
+from models.files.units import parse_quantity
 
 FORMAT = 1
 MAX_POINTS = 20_000

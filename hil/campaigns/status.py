@@ -4,13 +4,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from hil.campaigns.ledger import Entry, Ledger
 from hil.campaigns.points import AXES
 from hil.campaigns.schema import Thresholds, parse_campaign
-from hil.formatting import decibels, watts
+from hil.campaigns.stored import Entry, Ledger
 from hil.runs.events import Status
-from hil.runs.record import RunRecord
 from hil.runs.store import DEFAULT_STORE, PathLike, Store
+from hil.runs.store.record import RunRecord
+from models.files.formatting import decibels, watts
 
 
 @dataclass(frozen=True)

@@ -14,22 +14,22 @@ from hil.bench.reserving import check_not_stopped, reserved
 from hil.campaigns.calls import Caller
 from hil.campaigns.campaign import derivation
 from hil.campaigns.events import Ask, CampaignListener, PointEnded, PointStarted
-from hil.campaigns.ledger import Entry, Ledger, PointStatus
 from hil.campaigns.points import Point
 from hil.campaigns.schema import CampaignFile
-from hil.formatting import decibels, watts
+from hil.campaigns.stored import Entry, Ledger, PointStatus
+from hil.optimize.interrupts import unmasked_interrupts
 from hil.runs.control import Control, Stopped
-from hil.runs.database import StoreError
 from hil.runs.events import Event, Started, Warned
 from hil.runs.loop import BudgetSpent
-from hil.runs.record import Header
 from hil.runs.reference import choose_references, measure_drift
 from hil.runs.result import Result
 from hil.runs.resume import resume_search
 from hil.runs.search import codebook_coders, result_of, search
 from hil.runs.session import open_session
+from hil.runs.store.database import StoreError
+from hil.runs.store.record import Header
 from hil.runs.variant import has_hardware, variant
-from models.interrupts import unmasked_interrupts
+from models.files.formatting import decibels, watts
 
 
 @dataclass
@@ -171,7 +171,7 @@ class Worker:
     def _calibrate(self, point: Point) -> tuple[PointStatus, str]:
         if self._simulate:
             return "skipped", "simulated"
-        from hil.runs.calibrate import calibrate
+        from hil.calibrating.calibrate import calibrate
 
         def listen(event: Event) -> None:
             if isinstance(event, Started):

@@ -12,8 +12,8 @@ import typer
 from drivers.errors import BenchFault
 from hil.cli import output
 from hil.cli.help import PlainCommand, PlainGroup
+from hil.optimize.interrupts import unmasked_interrupts
 from models.errors import InputError
-from models.interrupts import unmasked_interrupts
 
 # Each name is a module of this package with a function `command` or a `typer.Typer` called `app`.
 COMMANDS: tuple[str, ...] = (

@@ -34,7 +34,7 @@ def command(
 ) -> None:
     """Measure the bench's switches, rectifiers and transmitter, for later runs to use."""
     with watching(store, resumable=False) as listener:
-        from hil.runs.calibrate import calibrate
+        from hil.calibrating.calibrate import calibrate
 
         found = calibrate(
             bench,

@@ -13,10 +13,10 @@ from hil.campaigns.events import CampaignEnded, CampaignEvent, PointEnded, Point
 from hil.campaigns.status import CampaignStatus, point_fields
 from hil.cli import output
 from hil.cli.watch import store_flag
-from hil.records import export_run, write_report
+from hil.reports.writing import export_run, write_report
 from hil.runs.events import Measured, Warned
 from models.errors import InputError
-from models.units import format_duration
+from models.files.units import format_duration
 
 if TYPE_CHECKING:
     from hil.campaigns.campaign import Campaign

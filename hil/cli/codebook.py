@@ -51,7 +51,7 @@ def train(
 ) -> None:
     """Design a codebook for an antenna. Only K-means depends on more than the antenna."""
     from hil.studies.codebooks import train_codebook
-    from models.codebook_file import load_codebook
+    from models.files.codebook_file import load_codebook
 
     settings = options.given(context, "destination", "size", *_NOT_SETTINGS)
     with options.naming_options(settings), options.study_progress("Training") as show:

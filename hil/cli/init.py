@@ -8,7 +8,7 @@ import typer
 
 from hil.cli import output
 from hil.cli.options import JsonOption
-from models.atomic import write_atomically
+from models.files.atomic import write_atomically
 
 
 def command(

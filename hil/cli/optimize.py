@@ -9,8 +9,8 @@ from hil.cli import output
 from hil.cli import setup_options as options
 from hil.cli.options import DEFAULT_STORE, JsonOption, SeedOption, StoreOption
 from hil.cli.setup_options import Text, link_option, search_option
-from hil.formatting import polar, watts
 from models.errors import InputError
+from models.files.formatting import polar, watts
 
 if TYPE_CHECKING:
     from hil.optimize.optimum import Optimum
@@ -100,11 +100,11 @@ def _known_link(
 ) -> tuple["Link", tuple["Antenna", ...], object]:
     """The calibrated link of a bench or a run, its pixel antennas, and the run's channel."""
     from hil.bench import load_bench
+    from hil.bench.model import bench_model, stored_antennas
     from hil.optimize.setup import LinkSetup
     from hil.runs.arrays import final_link
-    from hil.runs.link_file import array_from_bytes
-    from hil.runs.model import bench_model, stored_antennas
     from hil.runs.store import Store
+    from hil.runs.store.link_file import array_from_bytes
 
     if bench is not None and run is not None:
         raise InputError("give --bench or --run, not both")

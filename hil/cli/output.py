@@ -20,7 +20,7 @@ from rich.progress import (
 from rich.table import Table
 from rich.text import Text
 
-from hil.formatting import jsonable, printable
+from models.files.formatting import jsonable, printable
 
 # Laying a table out to the terminal's width takes about a millisecond a row.
 _LONG_TABLE = 100

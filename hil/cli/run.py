@@ -8,7 +8,7 @@ import typer
 from hil.cli.options import DEFAULT_STORE, BenchArgument, JsonOption, SeedOption, StoreOption
 from hil.cli.watch import print_result, watching
 from models.errors import InputError
-from models.units import parse_quantity
+from models.files.units import parse_quantity
 
 
 def command(

@@ -15,10 +15,10 @@ from hil.cli.options import (
 )
 from hil.cli.replay import replay
 from hil.cli.watch import print_result, result_json, store_flag, watching
-from hil.formatting import decibels, watts
+from models.files.formatting import decibels, watts
 
 if TYPE_CHECKING:
-    from hil.runs.record import RunRecord
+    from hil.runs.store.record import RunRecord
 
 app = typer.Typer(help="List, show, export, report, replay and resume stored runs.")
 
@@ -67,7 +67,7 @@ def show(
     run: RunArgument = "last", store: StoreOption = DEFAULT_STORE, as_json: JsonOption = False
 ) -> None:
     """Show a run's result and where it came from."""
-    from hil.runs.describe import finding_fields, provenance_fields, result_fields
+    from hil.reports.describe import finding_fields, provenance_fields, result_fields
     from hil.runs.result import stored_result
     from hil.runs.store import Store
 
@@ -104,7 +104,7 @@ def note(
     as_json: JsonOption = False,
 ) -> None:
     """Add a note to a run, finished or not."""
-    from hil.records import add_note
+    from hil.reports.writing import add_note
 
     noted = add_note(run, text, store=store)
     if as_json:
@@ -123,7 +123,7 @@ def export(
     as_json: JsonOption = False,
 ) -> None:
     """Write a run's readings to CSV, MATLAB or netCDF, or a campaign's points to CSV."""
-    from hil.records import export_run
+    from hil.reports.writing import export_run
     from hil.runs.store import names_campaign
 
     done = export_run(run, path, store=store)
@@ -145,7 +145,7 @@ def report(
     as_json: JsonOption = False,
 ) -> None:
     """Write one self-contained HTML page for a run or a campaign."""
-    from hil.records import write_report
+    from hil.reports.writing import write_report
 
     written = write_report(run, path, store=store)
     if as_json:

@@ -11,7 +11,7 @@ import typer
 from hil.cli import output
 from hil.cli.options import BenchArgument, JsonOption, SeedOption
 from models.errors import InputError
-from models.units import parse_quantity
+from models.files.units import parse_quantity
 
 
 def command(
@@ -41,7 +41,7 @@ def command(
 ) -> None:
     """Put a simulated bench behind the real instruments' protocols, on this computer only."""
     from hil.bench import load_bench
-    from hil.bench.serving import serve_bench
+    from hil.bench.serve.server import serve_bench
     from hil.bench.signals import Interrupts
     from sims.wire.ports import HAS_PTYS
 

@@ -14,7 +14,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 
 from hil.cli import output
 from models.errors import InputError
-from models.units import format_duration
+from models.files.units import format_duration
 
 if TYPE_CHECKING:
     from hil.studies import batches

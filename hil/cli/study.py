@@ -10,8 +10,8 @@ import typer
 from hil.cli import output
 from hil.cli import setup_options as options
 from hil.cli.options import DEFAULT_STORE, JsonOption, SeedOption, StoreOption
-from hil.formatting import watts
 from models.errors import InputError
+from models.files.formatting import watts
 
 
 def command(

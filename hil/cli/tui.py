@@ -28,7 +28,7 @@ def command(
     """Operate a bench from the terminal. Space mutes, q mutes and quits, ? is help."""
     from hil.bench import demo_bench, load_bench
     from hil.runs.store import Store
-    from hil.tui.desk import Desk
+    from hil.tui.job_runner import Desk
     from hil.tui.terminal import operate
 
     spec = demo_bench() if bench is None else load_bench(bench)

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 from hil.cli import output
 from hil.cli.options import DEFAULT_STORE
-from hil.formatting import watts
 from hil.runs.events import Ended, Event, Listener, Measured, Started, Warned
-from models.units import format_duration
+from models.files.formatting import watts
+from models.files.units import format_duration
 
 if TYPE_CHECKING:
     from hil.runs.result import Result
@@ -55,7 +55,7 @@ def store_flag(store: Path) -> str:
 
 
 def print_result(result: "Result", store: Path, as_json: bool) -> None:
-    from hil.runs.describe import result_fields
+    from hil.reports.describe import result_fields
 
     if as_json:
         output.print_json(result_json(result))

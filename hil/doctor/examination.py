@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from drivers.errors import BenchFault, InstrumentBusy, Muted, RfStateUnknown, SafetyTrip, SetupFault
 from drivers.libraries import load, remedy, version
 from hil.bench import BenchSpec, open_bench
+from hil.bench.model import bench_model
 from hil.bench.opening import identify
 from hil.doctor.check import Check
 from hil.doctor.probe import Probe
 from hil.doctor.rf import rf_checks, zero_checks
 from hil.runs.control import Control
-from hil.runs.model import bench_model
 
 _CONNECTION_REMEDIES = {
     "pluto": "Check the radio's cable and `uri`, give it 20 s to start, and close other programs "

@@ -10,8 +10,8 @@ from drivers.wiring import Output, PinGroup
 from hil.doctor.check import Check
 from hil.doctor.probe import Probe, Sample
 from hil.doctor.settling import settling_check
+from models.files.units import format_quantity
 from models.setting import Setting
-from models.units import format_quantity
 
 _TRIES = 6
 _LARGEST_ZERO_V, _LARGEST_NOISE_V = 1e-3, 1e-4

@@ -4,8 +4,8 @@ import numpy as np
 
 from hil.doctor.check import Check
 from hil.doctor.probe import Probe, Sample
+from models.files.units import format_quantity
 from models.setting import Setting
-from models.units import format_quantity
 
 _TOLERANCE = 0.02
 _FIRST_HOLD_S, _LONGEST_WAIT_S = 0.25, 10.0

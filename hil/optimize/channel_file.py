@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hil.optimize.solve import check_channel
-from models.array_file import LIMIT_BYTES, read_arrays
 from models.arrays import Complexes
 from models.errors import InputError
+from models.files.array_file import LIMIT_BYTES, read_arrays
+from models.files.text import check_file
 from models.link import Link
-from models.text import check_file
 
 _NAMES = ("channel", "h_c", "hc", "h")
 # The strongest entry times the power level; outside this, DC power leaves the range of floats.

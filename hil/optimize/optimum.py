@@ -17,6 +17,7 @@ from hil.optimize.codebooks.online import search_codebook
 from hil.optimize.continuous.quasi_newton import tune_as_paper
 from hil.optimize.continuous.steering import tune_by_steering
 from hil.optimize.continuous.tuning import ReactanceProblem
+from hil.optimize.interrupts import unmasked_interrupts
 from hil.optimize.pool import best_gain_coder
 from hil.optimize.problem import Candidate, Problem
 from hil.optimize.search import stock_pools
@@ -26,11 +27,10 @@ from hil.optimize.starts import best_of, with_coders
 from models.arrays import Complexes, Reals
 from models.coder import to_bits
 from models.errors import InputError
-from models.interrupts import unmasked_interrupts
+from models.files.toml_file import validate
 from models.link import Link
 from models.setting import Setting
 from models.switches import IDEAL_SWITCHES
-from models.toml_file import validate
 
 
 @dataclass(frozen=True)

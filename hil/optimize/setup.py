@@ -13,15 +13,15 @@ from hil.optimize.continuous.quasi_newton import STARTS
 from hil.optimize.continuous.tuning import Varactors
 from hil.optimize.solve import BLOCK_SIZE, DEFAULT_EFFORT, MAX_BLOCK_SIZE, ROUNDS, Method
 from models.antenna import Antenna, Environment
-from models.antenna_file import bundled_antenna, load_antenna
-from models.codebook_file import MAX_CODERS, bundled_codebook, load_codebook
 from models.coder import to_bits
 from models.errors import InputError
+from models.files.antenna_file import bundled_antenna, load_antenna
+from models.files.codebook_file import MAX_CODERS, bundled_codebook, load_codebook
+from models.files.toml_file import Dbm, Impedance, Ohms, Ratio, RelativePath, Section, Whole
 from models.link import Combining, Link
 from models.pattern import Pattern, fixed_antenna
 from models.rectifier import Diode, Taylor
 from models.switches import IDEAL_SWITCHES, Switches
-from models.toml_file import Dbm, Impedance, Ohms, Ratio, RelativePath, Section, Whole
 
 MAX_ANTENNAS = 32
 MAX_CHANNEL_SIDE = 2048

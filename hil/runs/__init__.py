@@ -1,1 +1,1 @@
-"""The loop that runs plans on a bench, its events, and the record that it leaves."""
+"""The loop that runs plans on a bench, its events, and resuming and replaying from the store."""

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from models.errors import InputError
-from models.toml_file import toml_table
+from models.files.toml_file import toml_table
 
 _LISTED = 5
 

@@ -10,9 +10,9 @@ from drivers.errors import BenchFault, Muted, SafetyTrip
 from drivers.measurement import Measurement
 from hil.bench import Bench
 from hil.runs.control import Control
-from hil.runs.database import StoreError
 from hil.runs.events import Listener, Measured, Warned
-from hil.runs.writer import RunWriter
+from hil.runs.store.database import StoreError
+from hil.runs.store.writer import RunWriter
 from hil.strategies.plan import Request, Steps
 from models.link import Link
 from models.setting import Reading

@@ -8,9 +8,9 @@ from hil.bench import BenchSpec, load_bench
 from hil.runs.control import Control
 from hil.runs.events import Listener, ignore
 from hil.runs.loop import Loop
-from hil.runs.record import Header
 from hil.runs.session import open_session
 from hil.runs.store import DEFAULT_STORE, PathLike, Store
+from hil.runs.store.record import Header
 from hil.strategies.plan import Request
 from models.setting import Reading, Setting
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from hil.runs.events import Measured
 from hil.runs.loop import Loop
-from hil.runs.record import ratio_db
+from hil.runs.store.record import ratio_db
 from hil.strategies.plan import Request
 
 SETTINGS, REPEATS, RECENT = 3, 2, 60

@@ -10,19 +10,19 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from calibration.channel import estimate_channel
+from calibration.channel.estimator import estimate_channel
+from calibration.files.folder import named_files
 from hil.bench import load_bench, parse_bench
-from hil.runs.calibrations.folder import named_files
-from hil.runs.link_file import array_to_bytes
-from hil.runs.model import Model, bench_model, layout, stored_link, with_calibrations
-from hil.runs.record import RunRecord
+from hil.bench.model import Model, bench_model, layout, stored_link, with_calibrations
 from hil.runs.store import DEFAULT_STORE, PathLike, Store
+from hil.runs.store.link_file import array_to_bytes
+from hil.runs.store.record import RunRecord
 from hil.runs.variant import variant
 from models.antenna import Environment
-from models.antenna_file import load_antenna
 from models.arrays import Complexes
-from models.atomic import write_atomically
 from models.errors import InputError
+from models.files.antenna_file import load_antenna
+from models.files.atomic import write_atomically
 from models.link import REFERENCE_POWER_W, Link
 from models.pattern import PatternModel
 from models.setting import Reading

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from hil.runs.record import RunRecord, ratio_db, setting_from_json
 from hil.runs.store import Store
-from models.outcome import Tracked
+from hil.runs.store.record import RunRecord, ratio_db, setting_from_json
+from hil.strategies.tracked import Tracked
 from models.setting import Setting
 
 

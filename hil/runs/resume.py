@@ -6,21 +6,21 @@ from datetime import datetime
 from pathlib import Path
 
 from hil.bench import Bench, BenchSpec, load_bench, parse_bench
-from hil.runs.backlog import Backlog
+from hil.bench.model import Model, fingerprints, layout, stored_link
 from hil.runs.changes import changed_keys, require_accepted
 from hil.runs.control import Control
 from hil.runs.events import Listener, Warned, ignore
 from hil.runs.loop import Loop
-from hil.runs.model import Model, fingerprints, layout, stored_link
-from hil.runs.record import Attachment, RunRecord
 from hil.runs.reference import choose_references, measure_drift
 from hil.runs.replay import require_search, software_changes
 from hil.runs.result import Result
 from hil.runs.search import conclude, plan_for, result_of
 from hil.runs.session import recorded
 from hil.runs.store import DEFAULT_STORE, PathLike, Store
+from hil.runs.store.record import Attachment, RunRecord
+from hil.runs.store.writer import RunWriter
+from hil.runs.stored_readings import Backlog
 from hil.runs.variant import has_hardware, variant
-from hil.runs.writer import RunWriter
 from models.errors import InputError
 from models.link import Link
 

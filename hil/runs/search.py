@@ -10,21 +10,21 @@ import numpy as np
 
 from hil.bench import BenchSpec, demo_bench, load_bench
 from hil.bench.limits import least_ramp_readings
-from hil.optimize import optimize_link
+from hil.bench.model import fingerprints
+from hil.optimize.solve import optimize_link
 from hil.runs.control import Control
-from hil.runs.database import StoreError
 from hil.runs.events import Listener, ignore
-from hil.runs.link_file import array_to_bytes, link_to_bytes
 from hil.runs.loop import Loop
-from hil.runs.model import fingerprints
-from hil.runs.record import Attachment, Header, setting_to_json
 from hil.runs.result import Result, stored_result
 from hil.runs.session import open_session
 from hil.runs.store import DEFAULT_STORE, PathLike, Store
-from hil.strategies import DEFAULT_STRATEGY, default_budget, least_budget, start_plan
+from hil.runs.store.database import StoreError
+from hil.runs.store.link_file import array_to_bytes, link_to_bytes
+from hil.runs.store.record import Attachment, Header, setting_to_json
 from hil.strategies.plan import Outcome, Plan, Task
-from models.atomic import write_atomically
+from hil.strategies.registry import DEFAULT_STRATEGY, default_budget, least_budget, start_plan
 from models.errors import InputError
+from models.files.atomic import write_atomically
 from models.link import Link
 
 DEMO_BUDGET = 250
@@ -110,7 +110,7 @@ def codebook_coders(codebook: PathLike | Sequence[str], spec: BenchSpec) -> tupl
     """The coders of a file, which must have been made for one of the bench's antennas."""
     if not isinstance(codebook, str | os.PathLike):
         return tuple(codebook)
-    from models.codebook_file import load_codebook
+    from models.files.codebook_file import load_codebook
 
     book = load_codebook(Path(codebook))
     antennas = [antenna for side in fingerprints(spec).values() for antenna in side]

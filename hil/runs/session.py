@@ -13,15 +13,15 @@ from threadpoolctl import threadpool_limits
 from drivers.errors import SafetyTrip
 from hil import __version__
 from hil.bench import Bench, BenchSpec, open_bench
+from hil.bench.model import Model, bench_model, fingerprints, model_attachments, world_seed
+from hil.optimize.interrupts import unmasked_interrupts
 from hil.runs.control import Control, Stopped
-from hil.runs.database import StoreError
 from hil.runs.events import Ended, Listener, Started, Status, ignore
 from hil.runs.loop import Loop
-from hil.runs.model import Model, bench_model, fingerprints, model_attachments, world_seed
-from hil.runs.record import Header, Provenance
 from hil.runs.store import Store
-from hil.runs.writer import RunWriter
-from models.interrupts import unmasked_interrupts
+from hil.runs.store.database import StoreError
+from hil.runs.store.record import Header, Provenance
+from hil.runs.store.writer import RunWriter
 
 _LIBRARIES = ("numpy", "scipy", "numba", "pyvisa", "pyvisa-py", "pyserial", "pyadi-iio", "pylibiio")
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from drivers.registry import SIMULATED
 from hil.bench import BenchSpec
-from hil.bench.instruments import InstrumentSpec
+from hil.bench.file.instruments import InstrumentSpec
 from sims.twin import Twin, TwinOptions
 
 

@@ -7,15 +7,15 @@ them it is refitted, and if that fails the search goes on without it.
 import math
 from dataclasses import replace
 
-from calibration.joint_fit import with_models
-from calibration.switch_guess import Guess
+from calibration.antenna.joint_fit import with_models
+from calibration.antenna.switch_guess import Guess
 from hil.strategies.baseline import baseline_readings, measure_baseline
 from hil.strategies.drift import REPEATS, Stability, search_stability
+from hil.strategies.found import Found
 from hil.strategies.learner import Learner
 from hil.strategies.ledger import Ledger
 from hil.strategies.model_check import check_antenna, describe_switches
 from hil.strategies.plan import Steps
-from hil.strategies.result import Found
 from hil.strategies.surrogate import surrogate
 from hil.strategies.verify import VERIFY_READINGS
 from models.link import Link

@@ -1,14 +1,14 @@
 """The paper's online search: each antenna in turn gets the codeword that measures best."""
 
 from hil.optimize.codebooks import design_codebook
+from hil.strategies.antenna_by_antenna import Turn, best_of, sittings, spare_readings, take_turns
+from hil.strategies.found import Found
 from hil.strategies.ledger import Ledger
 from hil.strategies.plan import Steps, Task
-from hil.strategies.result import Found
-from hil.strategies.turns import Turn, best_of, sittings, spare_readings, take_turns
-from models.antenna_file import bundled_antenna
-from models.codebook_file import bundled_codebook
 from models.coder import to_bits
 from models.errors import InputError
+from models.files.antenna_file import bundled_antenna
+from models.files.codebook_file import bundled_codebook
 from models.pattern import PatternModel
 
 # The budget is shared between this many rounds, which is about what convergence takes.

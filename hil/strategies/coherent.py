@@ -4,15 +4,15 @@ from itertools import chain, cycle, islice
 
 import numpy as np
 
-from calibration.coherent import LEAST_REFERENCES, CoherentEstimator
+from calibration.channel.coherent import LEAST_REFERENCES, CoherentEstimator
 from hil.optimize.problem import Candidate, Problem
 from hil.optimize.search import Search
 from hil.optimize.starts import singular_starts
 from hil.strategies.adaptive import adaptive
+from hil.strategies.found import Found
 from hil.strategies.ledger import Ledger
 from hil.strategies.pilot_design import spanning_pilots
 from hil.strategies.plan import Request, Steps
-from hil.strategies.result import Found
 from hil.strategies.verify import VERIFY_READINGS
 from models.link import REFERENCE_POWER_W
 from models.setting import Reading, Setting

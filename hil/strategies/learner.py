@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from calibration.channel import ChannelEstimator
-from calibration.joint_fit import refit_switches
+from calibration.antenna.joint_fit import refit_switches
+from calibration.channel.estimator import ChannelEstimator
 from hil.optimize.problem import Candidate, Problem
 from hil.optimize.search import Search, stock_pools
 from hil.strategies.ledger import Ledger

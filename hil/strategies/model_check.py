@@ -4,17 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calibration.sounding import Sounding
-from calibration.switch_fit import GOOD_MISFIT, Fit, fit_channel, fit_switches, polish
-from calibration.switch_guess import Guess
+from calibration.antenna.sounding import Sounding
+from calibration.antenna.switch_fit import GOOD_MISFIT, Fit, fit_channel, fit_switches, polish
+from calibration.antenna.switch_guess import Guess
 from hil.strategies.drift import Stability, sounding_stability
 from hil.strategies.ledger import Ledger
 from hil.strategies.plan import Steps
 from hil.strategies.sounding import alone, antenna_name, mixed_coders, sound
 from hil.strategies.verify import VERIFY_READINGS
+from models.files.units import format_impedance
 from models.link import Link
 from models.setting import Setting
-from models.units import format_impedance
 
 # Readings beyond the channel vector's own unknowns: to test, to fit values, and to find faults.
 _STAGES = (9, 34, 90)

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from hil.strategies.antenna_by_antenna import Turn, spare_readings, take_turns, widths_of
+from hil.strategies.found import Found
 from hil.strategies.ledger import Ledger
 from hil.strategies.plan import Steps
-from hil.strategies.result import Found
-from hil.strategies.turns import Turn, spare_readings, take_turns, widths_of
 from hil.strategies.weights import tune_weights, weight_readings
 from models.coder import to_bits, to_coder
 from models.link import Link

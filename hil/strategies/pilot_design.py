@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from calibration.channel import ChannelEstimator
+from calibration.channel.estimator import ChannelEstimator
 from hil.optimize.search import Search
 from hil.strategies.model_free import random_setting
 from hil.strategies.sounding import with_coders

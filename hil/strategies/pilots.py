@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from calibration.channel import channel_unknowns, estimate_channel
+from calibration.channel.estimator import channel_unknowns, estimate_channel
 from hil.optimize.problem import Problem
 from hil.optimize.search import Search
+from hil.strategies.found import Found
 from hil.strategies.ledger import Ledger
 from hil.strategies.plan import Steps
-from hil.strategies.result import Found
 from hil.strategies.verify import VERIFY_READINGS
 from models.link import REFERENCE_POWER_W
 from models.setting import Setting

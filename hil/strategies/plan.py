@@ -12,9 +12,9 @@ from typing import TypeAlias, TypeVar
 
 import numpy as np
 
+from hil.strategies.tracked import Tracked
 from models.arrays import Complexes
 from models.link import Link
-from models.outcome import Tracked
 from models.setting import Reading, Setting
 
 _Result = TypeVar("_Result")

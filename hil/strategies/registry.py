@@ -2,17 +2,17 @@
 
 from collections.abc import Callable
 
-from calibration.channel import channel_unknowns, split_channel
+from calibration.channel.estimator import channel_unknowns, split_channel
 from hil.strategies.adaptive import adaptive
 from hil.strategies.baseline import baseline_readings, measure_baseline
 from hil.strategies.codebook import check_codebook, codebook
 from hil.strategies.coherent import coherent
+from hil.strategies.found import Found
 from hil.strategies.learner import Learner
 from hil.strategies.ledger import ZERO_READINGS, Ledger
 from hil.strategies.model_free import random_search, sebo
 from hil.strategies.pilots import pilots
 from hil.strategies.plan import Outcome, Plan, Steps, Task
-from hil.strategies.result import Found
 from hil.strategies.surrogate import surrogate
 from hil.strategies.tracking import track
 from hil.strategies.verify import VERIFY_READINGS, verify

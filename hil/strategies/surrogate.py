@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import cholesky, lapack
 
+from hil.strategies.antenna_by_antenna import Turn, spare_readings, take_turns, widths_of
+from hil.strategies.found import Found
 from hil.strategies.ledger import Ledger
 from hil.strategies.model_free import block_size, sebo_from
 from hil.strategies.plan import Steps
-from hil.strategies.result import Found
-from hil.strategies.turns import Turn, spare_readings, take_turns, widths_of
 from models.arrays import Bits, Reals
 from models.coder import to_bits, to_coder
 

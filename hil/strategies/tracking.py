@@ -10,15 +10,15 @@ from itertools import pairwise
 
 import numpy as np
 
-from calibration.channel import channel_unknowns
+from calibration.channel.estimator import channel_unknowns
 from calibration.meter import amplitudes
 from hil.strategies.learner import Learner
 from hil.strategies.ledger import Ledger
 from hil.strategies.model_free import sebo_from
 from hil.strategies.plan import Request, Steps
+from hil.strategies.tracked import Tracked
 from hil.strategies.verify import VERIFY_READINGS
 from hil.strategies.weights import weight_readings
-from models.outcome import Tracked
 from models.setting import Reading, Setting
 
 _HOLD_S = 1.0

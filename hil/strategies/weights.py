@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from calibration.channel import ChannelEstimator
+from calibration.channel.estimator import ChannelEstimator
+from calibration.channel.retrieval import retrieve
 from calibration.meter import amplitudes
-from calibration.retrieval import retrieve
 from hil.optimize.beamforming import unit
 from hil.optimize.problem import Problem
 from hil.strategies.ledger import Ledger

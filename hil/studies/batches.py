@@ -11,12 +11,12 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from hil import __version__
+from hil.optimize.interrupts import unmasked_interrupts
 from hil.studies.answers import Answers
 from hil.studies.schema import MAX_TRIALS
 from hil.studies.tasks import Task
 from hil.studies.workers import Workers, cluster_workers, local_workers
 from models.errors import InputError
-from models.interrupts import unmasked_interrupts
 
 _BATCH_S = 0.5
 # Less work than this is over before new processes have started.

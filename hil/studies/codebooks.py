@@ -15,14 +15,14 @@ from hil.studies.schema import Case, Design, StudyFile
 from hil.studies.study import parse_study
 from hil.studies.tasks import designing_for
 from hil.studies.workers import check_workers
-from models.codebook_file import (
+from models.files.codebook_file import (
     Codebook,
     bundled_codebook,
     check_codebook_suffix,
     load_codebook,
     save_codebook,
 )
-from models.toml_file import validate
+from models.files.toml_file import validate
 
 # Hundreds of channels are searched, so each gets less than the default effort.
 _EFFORT = {"effort": 0.25}

@@ -12,13 +12,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from hil.antenna_plot import draw_basis_pattern, draw_singular_values
+from hil.reports.antenna_plots import draw_basis_pattern, draw_singular_values
 from hil.studies.results import PointResult, plain_level
 from hil.studies.schema import Plot
 from hil.studies.statistics import Estimate
 from hil.studies.study import Study
 from models.antenna import Antenna
-from models.atomic import atomic_path
+from models.files.atomic import atomic_path
 
 _COLUMN_IN, _PAGE_IN = 3.5, 7.16
 _STYLE: dict[Any, Any] = {

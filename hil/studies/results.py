@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 
 from hil import __version__
-from hil.formatting import jsonable
 from hil.studies.statistics import CONFIDENCE, Estimate, mean, ratio
 from hil.studies.study import Point, Study
 from hil.studies.tasks import Trial
-from models.array_file import write_arrays
 from models.arrays import Reals
-from models.atomic import write_atomically
-from models.units import format_impedance
+from models.files.array_file import write_arrays
+from models.files.atomic import write_atomically
+from models.files.formatting import jsonable
+from models.files.units import format_impedance
 
 FORMAT = 1
 

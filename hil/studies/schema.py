@@ -6,7 +6,7 @@ from pydantic import AfterValidator, Field
 
 from hil.optimize.setup import MAX_ANTENNAS, WORD, Setup
 from models.errors import InputError
-from models.toml_file import Ratio, Section, Whole
+from models.files.toml_file import Ratio, Section, Whole
 
 FORMAT = 1
 MAX_CHANNELS = 100_000

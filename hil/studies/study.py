@@ -11,8 +11,8 @@ from typing import Any
 from hil.optimize.setup import with_implied
 from hil.studies.schema import MAX_POINTS, Case, Plot, StudyFile, Variant, Version
 from models.errors import InputError
-from models.text import MEGABYTE, read_text
-from models.toml_file import Section, key_error, suggest, toml_table, validate
+from models.files.text import MEGABYTE, read_text
+from models.files.toml_file import Section, key_error, suggest, toml_table, validate
 
 SHIPPED = Path(__file__).parent / "shipped"
 _QUICK = {"channels": 4}

@@ -17,9 +17,9 @@ from hil.optimize.optimum import find_optimum
 from hil.studies.schema import Case
 from models.arrays import Complexes
 from models.channel import rayleigh
-from models.codebook_file import Codebook
 from models.coder import to_coder
 from models.errors import InputError
+from models.files.codebook_file import Codebook
 from models.link import Link
 from models.pattern import PatternModel
 

@@ -1,1 +1,1 @@
-"""The terminal UI. `desk` does the work on threads of its own, and the widgets read its state."""
+"""The terminal UI. A `JobRunner` works on threads of its own, and the widgets read its state."""

@@ -14,9 +14,9 @@ from textual.theme import BUILTIN_THEMES, Theme
 from textual.widgets import ContentSwitcher, Input, Tab, Tabs
 
 from hil.tui import jobs
-from hil.tui.desk import Desk
 from hil.tui.dialogs import Dialog
 from hil.tui.help import HelpDialog, LogDialog
+from hil.tui.job_runner import Desk
 from hil.tui.panes.antennas import AntennasPane
 from hil.tui.panes.calibration import CalibrationPane
 from hil.tui.panes.campaigns import CampaignsPane

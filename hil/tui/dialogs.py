@@ -12,7 +12,7 @@ from textual.containers import Horizontal, Vertical, VerticalScroll
 from textual.screen import ModalScreen
 from textual.widgets import Input, Label, OptionList
 
-from hil.tui.desk import Desk, explain
+from hil.tui.job_runner import Desk, explain
 from hil.tui.widgets.fields import PathSuggester
 from hil.tui.widgets.keys import Keys
 from hil.tui.widgets.status import StatusBar

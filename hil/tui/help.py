@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from textual.app import ComposeResult
 from textual.containers import VerticalScroll
 
-from hil.tui.desk import Desk
 from hil.tui.dialogs import Dialog
+from hil.tui.job_runner import Desk
 from hil.tui.panes.pane import Pane
 from hil.tui.widgets.keys import key_name
 from hil.tui.widgets.status import MessageLog

@@ -8,19 +8,19 @@ from typing import Any
 
 from drivers.errors import BenchFault
 from hil.bench.opening import identify
+from hil.calibrating.calibrate import calibrate
 from hil.campaigns.campaign import Campaign
 from hil.campaigns.running import resume_campaign, run_campaign
 from hil.campaigns.status import CampaignStatus
 from hil.doctor import examine
-from hil.formatting import decibels, watts
-from hil.records import export_run, write_report
-from hil.runs.calibrate import calibrate
+from hil.reports.writing import export_run, write_report
 from hil.runs.control import Control, Stopped
 from hil.runs.manual import manual_run
 from hil.runs.result import Result
 from hil.runs.resume import resume_run
 from hil.runs.search import run
-from hil.tui.desk import Desk, Job
+from hil.tui.job_runner import Desk, Job
+from models.files.formatting import decibels, watts
 
 MANUAL_PERIOD_S = 0.2
 

@@ -4,13 +4,13 @@ from typing import Any
 
 from textual.app import App
 
-from hil.campaigns.ledger import Ledger
 from hil.campaigns.status import status_of
+from hil.campaigns.stored import Ledger
 from hil.runs.replay import require_search
 from hil.runs.store import Store
 from hil.tui import jobs
-from hil.tui.desk import Desk
 from hil.tui.dialogs import Question
+from hil.tui.job_runner import Desk
 from models.errors import InputError
 
 _CHOICES = {"enter": "Resume", "a": "Resume with --accept-changes"}

@@ -6,10 +6,10 @@ from itertools import takewhile
 from textual.app import ComposeResult
 from textual.containers import Vertical, VerticalScroll
 
-from hil.runs.record import RunRecord
 from hil.runs.store import Store
-from hil.tui.desk import Desk
+from hil.runs.store.record import RunRecord
 from hil.tui.dialogs import Dialog
+from hil.tui.job_runner import Desk
 from hil.tui.stored import comparison, details
 from hil.tui.trace import Trace
 from hil.tui.widgets.power_plot import LEGEND, RIVALS, PowerPlot, legend

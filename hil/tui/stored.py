@@ -2,15 +2,15 @@
 
 from collections.abc import Iterator, Sequence
 
-from hil.formatting import decibels, watts
-from hil.runs.describe import finding_fields, provenance_fields, result_fields
-from hil.runs.record import RunRecord, ratio_db, setting_from_json
+from hil.reports.describe import finding_fields, provenance_fields, result_fields
 from hil.runs.result import stored_result
 from hil.runs.store import Store
-from hil.tui.desk import Desk
+from hil.runs.store.record import RunRecord, ratio_db, setting_from_json
+from hil.tui.job_runner import Desk
 from hil.tui.trace import Trace
 from models.errors import InputError
-from models.units import format_quantity
+from models.files.formatting import decibels, watts
+from models.files.units import format_quantity
 
 
 def run_row(run: RunRecord) -> tuple[str, ...]:

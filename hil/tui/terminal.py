@@ -13,7 +13,7 @@ from pathlib import Path
 
 from drivers.errors import RfStateUnknown
 from hil.tui.app import CLOSING_S, BenchApp
-from hil.tui.desk import Desk
+from hil.tui.job_runner import Desk
 from models.errors import InputError
 
 _SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")

@@ -11,7 +11,7 @@ from models.antenna_checks import EnergyBalance, Finding, network_findings
 from models.arrays import Complexes
 from models.beamspace import DEFAULT_POWER_SHARE, leading_basis
 from models.errors import InputError
-from models.formats.drive import Drive, describe_ends
+from models.formats.excitation import Drive, describe_ends
 from models.formats.pattern_set import PatternSet, read_pattern_set
 from models.formats.port_files import files_by_port
 from models.formats.touchstone import Network

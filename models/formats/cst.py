@@ -8,9 +8,9 @@ import numpy as np
 
 from models.arrays import Reals
 from models.errors import InputError
+from models.files.units import parse_quantity
 from models.formats.far_field import Samples, components
 from models.formats.lines import Lines
-from models.units import parse_quantity
 
 ASCII_HEADER = re.compile(r"\W*(theta|elev|alpha)[^\[]*\[", re.IGNORECASE)
 _HEADING = re.compile(r"([^\[\]]+)\[([^\[\]]*)\]")

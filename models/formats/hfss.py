@@ -10,9 +10,9 @@ import numpy as np
 
 from models.arrays import Reals
 from models.errors import InputError
+from models.files.text import MEGABYTE, read_text
 from models.formats.far_field import Samples, components
 from models.formats.lines import Lines
-from models.text import MEGABYTE, read_text
 
 _KEYWORD = re.compile(r"\W*(frequenc(?:y|ies))(.*)", re.IGNORECASE)
 _INDEX_HEADER = re.compile(r"^\W*source\s+name\W+file\s+name", re.IGNORECASE | re.MULTILINE)

@@ -9,7 +9,7 @@ import numpy as np
 
 from models.arrays import Reals
 from models.errors import InputError
-from models.text import MEGABYTE, read_text
+from models.files.text import MEGABYTE, read_text
 
 LIMIT_BYTES = 500 * MEGABYTE
 # No field, impedance or frequency is this large, and the squares of smaller ones stay finite.

@@ -7,10 +7,10 @@ from itertools import islice
 from pathlib import Path
 
 from models.errors import InputError
+from models.files.units import format_quantity
 from models.formats import cst, feko, hfss
 from models.formats.far_field import Samples
 from models.formats.lines import Lines
-from models.units import format_quantity
 
 PATTERN_SUFFIXES = (".ffs", ".ffd", ".ffe")
 _HEADER_WITHIN_LINES = 50

@@ -7,7 +7,7 @@ import numpy as np
 
 from models.antenna import azimuth_cut
 from models.arrays import Complexes
-from models.formats.drive import Drive
+from models.formats.excitation import Drive
 from models.formats.far_field import ANGLE_SLACK_DEG, Grid, Samples, on_grid
 from models.formats.pattern_file import patterns_at
 from models.formats.port_files import PortFile, order_by_number

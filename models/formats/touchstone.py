@@ -11,9 +11,9 @@ import numpy as np
 
 from models.arrays import Complexes
 from models.errors import InputError, ValidityWarning
+from models.files.units import format_quantity
 from models.formats.lines import Lines
 from models.formats.touchstone_layout import Layout, Point
-from models.units import format_quantity
 
 _SAME_FREQUENCY = 1e-6
 # A resonance that moves S by this much between two points is about 1 % off a straight line.

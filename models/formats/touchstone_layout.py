@@ -7,7 +7,7 @@ and never returns from a short [Reference]. So the structure is checked here fir
 import re
 from dataclasses import dataclass, field
 
-from models.antenna_file import MAX_PORTS
+from models.files.antenna_file import MAX_PORTS
 from models.formats.lines import Lines
 
 _UNITS = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}

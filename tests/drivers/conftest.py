@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import pytest
 
 from hil.bench import load_bench, parse_bench
-from hil.bench.serving import serve_bench
+from hil.bench.serve.server import serve_bench
 from sims.radio import Drive
 from sims.wire.ports import HAS_PTYS
 

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from models.antenna import azimuth_cut
-from models.antenna_file import bundled_antenna
 from models.antenna_survey import survey
 from models.beamspace import leading_basis, solid_angle_shares
 from models.coder import to_bits, to_coder
 from models.errors import InputError
+from models.files.antenna_file import bundled_antenna
 from models.switches import Switches
 
 DIRECT_SOLVES = Path(__file__).parents[3] / "shared/reference/grid5/direct_solves.json"

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from models.antenna_checks import EnergyBalance
-from models.antenna_file import bundled_antenna
+from models.files.antenna_file import bundled_antenna
 from models.formats.far_field import Grid
 
 NAMES = [f"<{port}>" for port in range(40)]

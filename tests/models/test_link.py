@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy.linalg import block_diag
 
-from models.antenna_file import bundled_antenna
 from models.coder import to_coder
 from models.errors import InputError, ValidityWarning
+from models.files.antenna_file import bundled_antenna
 from models.link import Link
 from models.pattern import fixed_antenna
 from models.rectifier import Diode, Taylor

@@ -3,9 +3,9 @@ import sys
 import numpy as np
 import pytest
 
-from models.antenna_file import bundled_antenna
 from models.coder import to_coder
 from models.errors import InputError
+from models.files.antenna_file import bundled_antenna
 from models.switches import Switches
 from models.wire_grid import WireGrid
 

@@ -8,7 +8,7 @@ from hil.cli import output
 from hil.cli.antenna import options
 from hil.cli.antenna.show import antenna_facts, antenna_fields
 from hil.cli.options import JsonOption
-from models.units import parse_frequency
+from models.files.units import parse_frequency
 
 
 def command(
@@ -38,8 +38,8 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Solve a grid of wire crosses with NEC-2. The defaults give the bundled antenna."""
-    from models.antenna_file import save_antenna
-    from models.array_file import check_array_suffix
+    from models.files.antenna_file import save_antenna
+    from models.files.array_file import check_array_suffix
     from models.wire_grid import WireGrid
 
     check_array_suffix(destination)

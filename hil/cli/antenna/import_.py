@@ -10,11 +10,11 @@ from hil.cli.antenna import options
 from hil.cli.antenna.show import antenna_facts, antenna_fields
 from hil.cli.options import JsonOption
 from models.errors import InputError
-from models.units import format_quantity, parse_frequency, parse_impedance
+from models.files.units import format_quantity, parse_frequency, parse_impedance
 
 if TYPE_CHECKING:
     from models.formats.antenna_import import Imported
-    from models.formats.drive import Drive
+    from models.formats.excitation import Drive
     from models.formats.touchstone import Network
 
 
@@ -60,8 +60,8 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Make an antenna file from a solver's Touchstone file and per-port patterns, and check it."""
-    from models.antenna_file import save_antenna
-    from models.array_file import check_array_suffix
+    from models.files.antenna_file import save_antenna
+    from models.files.array_file import check_array_suffix
     from models.formats.antenna_import import ImportOptions, import_antenna
     from models.formats.touchstone import read_touchstone
 
@@ -96,7 +96,7 @@ def command(
 
 
 def _drive(power: str | None, volts: str | None, amperes: str | None, ends: str | None) -> "Drive":
-    from models.formats.drive import Drive
+    from models.formats.excitation import Drive
 
     word = (ends or "").strip().lower()
     if word == "open" and amperes is None:

@@ -9,7 +9,7 @@ import typer
 
 from hil.cli import output
 from hil.cli.options import JsonOption
-from models.units import format_impedance, format_quantity
+from models.files.units import format_impedance, format_quantity
 
 if TYPE_CHECKING:
     from models.formats.far_field import Samples

@@ -7,7 +7,7 @@ from typing import Annotated, TypeVar
 import typer
 
 from models.errors import InputError
-from models.units import parse_quantity
+from models.files.units import parse_quantity
 
 _Value = TypeVar("_Value")
 

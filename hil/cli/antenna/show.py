@@ -9,7 +9,7 @@ from hil.cli import output
 from hil.cli.antenna.options import parsed
 from hil.cli.options import JsonOption
 from models.errors import InputError
-from models.units import format_impedance, format_quantity, parse_impedance
+from models.files.units import format_impedance, format_quantity, parse_impedance
 
 if TYPE_CHECKING:
     from models.antenna import Antenna
@@ -45,8 +45,8 @@ def command(
 ) -> None:
     """Show an antenna's modes, its match and gain over coders, and what one coder gives."""
     from models.antenna_checks import network_findings
-    from models.antenna_file import bundled_antenna, load_antenna
     from models.antenna_survey import singular_values
+    from models.files.antenna_file import bundled_antenna, load_antenna
 
     antenna = bundled_antenna() if file is None else load_antenna(file)
     for finding in network_findings(antenna.z):
@@ -58,7 +58,7 @@ def command(
         result |= parsed("--coder", _coder_facts, antenna, coder, switches)
     result |= {"singular_values": singular_values(antenna), "spread": _spread(antenna, switches)}
     if plot is not None:
-        from hil.antenna_plot import antenna_figure, save_figure
+        from hil.reports.antenna_plots import antenna_figure, save_figure
 
         save_figure(antenna_figure(antenna, coder, switches), plot)
         result["plot"] = plot

@@ -15,9 +15,9 @@ from hil.optimize.pool import Pool, best_gain_coder, stock_pool
 from hil.optimize.score import power_score
 from models.arrays import Complexes, Integers, Reals
 from models.channel import rayleigh
-from models.codebook_file import MAX_CODERS
 from models.coder import to_bits, to_coder
 from models.errors import InputError
+from models.files.codebook_file import MAX_CODERS
 from models.pattern import PatternModel
 
 _Worths = NDArray[np.float32]

@@ -7,7 +7,7 @@ from textual.binding import Binding, BindingType
 from textual.containers import Horizontal
 from textual.content import Content
 
-from hil.tui.desk import Desk
+from hil.tui.job_runner import Desk
 from hil.tui.panes.pane import Pane
 from hil.tui.panes.run import RunPane
 from hil.tui.widgets.antenna_card import Gallery

@@ -10,11 +10,11 @@ from textual.binding import Binding, BindingType
 from textual.containers import Horizontal, Vertical, VerticalScroll
 from textual.widgets import Label
 
-from hil.runs.calibrations.records import PARTS
-from hil.runs.calibrations.summary import findings
+from calibration.files.records import PARTS
+from calibration.files.summary import findings
 from hil.tui import jobs
-from hil.tui.desk import Desk
 from hil.tui.dialogs import Entry, Form
+from hil.tui.job_runner import Desk
 from hil.tui.panes.pane import Pane
 from hil.tui.widgets.fields import choice, typed_path
 from hil.tui.widgets.power_plot import PowerPlot

@@ -9,15 +9,15 @@ from textual.binding import Binding, BindingType
 from hil.campaigns.campaign import Campaign, load_campaign
 from hil.campaigns.status import CampaignStatus, campaign_status, list_campaigns
 from hil.tui import jobs
-from hil.tui.desk import Desk
 from hil.tui.dialogs import Entry, Form, Question
+from hil.tui.job_runner import Desk
 from hil.tui.panes.store_pane import StorePane
 from hil.tui.resuming import bench_text, offer_campaign
 from hil.tui.widgets.fields import typed_path
 from hil.tui.widgets.table import Rows
 from hil.tui.widgets.text import Line, plain, progress_line
 from models.errors import InputError
-from models.units import format_duration
+from models.files.units import format_duration
 
 LISTED_POINTS = 100
 

@@ -11,7 +11,7 @@ from textual.content import Content
 
 from hil.doctor import Check
 from hil.tui import jobs
-from hil.tui.desk import Desk
+from hil.tui.job_runner import Desk
 from hil.tui.panes.pane import Pane
 from hil.tui.widgets.text import Line, plain
 

@@ -8,11 +8,11 @@ from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 from textual.containers import Horizontal
 
-from hil.records import add_note
-from hil.runs.record import RunRecord
+from hil.reports.writing import add_note
 from hil.runs.store import Store
-from hil.tui.desk import Desk
+from hil.runs.store.record import RunRecord
 from hil.tui.dialogs import Entry, Form
+from hil.tui.job_runner import Desk
 from hil.tui.panes.store_pane import StorePane
 from hil.tui.resuming import offer_run
 from hil.tui.run_view import RunsDialog, RunsView

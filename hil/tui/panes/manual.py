@@ -8,12 +8,11 @@ from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 from textual.containers import Horizontal, Vertical
 
-from hil.formatting import decibels, watts
-from hil.runs.record import RunRecord, ratio_db
 from hil.runs.store import Store
+from hil.runs.store.record import RunRecord, ratio_db
 from hil.tui import jobs
-from hil.tui.desk import Desk
 from hil.tui.dialogs import Entry, Form, Menu
+from hil.tui.job_runner import Desk
 from hil.tui.panes.pane import Pane
 from hil.tui.stored import load_best, run_row
 from hil.tui.widgets.antenna_card import AntennaCard, antenna_name, weight_text
@@ -22,10 +21,11 @@ from hil.tui.widgets.power_plot import StripChart
 from hil.tui.widgets.readout import Readout
 from hil.tui.widgets.switch_grid import LEGEND, SwitchGrid
 from hil.tui.widgets.text import Line, plain
-from models.codebook_file import Codebook, bundled_codebook, load_codebook
 from models.coder import to_bits
 from models.errors import InputError
-from models.units import format_quantity
+from models.files.codebook_file import Codebook, bundled_codebook, load_codebook
+from models.files.formatting import decibels, watts
+from models.files.units import format_quantity
 
 GAIN_STEP_DB, PHASE_STEP_DEG = 1.0, 15.0
 _OFFERED_RUNS, _SEARCHED_RUNS = 50, 1000

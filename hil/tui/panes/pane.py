@@ -5,7 +5,7 @@ from typing import ClassVar
 from textual.binding import Binding, BindingType
 from textual.containers import Vertical
 
-from hil.tui.desk import Desk
+from hil.tui.job_runner import Desk
 from hil.tui.widgets.keys import Keys
 
 

@@ -9,13 +9,12 @@ from textual.containers import Horizontal, Vertical, VerticalScroll
 from textual.content import Content
 from textual.widgets import Label
 
-from hil.formatting import decibels, watts
-from hil.runs.record import ratio_db
 from hil.runs.search import DEMO_BUDGET, codebook_coders
-from hil.strategies import DEFAULT_STRATEGY, STRATEGIES, default_budget
+from hil.runs.store.record import ratio_db
+from hil.strategies.registry import DEFAULT_STRATEGY, STRATEGIES, default_budget
 from hil.tui import jobs
-from hil.tui.desk import Desk
 from hil.tui.dialogs import Entry, Form
+from hil.tui.job_runner import Desk
 from hil.tui.live import Progress
 from hil.tui.panes.pane import Pane
 from hil.tui.widgets.antenna_card import Gallery
@@ -25,7 +24,8 @@ from hil.tui.widgets.readout import Readout
 from hil.tui.widgets.status import MessageLog
 from hil.tui.widgets.text import Line, plain, progress_line
 from models.errors import InputError
-from models.units import format_duration, parse_quantity
+from models.files.formatting import decibels, watts
+from models.files.units import format_duration, parse_quantity
 
 _FIGURES = ("Gain", "Best", "Baseline", "Of optimum")
 _QUIET_S = 3.0

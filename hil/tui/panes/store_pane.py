@@ -5,10 +5,10 @@ from pathlib import Path
 
 from textual import work
 
-from hil.records import export_run, write_report
+from hil.reports.writing import export_run, write_report
 from hil.runs.store import names_campaign
-from hil.tui.desk import Desk
 from hil.tui.dialogs import Entry, Form
+from hil.tui.job_runner import Desk
 from hil.tui.panes.pane import Pane
 from hil.tui.widgets.fields import typed_path
 from hil.tui.widgets.table import Rows

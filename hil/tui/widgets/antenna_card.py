@@ -7,12 +7,12 @@ from textual.app import ComposeResult
 from textual.containers import Container, ScrollableContainer, Vertical
 
 from hil.bench import BenchSpec
-from hil.formatting import polar
-from hil.tui.desk import Desk
+from hil.tui.job_runner import Desk
 from hil.tui.widgets.pattern_plot import PatternPlot, rim_dbi
 from hil.tui.widgets.switch_grid import SwitchGrid
 from hil.tui.widgets.text import Line, plain
 from models.antenna_survey import decibels, return_loss_db
+from models.files.formatting import polar
 from models.link import Link
 from models.setting import Setting
 

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 from textual.content import Content
 
-from hil.formatting import watts
 from hil.tui.trace import RECENT, Trace
 from hil.tui.widgets.plot import Plot
+from models.files.formatting import watts
 
 # Each line has a shape of its own as well as a colour.
 RIVALS = (("━", "text-success"), ("═", "text-primary"), ("◆", "text-warning"), ("x", "text-error"))

@@ -6,12 +6,12 @@ from textual.app import ComposeResult
 from textual.containers import Horizontal, Vertical
 from textual.content import Content
 
-from hil.formatting import watts
 from hil.runs.variant import has_hardware
-from hil.tui.desk import Desk
+from hil.tui.job_runner import Desk
 from hil.tui.live import Message
 from hil.tui.widgets.text import Line, plain
-from models.units import format_quantity
+from models.files.formatting import watts
+from models.files.units import format_quantity
 
 _POLL_S = 0.1
 _STALE_S, _NOTE_S = 3.0, 20.0

@@ -7,7 +7,7 @@ from rich.text import Text
 from textual.content import Content
 from textual.widgets import Static
 
-from hil.formatting import printable
+from models.files.formatting import printable
 
 
 def plain(text: object, style: str = "") -> Content:

@@ -4,7 +4,7 @@ import pytest
 
 from drivers.wiring import Pin
 from hil.bench import DEMO_TEXT, load_bench, parse_bench
-from hil.bench.pins import parse_pins
+from hil.bench.file.pins import parse_pins
 from models.errors import InputError
 
 RADIO = 'driver = "sim"                   # or "pluto"'

@@ -9,7 +9,7 @@ from pydantic import BaseModel
 from drivers.meter_profile import Profile, bundled_profiles
 from drivers.registry import built_in_keys
 from hil.bench import parse_bench
-from hil.bench.schema import BenchFile
+from hil.bench.file.schema import BenchFile
 from sims.wire.dialects import DIALECTS
 from sims.wire.faults import FAULT_KINDS
 

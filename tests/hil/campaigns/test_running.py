@@ -10,7 +10,7 @@ from drivers.errors import InstrumentFault, RfStateUnknown
 from hil.bench import Bench
 from hil.campaigns.events import PointEnded, PointStarted
 from hil.runs.store import Store
-from models.codebook_file import Codebook, save_codebook
+from models.files.codebook_file import Codebook, save_codebook
 
 GAINS = 'tx_gain = ["-20 dB", "-15 dB", "-10 dB"]'
 RAIL = """
@@ -96,7 +96,9 @@ def test_references_expose_a_channel_that_jumps_between_points(campaign, small_b
     ],
 )
 def test_thresholds_set_the_exit_status(cli, campaign, mocker, store, threshold, status):
-    mocker.patch("hil.campaigns.report.write_campaign_report", return_value=store / "page.html")
+    mocker.patch(
+        "hil.reports.campaign_page.write_campaign_report", return_value=store / "page.html"
+    )
     ended = cli("campaign", "run", campaign(f"[thresholds]\n{threshold}"))
     assert ended.status == status
     assert (threshold.split()[0] if status else "all met") in ended.out

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from models.antenna_file import bundled_antenna, load_antenna
+from models.files.antenna_file import bundled_antenna, load_antenna
 from models.switches import Switches
 
 CODER = "011100110010010011001111100100001000101"

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hil.bench import DEMO_TEXT
-from models.antenna_file import load_antenna
+from models.files.antenna_file import load_antenna
 from models.switches import Switches
 from tests.models.formats import exports
 from tests.models.formats.exports import E_OC, SHARED, Z, embedded, write

@@ -58,7 +58,7 @@ def test_a_folder_of_data_with_a_packages_name_shadows_nothing(tmp_path):
     ],
 )
 def test_errors_are_one_message_and_a_status(cli, mocker, error, status):
-    mocker.patch("hil.runs.store.Store.runs", side_effect=error)
+    mocker.patch("hil.runs.store.folder.Store.runs", side_effect=error)
     ended = cli("--json", "runs", "list")
     assert ended.status == ended.json["exit_status"] == status
     assert "bad [b]key" in ended.err

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from hil.optimize.setup import Setup
-from models.antenna_file import bundled_antenna
 from models.channel import rayleigh
+from models.files.antenna_file import bundled_antenna
 from models.setting import Setting
 
 CHANNEL = rayleigh((14, 7), np.random.default_rng(0))

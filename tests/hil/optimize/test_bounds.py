@@ -10,8 +10,8 @@ from hil.optimize.ellipsoid import pattern_ellipsoid
 from hil.optimize.optimum import find_optimum
 from hil.optimize.pool import stock_pool
 from hil.optimize.setup import Setup
-from models.antenna_file import bundled_antenna
 from models.channel import rayleigh
+from models.files.antenna_file import bundled_antenna
 from models.link import Link
 from models.pattern import fixed_antenna
 from models.rectifier import Diode, Taylor

@@ -7,11 +7,11 @@ from hil.optimize.codebooks import design_codebook
 from hil.optimize.codebooks.baselines import kmeans_codebook, lloyd_codebook, random_codebook
 from hil.optimize.codebooks.online import search_codebook
 from hil.optimize.problem import Problem
-from models.antenna_file import bundled_antenna
 from models.channel import rayleigh
-from models.codebook_file import Codebook, bundled_codebook
 from models.coder import to_coder
 from models.errors import InputError
+from models.files.antenna_file import bundled_antenna
+from models.files.codebook_file import Codebook, bundled_codebook
 from models.link import Link
 from models.rectifier import Diode
 

@@ -10,7 +10,7 @@ from hil.optimize.pool import Pool, best_gain_coder, stock_pool
 from hil.optimize.score import NO_ANCHOR, NO_TABLES, Score, power_score
 from hil.optimize.sebo import layout, sebo, walk
 from hil.optimize.tabu import tabu
-from models.antenna_file import bundled_antenna
+from models.files.antenna_file import bundled_antenna
 from models.rectifier import Diode
 from models.scattering import WaveNetwork, terminate
 from models.switches import Switches

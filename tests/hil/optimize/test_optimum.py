@@ -9,7 +9,7 @@ from hil.optimize.setup import Setup
 from hil.optimize.solve import alternate_sebo
 from hil.optimize.starts import with_coders
 from models.channel import rayleigh
-from models.codebook_file import bundled_codebook
+from models.files.codebook_file import bundled_codebook
 from models.link import Link
 from models.rectifier import Diode
 

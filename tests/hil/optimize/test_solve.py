@@ -3,10 +3,10 @@ import itertools
 import numpy as np
 import pytest
 
-from hil.optimize import optimize_link
 from hil.optimize.beamforming import unit
 from hil.optimize.problem import Problem
 from hil.optimize.search import Search
+from hil.optimize.solve import optimize_link
 from models.channel import rayleigh
 from models.errors import InputError
 from models.link import Link

@@ -10,10 +10,10 @@ from drivers.errors import Muted
 from hil.bench import Bench
 from hil.runs.events import Ended, Paused, Started
 from hil.runs.loop import BudgetSpent
-from hil.runs.record import Header
 from hil.runs.session import open_session
 from hil.runs.store import Store
-from hil.runs.writer import RunWriter
+from hil.runs.store.record import Header
+from hil.runs.store.writer import RunWriter
 from hil.strategies.plan import Request
 
 SETTING = hil.Setting(("0" * 39, ""), ("",), (0.6, 0.8j))
@@ -101,8 +101,8 @@ def test_the_reading_that_trips_a_limit_is_stored(run, small_bench, store):
 
 
 def test_a_full_disk_mutes_stops_and_can_be_resumed(small_bench, store, benches, climb):
-    from hil.runs.database import StoreError
     from hil.runs.search import search
+    from hil.runs.store.database import StoreError
 
     with Store(store, create=True) as opened:
 

@@ -10,12 +10,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hil
-from hil.runs import schema, writer
-from hil.runs.link_file import link_from_bytes, link_to_bytes
-from hil.runs.model import stored_antennas
-from hil.runs.record import Header, Provenance
-from hil.runs.store import Store
-from hil.runs.writer import RunWriter
+from hil.bench.model import stored_antennas
+from hil.runs.store import Store, schema, writer
+from hil.runs.store.link_file import link_from_bytes, link_to_bytes
+from hil.runs.store.record import Header, Provenance
+from hil.runs.store.writer import RunWriter
 from models.rectifier import Diode, Table, Taylor
 from models.switches import Switches
 
@@ -184,7 +183,7 @@ def test_a_link_comes_back_from_its_bytes(rectifier):
 
 
 def test_a_newer_link_is_refused(monkeypatch):
-    monkeypatch.setattr("hil.runs.link_file.FORMAT", 2)
+    monkeypatch.setattr("hil.runs.store.link_file.FORMAT", 2)
     content = link_to_bytes(hil.demo_bench().link)
     monkeypatch.undo()
     with pytest.raises(hil.InputError, match="format 2"):

@@ -5,8 +5,8 @@ import pytest
 from scipy.io import loadmat
 
 import hil
+from hil.reports.uncertainty import gain_uncertainty_db
 from hil.runs.store import Store
-from hil.runs.uncertainty import gain_uncertainty_db
 
 
 @pytest.fixture(scope="module")

@@ -8,10 +8,10 @@ import pytest
 
 import hil
 from hil.bench import parse_bench
-from hil.strategies import start_plan
 from hil.strategies.model_check import Verdict
 from hil.strategies.plan import Task
-from models.antenna_file import save_antenna
+from hil.strategies.registry import start_plan
+from models.files.antenna_file import save_antenna
 
 BENCH = """
 frequency = "2.4 GHz"

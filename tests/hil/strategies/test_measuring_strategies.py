@@ -7,18 +7,18 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from calibration.channel import ChannelEstimator
+from calibration.channel.estimator import ChannelEstimator
 from calibration.meter import Zero
 from hil.bench import open_bench, parse_bench
-from hil.optimize import optimize_link
 from hil.optimize.search import Search
-from hil.strategies import start_plan
+from hil.optimize.solve import optimize_link
 from hil.strategies.model_free import block_size, random_setting
 from hil.strategies.pilot_design import spanning_pilots
 from hil.strategies.plan import Task
+from hil.strategies.registry import start_plan
 from hil.strategies.surrogate import Guide
-from models.codebook_file import bundled_codebook
 from models.errors import InputError
+from models.files.codebook_file import bundled_codebook
 from models.link import REFERENCE_POWER_W
 from models.setting import Reading
 

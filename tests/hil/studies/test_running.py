@@ -11,8 +11,8 @@ import hil
 from hil.studies.schema import Case
 from hil.studies.tasks import designing_for, draw_channel, trials_for
 from models.antenna import Antenna
-from models.antenna_file import bundled_antenna, save_antenna
-from models.codebook_file import Codebook, bundled_codebook, save_codebook
+from models.files.antenna_file import bundled_antenna, save_antenna
+from models.files.codebook_file import Codebook, bundled_codebook, save_codebook
 from models.rectifier import Taylor
 
 

@@ -10,7 +10,7 @@ from hil.bench import load_bench
 from hil.runs import search
 from hil.runs.store import Store
 from hil.tui.app import BenchApp
-from hil.tui.desk import Desk
+from hil.tui.job_runner import Desk
 
 PATIENCE_S = 120
 

@@ -6,7 +6,7 @@ import pytest
 from hil.runs.events import Measured
 from hil.tui.trace import MOST_POINTS, Trace
 from hil.tui.widgets.switch_map import switch_map
-from models.antenna_file import bundled_antenna
+from models.files.antenna_file import bundled_antenna
 from models.setting import Reading, Setting
 
 SIZES = [(9, 9), (24, 9), (40, 20), (80, 40), (12, 3)]

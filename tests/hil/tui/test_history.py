@@ -1,9 +1,9 @@
 import pytest
 
 import hil
-from hil.formatting import decibels, watts
-from hil.runs.record import ratio_db
+from hil.runs.store.record import ratio_db
 from hil.tui.panes import history
+from models.files.formatting import decibels, watts
 
 pytestmark = pytest.mark.asyncio
 

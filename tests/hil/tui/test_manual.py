@@ -5,7 +5,7 @@ import pytest
 
 import hil
 from hil.tui.widgets.switch_grid import SwitchGrid
-from models.codebook_file import bundled_codebook
+from models.files.codebook_file import bundled_codebook
 
 pytestmark = pytest.mark.asyncio
 

@@ -3,9 +3,9 @@ import threading
 
 import pytest
 
-from hil.formatting import decibels, watts
 from hil.runs import search
 from hil.strategies.plan import Request
+from models.files.formatting import decibels, watts
 from models.setting import Setting
 
 pytestmark = pytest.mark.asyncio

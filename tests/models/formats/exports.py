@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from models.antenna_file import bundled_antenna
+from models.files.antenna_file import bundled_antenna
 
 SHARED = Path(__file__).parents[4] / "shared"
 FREQUENCY_HZ = 2.4e9

@@ -1,0 +1,1 @@
+"""How an antenna's real switches differ from its model's."""

@@ -1,0 +1,62 @@
+"""The switch values common to all antennas, refined together with the whole channel."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from calibration.antenna.switch_guess import SHIFT_UNITS, Guess
+from calibration.channel.estimator import ChannelEstimator
+from models.arrays import Reals
+from models.link import Link
+from models.pattern import PatternModel
+
+_STEP = 1e-4
+# A step is taken only if it promises this much log-likelihood, which chance does not give.
+_EVIDENCE = 12.0
+_STEPS = 3
+
+
+def refit_switches(estimator: ChannelEstimator) -> bool:
+    """Move the estimator to the switch values that its readings favour. True if it moved.
+
+    These are Gauss-Newton steps on the likelihood with the channel integrated out.
+    """
+    for done in range(_STEPS):
+        link, precision, gradient = estimator.link, np.eye(4), np.zeros(4)
+        moved = [estimator.features_under(_shifted(link, step)) for step in _STEP * np.eye(4)]
+        for part, *features in zip(estimator.parts, *moved, strict=True):
+            belief = part.posterior
+            slopes = (np.array(features) - belief.features) @ belief.mean / _STEP
+            own_precision, own_gradient = belief.sensitivity(slopes.T)
+            precision, gradient = precision + own_precision, gradient + own_gradient
+        step = _passive_step(link, precision, gradient)
+        if step @ gradient / 2 < _EVIDENCE / (1 + 3 * done):
+            return done > 0
+        estimator.remodel(_shifted(link, step))
+        estimator.refine(2)
+    return True
+
+
+def with_models(link: Link, change: Callable[[int, PatternModel], PatternModel]) -> Link:
+    """The link with `change` applied to each pixel antenna; transmit ones are numbered first."""
+    models = [change(a, m) if m.switch_count else m for a, m in enumerate((*link.tx, *link.rx))]
+    return replace(link, tx=tuple(models[: len(link.tx)]), rx=tuple(models[len(link.tx) :]))
+
+
+def _passive_step(link: Link, precision: Reals, gradient: Reals) -> Reals:
+    """The best step that leaves alone any loss that it would make negative."""
+    model = next(model for model in (*link.tx, *link.rx) if model.switch_count)
+    z_on, z_off = Guess.sound(model).typical()
+    least = -np.array([z_on.real, np.inf, (1 / z_off).real, np.inf]) / SHIFT_UNITS
+    free = np.ones(4, dtype=np.bool_)
+    while True:
+        step = np.zeros(4)
+        step[free] = np.linalg.solve(precision[np.ix_(free, free)], gradient[free])
+        if np.all(step[free] >= least[free]):
+            return step
+        free &= step >= least
+
+
+def _shifted(link: Link, shift: Reals) -> Link:
+    return with_models(link, lambda _, model: replace(Guess.sound(model), shift=shift).applied())

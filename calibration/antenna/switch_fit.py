@@ -1,0 +1,210 @@
+"""An antenna's switch values and faults, fitted to a sounding together with its channel vector."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from calibration.antenna.sounding import MODEL_ERROR, Sounding
+from calibration.antenna.switch_faults import neighbours
+from calibration.antenna.switch_guess import SHIFT_UNITS, Guess
+from calibration.antenna.switch_response import Response
+from calibration.channel.retrieval import alternate
+from models.arrays import Complexes, Reals
+
+# Up to this misfit, a model is as good as its basis allows.
+GOOD_MISFIT = 0.09
+# Above this, a wrong fault may be standing in for the right ones.
+_CLEAN_MISFIT = 0.055
+# The grid: open admittances up to that of 0.35 pF at 2.4 GHz, closer together where most parts lie.
+_OPEN_SIEMENS = 5.3e-3 * np.linspace(0.1, 1, 20) ** 1.8
+_CLOSED_OHM = (1.5 + 3j, 2.5 + 9j, 3.5 + 17j)
+_GRID_LEADERS = 4
+# A fault must raise the log-likelihood by more than the best of a thousand wrong ones would.
+_FAULT_EVIDENCE = 12.0
+_MOST_FAULTS = 10
+_DIG_DEPTH = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """`h` has shape (rectifiers, features). `cost` is chi squared, the priors included."""
+
+    sounding: Sounding
+    guess: Guess
+    h: Complexes
+    cost: float
+
+    @property
+    def misfit(self) -> float:
+        """The error to expect of a predicted amplitude, as a share of it."""
+        freedom = self.sounding.sizes.size - 2 * self.h.size + len(self.h)
+        return MODEL_ERROR * float(np.sqrt(self.cost / max(freedom, 1)))
+
+    def evidence_over(self, other: "Fit") -> float:
+        """The log-likelihood ratio, with the level of the errors left free."""
+        count = self.sounding.sizes.size
+        freedom, floor = count - 2 * self.h.size, 0.05 * count
+        return max(freedom, 1) / 2 * float(np.log((other.cost + floor) / (self.cost + floor)))
+
+    def predict(self, vectors: Complexes) -> Reals:
+        """Amplitudes, shape (rectifiers, n), for vectors of shape (n, N_eff)."""
+        return np.abs(self.h @ self.sounding.features(vectors).T)
+
+
+def fit_channel(sounding: Sounding, guess: Guess, rng: np.random.Generator) -> Fit:
+    """How well the guess explains the sounding as it stands."""
+    return _screen(sounding, [guess], rng, starts=32, rounds=80)[0]
+
+
+def fit_switches(start: Fit, rng: np.random.Generator, *, faults: bool) -> Fit:
+    """The best explanation found: near `start` if that is good, or else from a grid of values."""
+    fit = _fit_faults(start) if faults and start.misfit < 2 * GOOD_MISFIT else start
+    if fit.misfit < GOOD_MISFIT:
+        return fit
+    fits = [fit, *_fit_values(start.sounding, Guess.sound(start.guess.model), rng)]
+    fits.sort(key=lambda other: other.cost)
+    best = fits[0]
+    for other in fits[:3] if faults else ():
+        mended = _fit_faults(other)
+        best = mended if _merit(mended, best) > 0 else best
+        if best.misfit < GOOD_MISFIT:
+            break
+    return best
+
+
+def dig_for_faults(fit: Fit, guess: Guess, rng: np.random.Generator) -> Fit:
+    """A slower search for a fit that stays poor, from a `guess` whose common values are trusted.
+
+    Several faults together can mislead the values and the phases alike. So the values are held,
+    and every candidate fault gets phases of its own.
+    """
+    sounding, response = fit.sounding, Response(guess.model)
+    for _ in range(_DIG_DEPTH):
+        if fit.misfit < _CLEAN_MISFIT:
+            break
+        make, vectors = neighbours(guess, response, sounding.coders)
+        phases = np.exp(2j * np.pi * rng.random((*sounding.sizes.shape, 4)))
+        costs = np.concatenate([_retrieve(sounding, chunk, phases, 15)[1] for chunk in vectors])
+        leaders = _screen(sounding, [*map(make, np.argsort(costs)[:12])], rng, starts=16, rounds=50)
+        for leader in leaders[:2]:
+            trial = _fit_faults(polish(leader))
+            fit = trial if _merit(trial, fit) > 0 else fit
+        guess = leaders[0].guess
+    return fit
+
+
+def _fit_values(sounding: Sounding, start: Guess, rng: np.random.Generator) -> list[Fit]:
+    """Fits of the values common to all switches, in either polarity, best first."""
+    z_on, z_off = Guess.sound(start.model).typical()
+    shifts = [
+        np.array([(on - z_on).real, (on - z_on).imag, 0, b - (1 / z_off).imag]) / SHIFT_UNITS
+        for b in _OPEN_SIEMENS
+        for on in _CLOSED_OHM
+    ]
+    grid = [start, *(replace(start, shift=shift) for shift in shifts)]
+    fits: list[Fit] = []
+    for guesses in (grid, [guess.flipped() for guess in grid]):
+        fits += map(polish, _screen(sounding, guesses, rng, starts=8, rounds=30)[:_GRID_LEADERS])
+        fits.sort(key=lambda fit: fit.cost)
+        if fits[0].misfit < GOOD_MISFIT:
+            break
+    return fits
+
+
+def _fit_faults(fit: Fit) -> Fit:
+    """Add or mend one fault at a time, for as long as the evidence is clear."""
+    sounding, response = fit.sounding, Response(fit.guess.model)
+    for _ in range(_MOST_FAULTS):
+        make, vectors = neighbours(fit.guess, response, sounding.coders)
+        now = sounding.features(response.vectors(fit.guess, sounding.coders))
+        phases = np.exp(1j * np.angle(fit.h @ now.T))[..., None]
+        parts = [_retrieve(sounding, chunk, phases, rounds=4) for chunk in vectors]
+        hs, costs = (np.concatenate(column) for column in zip(*parts, strict=True))
+        trials = [polish(Fit(sounding, make(k), hs[k], 0.0)) for k in np.argsort(costs)[:4]]
+        best = trials[int(np.argmax([_merit(trial, fit) for trial in trials]))]
+        if _merit(best, fit) <= 0:
+            break
+        fit = best
+    return fit
+
+
+def polish(fit: Fit, *, spread: bool = False) -> Fit:
+    """Levenberg-Marquardt over h and the common values, and with `spread` each switch's own."""
+    response, damping = Response(fit.guess.model), 1e-3
+    residuals, jacobian = _linearise(fit, response, spread)
+    fit = replace(fit, cost=float(residuals @ residuals))
+    for _ in range(25):
+        normal = jacobian.T @ jacobian
+        normal[np.diag_indices_from(normal)] *= 1 + damping
+        step = np.linalg.solve(normal + 1e-30 * np.eye(len(normal)), -residuals @ jacobian)
+        trial = _moved(fit, np.asarray(step, np.float64))
+        tried = _linearise(trial, response, spread)
+        cost = float(tried[0] @ tried[0])
+        gain = 1 - cost / (fit.cost + 1e-300)
+        if gain > 0:
+            fit, (residuals, jacobian) = replace(trial, cost=cost), tried
+        damping = max(damping / 5, 1e-6) if gain > 0 else damping * 10
+        if 0 <= gain < 3e-3 or damping > 10:
+            break
+    return fit
+
+
+def _merit(trial: Fit, old: Fit) -> float:
+    added = _fault_count(trial.guess) - _fault_count(old.guess)
+    return trial.evidence_over(old) - _FAULT_EVIDENCE * added - 0.5
+
+
+def _fault_count(guess: Guess) -> int:
+    usual = (guess.flipped() if guess.inverted else guess).faults()
+    return sum(len(fault.switches) if fault.kind == "inverted" else 1 for fault in usual)
+
+
+def _screen(
+    sounding: Sounding, guesses: Sequence[Guess], rng: np.random.Generator, starts: int, rounds: int
+) -> list[Fit]:
+    response = Response(guesses[0].model)
+    vectors = np.array([response.vectors(guess, sounding.coders) for guess in guesses])
+    phases = np.exp(2j * np.pi * rng.random((*sounding.sizes.shape, starts)))
+    hs, costs = _retrieve(sounding, vectors, phases, rounds)
+    return [Fit(sounding, guesses[k], hs[k], float(costs[k])) for k in np.argsort(costs)]
+
+
+def _retrieve(
+    sounding: Sounding, vectors: Complexes, phases: Complexes, rounds: int
+) -> tuple[Complexes, Reals]:
+    """h (B, rectifiers, features) and the cost (B,) for B sets of vectors."""
+    features = sounding.features(vectors)
+    found = [
+        alternate(features * weights[:, None], sizes * weights, start, rounds)
+        for sizes, weights, start in zip(sounding.sizes, sounding.weights, phases, strict=True)
+    ]
+    return np.stack([h for h, _ in found], axis=1), np.sum([cost for _, cost in found], axis=0)
+
+
+def _moved(fit: Fit, step: Reals) -> Fit:
+    of_h, of_shift, of_spread = np.split(step, [2 * fit.h.size, 2 * fit.h.size + 4])
+    spread = fit.guess.spread + (of_spread.reshape(3, -1) if len(of_spread) else 0)
+    guess = replace(fit.guess, shift=fit.guess.shift + of_shift, spread=spread)
+    return replace(fit, guess=guess, h=fit.h + of_h.view(np.complex128).reshape(fit.h.shape))
+
+
+def _linearise(fit: Fit, response: Response, spread: bool) -> tuple[Reals, Reals]:
+    """Weighted residuals, the priors' last, and their slopes in the order that `_moved` takes."""
+    sounding, guess = fit.sounding, fit.guess
+    vectors, slopes = response.slopes(guess, sounding.coders, spread)
+    features = sounding.features(vectors)
+    fields = fit.h @ features.T
+    turns = sounding.weights * np.exp(-1j * np.angle(fields))
+    of_h = np.einsum("rs,rn,nk->rnsk", np.eye(len(fit.h)), turns, features).conj()
+    of_values = turns[..., None] * np.einsum("rk,nkp->rnp", fit.h[:, : vectors.shape[1]], slopes)
+    values = np.concatenate([guess.shift, guess.spread.ravel() if spread else []])
+    top = np.ascontiguousarray(of_h).reshape(fields.size, -1).view(np.float64)
+    jacobian = np.block(
+        [
+            [top, of_values.real.reshape(fields.size, -1)],
+            [np.zeros((len(values), top.shape[1])), np.eye(len(values))],
+        ]
+    )
+    misses = sounding.weights * (np.abs(fields) - sounding.sizes)
+    return np.concatenate([misses.ravel(), values]), jacobian

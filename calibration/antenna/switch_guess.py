@@ -1,0 +1,98 @@
+"""A guess at how an antenna's real switches differ from those of its model."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from calibration.antenna.switch_values import Fault, FaultKind, rewired
+from models.arrays import Bits, Complexes, Integers, Reals
+from models.pattern import PatternModel
+from models.scattering import REFERENCE_OHM
+from models.switches import OPEN_CIRCUIT_OHM, Switches
+
+CLOSED, OPEN, DEAD = range(3)
+# A shift adds R and X to each closed switch, and G and B to each open one, in these units. They
+# are also its prior spread.
+SHIFT_UNITS = np.array([3.0, 8.0, 3e-5, 1.5e-3])
+# The prior spread between switches, as a share of R, X and the open admittance.
+SPREAD_UNIT = 0.07
+_CLOSED_BELOW_OHM = REFERENCE_OHM / 3
+_STUCK: dict[int, FaultKind] = {CLOSED: "stuck closed", OPEN: "stuck open", DEAD: "dead"}
+
+
+@dataclass(frozen=True, eq=False)
+class Guess:
+    """Port p follows bit `sources[p]` of the coder, and takes state `states[bit, p]`.
+
+    `shift` has shape (4,) and `spread` (3, Q), both in the units above.
+    """
+
+    model: PatternModel
+    shift: Reals
+    spread: Reals
+    states: Integers
+    sources: Integers
+
+    @staticmethod
+    def sound(model: PatternModel) -> "Guess":
+        """The model as it is."""
+        count = model.switch_count
+        states = np.repeat([[CLOSED], [OPEN]], count, axis=1)
+        return Guess(model, np.zeros(4), np.zeros((3, count)), states, np.arange(count))
+
+    @property
+    def inverted(self) -> bool:
+        """Whether most switches do the opposite of what their bit says."""
+        return bool(np.mean(self.states[0] > self.states[1]) > 0.5)
+
+    def flipped(self) -> "Guess":
+        return replace(self, states=self.states[::-1])
+
+    def shared_with(self, model: PatternModel) -> "Guess":
+        """What carries over to another antenna built from the same parts."""
+        other = replace(Guess.sound(model), shift=self.shift)
+        return other.flipped() if self.inverted else other
+
+    def loads(self) -> Complexes:
+        """Each port's impedance in each of the three states; shape (3, Q)."""
+        given = self.model.switches
+        z = np.array(np.broadcast_arrays(given.z_on, given.z_off, self.sources)[:2], np.complex128)
+        r, x, g, b = self.shift * SHIFT_UNITS
+        factors = np.exp(SPREAD_UNIT * self.spread)
+        closed = np.abs(z) < _CLOSED_BELOW_OHM
+        on = np.maximum(z.real + r, 0.0) * factors[0] + 1j * (z.imag + x) * factors[1]
+        y = 1 / np.where(closed, 1.0, z)
+        y = (np.maximum(y.real + g, 0.0) + 1j * (y.imag + b)) * factors[2]
+        off = 1 / np.where(np.abs(y) < 1e-9, 1 / OPEN_CIRCUIT_OHM, y)
+        return np.vstack([np.where(closed, on, off), np.full(len(self.sources), OPEN_CIRCUIT_OHM)])
+
+    def port_states(self, coders: Bits) -> Integers:
+        """The state of each port under coders of shape (n, Q)."""
+        return self.states[coders[:, self.sources], np.arange(len(self.sources))]
+
+    @property
+    def drives(self) -> tuple[int, ...]:
+        return tuple(np.argsort(self.sources).tolist())
+
+    def switches(self) -> Switches:
+        """The loads for a 0 and for a 1, in the order of the bits."""
+        zero, one = np.take_along_axis(self.loads(), self.states, axis=0)[:, list(self.drives)]
+        return Switches(zero, one)
+
+    def applied(self) -> PatternModel:
+        return replace(rewired(self.model, self.drives), switches=self.switches())
+
+    def typical(self) -> tuple[complex, complex]:
+        """A sound switch's closed and open impedance."""
+        loads = replace(self, spread=0 * self.spread).loads()
+        middle = np.median(loads.real, axis=1) + 1j * np.median(loads.imag, axis=1)
+        return complex(middle[CLOSED]), complex(middle[OPEN])
+
+    def faults(self) -> tuple[Fault, ...]:
+        """Named by the bits, and so the pins, at which they show."""
+        pairs = [tuple(self.states[:, port].tolist()) for port in self.drives]
+        found = [Fault(_STUCK[a], (q,)) for q, (a, b) in enumerate(pairs) if a == b]
+        if inverted := tuple(q for q, pair in enumerate(pairs) if pair == (OPEN, CLOSED)):
+            found.append(Fault("inverted", inverted))
+        crossed = {tuple(sorted((q, port))) for q, port in enumerate(self.drives) if q != port}
+        return (*found, *(Fault("swapped", pair) for pair in sorted(crossed)))

@@ -1,0 +1,206 @@
+"""A Gaussian belief about a complex vector h, from readings of |x^T h|, by expectation propagation.
+
+Unlike a least-squares fit, it keeps a reading's phase uncertain until other readings pin it, so it
+is rarely trapped by an early guess and its spread is honest enough to choose pilots by.
+"""
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from calibration.channel.amplitude_likelihood import cavities, sites_for
+from models.arrays import Complexes, Reals
+
+_DAMPING = 0.6
+# Model error, as a share of a typical amplitude. The default is what the basis leaves out.
+DEFAULT_MISFIT = 0.035
+_MISFITS = np.geomspace(0.015, 0.8, 28)
+
+
+class Posterior:
+    """h has prior CN(0, `scale`^2 I). Both `scale` and `misfit` are learnt as readings come in."""
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self.scale = 0.0
+        self.misfit = DEFAULT_MISFIT
+        self.features = np.zeros((0, size), dtype=np.complex128)
+        self.amplitudes: Reals = np.zeros(0)
+        self.errors: Reals = np.zeros(0)
+        self._sites: Reals = np.zeros((0, 5))
+        self._mean: Reals = np.zeros(2 * size)
+        # The covariance of (Re h, Im h) interleaved is root^T root.
+        self._root: Reals = np.zeros((2 * size, 2 * size))
+        self._prior: tuple[Reals, Reals] | None = None
+
+    def __len__(self) -> int:
+        return len(self.amplitudes)
+
+    @property
+    def aged(self) -> bool:
+        return self._prior is not None
+
+    @property
+    def mean(self) -> Complexes:
+        return self._mean.view(np.complex128)
+
+    def deviation(self, rng: np.random.Generator) -> Complexes:
+        """A draw from the belief, less its mean."""
+        return (rng.normal(size=2 * self.size) @ self._root).view(np.complex128)
+
+    def predict(self, features: Complexes) -> Reals:
+        """The belief about each row's field: covariance (xx, xy, yy), then mean (x, y)."""
+        rows = _real_rows(features)
+        re, im = (rows.reshape(-1, 2 * self.size) @ self._root.T).reshape(rows.shape)
+        products = [np.einsum("ij,ij->i", *pair) for pair in ((re, re), (re, im), (im, im))]
+        return np.column_stack([*products, *(rows @ self._mean)])
+
+    def add(self, feature: Complexes, amplitude: float, error: float) -> float:
+        """Take in one reading with the meter's standard `error`, leaving the others as they are.
+
+        Returns its distance from the prediction, in standard errors.
+        """
+        self.features = np.vstack([self.features, feature])
+        self.amplitudes = np.append(self.amplitudes, amplitude)
+        self.errors = np.append(self.errors, error)
+        self._sites = np.vstack([self._sites, np.zeros(5)])
+        if len(self) <= 4 and self._prior is None:
+            self._restart()
+            return 0.0
+        belief = self.predict(feature[None])
+        noise = self._variances(self.misfit)[-1:]
+        self._sites[-1:] = sites_for(belief, self.amplitudes[-1:], noise)
+        rows = _real_rows(feature[None])[:, 0]
+        for row in _weighted_rows(rows[:, None], self._sites[-1:]):
+            reach = self._root @ row
+            shrink = 1 / (1 + reach @ reach + np.sqrt(1 + reach @ reach))
+            self._root = blas.dger(
+                -shrink, reach @ self._root, reach, a=self._root.T, overwrite_a=True
+            ).T
+        xx, xy, yy, *shift = self._sites[-1]
+        pull = shift - np.array([[xx, xy], [xy, yy]]) @ belief[0, 3:]
+        self._mean = self._mean + (self._root @ (pull @ rows)) @ self._root
+        expected, spread = radial(belief)
+        return float(((amplitude - expected) / np.sqrt(spread + noise))[0])
+
+    def _restart(self) -> None:
+        """Forget all phases. Only the strongest reading keeps one, since h's own is arbitrary."""
+        gains = np.sum(np.abs(self.features) ** 2) + 1e-30
+        self.scale = float(np.sqrt(np.sum(self.amplitudes**2 + self.errors**2) / gains))
+        self._sites[:] = 0
+        strongest = np.argmax(self.amplitudes)
+        precision = 1 / self._variances(self.misfit)[strongest]
+        self._sites[strongest] = precision, 0, 0, precision * self.amplitudes[strongest], 0
+        self._mean = self.features[strongest].conj().view(np.float64).copy()
+        self._solve()
+        self.refine()
+
+    def age(self, drift: float) -> None:
+        """Allow for the channel having moved by `drift`, a share of its norm below 1.
+
+        What the readings have shown becomes the prior, blurred by that much, and they are dropped.
+        """
+        kept = 1 - drift**2
+        covariance = kept * self._root.T @ self._root
+        covariance[np.diag_indices_from(covariance)] += drift**2 * self.scale**2 / 2
+        self._root = np.array(np.linalg.cholesky(covariance).T, dtype=np.float64, order="C")
+        self._mean = np.sqrt(kept) * self._mean
+        precision = np.asarray(np.linalg.inv(covariance), dtype=np.float64)
+        self._prior = precision, precision @ self._mean
+        self.features, self._sites = self.features[:0], self._sites[:0]
+        self.amplitudes, self.errors = self.amplitudes[:0], self.errors[:0]
+
+    def reinterpret(self, features: Complexes) -> None:
+        """Give the readings other features. What each says of its own field still holds."""
+        self.features = features
+        self._solve()
+
+    def sensitivity(self, slopes: Complexes) -> tuple[Reals, Reals]:
+        """What the readings say of P real parameters that move their fields by `slopes` (n, P).
+
+        Returns the precision and the gradient of the log-likelihood, with h free to follow.
+        """
+        moves = np.array([slopes.real, slopes.imag])
+        weighted = _weighted_rows(moves, self._sites)
+        taken_up = self._root @ (
+            _weighted_rows(_real_rows(self.features), self._sites).T @ weighted
+        )
+        (xx, xy, yy, x, y), fields = self._sites.T, self.features @ self.mean
+        pulls = x - xx * fields.real - xy * fields.imag, y - xy * fields.real - yy * fields.imag
+        gradient = pulls[0] @ moves[0] + pulls[1] @ moves[1]
+        return weighted.T @ weighted - taken_up.T @ taken_up, gradient
+
+    def refine(self, passes: int = 1) -> None:
+        """Reconsider every reading in the light of all the others."""
+        for _ in range(passes):
+            held_out = cavities(self.predict(self.features), self._sites)
+            if self._prior is None:
+                self._learn_misfit(held_out)
+                self._learn_scale()
+            fresh = sites_for(held_out, self.amplitudes, self._variances(self.misfit))
+            self._sites += _DAMPING * (fresh - self._sites)
+            self._solve()
+
+    def _variances(self, misfit: float | Reals) -> Reals:
+        typical = self.scale**2 * np.einsum("ij,ij->i", *[self.features.view(np.float64)] * 2)
+        variances: Reals = np.multiply.outer(misfit**2, typical + 0.1 * self.amplitudes**2)
+        return variances + self.errors**2
+
+    def _learn_scale(self) -> None:
+        """MacKay's update: the mean's power over the number of dimensions that the data fix."""
+        fixed = self.size - np.sum(self._root**2) / self.scale**2
+        estimate = (self._mean @ self._mean + 2 * self.scale**2) / (max(fixed, 0.0) + 2)
+        self.scale = float(np.sqrt((self.scale**2 + estimate) / 2))
+
+    def _learn_misfit(self, held_out: Reals) -> None:
+        """The misfit under which the readings best predict one another."""
+        sizes, spreads = radial(held_out)
+        variances = spreads + self._variances(_MISFITS)
+        squares = (self.amplitudes - sizes) ** 2 / variances
+        # Student's t with 8 degrees of freedom, so that a few wild readings do not set the level.
+        cost = np.sum(np.log(variances) / 2 + 4.5 * np.log1p(squares / 8), axis=1)
+        best = _MISFITS[np.argmin(cost + 2 * np.log(_MISFITS / DEFAULT_MISFIT) ** 2)]
+        self.misfit = float(self.misfit**0.7 * best**0.3)
+
+    def _solve(self) -> None:
+        rows = _real_rows(self.features)
+        # The readings cannot tell h's common phase: hold it where it is, or it would blur them all.
+        seen = self.features.conj().T @ (self.features @ self.mean)
+        turn = (1j * (seen if self._prior is None else self.mean)).view(np.float64)
+        turn *= 100 / (self.scale * np.linalg.norm(turn) + 1e-300)
+        weighted = np.vstack([_weighted_rows(rows, self._sites), turn])
+        precision = blas.dsyrk(1.0, weighted.T, lower=True)
+        shift = self._sites[:, 3] @ rows[0] + self._sites[:, 4] @ rows[1]
+        if self._prior is None:
+            precision[np.diag_indices_from(precision)] += 2 / self.scale**2
+        else:
+            precision += self._prior[0]
+            shift += self._prior[1]
+        factor, _ = lapack.dpotrf(precision, lower=True, overwrite_a=True)
+        self._root = np.ascontiguousarray(lapack.dtrtri(factor, lower=True, overwrite_c=True)[0])
+        self._mean = (self._root @ shift) @ self._root
+
+
+def radial(beliefs: Reals) -> tuple[Reals, Reals]:
+    """The amplitude that each belief expects, and its variance, to second order."""
+    xx, xy, yy, x, y = beliefs.T
+    power = x * x + y * y
+    total = power + xx + yy
+    of_power = 4 * (x * x * xx + 2 * x * y * xy + y * y * yy) + 2 * (xx**2 + 2 * xy**2 + yy**2)
+    variances = of_power / (4 * total + 1e-300)
+    return np.sqrt(np.maximum(total - variances, 0.0)), variances
+
+
+def _real_rows(features: Complexes) -> Reals:
+    """The rows that give Re and Im of x^T h from h's interleaved parts; shape (2, n, 2 size)."""
+    conjugate = features.conj()
+    return np.array([conjugate, 1j * conjugate]).view(np.float64)
+
+
+def _weighted_rows(rows: Reals, sites: Reals) -> Reals:
+    """Rows whose outer products sum to the sites' precision over h."""
+    first = np.sqrt(sites[:, 0] + 1e-12 * sites[:, 2] + 1e-200)
+    cross = sites[:, 1] / first
+    second = np.sqrt(np.maximum(sites[:, 2] - cross**2, 0.0))
+    return np.vstack(
+        [first[:, None] * rows[0] + cross[:, None] * rows[1], second[:, None] * rows[1]]
+    )

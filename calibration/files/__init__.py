@@ -1,0 +1,1 @@
+"""Calibration files: what they hold, where they are kept, and how they are shown."""

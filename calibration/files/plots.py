@@ -1,0 +1,125 @@
+"""A calibration's figure: what was measured, the fit, and the residuals."""
+
+import io
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
+
+from calibration.files.records import (
+    AntennaEntry,
+    Record,
+    RectifierRecord,
+    SwitchRecord,
+    TransmitterRecord,
+)
+from calibration.files.summary import named_antennas
+from models.arrays import Reals
+
+_WIDTH_IN, _ROW_IN = 11.0, 3.0
+
+
+def plot_png(record: Record) -> bytes:
+    figure = Figure(layout="constrained")
+    if isinstance(record, SwitchRecord):
+        _switches(figure, record)
+    elif isinstance(record, RectifierRecord):
+        _rectifiers(figure, record)
+    elif isinstance(record, TransmitterRecord):
+        _transmitter(figure, record)
+    bench = "simulated bench, " if record.conditions.simulated else ""
+    figure.suptitle(f"Calibration of the {record.part} ({bench}{record.created_utc[:10]})")
+    for axes in figure.axes:
+        axes.grid(alpha=0.25)
+        if axes.get_legend_handles_labels()[0]:
+            axes.legend(fontsize="small")
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=100)
+    return buffer.getvalue()
+
+
+def _rows(figure: Figure, count: int) -> list[list[Axes]]:
+    figure.set_size_inches(_WIDTH_IN, _ROW_IN * count + 0.6)
+    return [list(row) for row in figure.subplots(count, 3, squeeze=False)]
+
+
+def _switches(figure: Figure, record: SwitchRecord) -> None:
+    antennas = named_antennas(record)
+    for (name, antenna), row in zip(antennas, _rows(figure, len(antennas)), strict=True):
+        fit, residuals, values = row
+        measured, fitted = np.array(antenna.measured), np.array(antenna.fitted)
+        fit.axline((0, 0), slope=1, color="0.6", linewidth=1)
+        fit.plot(measured, fitted, ".")
+        fit.set(title=name, xlabel="Measured amplitude", ylabel="Fitted amplitude")
+        residuals.plot(100 * (fitted - measured) / np.sqrt(np.mean(measured**2)), ".")
+        title = f"Residual {antenna.residual:.1%} rms"
+        residuals.set(title=title, xlabel="Reading", ylabel="% of the rms amplitude")
+        _impedances(values, antenna)
+
+
+def _impedances(axes: Axes, antenna: AntennaEntry) -> None:
+    high, low = np.abs([(pin.z_high, pin.z_low) for pin in antenna.pins]).T
+    closed, opened = (high, low) if antenna.closed_level == "high" else (low, high)
+    for sizes, marker, label in ((closed, "o", "told to close"), (opened, "x", "told to open")):
+        axes.semilogy(np.clip(sizes, 0.1, 1e5), marker, markersize=4, label=label)
+    faulty = {q for f in antenna.faults if len(f.switches) <= len(high) / 2 for q in f.switches}
+    for switch in faulty:
+        axes.axvspan(switch - 0.5, switch + 0.5, color="C3", alpha=0.25, linewidth=0)
+    title = "Switches, with faults in red" if faulty else "Switches"
+    axes.set(title=title, xlabel="Switch", ylabel="|Z| (ohm)")
+
+
+def _rectifiers(figure: Figure, record: RectifierRecord) -> None:
+    entries = {n: entry for n, entry in enumerate(record.rectifiers) if entry is not None}
+    for (n, entry), row in zip(entries.items(), _rows(figure, len(entries)), strict=True):
+        curve, residuals, efficiency = row
+        powers_w, volts = np.array(entry.sweep.rf_power_w), np.array(entry.sweep.volts)
+        fitted, dbm = np.array(entry.fitted_volts), _dbm(powers_w)
+        curve.semilogy(dbm, fitted, color="C1", label="diode law" if entry.diode else "table")
+        curve.semilogy(dbm, volts, ".", color="C0", label="sweep")
+        curve.set(title=f"Rectifier {n}", ylabel="DC voltage")
+        curve.yaxis.set_major_formatter(EngFormatter("V"))
+        noise = 100 * entry.noise_v / fitted
+        residuals.fill_between(dbm, -noise, noise, color="0.88", label="meter noise")
+        residuals.plot(dbm, 100 * (fitted / volts - 1), ".")
+        residuals.set(title=f"Residual {entry.residual:.2%} rms", ylabel="Fitted over measured (%)")
+        efficiency.plot(dbm, 100 * volts**2 / entry.load_ohm / powers_w, ".-")
+        efficiency.set(title="Efficiency" + ("" if entry.absolute else ", inferred"), ylabel="%")
+        if entry.power_meter is not None:
+            meter_w, meter_v = np.array(entry.power_meter.rf_power_w), entry.power_meter.volts
+            curve.plot(_dbm(meter_w), meter_v, "k+", label="power meter")
+            efficiency.plot(
+                _dbm(meter_w), 100 * np.square(meter_v) / entry.load_ohm / meter_w, "k+"
+            )
+        for axes in row:
+            axes.set_xlabel("RF input (dBm)" if entry.absolute else "RF input (dBm, inferred)")
+
+
+def _transmitter(figure: Figure, record: TransmitterRecord) -> None:
+    gain, leaks, decay = _rows(figure, 1)[0]
+    channels = {m: channel for m, channel in enumerate(record.channels) if channel is not None}
+    for m, channel in channels.items():
+        label = f"TX {m}" if len(channels) <= 8 else None
+        gain.plot(channel.swept_gains_db, channel.fitted_db, color=f"C{m}", linewidth=1)
+        gain.plot(channel.swept_gains_db, channel.measured_db, "o", color=f"C{m}", label=label)
+        leaks.plot(m, channel.leakage_floor_db, "_", color="0.4", markersize=24)
+        if channel.leakage_db is not None:
+            leaks.plot(m, channel.leakage_db, "o", color=f"C{m}")
+    gain.set(title="Compression", xlabel="Transmit gain (dB)", ylabel="Output over linear (dB)")
+    gain.set_ylim(min(gain.get_ylim()[0], -0.3), max(gain.get_ylim()[1], 0.1))
+    leaks.set(title="Leakage, and the least that shows", xlabel="TX", ylabel="dB below weight 1")
+    leaks.set(xticks=list(channels), xlim=(-0.5, len(record.channels) - 0.5))
+    leaks.set_ylim(leaks.get_ylim()[0] - 5, leaks.get_ylim()[1] + 5)
+    decay.set(title="Settling", xlabel="Wait after muting (ms)", ylabel="Share of the voltage left")
+    if (settling := record.settling) is not None:
+        delays_ms = 1e3 * np.array(settling.delays_s)
+        decay.semilogy(delays_ms, np.maximum(settling.left, 1e-5), "o", label="measured")
+        decay.plot(delays_ms[: len(settling.fitted)], settling.fitted, label="exponential")
+        decay.axvline(1e3 * settling.settling_s, color="0.4", linestyle=":", label="settled")
+        decay.set_ylim(5e-6, 2)
+
+
+def _dbm(powers_w: Reals) -> Reals:
+    dbm: Reals = 10 * np.log10(powers_w) + 30
+    return dbm

@@ -1,0 +1,194 @@
+"""The content of the three kinds of calibration file.
+
+Antennas and rectifiers are listed in the order of the bench file; one that could not be measured
+is null.
+"""
+
+from typing import Annotated, Literal, Self, TypeAlias
+
+from pydantic import AfterValidator, Field, model_validator
+
+from calibration.antenna.switch_values import FaultKind
+from calibration.rectifier.fit import coupled
+from models.errors import InputError
+from models.files.toml_file import Impedance, Section, Whole
+from models.rectifier import Diode, Rectifier, Table
+
+FORMAT = 1
+Part: TypeAlias = Literal["switches", "rectifier", "transmitter"]
+# In the order in which they are measured.
+PARTS: tuple[Part, ...] = ("switches", "rectifier", "transmitter")
+
+_Numbers = Annotated[tuple[float, ...], Field(max_length=20_000)]
+
+
+def _readable(version: int) -> int:
+    if version != FORMAT:
+        raise InputError(
+            f"this is a calibration of format {version}, and this release reads format {FORMAT}: "
+            "upgrade pixel-wpt-hil"
+        )
+    return version
+
+
+class _Entry(Section, extra="ignore"):
+    """Later releases may add keys within a format."""
+
+
+class Version(_Entry):
+    format: Annotated[Whole, AfterValidator(_readable)]
+
+
+class Conditions(_Entry):
+    """The bench as it was. `antennas` are fingerprints, and `world_seed` is a simulation's."""
+
+    frequency_hz: Annotated[float, Field(gt=0)]
+    tx_gain_db: float
+    simulated: bool
+    world_seed: int | None
+    instruments: dict[str, str]
+    antennas: dict[Literal["tx", "rx"], tuple[str | None, ...]]
+
+
+class Record(Version):
+    part: Part
+    created_utc: str
+    run_id: str
+    conditions: Conditions
+
+
+class DiodeLaw(_Entry):
+    """The diode sees the rectifier's input power raised by `coupling_db`."""
+
+    saturation_a: Annotated[float, Field(ge=1e-15, le=1e-2)]
+    ideality: Annotated[float, Field(ge=0.5, le=10)]
+    series_ohm: Annotated[float, Field(ge=0, le=1e5)]
+    breakdown_v: Annotated[float, Field(ge=0.1, le=1000)] | None
+    coupling_db: Annotated[float, Field(ge=-30, le=30)]
+
+
+class Points(_Entry):
+    rf_power_w: _Numbers
+    volts: _Numbers
+
+
+class RectifierEntry(_Entry):
+    """Either `diode` or `table` is the curve. `absolute` says that a power meter set its scale."""
+
+    meter: str
+    load_ohm: Annotated[float, Field(ge=1, le=1e9)]
+    offset_v: float
+    noise_v: float
+    diode: DiodeLaw | None
+    table: Points | None
+    absolute: bool
+    peak_efficiency: float | None
+    residual: float
+    sweep: Points
+    fitted_volts: _Numbers
+    power_meter: Points | None
+
+    @model_validator(mode="after")
+    def _one_curve(self) -> Self:
+        if (self.diode is None) == (self.table is None):
+            raise InputError("give either a diode or a table")
+        if self.table is not None:
+            self.curve(self.load_ohm)
+        return self
+
+    def curve(self, load_ohm: float) -> Rectifier:
+        """A diode law carries over to another load. A table holds for its own alone."""
+        if self.diode is not None:
+            diode = Diode(load_ohm=load_ohm, **self.diode.model_dump(exclude={"coupling_db"}))
+            return coupled(diode, 10 ** (self.diode.coupling_db / 10))
+        points = self.table or self.sweep
+        return Table(points.rf_power_w, points.volts, load_ohm)
+
+
+class RectifierRecord(Record):
+    rectifiers: tuple[RectifierEntry | None, ...]
+
+
+class PinEntry(_Entry):
+    """The switch that a pin really drives, and that switch's impedance at each pin level."""
+
+    pin: str
+    switch: Whole
+    z_high: Impedance
+    z_low: Impedance
+
+
+class FaultEntry(_Entry):
+    kind: FaultKind
+    switches: tuple[int, ...]
+    pins: tuple[str, ...]
+
+
+class AntennaEntry(_Entry):
+    """`z_on` and `z_off` are a typical sound switch's. `measured` and `fitted` are amplitudes."""
+
+    z_on: Impedance
+    z_off: Impedance
+    residual: float
+    faults: tuple[FaultEntry, ...]
+    closed_level: Literal["high", "low"]
+    pins: tuple[PinEntry, ...]
+    measured: _Numbers
+    fitted: _Numbers
+
+    @model_validator(mode="after")
+    def _one_pin_each(self) -> Self:
+        count = len(self.pins)
+        switches, pins = {p.switch for p in self.pins}, {p.pin for p in self.pins}
+        if switches != set(range(count)) or len(pins) != count:
+            raise InputError(f"each of switches 0 to {count - 1} needs a pin of its own")
+        return self
+
+
+class SwitchRecord(Record):
+    tx: tuple[AntennaEntry | None, ...]
+    rx: tuple[AntennaEntry | None, ...]
+
+
+class ChannelEntry(_Entry):
+    """`gain_db` and `phase_deg` are over channel `reference`, with antennas and air included.
+
+    `leakage_db` is null if it is below `leakage_floor_db`. `compression_db` is the loss at the
+    highest of `swept_gains_db`, and `one_db_gain_db` the gain at which the loss would be 1 dB.
+    """
+
+    reference: int
+    gain_db: float | None
+    phase_deg: float | None
+    visibility: float | None
+    leakage_db: float | None
+    leakage_floor_db: float
+    compression_db: float | None
+    one_db_gain_db: float | None
+    residual_db: float | None
+    swept_gains_db: _Numbers
+    measured_db: _Numbers
+    fitted_db: _Numbers
+
+
+class SettlingEntry(_Entry):
+    """`left` is the share of the voltage that was read `delays_s` after muting."""
+
+    settling_s: Annotated[float, Field(ge=0, le=600)]
+    time_constant_s: float | None
+    delays_s: _Numbers
+    left: _Numbers
+    fitted: _Numbers
+
+
+class TransmitterRecord(Record):
+    rectifier: int
+    channels: tuple[ChannelEntry | None, ...]
+    settling: SettlingEntry | None
+
+
+RECORDS: dict[Part, type[Record]] = {
+    "switches": SwitchRecord,
+    "rectifier": RectifierRecord,
+    "transmitter": TransmitterRecord,
+}

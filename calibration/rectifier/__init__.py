@@ -1,0 +1,1 @@
+"""A rectifier's curve, from sweeps and a power meter."""

@@ -1,0 +1,1 @@
+"""The transmit channels' compression, phases and leakage, and the settling time."""

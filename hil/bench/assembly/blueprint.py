@@ -1,0 +1,61 @@
+"""The `[simulation]` table, checked against the bench that it describes."""
+
+from collections.abc import Sequence
+
+from drivers.wiring import Pin, Wiring
+from hil.bench.file.schema import BenchFile
+from hil.bench.file.wiring import WiringReader
+from models.antenna import Antenna
+from sims.blueprint import WiringFaults
+
+
+def check_scenario(reader: WiringReader, file: BenchFile, wiring: Wiring) -> Antenna | None:
+    """Return the true antenna, if the scenario names one."""
+    scenario = file.simulation
+    for name in ("gain_errors", "phase_errors"):
+        errors = getattr(scenario.transmitter, name)
+        if errors is not None and len(errors) != len(wiring.tx):
+            problem = f"give one value for each of the {len(wiring.tx)} [[tx]] tables"
+            raise reader.error(("simulation", "transmitter", name), problem)
+    if "k_factor" in scenario.channel.model_fields_set and scenario.channel.kind != "rician":
+        raise reader.error(("simulation", "channel", "k_factor"), 'this needs kind = "rician"')
+    key = ("simulation", "antenna")
+    true = None if scenario.antenna is None else reader.antenna(key, scenario.antenna)
+    for antenna in filter(None, (end.antenna for end in wiring.tx + wiring.rx)):
+        if true is not None and true.switch_count != antenna.switch_count:
+            counts = f"{true.switch_count} switches and the bench's has {antenna.switch_count}"
+            raise reader.error(key, f"this antenna has {counts}")
+        if (scenario.environment or file.antenna.environment) == "sphere" and not (
+            true or antenna
+        ).sphere:
+            table = "simulation" if scenario.environment or true else "antenna"
+            problem = 'the antenna holds only the azimuth cut: use "planar"'
+            raise reader.error((table, "environment"), problem)
+    return true
+
+
+def read_faults(reader: WiringReader, file: BenchFile, wiring: Wiring) -> WiringFaults:
+    given = file.simulation.switches
+    switch_pins = frozenset(pin for end in wiring.tx + wiring.rx for pin in end.switches.pins)
+
+    def pins(name: str, texts: Sequence[str]) -> tuple[Pin, ...]:
+        key = ("simulation", "switches", name)
+        found = reader.pins(key, texts)
+        for pin in found:
+            if pin not in switch_pins:
+                raise reader.error(key, f"no switch is on {pin}")
+        return found
+
+    crossed = pins("swapped", [text for pair in given.swapped for text in pair])
+    if not len(crossed) == len(set(crossed)) == 2 * len(given.swapped):
+        problem = 'give pairs of single pins, each pin once, as in [["board:3", "board:4"]]'
+        raise reader.error(("simulation", "switches", "swapped"), problem)
+    return WiringFaults(
+        frozenset(pins("stuck_closed", given.stuck_closed)),
+        frozenset(pins("stuck_open", given.stuck_open)),
+        frozenset(pins("dead", given.dead)),
+        switch_pins
+        if given.inverted is True
+        else frozenset(pins("inverted", given.inverted or ())),
+        {pin: crossed[index ^ 1] for index, pin in enumerate(crossed)},
+    )

@@ -1,0 +1,1 @@
+"""Reading a bench file: its tables, instruments and wiring."""

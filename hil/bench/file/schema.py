@@ -1,0 +1,104 @@
+"""The tables and keys of a bench file."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from drivers.options import Name
+from models.antenna import Environment
+from models.errors import InputError
+from models.files.toml_file import (
+    Dbm,
+    Decibels,
+    Frequency,
+    Ohms,
+    RelativePath,
+    Seconds,
+    Section,
+    Volts,
+    Whole,
+)
+from sims.scenario import DiodeValues, Scenario, SwitchValues
+
+FORMAT = 1
+MAX_ANTENNAS = 32
+
+
+def _lower(word: object) -> object:
+    return word.strip().lower() if isinstance(word, str) else word
+
+
+def _as_list(pins: object) -> object:
+    return [pins] if isinstance(pins, str) else pins
+
+
+def _readable(version: int) -> int:
+    if version != FORMAT:
+        raise InputError(
+            f"this is a bench file of format {version}, and this release reads format {FORMAT}: "
+            "upgrade pixel-wpt-hil"
+        )
+    return version
+
+
+Level = Annotated[Literal["high", "low"], BeforeValidator(_lower)]
+Pins = Annotated[tuple[str, ...], BeforeValidator(_as_list), Field(min_length=1)]
+Channel = Annotated[Whole, Field(ge=0, le=9999)]
+
+
+class AntennaTable(Section):
+    file: RelativePath | None = None
+    environment: Annotated[Environment, BeforeValidator(_lower)] = "planar"
+    closed_level: Level = "high"
+
+
+class Limits(Section):
+    max_tx_gain: Decibels | None = None
+    max_total_power: Dbm | None = None
+    max_dc_voltage: Annotated[Volts, Field(gt=0)] | None = None
+    ramp_step: Annotated[Decibels, Field(ge=1, le=30)] = 30.0
+    cold_switching: bool = False
+
+
+class EndTable(Section):
+    switches: Pins | None = None
+    antenna: RelativePath | None = None
+    closed_level: Level | None = None
+
+
+class TxTable(EndTable):
+    radio: Name
+    channel: Channel = 0
+
+
+class RxTable(EndTable):
+    meter: Name | None = None
+    channel: Channel | None = None
+    load: Annotated[Ohms, Field(ge=1, le=1e9)] | None = None
+    phase_shifter: Pins | None = None
+    phase_shifter_level: Level = "high"
+    receiver: Name | None = None
+    receiver_channel: Channel = 0
+
+
+class Version(Section, extra="ignore"):
+    """Checked first, since a newer file's unknown keys are not its fault."""
+
+    format: Annotated[Whole, AfterValidator(_readable)] = FORMAT
+
+
+class BenchFile(Version, extra="forbid"):
+    instruments: dict[str, dict[str, Any]] = Field(min_length=1, max_length=256)
+    frequency: Frequency
+    combining: Annotated[Literal["dc", "rf", "analog"], BeforeValidator(_lower)] = "dc"
+    tx_gain: Decibels | None = None
+    settling_time: Annotated[Seconds, Field(ge=0, le=600)] = 0.01
+    reconnect_time: Annotated[Seconds, Field(ge=0, le=3600)] = 20.0
+    virtual: bool = False
+    antenna: AntennaTable = AntennaTable()
+    limits: Limits = Limits()
+    switches: SwitchValues = SwitchValues()
+    rectifier: DiodeValues = DiodeValues()
+    tx: tuple[TxTable, ...] = Field(min_length=1, max_length=MAX_ANTENNAS)
+    rx: tuple[RxTable, ...] = Field(min_length=1, max_length=MAX_ANTENNAS)
+    simulation: Scenario = Scenario()

@@ -1,0 +1,166 @@
+"""From `[[tx]]` and `[[rx]]` tables to a wiring that is known to make sense."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from pathlib import Path
+
+from drivers import protocols
+from drivers.options import BoardOptions
+from drivers.wiring import Output, Pin, PinGroup, Receive, Transmit, Wiring
+from hil.bench.file.instruments import InstrumentSpec
+from hil.bench.file.pins import parse_pins
+from hil.bench.file.schema import BenchFile, EndTable, RxTable, TxTable
+from models.antenna import Antenna
+from models.errors import InputError
+from models.files.antenna_file import bundled_antenna, load_antenna
+from models.files.toml_file import key_error, suggest
+
+Key = tuple[str | int, ...]
+
+_DEFAULT_LOAD_OHM = 5000.0
+_MAX_SHIFTER_BITS = 12
+_ROLES: dict[str, type] = {
+    "radio": protocols.Transmitter,
+    "switch board": protocols.SwitchBank,
+    "meter": protocols.Voltmeter,
+    "receiver": protocols.Receiver,
+}
+
+
+class WiringReader:
+    """Each error names the file and the key. `antennas` holds every antenna read, by its file."""
+
+    def __init__(
+        self, file: BenchFile, instruments: Mapping[str, InstrumentSpec], source: str
+    ) -> None:
+        self._file, self._instruments, self._source = file, instruments, source
+        self._claims: dict[Hashable, Key] = {}
+        self.antennas: dict[Path | None, Antenna] = {}
+
+    def read(self) -> Wiring:
+        file = self._file
+        tx = tuple(self._transmit(("tx", m), table) for m, table in enumerate(file.tx))
+        rx = tuple(self._receive(("rx", n), table) for n, table in enumerate(file.rx))
+        self._check_shifters(rx)
+        if file.combining == "dc":
+            outputs = tuple(self._output(("rx", n), table) for n, table in enumerate(file.rx))
+        else:
+            outputs = (self._output(*self._combined()),)
+        return Wiring(tx, rx, outputs, "fixed" if file.combining == "rf" else file.combining)
+
+    def antenna(self, key: Key, path: Path | None) -> Antenna:
+        if path not in self.antennas:
+            try:
+                self.antennas[path] = bundled_antenna() if path is None else load_antenna(path)
+            except InputError as error:
+                raise self.error(key, str(error)) from error
+        return self.antennas[path]
+
+    def pins(self, key: Key, texts: Sequence[str]) -> tuple[Pin, ...]:
+        try:
+            return parse_pins(texts)
+        except InputError as error:
+            raise self.error(key, str(error)) from error
+
+    def error(self, key: Key, problem: str) -> InputError:
+        return key_error(self._source, key, problem)
+
+    def _transmit(self, key: Key, table: TxTable) -> Transmit:
+        radio = self._instrument((*key, "radio"), table.radio, "radio")
+        self._claim((*key, "channel"), f"channel {table.channel} of {radio.name}")
+        return Transmit(*self._end(key, table), radio.name, table.channel, radio.clock)
+
+    def _receive(self, key: Key, table: RxTable) -> Receive:
+        antenna, switches = self._end(key, table)
+        pins = self._claim_pins((*key, "phase_shifter"), table.phase_shifter or ())
+        return Receive(antenna, switches, PinGroup(pins, int(table.phase_shifter_level == "high")))
+
+    def _end(self, key: Key, table: EndTable) -> tuple[Antenna | None, PinGroup]:
+        if table.switches is None:
+            if table.antenna is not None:
+                raise self.error((*key, "switches"), "an antenna file needs its switches' pins")
+            return None, PinGroup()
+        if table.antenna is not None:
+            antenna = self.antenna((*key, "antenna"), table.antenna)
+        else:
+            antenna = self.antenna(("antenna", "file"), self._file.antenna.file)
+        pins = self._claim_pins((*key, "switches"), table.switches)
+        if len(pins) != antenna.switch_count:
+            problem = f"{len(pins)} pins are given but the antenna has {antenna.switch_count}"
+            raise self.error((*key, "switches"), f"{problem} switches")
+        closed_level = table.closed_level or self._file.antenna.closed_level
+        return antenna, PinGroup(pins, one_level=int(closed_level == "low"))
+
+    def _output(self, key: Key, table: RxTable) -> Output:
+        if table.meter is None:
+            raise self.error((*key, "meter"), "this key is required")
+        meter = self._instrument((*key, "meter"), table.meter, "meter").name
+        if table.channel is None:
+            self._claim((*key, "meter"), meter, "; on a scanner, give each [[rx]] its `channel`")
+        else:
+            self._claim((*key, "channel"), f"input {table.channel} of {meter}")
+        scanned = {rx.channel is not None for rx in self._file.rx if rx.meter == meter}
+        if len(scanned) > 1 and self._file.combining == "dc":
+            raise self.error((*key, "channel"), f"give a channel for every use of {meter}")
+        clock = None
+        if table.receiver is not None:
+            clock = self._instrument((*key, "receiver"), table.receiver, "receiver").clock
+            what = f"receive channel {table.receiver_channel} of {table.receiver}"
+            self._claim((*key, "receiver_channel"), what)
+        elif self._file.combining == "dc" and any(rx.receiver for rx in self._file.rx):
+            raise self.error((*key, "receiver"), "give every [[rx]] a receiver, or none")
+        load_ohm = table.load or _DEFAULT_LOAD_OHM
+        return Output(load_ohm, meter, table.channel, table.receiver, table.receiver_channel, clock)
+
+    def _combined(self) -> tuple[Key, RxTable]:
+        """A combiner's one rectifier, described in any of the `[[rx]]` tables."""
+        merged: dict[str, object] = {}
+        for n, table in enumerate(self._file.rx):
+            for name in ("meter", "channel", "load", "receiver", "receiver_channel"):
+                value = getattr(table, name)
+                if name in table.model_fields_set and merged.setdefault(name, value) != value:
+                    problem = f'combining = "{self._file.combining}" has one rectifier, so every'
+                    raise self.error(("rx", n, name), f"{problem} [[rx]] must agree on its {name}")
+        first = next((n for n, table in enumerate(self._file.rx) if table.meter), 0)
+        return ("rx", first), RxTable().model_copy(update=merged)
+
+    def _check_shifters(self, rx: Sequence[Receive]) -> None:
+        counts = [len(end.shifter.pins) for end in rx]
+        for n, count in enumerate(counts):
+            key = ("rx", n, "phase_shifter")
+            if self._file.combining != "analog":
+                if count:
+                    raise self.error(key, 'phase shifters need combining = "analog"')
+            elif count > _MAX_SHIFTER_BITS:
+                raise self.error(key, f"a phase shifter has at most {_MAX_SHIFTER_BITS} pins")
+            elif not count and (0 in counts[:n] or not any(counts)):
+                problem = 'analog combining needs the pins of a phase shifter, as in "board:40-43"'
+                raise self.error(key, f"{problem}, on every [[rx]] but one")
+            elif count not in (0, max(counts)):
+                raise self.error(key, "all phase shifters must have the same number of pins")
+
+    def _claim_pins(self, key: Key, texts: Sequence[str]) -> tuple[Pin, ...]:
+        pins = self.pins(key, texts)
+        for board in dict.fromkeys(pin.board for pin in pins):
+            options = self._instrument(key, board, "switch board").options
+            highest = max(pin.number for pin in pins if pin.board == board)
+            count = (options if isinstance(options, BoardOptions) else BoardOptions()).pins
+            if highest >= count:
+                raise self.error(key, f"{board} has pins 0 to {count - 1}, so no pin {highest}")
+        for pin in pins:
+            self._claim(key, f"pin {pin}")
+        return pins
+
+    def _claim(self, key: Key, what: str, hint: str = "") -> None:
+        if what in self._claims:
+            end, index, name = self._claims[what]
+            raise self.error(key, f"{what} is used twice: also in {end}[{index}].{name}{hint}")
+        self._claims[what] = key
+
+    def _instrument(self, key: Key, name: str, role: str) -> InstrumentSpec:
+        if name not in self._instruments:
+            hint = suggest(name, self._instruments)
+            raise self.error(key, f"there is no instrument {name!r:.60}; {hint}")
+        instrument = self._instruments[name]
+        if not issubclass(instrument.driver_type, _ROLES[role]):
+            raise self.error(key, f"{name} (driver {instrument.driver!r}) cannot be a {role}")
+        return instrument

@@ -1,0 +1,1 @@
+"""`hil serve`: a bench's simulated world behind the instruments' own protocols."""

@@ -1,0 +1,98 @@
+"""Which instrument `hil serve` imitates for each one in a bench file."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from drivers.options import BoardOptions
+from drivers.registry import find_driver
+from drivers.shift_register import MAX_OUTPUTS
+from hil.bench.spec import BenchSpec
+from models.errors import InputError
+from models.files.toml_file import key_error, suggest
+from sims.wire.ad936x import ONE_CHANNEL_BAND_HZ
+from sims.wire.boards import NumatoBoard, ShiftRegisterBoard
+from sims.wire.device import Device
+from sims.wire.dialects import DIALECTS
+from sims.wire.iiod import Iiod
+from sims.wire.meter import Meter
+from sims.world import World
+
+_NUMATO_SIZES = (8, 16, 32, 64, 128)
+_PROFILE_MODELS = {"3446XA": "34465A"}
+
+
+@dataclass(frozen=True)
+class Imitation:
+    """`table` is the instrument's table in the served bench file, but for its address."""
+
+    model: str
+    device: Device
+    table: dict[str, Any]
+
+
+def imitate(spec: BenchSpec, name: str, world: World) -> Imitation:
+    duty, given = spec.duties[name], spec.file.instruments[name]
+    roles = {
+        _radio: duty.tx_channels + duty.rx_channels,
+        _board: duty.pins,
+        _meter: duty.meter_channels,
+    }
+    makers = [make for make, used in roles.items() if used]
+    try:
+        if len(makers) > 1:
+            raise InputError("no real instrument does all of its jobs: declare one for each")
+        made = makers[0](spec, name, world)
+    except InputError as error:
+        raise key_error(spec.name, ("instruments", name), f"cannot be served: {error}") from error
+    keys = set(find_driver(made.table["driver"]).options_type.model_fields) - {"backend"}
+    kept = {key: value for key, value in given.items() if key in keys and key not in made.table}
+    return Imitation(made.model, made.device, made.table | kept)
+
+
+def _model(spec: BenchSpec, name: str, known: tuple[str, ...], default: str) -> str:
+    instrument = spec.instruments[name]
+    model = (instrument.simulated and getattr(instrument.options, "model", None)) or default
+    for candidate in known:
+        if candidate.lower() == model.lower():
+            return candidate
+    raise InputError(f"the model {model!r:.60} is not known for its job; {suggest(model, known)}")
+
+
+def _radio(spec: BenchSpec, name: str, world: World) -> Imitation:
+    duty = spec.duties[name]
+    highest = max(duty.tx_channels + duty.rx_channels)
+    plain = not highest and ONE_CHANNEL_BAND_HZ[0] <= duty.frequency_hz <= ONE_CHANNEL_BAND_HZ[1]
+    model = _model(spec, name, ("pluto", "pluto-2r2t"), "pluto" if plain else "pluto-2r2t")
+    if highest > 1:
+        raise InputError("a Pluto has channels 0 and 1 only: use several with the same `clock`")
+    return Imitation(model, Iiod(world, name, 1 if model == "pluto" else 2), {"driver": "pluto"})
+
+
+def _board(spec: BenchSpec, name: str, world: World) -> Imitation:
+    instrument, pins = spec.instruments[name], max(spec.duties[name].pins) + 1
+    known = ("numato", "shift-register")
+    options = instrument.options
+    if isinstance(options, BoardOptions) and options.pins <= MAX_OUTPUTS:
+        pins = options.pins
+    default = instrument.driver if instrument.driver in known else known[pins > _NUMATO_SIZES[-1]]
+    model = _model(spec, name, known, default)
+    if pins > (most := _NUMATO_SIZES[-1] if model == "numato" else MAX_OUTPUTS):
+        raise InputError(f"a {model} board has at most {most} pins")
+    if model == "shift-register":
+        return Imitation(model, ShiftRegisterBoard(world, name), {"driver": model, "pins": pins})
+    pins = min(size for size in _NUMATO_SIZES if size >= pins)
+    return Imitation(model, NumatoBoard(world, name, pins), {"driver": model, "pins": pins})
+
+
+def _meter(spec: BenchSpec, name: str, world: World) -> Imitation:
+    given, channels = spec.file.instruments[name], spec.duties[name].meter_channels
+    scanning = channels != (None,)
+    default = "DAQ970A" if scanning else "34465A"
+    if isinstance(profile := given.get("profile"), str) and spec.instruments[name].driver == "scpi":
+        default = _PROFILE_MODELS.get(profile.upper(), profile)
+    model = _model(spec, name, tuple(DIALECTS), default)
+    if any(channel is not None and not (channel % 100 and channel < 1000) for channel in channels):
+        raise InputError("a scanner's channels are 1, 2 and so on, or 101, 102 and so on")
+    serial = str(given.get("resource", "")).upper().startswith("ASRL")
+    meter = Meter(world, name, DIALECTS[model], serial)
+    return Imitation(model, meter, {"driver": "scpi", "backend": "@py"})

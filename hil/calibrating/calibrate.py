@@ -1,0 +1,179 @@
+"""Calibrating a bench with its own instruments."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from calibration.files.folder import folder_of, require_writable, save, to_bytes
+from calibration.files.plots import plot_png
+from calibration.files.records import PARTS, Conditions, Part, Record
+from calibration.files.summary import findings
+from calibration.rectifier.power_meter import PowerReadings, read_power_meter
+from drivers.errors import BenchFault
+from hil.bench import BenchSpec, load_bench
+from hil.bench.model import Model, bench_model, fingerprints, world_seed
+from hil.calibrating.procedure import Procedure
+from hil.runs.control import Control
+from hil.runs.events import Listener, ignore
+from hil.runs.loop import Loop
+from hil.runs.session import open_session
+from hil.runs.store import DEFAULT_STORE, PathLike, Store
+from hil.runs.store.database import StoreError
+from hil.runs.store.record import Attachment, Header
+from models.errors import InputError
+from models.files.atomic import write_atomically
+from models.files.toml_file import suggest
+from models.formats.touchstone import switch_impedance
+from models.switches import Switches
+
+_STREAM = 7003
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """What `calibrate` found. Its mappings are by part, and lack any that was too weak to measure.
+
+    `results` holds each file's content, and `findings` the same as labelled lines. A bench with no
+    file has no `files` or `plots`; its results are kept with the run alone.
+    """
+
+    run_id: str
+    simulated: bool
+    readings: int
+    results: Mapping[str, Mapping[str, Any]]
+    files: Mapping[str, Path]
+    plots: Mapping[str, Path]
+    findings: tuple[tuple[str, str], ...]
+    warnings: tuple[str, ...]
+
+
+def calibrate(
+    bench: BenchSpec | PathLike,
+    parts: str | Iterable[str] = (),
+    *,
+    power_meter: PathLike | None = None,
+    switch_on: PathLike | None = None,
+    switch_off: PathLike | None = None,
+    seed: int = 0,
+    store: PathLike = DEFAULT_STORE,
+    on_event: Listener = ignore,
+    control: Control | None = None,
+) -> Calibration:
+    """Calibrate "switches", "rectifier" or "transmitter"; all that apply if none is named.
+
+    The results go into a folder beside the bench file, where later runs find them. `power_meter`
+    is a CSV of RF powers and their voltages. `switch_on` and `switch_off` are a vendor's
+    Touchstone files, for the fit to start from. The radios are muted when this returns or raises.
+    """
+    spec = bench if isinstance(bench, BenchSpec) else load_bench(Path(bench))
+    spec = spec.derive(tx=range(len(spec.wiring.tx)), rx=range(len(spec.wiring.rx)))
+    chosen = _parts(spec, [parts] if isinstance(parts, str) else list(parts))
+    if not 0 <= seed < 2**63:
+        raise InputError(f"the seed must be from 0 to 2^63 - 1, not {seed}")
+    metered = _metered(spec, chosen, power_meter)
+    model = bench_model(spec, without=chosen)
+    if switch_on is not None or switch_off is not None:
+        model = _from_vendor(spec, chosen, model, switch_on, switch_off)
+    if (folder := folder_of(spec)) is not None:
+        require_writable(folder)
+    inputs = {"power_meter": power_meter, "switch_on": switch_on, "switch_off": switch_off}
+    options = {"parts": chosen} | {name: str(path) for name, path in inputs.items() if path}
+    header = Header("calibration", "calibrate", None, seed, options)
+    records: list[Record] = []
+    files: dict[str, Path] = {}
+    with (
+        Store(store, create=True) as opened,
+        open_session(spec, opened, header, model=model, on_event=on_event, control=control) as loop,
+    ):
+        procedure = Procedure(loop, _conditions(loop, seed), np.random.default_rng([seed, _STREAM]))
+        for record in procedure.records(chosen, metered):
+            records.append(record)
+            if path := _keep(loop, folder, record):
+                files[record.part] = path
+        if not records:
+            cause = "".join(f", because {warning}" for warning in loop.warnings[-1:])
+            raise BenchFault(f"nothing was calibrated{cause}. `hil doctor` checks the wiring")
+        lines = tuple(line for record in records for line in findings(record))
+        loop.result = {"files": files, "findings": lines}
+        loop.reason = "calibrated " + ", ".join(record.part for record in records)
+    return Calibration(
+        loop.writer.run_id,
+        spec.simulated,
+        loop.readings,
+        {record.part: record.model_dump(mode="json") for record in records},
+        files,
+        {part: path.with_suffix(".png") for part, path in files.items()},
+        lines,
+        tuple(loop.warnings),
+    )
+
+
+def _parts(spec: BenchSpec, names: Sequence[str]) -> list[Part]:
+    named = [name.strip().lower() for name in names]
+    for name in named:
+        if name not in PARTS:
+            raise InputError(f"there is no calibration {name!r:.40}; {suggest(name, PARTS)}")
+    switched = any(spec.tx_antennas + spec.rx_antennas)
+    if "switches" in named and not switched:
+        raise InputError(f"{spec.name} has only fixed antennas, so no switches to calibrate")
+    return [p for p in PARTS if (p in named or not named) and (switched or p != "switches")]
+
+
+def _metered(spec: BenchSpec, parts: list[Part], path: PathLike | None) -> dict[int, PowerReadings]:
+    if path is None:
+        return {}
+    if "rectifier" not in parts:
+        raise InputError("power-meter readings belong to the calibration of the rectifier")
+    wiring = spec.wiring
+    fixed = len(wiring.tx) == 1 and not any(wiring.pins())
+    return read_power_meter(Path(path), [output.load_ohm for output in wiring.outputs], fixed)
+
+
+def _from_vendor(
+    spec: BenchSpec, parts: list[Part], model: Model, on: PathLike | None, off: PathLike | None
+) -> Model:
+    if "switches" not in parts:
+        raise InputError("a vendor's switch files belong to the calibration of the switches")
+    given = spec.blueprint.switches
+    z_on = given.z_on if on is None else switch_impedance(Path(on), spec.frequency_hz)
+    z_off = given.z_off if off is None else switch_impedance(Path(off), spec.frequency_hz)
+    if not np.all(np.abs(z_on) < np.abs(z_off)):
+        raise InputError(
+            f"the switch would have {z_on:.1f} ohm when on and {z_off:.1f} ohm when off: "
+            "are the two files the wrong way round?"
+        )
+    tx, rx = (
+        tuple(replace(m, switches=Switches(z_on, z_off)) if m.switch_count else m for m in end)
+        for end in (model.link.tx, model.link.rx)
+    )
+    return replace(model, link=replace(model.link, tx=tx, rx=rx))
+
+
+def _conditions(loop: Loop, seed: int) -> Conditions:
+    spec = loop.bench.spec
+    return Conditions.model_validate(
+        {
+            "frequency_hz": spec.frequency_hz,
+            "tx_gain_db": spec.tx_gain_db,
+            "simulated": spec.simulated,
+            "world_seed": world_seed(spec, seed),
+            "instruments": loop.bench.identities,
+            "antennas": fingerprints(spec),
+        }
+    )
+
+
+def _keep(loop: Loop, folder: Path | None, record: Record) -> Path | None:
+    """With the run first, so that a folder that fails loses nothing."""
+    loop.writer.attach(Attachment("calibrated", f"{record.part}.json", to_bytes(record)))
+    if folder is None:
+        return None
+    try:
+        path = save(folder, record)
+        write_atomically(path.with_suffix(".png"), plot_png(record))
+    except OSError as error:
+        raise StoreError(f"cannot write to {folder}: {error.strerror}") from error
+    return path

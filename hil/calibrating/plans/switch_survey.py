@@ -1,0 +1,174 @@
+"""The readings and fits behind `hil calibrate BENCH switches`.
+
+Each antenna is sounded in turn and then left at its best coder, so that the next has more signal.
+Receive antennas with rectifiers of their own are sounded together.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from calibration.antenna.sounding import Sounding
+from calibration.antenna.switch_fit import (
+    GOOD_MISFIT,
+    Fit,
+    dig_for_faults,
+    fit_channel,
+    fit_switches,
+    polish,
+)
+from calibration.antenna.switch_guess import Guess
+from calibration.antenna.switch_values import SwitchValues
+from hil.optimize.pool import Pool
+from hil.optimize.score import power_score
+from hil.strategies.baseline import baseline_coders
+from hil.strategies.ledger import Ledger
+from hil.strategies.plan import Steps
+from hil.strategies.sounding import (
+    alone,
+    antenna_name,
+    loudest,
+    matched_coders,
+    mixed_coders,
+    sound,
+    with_coders,
+)
+from models.coder import to_coder
+from models.link import Link
+from models.pattern import PatternModel
+from models.setting import Reading, Setting
+
+_PURPOSE = "switches"
+_SCOUTS = 10
+_READINGS_PER_SWITCH = 3.4
+# A sounding cut shorter than this would miss faults.
+_LEAST_SHARE = 0.75
+_CLIMB_STEPS = 400
+# Past these shares of the amplitude, a fit says nothing.
+_MOST_NOISE = 0.25
+_MOST_MISFIT = 0.25
+
+
+def survey_switches(ledger: Ledger, kept: int = 0) -> Steps[tuple[SwitchValues | None, ...]]:
+    """What was found for each antenna, transmit ones first: None if it is fixed or did not fit.
+
+    The soundings are shortened if that is needed to leave `kept` readings of the budget.
+    """
+    link, rng = ledger.task.link, ledger.task.rng
+    models = (*link.tx, *link.rx)
+    found: list[SwitchValues | None] = [None] * len(models)
+    batches = survey_batches(link)
+    if not batches:
+        return tuple(found)
+    scouts = {a: matched_coders(models[a], rng) for batch in batches for a in batch}
+    held = alone(baseline_coders(link), batches[0][0])
+    held = loudest(ledger, (yield from sound(ledger, held, scouts, _SCOUTS, _PURPOSE)))
+    known: Guess | None = None
+    fits: dict[int, Fit] = {}
+    lengths = [max(_length(models[a]) for a in batch) for batch in batches]
+    share = float(np.clip((ledger.remaining - kept - 1) / sum(lengths), _LEAST_SHARE, 1.0))
+    for batch, length in zip(batches, lengths, strict=True):
+        starts = {
+            a: known.shared_with(models[a]) if known else Guess.sound(models[a]) for a in batch
+        }
+        fitted, readings = yield from _survey(
+            ledger, alone(held, batch[0]), starts, int(share * length)
+        )
+        held = loudest(ledger, readings)
+        fits |= fitted
+        usable = {a: fit for a, fit in fits.items() if _sounded(fit) and fit.misfit < _MOST_MISFIT}
+        if usable:
+            known = min(usable.values(), key=lambda fit: fit.misfit).guess
+        held = with_coders(held, {a: best_coder(usable[a], rng) for a in batch if a in usable})
+    for antenna, fit in fits.items():
+        if _sounded(fit):
+            start = known.shared_with(models[antenna]) if known else Guess.sound(models[antenna])
+            fit = polish(dig_for_faults(fit, start, rng), spread=True)
+        if _usable(ledger, antenna, fit):
+            found[antenna] = _values(fit)
+    yield from ledger.measure(held, _PURPOSE)
+    return tuple(found)
+
+
+def best_coder(fit: Fit, rng: np.random.Generator) -> str:
+    """The coder that the fit expects to do best where the sounding was taken."""
+    model = fit.guess.applied()
+    pool, rows = Pool(model, fit.sounding.coders), fit.h[:, : model.n_eff]
+    score = power_score(len(rows))
+    if fit.sounding.mixed:
+        score = score._replace(offsets=fit.h[:, -1].copy())
+    pool.explore(rows, score, pool.best(rows, score)[0], _CLIMB_STEPS, rng)
+    return to_coder(pool.best(rows, score)[0])
+
+
+def _survey(
+    ledger: Ledger, held: Setting, guesses: dict[int, Guess], total: int
+) -> Steps[tuple[dict[int, Fit], list[Reading]]]:
+    """Two halves: what the first shows picks more telling coders for the second."""
+    link, rng = ledger.task.link, ledger.task.rng
+    readings: list[Reading] = []
+    for count in (total // 2, total - total // 2):
+        sources = {a: mixed_coders(guess.applied(), rng) for a, guess in guesses.items()}
+        readings += yield from sound(ledger, held, sources, count, _PURPOSE)
+        fits = {}
+        for antenna, guess in guesses.items():
+            sounding = Sounding.of(link, ledger.zero, readings, antenna)
+            fit = polish(fit_channel(sounding, guess, rng))
+            faults = len(readings) == total or fit.misfit > GOOD_MISFIT
+            fits[antenna] = fit_switches(fit, rng, faults=faults) if sounding.responds else fit
+        guesses = {antenna: fit.guess for antenna, fit in fits.items()}
+    return fits, readings
+
+
+def _sounded(fit: Fit) -> bool:
+    return fit.sounding.noise <= _MOST_NOISE and fit.sounding.responds
+
+
+def _usable(ledger: Ledger, antenna: int, fit: Fit) -> bool:
+    name = antenna_name(ledger.task.link, antenna)
+    if fit.sounding.noise > _MOST_NOISE:
+        ledger.task.warn(
+            f"the signal through {name} is too weak to fit its switches: check its cable, raise "
+            "tx_gain or nplc, or move the antennas closer"
+        )
+    elif not fit.sounding.responds:
+        ledger.task.warn(
+            f"no switch of {name} changes the readings: check the power and the cables of its "
+            "switch board, and its pins in the bench file"
+        )
+    elif fit.misfit > _MOST_MISFIT:
+        ledger.task.warn(
+            f"no switch values explain {name}, whose readings stay {fit.misfit:.0%} off: check "
+            "the antenna file, the order of its pins, the frequency, and that nothing moves"
+        )
+    else:
+        if fit.misfit > GOOD_MISFIT:
+            ledger.task.warn(
+                f"the readings through {name} stay {fit.misfit:.0%} off the best fit, so its "
+                "switch values and faults are in doubt: check the antenna file, and that nothing "
+                "moves"
+            )
+        return True
+    return False
+
+
+def _values(fit: Fit) -> SwitchValues:
+    guess, sounding = fit.guess, fit.sounding
+    model = guess.applied()
+    z_zero, z_one = np.asarray(model.switches.z_on), np.asarray(model.switches.z_off)
+    measured, fitted = sounding.sizes.ravel(), fit.predict(model.vectors(sounding.coders)).ravel()
+    z_on, z_off = guess.typical()
+    return SwitchValues(z_on, z_off, z_zero, z_one, guess.drives, guess.faults(), measured, fitted)
+
+
+def survey_batches(link: Link) -> list[Sequence[int]]:
+    """The pixel antennas in the order of their soundings, with those sounded together."""
+    tx = [m for m, model in enumerate(link.tx) if model.switch_count]
+    rx = [len(link.tx) + n for n, model in enumerate(link.rx) if model.switch_count]
+    receiving = [rx] if rx and link.combining == "dc" else [[n] for n in rx]
+    # The receivers come second, so that all transmitters but the first are heard at their best.
+    return [*([m] for m in tx[:1]), *receiving, *([m] for m in tx[1:])]
+
+
+def _length(model: PatternModel) -> int:
+    return 2 * model.n_eff + max(round(_READINGS_PER_SWITCH * model.switch_count), 30)

@@ -1,0 +1,219 @@
+"""The stages of a calibration on an open bench, each through the one loop."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from calibration.antenna.sounding import with_enough_modes
+from calibration.files.records import (
+    FORMAT,
+    Conditions,
+    Part,
+    Record,
+    RectifierRecord,
+    SwitchRecord,
+    TransmitterRecord,
+)
+from calibration.files.summary import fault_text, named_antennas
+from calibration.rectifier.fit import RectifierFit, fit_rectifier
+from calibration.rectifier.power_meter import PowerReadings
+from calibration.transmitter.fit import Decay
+from hil.bench.calibrated import compression_warnings
+from hil.calibrating import entries
+from hil.calibrating.plans.budget import after_switches, calibration_budget
+from hil.calibrating.plans.levels import Levels
+from hil.calibrating.plans.rectifier_sweep import find_strong, steer, strongest, sweep_rectifier
+from hil.calibrating.plans.settling import CHARGING_S, Timed, louder, measure_decay, settles_within
+from hil.calibrating.plans.switch_survey import survey_switches
+from hil.calibrating.plans.transmitter_survey import TransmitterSurvey
+from hil.runs.loop import Loop
+from hil.runs.store.database import utc_now
+from hil.strategies.ledger import Ledger
+from hil.strategies.plan import Steps, Task
+from models.files.units import format_quantity
+from models.setting import Setting
+
+_Result = TypeVar("_Result")
+
+ZERO_READINGS = 8
+_DRIFT, _METER_DISAGREEMENT, _LEAST_VISIBILITY = 0.03, 0.15, 0.7
+_LOUDER = "raise tx_gain or nplc, or move the antennas closer"
+
+
+class Procedure:
+    def __init__(self, loop: Loop, conditions: Conditions, rng: np.random.Generator) -> None:
+        self._loop, self._spec, self._conditions = loop, loop.bench.spec, conditions
+        self._ledger = Ledger(Task(loop.link, calibration_budget(loop.link), rng, loop.warn))
+        self._levels = Levels(self._ledger, self._spec.file.limits.max_dc_voltage or math.inf)
+
+    def records(
+        self, parts: Sequence[Part], metered: Mapping[int, PowerReadings]
+    ) -> Iterator[Record]:
+        """Each part's record as soon as it is known. A part too weak to measure has none."""
+        start, surveyed = self._prepare(), None
+        only_switches = list(parts) == ["switches"]
+        kept = 0 if only_switches else after_switches(self._loop.link)
+        if "switches" in parts and (surveyed := self._switches(kept)):
+            yield surveyed
+        if only_switches:
+            return
+        if surveyed is None:
+            self._drive(find_strong(self._levels, start))
+        else:
+            self._drive(steer(self._levels, self._ledger.readings[-1].setting))
+        numbers = range(len(self._loop.link.rectifiers))
+        loudest = max(numbers, key=lambda n: self._levels.strength(strongest(self._levels, n))[n])
+        swept = numbers if "rectifier" in parts else [loudest]
+        fits = {n: self._rectifier(n, metered.get(n)) for n in swept}
+        if "rectifier" in parts and any(fits.values()):
+            zero = self._ledger.zero
+            found = [
+                entries.rectifier_entry(self._spec, zero, n, f) if f else None
+                for n, f in fits.items()
+            ]
+            yield RectifierRecord(**self._head("rectifier"), rectifiers=tuple(found))
+        if "transmitter" in parts and (fit := fits[loudest]):
+            yield self._transmitter(loudest, fit)
+
+    def _prepare(self) -> Setting:
+        """Zero the meters, find a safe level, and make sure that readings have time to settle."""
+        self._drive(self._ledger.measure_zero(ZERO_READINGS))
+        start, waited_s = self._scout(), self._loop.bench.settling_s
+        if not self._drive(settles_within(self._levels, start, waited_s)):
+            self._allow_for(self._drive(measure_decay(self._levels, start)))
+        if self._loop.bench.settling_s > max(waited_s, 2 * CHARGING_S):
+            # Those readings each held much of the one before.
+            del self._ledger.readings[ZERO_READINGS:]
+            start = self._scout()
+        return start
+
+    def _scout(self) -> Setting:
+        best = self._drive(self._levels.scout(), CHARGING_S)
+        return self._drive(louder(self._levels, best), CHARGING_S)
+
+    def _switches(self, kept: int) -> SwitchRecord | None:
+        self._widen_bases()
+        found = self._drive(self._levels.guarded(survey_switches(self._ledger, kept)))
+        if not any(found):
+            return None
+        wiring = self._spec.wiring
+        pairs = zip(wiring.tx + wiring.rx, found, strict=True)
+        antennas = tuple(
+            entries.antenna_entry(end, values) if values else None for end, values in pairs
+        )
+        count = len(wiring.tx)
+        record = SwitchRecord(**self._head("switches"), tx=antennas[:count], rx=antennas[count:])
+        for name, antenna in named_antennas(record):
+            for fault in antenna.faults:
+                self._loop.warn(f"{name}: {fault_text(antenna, fault)}")
+        return record
+
+    def _widen_bases(self) -> None:
+        spec, task = self._spec, self._ledger.task
+        tx, rx = (
+            tuple(
+                with_enough_modes(
+                    model, antenna.pattern_model(environment=spec.environment, all_modes=True).modes
+                )
+                if antenna
+                else model
+                for model, antenna in zip(models, antennas, strict=True)
+            )
+            for models, antennas in (
+                (task.link.tx, spec.tx_antennas),
+                (task.link.rx, spec.rx_antennas),
+            )
+        )
+        self._ledger.task = replace(task, link=replace(task.link, tx=tx, rx=rx))
+
+    def _rectifier(self, n: int, metered: PowerReadings | None) -> RectifierFit | None:
+        sweeps = self._drive(sweep_rectifier(self._levels, n, strongest(self._levels, n)))
+        if sweeps is None:
+            self._loop.warn(f"rectifier {n} shows too little above the meter's noise: {_LOUDER}")
+            return None
+        sweep, none = sweeps[0], (np.zeros(0), np.zeros(0))
+        points = metered.points(sweep, self._spec.tx_gain_db) if metered else none
+        fit = fit_rectifier(*sweeps, self._spec.blueprint.diodes[n], points)
+        if sweep.scatter > _DRIFT:
+            self._loop.warn(
+                f"rectifier {n} changed by {sweep.scatter:.0%} at one setting during its sweep, "
+                "which blurs its curve: keep the room still and calibrate again"
+            )
+        if fit.compression is None and fit.flattens:
+            self._loop.warn(
+                f"the curve of rectifier {n} flattens, and through one path alone "
+                "compression would look the same: calibrate at a lower tx_gain to tell"
+            )
+        if metered and fit.meter_residual is None:
+            self._loop.warn(f"no power-meter reading of rectifier {n} lies within its sweep")
+        elif (fit.meter_residual or 0.0) > _METER_DISAGREEMENT:
+            self._loop.warn(
+                f"the power-meter readings of rectifier {n} lie {fit.meter_residual:.0%} off its "
+                "swept curve: were they taken with this rectifier, load and frequency?"
+            )
+        return fit
+
+    def _transmitter(self, n: int, fit: RectifierFit) -> TransmitterRecord:
+        strong = strongest(self._levels, n).setting
+        decay = self._drive(measure_decay(self._levels, strong))
+        self._allow_for(decay)
+        channels = self._drive(TransmitterSurvey(self._levels, n, fit).channels(strong))
+        record = TransmitterRecord(
+            **self._head("transmitter"),
+            rectifier=n,
+            channels=tuple(
+                entries.channel_entry(self._spec, found) if found else None for found in channels
+            ),
+            settling=entries.settling_entry(decay) if decay else None,
+        )
+        for m, channel in enumerate(channels):
+            if channel is None:
+                self._loop.warn(
+                    f"TX {m} hardly reaches rectifier {n}: check its cable, or {_LOUDER}"
+                )
+            elif channel.visibility is not None and channel.visibility < _LEAST_VISIBILITY:
+                self._loop.warn(
+                    f"TX {m} and TX {channel.reference} should be coherent, but their fringe has "
+                    f"only {channel.visibility:.0%} of its depth: check that they share a clock"
+                )
+        for message in compression_warnings(self._spec, record):
+            self._loop.warn(message)
+        return record
+
+    def _allow_for(self, decay: Decay | None) -> None:
+        bench = self._loop.bench
+        if decay is None or decay.settling_s <= bench.settling_s:
+            return
+        if decay.settling_s > 1.5 * bench.settling_s:
+            needed, given = (format_quantity(t, "s") for t in (decay.settling_s, bench.settling_s))
+            self._loop.warn(
+                f"readings need {needed} to settle, and settling_time is {given}: this calibration "
+                "now waits that long, and so will runs once the transmitter is calibrated"
+            )
+        bench.settling_s = min(decay.settling_s, 600.0)
+
+    def _head(self, part: Part) -> dict[str, Any]:
+        made = {"created_utc": utc_now(), "run_id": self._loop.writer.run_id}
+        return {"format": FORMAT, "part": part, **made, "conditions": self._conditions}
+
+    def _drive(self, steps: Steps[_Result], least_wait_s: float = 0.0) -> _Result:
+        return self._loop.drive(self._timed(steps, least_wait_s))
+
+    def _timed(self, steps: Steps[_Result], least_wait_s: float) -> Steps[_Result]:
+        bench, usual_s = self._loop.bench, self._loop.bench.settling_s
+        wait_s = max(usual_s, least_wait_s)
+        with closing(steps):
+            try:
+                request = next(steps)
+                while True:
+                    bench.settling_s = request.settling_s if isinstance(request, Timed) else wait_s
+                    request = steps.send((yield request))
+            except StopIteration as end:
+                result: _Result = end.value
+                return result
+            finally:
+                bench.settling_s = usual_s

@@ -1,0 +1,68 @@
+"""A run's result, provenance and findings as labelled lines, for the terminal and for reports."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+from hil.runs.result import Result
+from hil.runs.store.record import RunRecord
+from hil.strategies.tracked import BASELINE_DESCRIPTION, Tracked
+from models.files.formatting import decibels, polar, watts
+from models.files.units import format_duration, format_quantity
+
+
+def result_fields(result: Result) -> Iterator[tuple[str, str]]:
+    yield "DC power", watts(result.p_dc_w)
+    yield "Baseline", f"{watts(result.baseline_p_dc_w)}, measured with {BASELINE_DESCRIPTION}"
+    if result.gain_db is None:
+        yield "Gain", "unknown, because a power is below the meter's noise"
+    else:
+        yield "Gain", f"{decibels(result.gain_db)} over the baseline"
+    if (share := result.share_of_optimum) is not None:
+        optimum = watts(result.optimum_p_dc_w)
+        yield "Optimum", f"{optimum} if the channel were known; the run reached {share:.1%}"
+    if result.tracked is None:
+        yield "Readings", f"{result.readings} ({result.reason})"
+    else:
+        yield "Readings", f"{result.readings}, tracking included (search: {result.reason})"
+        yield "Tracking", tracking_text(result.tracked)
+    for name, coder, weight in result.antennas():
+        yield name, (coder or "fixed antenna") + ("" if weight is None else f"  {polar(weight)}")
+    if result.setting.backoff_db:
+        yield "Backoff", f"{result.setting.backoff_db:.1f} dB"
+    if result.channel_file is not None:
+        yield "Channel", str(result.channel_file)
+
+
+def tracking_text(tracked: Tracked) -> str:
+    time = format_duration(tracked.duration_s)
+    return f"{watts(tracked.mean_p_dc_w)} on average over {time}, with {tracked.probes} probes"
+
+
+def finding_fields(run: RunRecord) -> list[tuple[str, str]]:
+    """What a calibration found. Other runs have none."""
+    return [(label, text) for label, text in run.result.get("findings", ())]
+
+
+def provenance_fields(
+    run: RunRecord, files: Mapping[str, Sequence[str]]
+) -> Iterator[tuple[str, str]]:
+    """`files` is `Store.attachment_names`."""
+    header, source = run.header, run.provenance
+    budget = "" if header.budget is None else f", budget {header.budget}"
+    if track_s := header.options.get("track_s"):
+        budget += f", then tracking for {format_duration(track_s)}"
+    yield "Status", f"{run.status}: {run.reason}" if run.reason else run.status
+    yield "Strategy", f"{header.strategy or header.kind}{budget}, seed {header.seed}"
+    yield "Started", run.started_utc
+    if run.ended_utc:
+        yield "Ended", run.ended_utc
+    if header.campaign_id:
+        yield "Campaign", header.campaign_id
+    yield "Bench", (source.bench_path or "built in") + " (simulated)" * source.simulated
+    if "frequency_hz" in header.options:
+        yield "Frequency", format_quantity(header.options["frequency_hz"], "Hz", 7)
+        yield "TX gain", f"{header.options['tx_gain_db']:g} dB"
+    for name, identity in source.instruments.items():
+        yield "Instrument", f"{name}: {identity}"
+    yield "Antennas", ", ".join(files.get("antenna", ["fixed"]))
+    yield "Calibration", ", ".join(files.get("calibration", ["none"]))
+    yield "Software", ", ".join(f"{name} {version}" for name, version in source.software.items())

@@ -1,0 +1,1 @@
+"""Readings and campaigns' points in other programs' formats."""

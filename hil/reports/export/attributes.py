@@ -1,0 +1,38 @@
+"""What a MATLAB or netCDF file says about its run."""
+
+import json
+
+from hil.runs.store import Store
+from hil.runs.store.record import RunRecord
+
+EXPORT_FORMAT = 1
+
+
+def run_attributes(store: Store, run: RunRecord) -> dict[str, str | float]:
+    """Flat, since netCDF attributes cannot nest. What is unknown is left out."""
+    header, source = run.header, run.provenance
+    known = {
+        "export_format": EXPORT_FORMAT,
+        "run_id": run.run_id,
+        "status": run.status,
+        "reason": run.reason,
+        "strategy": header.strategy,
+        "budget": header.budget,
+        "seed": header.seed,
+        "simulated": int(source.simulated),
+        "campaign_id": header.campaign_id,
+        "started_utc": run.started_utc,
+        "ended_utc": run.ended_utc,
+        "frequency_hz": header.options.get("frequency_hz"),
+        "tx_gain_db": header.options.get("tx_gain_db"),
+        "final_p_dc_w": run.result.get("p_dc_w"),
+        "baseline_p_dc_w": run.result.get("baseline_p_dc_w"),
+        "optimum_p_dc_w": run.result.get("optimum_p_dc_w"),
+        "tracked_p_dc_w": run.tracked_p_dc_w,
+        "gain_db": run.gain_db,
+        "notes": "\n".join(store.notes(run)).replace("\0", ""),
+        "instruments": json.dumps(source.instruments),
+        "software": json.dumps(source.software),
+        "bench_text": source.bench_text,
+    }
+    return {name: value for name, value in known.items() if value is not None}

@@ -1,0 +1,67 @@
+"""Notes, exports and reports, for a run or a campaign given by name."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from hil.campaigns.stored import Ledger
+from hil.runs.store import DEFAULT_STORE, PathLike, Store, names_campaign
+from models.errors import InputError
+
+
+@dataclass(frozen=True)
+class Noted:
+    """A run's notes, the new one last."""
+
+    run_id: str
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Exported:
+    """`source` is the id of the run or the campaign."""
+
+    source: str
+    rows: int
+
+
+def add_note(run: str, text: str, *, store: PathLike = DEFAULT_STORE) -> Noted:
+    """Keep a note with a run, finished or not."""
+    if not text.strip():
+        raise InputError("the note is empty")
+    with Store(store) as opened:
+        record = opened.find(run)
+        opened.add_note(record, text)
+        return Noted(record.run_id, tuple(opened.notes(record)))
+
+
+def export_run(run: str, path: PathLike, *, store: PathLike = DEFAULT_STORE) -> Exported:
+    """Write a run's readings as .csv, .mat or .nc, or a campaign's points as .csv."""
+    target = Path(path).expanduser()
+    with Store(store) as opened:
+        if names_campaign(run):
+            from hil.reports.export.campaign_csv import export_campaign
+
+            ledger = Ledger.find(opened, run)
+            return Exported(ledger.campaign_id, export_campaign(ledger, target))
+        from hil.reports.export.readings import export_readings
+
+        record = opened.find(run)
+        export_readings(opened, record, target)
+        return Exported(record.run_id, record.readings)
+
+
+def write_report(
+    run: str = "last", path: PathLike | None = None, *, store: PathLike = DEFAULT_STORE
+) -> Path:
+    """Write the HTML page of a run or a campaign; without `path`, to reports/ in the store."""
+    from hil.reports.campaign_page import write_campaign_report
+    from hil.reports.run_page import write_run_report
+
+    target = None if path is None else Path(path).expanduser()
+    # A slip such as `-o night.toml` must not replace that file with a page.
+    if target is not None and target.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{path}: a report is an HTML page, so name a .html file")
+    with Store(store) as opened:
+        if names_campaign(run):
+            return write_campaign_report(Ledger.find(opened, run), target)
+        return write_run_report(opened, opened.find(run), target)

@@ -1,0 +1,1 @@
+"""Users' text, units, TOML, tables and arrays, and our own antenna and codebook files."""

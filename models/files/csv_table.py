@@ -1,0 +1,211 @@
+"""Numeric tables as spreadsheets and instruments save them, with units in the header or cells."""
+
+import csv
+import re
+import unicodedata
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from models.arrays import Reals
+from models.errors import InputError
+from models.files.text import read_text
+from models.files.units import parse_number, parse_quantity, split_quantity
+
+MAX_ROWS = 100_000
+_HEADER_WITHIN_ROWS = 100
+_DELIMITERS = "\t;,| "
+_BRACKETED = re.compile(r"[(\[][^)\]]*[)\]]?")
+
+_Row = tuple[int, list[str]]
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column to read, in `unit` (see `parse_quantity`), under `name` or one of its `aliases`.
+
+    Case, spaces and punctuation in a heading do not matter. Bare numbers are taken to be in `unit`,
+    except for powers: those could be watts or dBm, so the file must say which.
+    """
+
+    name: str
+    unit: str
+    aliases: tuple[str, ...] = ()
+    required: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class CsvTable:
+    """The columns that were found, by name, and each row's line in the file."""
+
+    columns: dict[str, Reals]
+    lines: tuple[int, ...]
+
+    def __getitem__(self, name: str) -> Reals:
+        return self.columns[name]
+
+
+def read_csv_table(path: Path | str, columns: Sequence[Column]) -> CsvTable:
+    """Read the `columns`. Titles above the header, blank rows and other columns are passed over."""
+    text = read_text(path)
+    (header_line, header), rows = _find_header(path, text, columns)
+    found = {}
+    for column in columns:
+        places = _places(header, column)
+        if len(places) > 1:
+            names = " and ".join(repr(header[place]) for place in places)
+            raise InputError(f"{path}, line {header_line}: {names} are both {column.name}")
+        if places:
+            found[column] = places.popitem()
+    body = list(islice(rows, MAX_ROWS + 2))
+    if body and not re.search(r"\d", "".join(body[0][1])):
+        found = _with_units_row(path, body.pop(0), found)
+    if not 0 < len(body) <= MAX_ROWS:
+        raise InputError(f"{path}, line {header_line}: 1 to {MAX_ROWS} rows must follow the header")
+    for line, cells in body:
+        if len(cells) > len(header):
+            raise InputError(
+                f"{path}, line {line}: {len(cells)} cells under {len(header)} headings; with "
+                "decimal commas, separate the cells by semicolons"
+            )
+        cells += [""] * (len(header) - len(cells))
+    decimal = _decimal_mark([cells[place] for _, cells in body for place, _ in found.values()])
+    values: dict[str, list[float]] = {column.name: [] for column in found}
+    for line, cells in body:
+        for column, (place, unit) in found.items():
+            try:
+                values[column.name].append(_value(cells[place], unit, column, decimal))
+            except InputError as error:
+                raise InputError(f"{path}, line {line}, {header[place]!r}: {error}") from error
+    lines = tuple(line for line, _ in body)
+    return CsvTable({name: np.array(numbers) for name, numbers in values.items()}, lines)
+
+
+def _rows(path: Path | str, text: str, delimiter: str) -> Iterator[_Row]:
+    lines = text.split("\n")
+    if delimiter == " ":
+        lines = [re.sub(r"[ \t]+(?=[(\[])", "", line.strip()).replace("\t", " ") for line in lines]
+    reader = csv.reader((f"{line}\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
+    try:
+        for row in reader:
+            cells = [cell.strip() for cell in row]
+            while cells and not cells[-1]:
+                cells.pop()
+            if cells:
+                yield reader.line_num, cells
+    except csv.Error as error:
+        raise InputError(f"{path}, line {reader.line_num}: {error}") from error
+
+
+def _find_header(
+    path: Path | str, text: str, columns: Sequence[Column]
+) -> tuple[_Row, Iterator[_Row]]:
+    """The delimiter and row that show the most columns, since a title can look like a heading."""
+    needed = [column for column in columns if column.required]
+    best = (0, 0), _DELIMITERS[0], (1, [text.partition("\n")[0]])
+    for delimiter in _DELIMITERS:
+        headed = False
+        try:
+            for row in islice(_rows(path, text, delimiter), _HEADER_WITHIN_ROWS):
+                if headed and re.match(r"[-+]?[\d.,]+(\s|$)", row[1][0]):
+                    break
+                shown = [column for column in columns if _places(row[1], column)]
+                score = sum(column.required for column in shown), len(shown)
+                headed |= score[0] == len(needed)
+                best = max(best, (score, delimiter, row), key=lambda candidate: candidate[0])
+        except InputError:
+            # Quotes that pair up under the right delimiter need not do so under a wrong one.
+            if best[0][0] < len(needed):
+                raise
+    (matched, _), delimiter, header = best
+    line, cells = header
+    if matched == len(needed):
+        rows = _rows(path, text, delimiter)
+        body = (row for row in rows if row[0] > line and not _is_comment(row[1]))
+        return (header, body) if delimiter != " " else _aligned(path, header, body)
+    missing = next(column for column in needed if not _places(cells, column))
+    names = " or ".join(f'"{name}"' for name in (missing.name, *missing.aliases))
+    raise InputError(
+        f"{path}, line {line}: no column is headed {names} with a unit such as "
+        f"{missing.unit or 'none'}; the line holds {', '.join(cells)!r:.200}"
+    )
+
+
+def _is_comment(cells: list[str]) -> bool:
+    """A row that starts with #, unless as a spreadsheet's #N/A, #DIV/0! or ##### does."""
+    failed = len(cells) > 1 and re.fullmatch(r"#[^\sa-z]+", cells[0])
+    return cells[0].startswith("#") and not failed
+
+
+def _aligned(path: Path | str, header: _Row, body: Iterator[_Row]) -> tuple[_Row, Iterator[_Row]]:
+    """Between spaces, a heading of two words or an empty cell would shift the columns."""
+    headings = header[1][1:] if header[1][0] == "#" else header[1]
+    rows = list(islice(body, MAX_ROWS + 2))
+    for line, cells in rows:
+        if len(cells) != len(headings):
+            raise InputError(
+                f"{path}, line {line}: {len(cells)} cells under {len(headings)} headings; "
+                "separate them by commas, semicolons or tabs"
+            )
+    return (header[0], headings), iter(rows)
+
+
+def _places(header: list[str], column: Column) -> dict[int, str]:
+    """Where `column` stands in `header`, with the unit that its heading gives."""
+    places = {}
+    for place, cell in enumerate(header):
+        heading = unicodedata.normalize("NFKC", cell[:200])
+        for name in (column.name, *column.aliases):
+            words = r"[\W_]*".join(map(re.escape, re.findall(r"[^\W_]+", name)))
+            match = re.fullmatch(rf"#?\s*{words}(?:([\W_].*))?", heading, re.IGNORECASE)
+            rest = (match[1] or "") if match else ""
+            unit = re.sub(r"^in\b", "", rest.strip(" _/,:()[]\n")).strip(" _()[]")
+            # In brackets it is meant as a unit, and a wrong one must be reported.
+            if match and (_BRACKETED.fullmatch(rest.strip()) or _is_unit(unit, column)):
+                places[place] = unit
+    return places
+
+
+def _is_unit(unit: str, column: Column) -> bool:
+    try:
+        parse_quantity(f"1 {unit}", column.unit)
+    except InputError:
+        return False
+    return not re.search(r"\d", unit)
+
+
+def _with_units_row(
+    path: Path | str, row: _Row, found: dict[Column, tuple[int, str]]
+) -> dict[Column, tuple[int, str]]:
+    line, cells = row
+    merged = {}
+    for column, (place, unit) in found.items():
+        below = cells[place].strip("()[] -") if place < len(cells) else ""
+        if not _is_unit(below, column) or (unit and below and unit != below):
+            raise InputError(f"{path}, line {line}: {below!r:.40} does not fit {column.name}")
+        merged[column] = place, unit or below
+    return merged
+
+
+def _decimal_mark(cells: list[str]) -> str | None:
+    """The mark that the table shows beyond doubt, as 0,5 or 1.25 do and 1,250 does not."""
+    certain = r"(?<![\d.,])(?:0?|\d{4,})([.,])\d|([.,])(?:\d{1,2}|\d{4,}|\d{3}[eE].*)(?![\d.,])"
+    marks = {a or b for cell in cells for a, b in re.findall(certain, cell[:100])}
+    return marks.pop() if len(marks) == 1 else None
+
+
+def _value(cell: str, heading_unit: str, column: Column, decimal: str | None) -> float:
+    if not cell:
+        raise InputError("the cell is empty")
+    number, unit = split_quantity(cell)
+    unit = unit or heading_unit
+    if not unit and column.unit in ("W", "dBm"):
+        raise InputError(f'no unit is given: head the column as in "{column.name} (dBm)"')
+    if decimal and re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}[^\d{decimal} ]\d{{3}}", number):
+        raise InputError(
+            f'{number!r} could mark decimals or thousands: other cells use "{decimal}" for decimals'
+        )
+    return parse_quantity(f"{parse_number(number, decimal)!r} {unit}", column.unit)

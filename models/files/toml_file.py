@@ -1,0 +1,118 @@
+"""TOML files read into pydantic models, with one message that names the file and the key."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    PlainSerializer,
+    PlainValidator,
+    ValidationError,
+    ValidationInfo,
+)
+
+from models.errors import InputError
+from models.files.text import MEGABYTE, UNREADABLE, read_text
+from models.files.toml_messages import RECODE, Key, explain, rank, syntax_message, typed_key
+from models.files.toml_messages import suggest as suggest
+from models.files.units import parse_frequency, parse_impedance, parse_quantity
+
+_Model = TypeVar("_Model", bound=BaseModel)
+
+
+class Section(BaseModel):
+    """Base of every table in a user's file: frozen, with no unknown keys and no NaN."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+def _unit(unit: str) -> BeforeValidator:
+    return BeforeValidator(lambda value: parse_quantity(value, unit))
+
+
+def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
+    text = str(path)
+    if re.search(r"[\x00-\x1f]", text):
+        raise InputError(f"{text!r} holds a backslash escape: write paths with / or in '...'")
+    folder: Path = (info.context or {}).get("folder") or Path()
+    return folder / Path(text.replace("\\", "/")).expanduser()
+
+
+def _whole(value: object) -> int:
+    number = value if type(value) is int else parse_quantity(value, "")
+    if number != int(number):
+        raise InputError(f"{value!r} is not a whole number")
+    return int(number)
+
+
+Frequency = Annotated[float, BeforeValidator(parse_frequency)]  # a carrier: 1 MHz or more
+Hertz = Annotated[float, _unit("Hz")]
+Volts = Annotated[float, _unit("V")]
+Amperes = Annotated[float, _unit("A")]
+Watts = Annotated[float, _unit("W")]
+Ohms = Annotated[float, _unit("ohm")]
+Seconds = Annotated[float, _unit("s")]
+Metres = Annotated[float, _unit("m")]
+Decibels = Annotated[float, _unit("dB")]
+Dbm = Annotated[float, _unit("dBm")]
+Degrees = Annotated[float, _unit("deg")]
+Ratio = Annotated[float, _unit("")]  # 0.05, "0,05" or "5 %"
+Whole = Annotated[int, BeforeValidator(_whole)]  # unlike int, it refuses true
+Impedance = Annotated[
+    complex,
+    PlainValidator(parse_impedance),
+    PlainSerializer(lambda z: [z.real, z.imag], when_used="json"),
+]
+RelativePath = Annotated[Path, AfterValidator(_beside_the_file)]
+
+
+def read_toml(path: Path | str, model: type[_Model]) -> _Model:
+    """The file as a `model`. Its `RelativePath` fields are taken from the file's folder."""
+    return parse_toml(read_text(path, MEGABYTE), model, str(path), Path(path).absolute().parent)
+
+
+def parse_toml(text: str, model: type[_Model], source: str, folder: Path | None = None) -> _Model:
+    """`read_toml` for text; `source` names it in errors."""
+    return validate(toml_table(text, source), model, source, folder)
+
+
+def toml_table(text: str, source: str) -> dict[str, Any]:
+    """The text's top-level table, not yet validated."""
+    try:
+        table = tomllib.loads(text)
+    except (RecursionError, ValueError) as error:
+        raise InputError(syntax_message(text, source, error)) from error
+    if UNREADABLE in text and UNREADABLE in repr(table):
+        lines = [line for line in enumerate(text.split("\n"), 1) if UNREADABLE in line[1]]
+        number, _ = min(lines, key=lambda line: UNREADABLE not in line[1].partition("#")[0])
+        raise InputError(f"{source}, line {number}: {RECODE}")
+    return table
+
+
+def validate(
+    table: Mapping[str, Any],
+    model: type[_Model],
+    source: str,
+    folder: Path | None = None,
+    within: Key = (),
+) -> _Model:
+    """`table` as a `model`. `within` is the table's own key, such as ("instruments", "radio")."""
+    try:
+        return model.model_validate(table, context={"folder": folder})
+    except ValidationError as failure:
+        # A misspelt key is also a missing one, and the misspelling is the cause.
+        error = min(failure.errors(), key=rank)
+        key = [*within, *typed_key(table, error)]
+        raise key_error(source, key, explain(error, model)) from failure
+
+
+def key_error(source: str, key: Key, problem: str) -> InputError:
+    """Such as "bench.toml: tx[0].radio: ...", for checks that are made after validation."""
+    name = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in key)
+    return InputError(": ".join(filter(None, (source, name.removeprefix("."), problem))))

@@ -14,7 +14,7 @@ import numpy as np
 from models.antenna_checks import EnergyBalance, scattering
 from models.arrays import Complexes
 from models.files.antenna_file import bundled_antenna
-from models.formats.excitation import Drive
+from models.formats.excitation import Excitation
 from models.formats.far_field import Grid
 
 DRAWS = 50
@@ -26,7 +26,7 @@ def noise(rng: np.random.Generator, shape: tuple[int, ...]) -> Complexes:
 
 
 def currents(z: Complexes, end_ohm: float = 50.0) -> Complexes:
-    return Drive().currents(z, np.full(len(z), end_ohm + 0j), [0.5] * len(z))
+    return Excitation().currents(z, np.full(len(z), end_ohm + 0j), [0.5] * len(z))
 
 
 def export(rng: np.random.Generator, loss_ohm: float, noisy: bool) -> tuple[Complexes, Complexes]:

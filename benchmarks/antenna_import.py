@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from models.antenna_checks import scattering
-from models.formats.excitation import Drive
+from models.formats.excitation import Excitation
 from models.formats.far_field import Grid
 
 GRID = Grid(np.arange(0.0, 181.0, 5.0), np.arange(0.0, 360.0, 5.0))
@@ -29,7 +29,7 @@ def export(ports: int, folder: Path) -> None:
         position_m = 0.0125 * np.array([port % 20, port // 20, 0])
         e_oc[0, ..., port] = 20 * np.sin(np.radians(theta)) * GRID.shift(position_m, 2.4e9)
     z = 2 * GRID.powers_w(e_oc) + (0.1 - 100j) * np.eye(ports)
-    fields = e_oc @ Drive().currents(z, np.full(ports, 50 + 0j), [0.5] * ports)
+    fields = e_oc @ Excitation().currents(z, np.full(ports, 50 + 0j), [0.5] * ports)
     for port in range(ports):
         parts = [part(field) for field in fields[..., port] for part in (np.real, np.imag)]
         table = np.column_stack([column.T.ravel() for column in (phi, theta, *parts)])

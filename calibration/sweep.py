@@ -14,7 +14,7 @@ _LEAST_SCATTER = 0.002
 
 
 @dataclass(frozen=True, eq=False)
-class Sweep:
+class PowerSweep:
     """`levels` are transmit powers over the run's, and `volts` are less the meter's offset."""
 
     levels: Reals
@@ -37,10 +37,10 @@ class Sweep:
         errors: Reals = np.hypot(self.noise_v, share * self.volts)
         return errors
 
-    def clear(self) -> "Sweep":
+    def clear(self) -> "PowerSweep":
         """Without the readings that are lost in the noise."""
         kept = self.volts > CLEAR_OF_NOISE / 2 * self.noise_v
-        return Sweep(self.levels[kept], self.volts[kept], self.noise_v)
+        return PowerSweep(self.levels[kept], self.volts[kept], self.noise_v)
 
 
 def monotone_table(powers_w: Reals, volts: Reals, load_ohm: float = 5000.0) -> Table:

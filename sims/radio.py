@@ -12,7 +12,7 @@ _ONE_DB_DOWN = 10**0.2 - 1
 
 
 @dataclass(frozen=True)
-class Drive:
+class TransmitState:
     """What a radio feeds one channel with, in units of a weight of 1.
 
     `carrier` is the samples' mean. `sidebands` is the rms of the rest, which adds only in power.
@@ -39,7 +39,7 @@ class FrontEnds:
         self._reference_db = blueprint.reference_gain_db
         self._compression_power = 10 ** ((given.compression - self._reference_db) / 10)
 
-    def output(self, drives: list[Drive]) -> tuple[Complexes, Reals]:
+    def output(self, drives: list[TransmitState]) -> tuple[Complexes, Reals]:
         """Carrier amplitudes and sideband powers, where 1 is a weight of 1 at the file's gain."""
         scale = np.array(
             [d.oscillator_on * 10 ** ((d.gain_db - self._reference_db) / 20) for d in drives]

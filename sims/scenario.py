@@ -61,7 +61,7 @@ class TrueSwitches(SwitchValues):
     inverted: bool | tuple[str, ...] = False
 
 
-class Channel(Section):
+class ChannelTable(Section):
     kind: Literal["rayleigh", "rician"] = "rayleigh"
     k_factor: _Level = 6.0
     coherence_time: _Duration | None = None
@@ -71,7 +71,7 @@ class Channel(Section):
     jump_correlation: _Share = 0.0
 
 
-class Radio(Section):
+class TransmitterTable(Section):
     """Errors are one for each `[[tx]]`, and drawn from the seed if absent.
 
     `compression` is the gain at which a weight of 1 comes out 1 dB low. `leakage` is the carrier
@@ -86,7 +86,7 @@ class Radio(Section):
     noise: Annotated[Ratio, Field(ge=0, le=0.3)] = 0.001
 
 
-class Meter(Section):
+class MeterTable(Section):
     """`noise` is rms at 1 PLC. The offset is drawn from the seed if absent."""
 
     noise: Annotated[Volts, Field(ge=0, le=10)] = 1e-6
@@ -94,7 +94,7 @@ class Meter(Section):
     resolution: Annotated[Volts, Field(ge=1e-15, le=1)] = 1e-7
 
 
-class Sdr(Section):
+class ReceiverTable(Section):
     """`noise` is that of one capture, referred to the rectifier's input."""
 
     frequency_offset: Hertz | None = None
@@ -110,9 +110,9 @@ class Scenario(Section):
     antenna: RelativePath | None = None
     environment: Environment | None = None
     settling_time: Annotated[Seconds, Field(ge=0, le=600)] = 0.005
-    channel: Channel = Channel()
+    channel: ChannelTable = ChannelTable()
     switches: TrueSwitches = TrueSwitches()
     rectifier: DiodeValues = DiodeValues()
-    transmitter: Radio = Radio()
-    meter: Meter = Meter()
-    receiver: Sdr = Sdr()
+    transmitter: TransmitterTable = TransmitterTable()
+    meter: MeterTable = MeterTable()
+    receiver: ReceiverTable = ReceiverTable()

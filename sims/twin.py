@@ -10,7 +10,7 @@ from drivers.options import BoardOptions, MeterOptions, Name, Options, RadioOpti
 from drivers.protocols import Duty
 from drivers.registry import built_in_keys
 from drivers.samples import UNIT_WEIGHT, quantise
-from sims.radio import Drive
+from sims.radio import TransmitState
 from sims.sensors import MeterInput, ReceiverInput
 from sims.world import World
 
@@ -57,14 +57,14 @@ class Twin:
 
     def transmit(self, gain_db: float, weights: Sequence[complex]) -> None:
         for channel, weight in zip(self._duty.tx_channels, weights, strict=True):
-            drive = Drive(gain_db, quantise(weight) / UNIT_WEIGHT, oscillator_on=True)
-            self._world.set_drive(self._duty.name, channel, drive)
+            drive = TransmitState(gain_db, quantise(weight) / UNIT_WEIGHT, oscillator_on=True)
+            self._world.set_transmit_state(self._duty.name, channel, drive)
 
     def mute(self) -> None:
-        self._silence(Drive(oscillator_on=True))
+        self._silence(TransmitState(oscillator_on=True))
 
     def power_down(self) -> None:
-        self._silence(Drive())
+        self._silence(TransmitState())
 
     def write(self, levels: int) -> None:
         self._world.set_pins(self._duty.name, levels)
@@ -91,6 +91,6 @@ class Twin:
     def _receiver(self) -> ReceiverInput:
         return ReceiverInput(self._world, self._duty.name)
 
-    def _silence(self, drive: Drive) -> None:
+    def _silence(self, drive: TransmitState) -> None:
         for channel in self._duty.tx_channels:
-            self._world.set_drive(self._duty.name, channel, drive)
+            self._world.set_transmit_state(self._duty.name, channel, drive)

@@ -16,7 +16,7 @@ from models.link import Link
 from sims.air import Air
 from sims.blueprint import Blueprint, stream
 from sims.parts import WiredAntenna, true_diodes
-from sims.radio import Drive, FrontEnds
+from sims.radio import FrontEnds, TransmitState
 
 _TIME_CONSTANTS_TO_SETTLE = math.log(1000)
 
@@ -66,7 +66,7 @@ class World:
         self._flutter = self.noise("flutter")
         self._lock = threading.RLock()
         self._levels: dict[str, int] = defaultdict(int)
-        self._drives = [Drive()] * len(self._tx)
+        self._drives = [TransmitState()] * len(self._tx)
         self._volts = np.zeros(len(self.wiring.outputs))
         self._volts_at_s = clock.now()
         self._steady: tuple[float, Reals] | None = None
@@ -91,7 +91,7 @@ class World:
             self._before_change()
             self._levels[board] = levels
 
-    def set_drive(self, radio: str, channel: int, drive: Drive) -> None:
+    def set_transmit_state(self, radio: str, channel: int, drive: TransmitState) -> None:
         with self._lock:
             self._before_change()
             for m, tx in enumerate(self.wiring.tx):

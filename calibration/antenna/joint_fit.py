@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from calibration.antenna.switch_guess import SHIFT_UNITS, Guess
+from calibration.antenna.switch_guess import SHIFT_UNITS, SwitchGuess
 from calibration.channel.estimator import ChannelEstimator
 from models.arrays import Reals
 from models.link import Link
@@ -47,7 +47,7 @@ def with_models(link: Link, change: Callable[[int, PatternModel], PatternModel])
 def _passive_step(link: Link, precision: Reals, gradient: Reals) -> Reals:
     """The best step that leaves alone any loss that it would make negative."""
     model = next(model for model in (*link.tx, *link.rx) if model.switch_count)
-    z_on, z_off = Guess.sound(model).typical()
+    z_on, z_off = SwitchGuess.nominal(model).typical()
     least = -np.array([z_on.real, np.inf, (1 / z_off).real, np.inf]) / SHIFT_UNITS
     free = np.ones(4, dtype=np.bool_)
     while True:
@@ -59,4 +59,6 @@ def _passive_step(link: Link, precision: Reals, gradient: Reals) -> Reals:
 
 
 def _shifted(link: Link, shift: Reals) -> Link:
-    return with_models(link, lambda _, model: replace(Guess.sound(model), shift=shift).applied())
+    return with_models(
+        link, lambda _, model: replace(SwitchGuess.nominal(model), shift=shift).applied()
+    )

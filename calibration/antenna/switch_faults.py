@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from calibration.antenna.switch_guess import CLOSED, DEAD, OPEN, Guess
+from calibration.antenna.switch_guess import CLOSED, DEAD, OPEN, SwitchGuess
 from calibration.antenna.switch_response import Response
 from models.arrays import Bits, Complexes, Integers
 from models.scattering import reflection
@@ -18,8 +18,8 @@ _CHUNK = 64
 
 
 def neighbours(
-    guess: Guess, response: Response, coders: Bits
-) -> tuple[Callable[[int], Guess], Iterator[Complexes]]:
+    guess: SwitchGuess, response: Response, coders: Bits
+) -> tuple[Callable[[int], SwitchGuess], Iterator[Complexes]]:
     """A function that makes the k-th neighbour, and all their vectors in chunks (B, n, N_eff)."""
     count = len(guess.sources)
     reach = count if count <= _ALL_PAIRS_UP_TO else _PAIR_REACH
@@ -31,7 +31,7 @@ def neighbours(
     ]
     pairs = [(p, r) for p in range(count) for r in range(p + 1, min(p + 1 + reach, count))]
 
-    def make(k: int) -> Guess:
+    def make(k: int) -> SwitchGuess:
         states, sources = guess.states.copy(), guess.sources.copy()
         if k < len(singles):
             states[:, singles[k][0]] = singles[k][1]

@@ -7,7 +7,7 @@ import numpy as np
 
 from calibration.antenna.sounding import MODEL_ERROR, Sounding
 from calibration.antenna.switch_faults import neighbours
-from calibration.antenna.switch_guess import SHIFT_UNITS, Guess
+from calibration.antenna.switch_guess import SHIFT_UNITS, SwitchGuess
 from calibration.antenna.switch_response import Response
 from calibration.channel.retrieval import alternate
 from models.arrays import Complexes, Reals
@@ -31,7 +31,7 @@ class Fit:
     """`h` has shape (rectifiers, features). `cost` is chi squared, the priors included."""
 
     sounding: Sounding
-    guess: Guess
+    guess: SwitchGuess
     h: Complexes
     cost: float
 
@@ -52,7 +52,7 @@ class Fit:
         return np.abs(self.h @ self.sounding.features(vectors).T)
 
 
-def fit_channel(sounding: Sounding, guess: Guess, rng: np.random.Generator) -> Fit:
+def fit_channel(sounding: Sounding, guess: SwitchGuess, rng: np.random.Generator) -> Fit:
     """How well the guess explains the sounding as it stands."""
     return _screen(sounding, [guess], rng, starts=32, rounds=80)[0]
 
@@ -62,7 +62,7 @@ def fit_switches(start: Fit, rng: np.random.Generator, *, faults: bool) -> Fit:
     fit = _fit_faults(start) if faults and start.misfit < 2 * GOOD_MISFIT else start
     if fit.misfit < GOOD_MISFIT:
         return fit
-    fits = [fit, *_fit_values(start.sounding, Guess.sound(start.guess.model), rng)]
+    fits = [fit, *_fit_values(start.sounding, SwitchGuess.nominal(start.guess.model), rng)]
     fits.sort(key=lambda other: other.cost)
     best = fits[0]
     for other in fits[:3] if faults else ():
@@ -73,7 +73,7 @@ def fit_switches(start: Fit, rng: np.random.Generator, *, faults: bool) -> Fit:
     return best
 
 
-def dig_for_faults(fit: Fit, guess: Guess, rng: np.random.Generator) -> Fit:
+def dig_for_faults(fit: Fit, guess: SwitchGuess, rng: np.random.Generator) -> Fit:
     """A slower search for a fit that stays poor, from a `guess` whose common values are trusted.
 
     Several faults together can mislead the values and the phases alike. So the values are held,
@@ -94,9 +94,9 @@ def dig_for_faults(fit: Fit, guess: Guess, rng: np.random.Generator) -> Fit:
     return fit
 
 
-def _fit_values(sounding: Sounding, start: Guess, rng: np.random.Generator) -> list[Fit]:
+def _fit_values(sounding: Sounding, start: SwitchGuess, rng: np.random.Generator) -> list[Fit]:
     """Fits of the values common to all switches, in either polarity, best first."""
-    z_on, z_off = Guess.sound(start.model).typical()
+    z_on, z_off = SwitchGuess.nominal(start.model).typical()
     shifts = [
         np.array([(on - z_on).real, (on - z_on).imag, 0, b - (1 / z_off).imag]) / SHIFT_UNITS
         for b in _OPEN_SIEMENS
@@ -155,13 +155,17 @@ def _merit(trial: Fit, old: Fit) -> float:
     return trial.evidence_over(old) - _FAULT_EVIDENCE * added - 0.5
 
 
-def _fault_count(guess: Guess) -> int:
+def _fault_count(guess: SwitchGuess) -> int:
     usual = (guess.flipped() if guess.inverted else guess).faults()
     return sum(len(fault.switches) if fault.kind == "inverted" else 1 for fault in usual)
 
 
 def _screen(
-    sounding: Sounding, guesses: Sequence[Guess], rng: np.random.Generator, starts: int, rounds: int
+    sounding: Sounding,
+    guesses: Sequence[SwitchGuess],
+    rng: np.random.Generator,
+    starts: int,
+    rounds: int,
 ) -> list[Fit]:
     response = Response(guesses[0].model)
     vectors = np.array([response.vectors(guess, sounding.coders) for guess in guesses])

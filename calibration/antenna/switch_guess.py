@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from calibration.antenna.switch_values import Fault, FaultKind, rewired
+from calibration.antenna.switch_values import FaultKind, SwitchFault, rewired
 from models.arrays import Bits, Complexes, Integers, Reals
 from models.pattern import PatternModel
 from models.scattering import REFERENCE_OHM
@@ -21,7 +21,7 @@ _STUCK: dict[int, FaultKind] = {CLOSED: "stuck closed", OPEN: "stuck open", DEAD
 
 
 @dataclass(frozen=True, eq=False)
-class Guess:
+class SwitchGuess:
     """Port p follows bit `sources[p]` of the coder, and takes state `states[bit, p]`.
 
     `shift` has shape (4,) and `spread` (3, Q), both in the units above.
@@ -34,23 +34,23 @@ class Guess:
     sources: Integers
 
     @staticmethod
-    def sound(model: PatternModel) -> "Guess":
+    def nominal(model: PatternModel) -> "SwitchGuess":
         """The model as it is."""
         count = model.switch_count
         states = np.repeat([[CLOSED], [OPEN]], count, axis=1)
-        return Guess(model, np.zeros(4), np.zeros((3, count)), states, np.arange(count))
+        return SwitchGuess(model, np.zeros(4), np.zeros((3, count)), states, np.arange(count))
 
     @property
     def inverted(self) -> bool:
         """Whether most switches do the opposite of what their bit says."""
         return bool(np.mean(self.states[0] > self.states[1]) > 0.5)
 
-    def flipped(self) -> "Guess":
+    def flipped(self) -> "SwitchGuess":
         return replace(self, states=self.states[::-1])
 
-    def shared_with(self, model: PatternModel) -> "Guess":
+    def shared_with(self, model: PatternModel) -> "SwitchGuess":
         """What carries over to another antenna built from the same parts."""
-        other = replace(Guess.sound(model), shift=self.shift)
+        other = replace(SwitchGuess.nominal(model), shift=self.shift)
         return other.flipped() if self.inverted else other
 
     def loads(self) -> Complexes:
@@ -83,16 +83,16 @@ class Guess:
         return replace(rewired(self.model, self.drives), switches=self.switches())
 
     def typical(self) -> tuple[complex, complex]:
-        """A sound switch's closed and open impedance."""
+        """A working switch's closed and open impedance."""
         loads = replace(self, spread=0 * self.spread).loads()
         middle = np.median(loads.real, axis=1) + 1j * np.median(loads.imag, axis=1)
         return complex(middle[CLOSED]), complex(middle[OPEN])
 
-    def faults(self) -> tuple[Fault, ...]:
+    def faults(self) -> tuple[SwitchFault, ...]:
         """Named by the bits, and so the pins, at which they show."""
         pairs = [tuple(self.states[:, port].tolist()) for port in self.drives]
-        found = [Fault(_STUCK[a], (q,)) for q, (a, b) in enumerate(pairs) if a == b]
+        found = [SwitchFault(_STUCK[a], (q,)) for q, (a, b) in enumerate(pairs) if a == b]
         if inverted := tuple(q for q, pair in enumerate(pairs) if pair == (OPEN, CLOSED)):
-            found.append(Fault("inverted", inverted))
+            found.append(SwitchFault("inverted", inverted))
         crossed = {tuple(sorted((q, port))) for q, port in enumerate(self.drives) if q != port}
-        return (*found, *(Fault("swapped", pair) for pair in sorted(crossed)))
+        return (*found, *(SwitchFault("swapped", pair) for pair in sorted(crossed)))

@@ -12,7 +12,7 @@ FaultKind = Literal["stuck closed", "stuck open", "dead", "inverted", "swapped"]
 
 
 @dataclass(frozen=True)
-class Fault:
+class SwitchFault:
     """`switches` holds one switch, the two that are swapped, or all that are inverted."""
 
     kind: FaultKind
@@ -20,11 +20,11 @@ class Fault:
 
 
 @dataclass(frozen=True, eq=False)
-class SwitchValues:
+class FittedSwitches:
     """Bit q of a coder drives switch `drives[q]`, with `z_zero[q]` for 0 and `z_one[q]` for 1.
 
     The faults are already worked into these three, so a model that takes them on steers around
-    the faults. `z_on` and `z_off` are the values of a typical sound switch. `measured` and
+    the faults. `z_on` and `z_off` are the values of a typical working switch. `measured` and
     `fitted` are the amplitudes of the readings that sounded this antenna.
     """
 
@@ -33,7 +33,7 @@ class SwitchValues:
     z_zero: Complexes
     z_one: Complexes
     drives: tuple[int, ...]
-    faults: tuple[Fault, ...]
+    faults: tuple[SwitchFault, ...]
     measured: Reals
     fitted: Reals
 

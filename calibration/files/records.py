@@ -125,7 +125,7 @@ class FaultEntry(_Entry):
 
 
 class AntennaEntry(_Entry):
-    """`z_on` and `z_off` are a typical sound switch's. `measured` and `fitted` are amplitudes."""
+    """`z_on` and `z_off` are a typical working switch's. `measured` and `fitted` are amplitudes."""
 
     z_on: Impedance
     z_off: Impedance

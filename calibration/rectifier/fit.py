@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import least_squares
 
-from calibration.sweep import Sweep, monotone_table
+from calibration.sweep import PowerSweep, monotone_table
 from calibration.transmitter.compression import Compression, compression_between
 from models.arrays import Reals
 from models.rectifier import Diode, Rectifier, Table
@@ -43,7 +43,7 @@ class RectifierFit:
     law: Diode | Table
     coupling: float
     compression: Compression | None
-    sweep: Sweep
+    sweep: PowerSweep
     powers_w: Reals
     metered: tuple[Reals, Reals]
 
@@ -71,7 +71,10 @@ class RectifierFit:
 
 
 def fit_rectifier(
-    sweep: Sweep, weak: Sweep | None, start: Diode, metered: tuple[Reals, Reals] = _NO_POINTS
+    sweep: PowerSweep,
+    weak: PowerSweep | None,
+    start: Diode,
+    metered: tuple[Reals, Reals] = _NO_POINTS,
 ) -> RectifierFit:
     """`weak` is a second sweep through a poorer path. `start` is the diode of the bench file."""
     compression = None if weak is None else compression_between(sweep, weak)
@@ -99,7 +102,7 @@ def coupled(diode: Diode, coupling: float) -> Rectifier:
 
 @dataclass(frozen=True, eq=False)
 class _DiodeProblem:
-    sweep: Sweep
+    sweep: PowerSweep
     levels: Reals
     start: Diode
     meter_w: Reals

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from calibration.sweep import Sweep
+from calibration.sweep import PowerSweep
 from models.arrays import Reals
 from models.errors import InputError
 from models.files.csv_table import Column, read_csv_table
@@ -28,7 +28,7 @@ class PowerReadings:
     volts: Reals | None
     gains_db: Reals | None
 
-    def points(self, sweep: Sweep, tx_gain_db: float) -> tuple[Reals, Reals]:
+    def points(self, sweep: PowerSweep, tx_gain_db: float) -> tuple[Reals, Reals]:
         """Powers and their voltages. A gain's voltage is the sweep's, if the sweep covers it."""
         if self.gains_db is None:
             return self.powers_w, np.asarray(self.volts)

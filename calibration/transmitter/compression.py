@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import least_squares
 
-from calibration.sweep import Sweep, monotone_table
+from calibration.sweep import PowerSweep, monotone_table
 from models.arrays import Reals
 
 # Compression is believed if it lowers the sum of squared standard errors by this much.
@@ -41,7 +41,7 @@ def fit_compression(levels: Reals, powers: Reals, shares: Reals) -> tuple[Compre
     return _select(residuals, float(np.median(powers / levels)), float(levels.max()))
 
 
-def compression_between(strong: Sweep, weak: Sweep) -> Compression:
+def compression_between(strong: PowerSweep, weak: PowerSweep) -> Compression:
     """The compression under which two sweeps, through a good and a poor path, lie on one curve.
 
     One sweep cannot tell a transmitter that compresses from a rectifier that does. The first bends

@@ -9,8 +9,8 @@ from drivers.errors import InstrumentFault, Muted, Overload, RfStateUnknown, Saf
 from drivers.measurement import Measurement
 from drivers.protocols import Clock
 from hil.bench.commands import check_shape, pin_levels, radio_weights
-from hil.bench.connected import Member, silence_all
-from hil.bench.limits import Governor, level_db
+from hil.bench.connected import ConnectedInstrument, silence_all
+from hil.bench.limits import Limiter, level_db
 from hil.bench.recovery import Recovery
 from hil.bench.spec import BenchSpec
 from models.errors import InputError
@@ -32,7 +32,7 @@ class Bench:
     def __init__(
         self,
         spec: BenchSpec,
-        members: Sequence[Member],
+        instruments: Sequence[ConnectedInstrument],
         clock: Clock,
         world: World | None,
         notify: Callable[[str], None],
@@ -40,13 +40,15 @@ class Bench:
     ) -> None:
         self.spec = spec
         self.settling_s = spec.file.settling_time
-        self._members, self._clock, self._world, self._watch = members, clock, world, watch
-        self._radios = [member for member in members if member.duty.tx_channels]
-        self._boards = [member for member in members if member.duty.pins]
-        self._meters = [member for member in members if member.duty.meter_channels]
-        self._receivers = [member for member in members if member.duty.rx_channels]
-        self._governor = Governor(spec.file.limits, spec.gains, spec.tx_gain_db)
-        self._recovery = Recovery(members, spec.file.reconnect_time, notify, self._check_running)
+        self._instruments, self._clock, self._world, self._watch = instruments, clock, world, watch
+        self._radios = [instrument for instrument in instruments if instrument.duty.tx_channels]
+        self._boards = [instrument for instrument in instruments if instrument.duty.pins]
+        self._meters = [instrument for instrument in instruments if instrument.duty.meter_channels]
+        self._receivers = [instrument for instrument in instruments if instrument.duty.rx_channels]
+        self._limiter = Limiter(spec.file.limits, spec.gains, spec.tx_gain_db)
+        self._recovery = Recovery(
+            instruments, spec.file.reconnect_time, notify, self._check_running
+        )
         self._veto = threading.Event()
         self._mutes = self._mutes_at_start = 0
         self._stopped: str | None = None
@@ -57,7 +59,9 @@ class Bench:
 
     @property
     def identities(self) -> dict[str, str]:
-        real_last = {member.name: member.identity for member in reversed(self._members)}
+        real_last = {
+            instrument.name: instrument.identity for instrument in reversed(self._instruments)
+        }
         return {name: real_last[name] for name in self.spec.duties}
 
     @property
@@ -69,7 +73,11 @@ class Bench:
     @property
     def problems(self) -> dict[str, str]:
         """The latest fault of each instrument that is lost."""
-        return {member.name: member.problem for member in self._members if member.problem}
+        return {
+            instrument.name: instrument.problem
+            for instrument in self._instruments
+            if instrument.problem
+        }
 
     @property
     def rf_on(self) -> bool:
@@ -89,7 +97,7 @@ class Bench:
         check_shape(self.spec, setting)
         if phasors and not self._receivers:
             raise InputError(f"{self.spec.name}: coherent pilots need a `receiver` on each [[rx]]")
-        allowed, ramping = self._governor.allow(setting)
+        allowed, ramping = self._limiter.allow(setting)
         levels, applied = pin_levels(self.spec, allowed)
         self._mutes_at_start = self._mutes
         try:
@@ -152,7 +160,7 @@ class Bench:
         if self._mutes != self._mutes_at_start:
             raise Muted("the bench was muted during the reading")
 
-    def _silence(self, radios: Sequence[Member]) -> None:
+    def _silence(self, radios: Sequence[ConnectedInstrument]) -> None:
         self._level_db, self._changed_s = -math.inf, self._clock.now()
         silence_all(radios, fully=False)
 
@@ -164,7 +172,7 @@ class Bench:
         self._check_running()
         self.wait(self._changed_s + self.settling_s - self._clock.now())
         volts = self._read_volts()
-        over = self._governor.exceeded(volts)
+        over = self._limiter.exceeded(volts)
         fields = self._read_phasors() if phasors and over is None else ()
         active = tuple(volts[index] for index in self._active_outputs)
         measurement = Measurement(applied, active, fields, self._clock.now(), ramping)
@@ -177,11 +185,11 @@ class Bench:
                 "and start a new run",
                 measurement,
             )
-        for member in self._members:
-            with member.talking() as driver:
+        for instrument in self._instruments:
+            with instrument.talking() as driver:
                 driver.verify()
         self._check_running()
-        self._governor.learn(applied, volts)
+        self._limiter.learn(applied, volts)
         return measurement
 
     def _apply(self, setting: Setting, levels: Mapping[str, int]) -> None:

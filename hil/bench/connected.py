@@ -9,7 +9,7 @@ from drivers.errors import BenchFault, InstrumentFault, Muted, RfStateUnknown
 from drivers.protocols import Duty
 
 
-class Member:
+class ConnectedInstrument:
     """One instrument. It is `broken` from any call that did not finish until it is reconnected.
 
     `driver` has the capabilities that `duty` needs; the bench file's checks saw to that. `problem`
@@ -103,11 +103,11 @@ class Member:
             self.radiating = False
 
 
-def silence_all(radios: Sequence[Member], *, fully: bool) -> None:
+def silence_all(radios: Sequence[ConnectedInstrument], *, fully: bool) -> None:
     """Mute every radio at the same time, so that one which hangs or fails delays no other."""
     failures: list[str] = []
 
-    def silence(radio: Member) -> None:
+    def silence(radio: ConnectedInstrument) -> None:
         try:
             radio.silence(fully)
         except Exception as error:
@@ -126,16 +126,18 @@ def _power(gain_db: float, weights: Sequence[complex]) -> float:
     return float(10 ** (gain_db / 10) * sum(abs(weight) ** 2 for weight in weights))
 
 
-def _together(action: Callable[[Member], None], members: Sequence[Member]) -> None:
-    threads, here = [], list(members[:1])
-    for member in members[1:]:
-        thread = threading.Thread(target=action, args=(member,))
+def _together(
+    action: Callable[[ConnectedInstrument], None], instruments: Sequence[ConnectedInstrument]
+) -> None:
+    threads, here = [], list(instruments[:1])
+    for instrument in instruments[1:]:
+        thread = threading.Thread(target=action, args=(instrument,))
         try:
             thread.start()
             threads.append(thread)
         except RuntimeError:  # out of threads, or the interpreter is closing
-            here.append(member)
-    for member in here:
-        action(member)
+            here.append(instrument)
+    for instrument in here:
+        action(instrument)
     for thread in threads:
         thread.join()

@@ -55,7 +55,7 @@ class GainRange:
         return self.on_step(gain_db)
 
 
-class Governor:
+class Limiter:
     """Brings settings within the limits, and raises the power only as readings show it safe.
 
     A detector diode's voltage grows at most in proportion to its input power. So a reading that

@@ -18,7 +18,7 @@ from models.link import Link
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class BenchModel:
     """`calibrations` are the files that shaped `link`; `warnings` are for the operator."""
 
     link: Link
@@ -41,16 +41,16 @@ class Model:
         return [outdated(files, changes) for changes, files in changed.items() if changes]
 
 
-def bench_model(spec: BenchSpec, without: Collection[Part] = ()) -> Model:
+def bench_model(spec: BenchSpec, without: Collection[Part] = ()) -> BenchModel:
     """The model that runs on this bench use: the bench file's, with its calibrations taken on."""
     parts = [part for part in PARTS if part not in without]
     return with_calibrations(spec.link, spec, current_files(folder_of(spec), spec, parts))
 
 
-def with_calibrations(link: Link, spec: BenchSpec, files: Sequence[CalibrationFile]) -> Model:
+def with_calibrations(link: Link, spec: BenchSpec, files: Sequence[CalibrationFile]) -> BenchModel:
     """`link`, a model of `spec`, with the parts that these files describe replaced."""
     link, used, warnings = calibrated(link, spec, files)
-    return Model(link, used, warnings)
+    return BenchModel(link, used, warnings)
 
 
 def world_seed(spec: BenchSpec, run_seed: int) -> int | None:
@@ -62,7 +62,7 @@ def world_seed(spec: BenchSpec, run_seed: int) -> int | None:
     return run_seed if scenario.seed is None else scenario.seed
 
 
-def model_attachments(spec: BenchSpec, model: Model) -> Iterator[Attachment]:
+def model_attachments(spec: BenchSpec, model: BenchModel) -> Iterator[Attachment]:
     yield Attachment("link", "link.npz", link_to_bytes(model.link))
     for file in model.calibrations:
         yield Attachment("calibration", file.name, file.content)

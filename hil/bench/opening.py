@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from drivers.errors import RfStateUnknown
 from hil.bench.assembly.instruments import assemble
 from hil.bench.bench import Bench
-from hil.bench.connected import Member, silence_all
+from hil.bench.connected import ConnectedInstrument, silence_all
 from hil.bench.guard import Guard
 from hil.bench.reserving import check_not_stopped, reserved
 from hil.bench.signals import Interrupts
@@ -31,25 +31,27 @@ def open_bench(
     """
     parts = assemble(spec, seed, start_s)
     tell = notify or _warn
-    with _custody(spec, parts.members, tell) as custody:
-        bench = Bench(spec, parts.members, parts.clock, parts.world, tell, custody.watch)
-        custody.closers.append(bench.close)
-        for member in parts.members:
-            member.connect()
-            custody.watch()
+    with _protected(spec, parts.instruments, tell) as protection:
+        bench = Bench(spec, parts.instruments, parts.clock, parts.world, tell, protection.watch)
+        protection.closers.append(bench.close)
+        for instrument in parts.instruments:
+            instrument.connect()
+            protection.watch()
         yield bench
 
 
 def identify(spec: BenchSpec, name: str) -> str:
     """Connect one instrument alone, under the same protection, and return its identity."""
-    member = next(member for member in assemble(spec, 0).members if member.name == name)
-    with _custody(spec, [member], _warn):
-        member.connect()
-    return member.identity
+    instrument = next(
+        instrument for instrument in assemble(spec, 0).instruments if instrument.name == name
+    )
+    with _protected(spec, [instrument], _warn):
+        instrument.connect()
+    return instrument.identity
 
 
 @dataclass(frozen=True)
-class _Custody:
+class _Protection:
     """`watch` raises if a stop was asked for. `closers` are called just before the muting."""
 
     watch: Callable[[], None]
@@ -57,10 +59,10 @@ class _Custody:
 
 
 @contextmanager
-def _custody(
-    spec: BenchSpec, members: Sequence[Member], tell: Callable[[str], None]
-) -> Iterator[_Custody]:
-    names = dict.fromkeys(member.name for member in members)
+def _protected(
+    spec: BenchSpec, instruments: Sequence[ConnectedInstrument], tell: Callable[[str], None]
+) -> Iterator[_Protection]:
+    names = dict.fromkeys(instrument.name for instrument in instruments)
     guard = Guard(spec, names, tell)
     with Interrupts(suspendable=not guard.needed) as interrupts, reserved(spec, names) as held:
         check_not_stopped(held)
@@ -71,29 +73,31 @@ def _custody(
             if guard.revive():
                 tell("the guardian process was killed, and has been started again")
 
-        custody = _Custody(watch, [])
+        protection = _Protection(watch, [])
         cause: BaseException | None = None
         try:
             guard.start()
-            yield custody
+            yield protection
         except BaseException as error:
             cause = error
             raise
         finally:
             interrupts.hold()
-            for close in custody.closers:
+            for close in protection.closers:
                 close()
-            _shut_down(members, guard, cause)
+            _shut_down(instruments, guard, cause)
 
 
 def _warn(sentence: str) -> None:
     warnings.warn(sentence, stacklevel=1)
 
 
-def _shut_down(members: Sequence[Member], guard: Guard, cause: BaseException | None) -> None:
+def _shut_down(
+    instruments: Sequence[ConnectedInstrument], guard: Guard, cause: BaseException | None
+) -> None:
     silent = False
     try:
-        radios = [member for member in members if member.duty.tx_channels]
+        radios = [instrument for instrument in instruments if instrument.duty.tx_channels]
         # One that failed to connect was never told to transmit, but may be half set up.
         with suppress(RfStateUnknown):
             silence_all([m for m in radios if m.touched and not m.identity], fully=True)
@@ -104,6 +108,6 @@ def _shut_down(members: Sequence[Member], guard: Guard, cause: BaseException | N
             unknown.add_note(f"The bench had stopped because: {cause}")
         raise
     finally:
-        for member in members:
-            member.close()
+        for instrument in instruments:
+            instrument.close()
         guard.dismiss(silent=silent)

@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import TypeVar
 
 from drivers.errors import BenchFault, InstrumentFault, RfStateUnknown
-from hil.bench.connected import Member, silence_all
+from hil.bench.connected import ConnectedInstrument, silence_all
 
 _Result = TypeVar("_Result")
 
@@ -19,16 +19,16 @@ class Recovery:
 
     def __init__(
         self,
-        members: Sequence[Member],
+        instruments: Sequence[ConnectedInstrument],
         reconnect_s: float,
         notify: Callable[[str], None],
         check: Callable[[], None],
     ) -> None:
-        self._members, self._reconnect_s = members, reconnect_s
+        self._instruments, self._reconnect_s = instruments, reconnect_s
         self._notify, self._check = notify, check
 
     def attempt(self, take: Callable[[], _Result]) -> _Result:
-        """A reconnected member forgets its state, so taking the reading again restores it."""
+        """A reconnected instrument forgets its state, so taking the reading again restores it."""
         retakes = 0
         while True:
             self.reconnect()
@@ -36,7 +36,7 @@ class Recovery:
                 return take()
             except InstrumentFault as fault:
                 # A broken radio is muted by reconnecting it, which comes first and keeps its phase.
-                sound = [m for m in self._members if m.radiating and not m.broken]
+                sound = [m for m in self._instruments if m.radiating and not m.broken]
                 with suppress(RfStateUnknown):
                     silence_all(sound, fully=False)
                 if retakes == _RETAKES:
@@ -45,26 +45,29 @@ class Recovery:
                 self._notify(f"{fault}; reconnecting to take the reading again")
 
     def reconnect(self) -> None:
-        broken = [member for member in self._members if member.broken]
-        for member in sorted(broken, key=lambda member: not member.duty.tx_channels):
-            identity = member.identity
-            self._connect(member)
-            if member.identity != identity:
-                found, member.identity, member.broken = member.identity, identity, True
-                member.problem = f"it was {identity!r} and is now {found!r}"
-                raise BenchFault(f"{member.name}: {member.problem}")
-            if member.duty.tx_channels and sum(len(m.duty.tx_channels) for m in self._members) > 1:
+        broken = [instrument for instrument in self._instruments if instrument.broken]
+        for instrument in sorted(broken, key=lambda instrument: not instrument.duty.tx_channels):
+            identity = instrument.identity
+            self._connect(instrument)
+            if instrument.identity != identity:
+                found, instrument.identity, instrument.broken = instrument.identity, identity, True
+                instrument.problem = f"it was {identity!r} and is now {found!r}"
+                raise BenchFault(f"{instrument.name}: {instrument.problem}")
+            if (
+                instrument.duty.tx_channels
+                and sum(len(m.duty.tx_channels) for m in self._instruments) > 1
+            ):
                 self._notify(
-                    f"{member.name} is back; if it restarted, the phase between the transmit "
+                    f"{instrument.name} is back; if it restarted, the phase between the transmit "
                     "channels may have moved"
                 )
 
-    def _connect(self, member: Member) -> None:
+    def _connect(self, instrument: ConnectedInstrument) -> None:
         deadline_s, pause_s = time.monotonic() + self._reconnect_s, _FIRST_PAUSE_S
         while True:
             self._check()
             try:
-                return member.connect()
+                return instrument.connect()
             except InstrumentFault as fault:
                 if time.monotonic() + pause_s > deadline_s:
                     problem = f"{fault}; it did not come back within {self._reconnect_s:g} s"

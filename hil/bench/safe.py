@@ -10,7 +10,7 @@ from drivers.errors import RfStateUnknown
 from drivers.locks import InstrumentLock
 from drivers.protocols import Duty, Transmitter
 from drivers.registry import find_driver
-from hil.bench.connected import Member, silence_all
+from hil.bench.connected import ConnectedInstrument, silence_all
 from hil.bench.file.instruments import InstrumentSpec, read_instrument
 from models.errors import InputError
 from models.files.text import MEGABYTE, read_text
@@ -37,7 +37,9 @@ def make_safe(path: Path | str) -> list[str]:
             if address := instrument.options.address:
                 InstrumentLock(address).request_stop()
             duty = Duty(name, 0.0)
-            radios.append(Member(instrument.driver_type(instrument.options, duty), duty))
+            radios.append(
+                ConnectedInstrument(instrument.driver_type(instrument.options, duty), duty)
+            )
     try:
         _insist(radios)
     finally:
@@ -81,7 +83,7 @@ def _read_leniently(name: str, table: dict[str, Any], path: Path) -> InstrumentS
         raise
 
 
-def _insist(radios: Sequence[Member]) -> None:
+def _insist(radios: Sequence[ConnectedInstrument]) -> None:
     """A radio on USB takes one client at a time, and is free once its controller has stopped."""
     give_up_s = time.monotonic() + _PATIENCE_S
     while True:

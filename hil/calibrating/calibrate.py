@@ -14,7 +14,7 @@ from calibration.files.summary import findings
 from calibration.rectifier.power_meter import PowerReadings, read_power_meter
 from drivers.errors import BenchFault
 from hil.bench import BenchSpec, load_bench
-from hil.bench.model import Model, bench_model, fingerprints, world_seed
+from hil.bench.model import BenchModel, bench_model, fingerprints, world_seed
 from hil.calibrating.procedure import Procedure
 from hil.runs.control import Control
 from hil.runs.events import Listener, ignore
@@ -133,8 +133,8 @@ def _metered(spec: BenchSpec, parts: list[Part], path: PathLike | None) -> dict[
 
 
 def _from_vendor(
-    spec: BenchSpec, parts: list[Part], model: Model, on: PathLike | None, off: PathLike | None
-) -> Model:
+    spec: BenchSpec, parts: list[Part], model: BenchModel, on: PathLike | None, off: PathLike | None
+) -> BenchModel:
     if "switches" not in parts:
         raise InputError("a vendor's switch files belong to the calibration of the switches")
     given = spec.blueprint.switches

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from calibration.antenna.switch_values import SwitchValues
+from calibration.antenna.switch_values import FittedSwitches
 from calibration.files.records import (
     AntennaEntry,
     ChannelEntry,
@@ -38,7 +38,7 @@ def closed_level(end: End) -> Literal["high", "low"]:
     return "low" if end.switches.one_level else "high"
 
 
-def antenna_entry(end: End, values: SwitchValues) -> AntennaEntry:
+def antenna_entry(end: End, values: FittedSwitches) -> AntennaEntry:
     pins = [str(pin) for pin in end.switches.pins]
     high, low = values.z_zero, values.z_one
     if closed_level(end) == "low":

@@ -17,7 +17,7 @@ from hil.bench.model import bench_model
 from hil.calibrating.plans.budget import calibration_budget
 from hil.campaigns.calls import check_call
 from hil.campaigns.points import AXES, Point, value_text
-from hil.campaigns.schema import MAX_POINTS, CampaignFile, Step, Sweep, parse_campaign
+from hil.campaigns.schema import MAX_POINTS, CampaignFile, Step, SweepTable, parse_campaign
 from hil.runs.reference import REPEATS, SETTINGS
 from hil.runs.search import check_search, codebook_coders
 from hil.runs.store import PathLike
@@ -149,7 +149,7 @@ def _checked_runs(
     return runs
 
 
-def _methods(sweep: Sweep) -> list[tuple[str, Path | None]]:
+def _methods(sweep: SweepTable) -> list[tuple[str, Path | None]]:
     """Codebooks multiply only the strategy that uses them."""
     strategies = sweep.strategy or ["codebook" if sweep.codebook else DEFAULT_STRATEGY]
     if sweep.codebook and "codebook" not in strategies:

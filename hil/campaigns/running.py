@@ -12,7 +12,7 @@ from hil.campaigns.events import Ask, CampaignEnded, CampaignListener
 from hil.campaigns.points import Point
 from hil.campaigns.schema import parse_campaign
 from hil.campaigns.status import CampaignStatus, status_of
-from hil.campaigns.stored import Ledger
+from hil.campaigns.stored import StoredCampaign
 from hil.campaigns.worker import Worker
 from hil.runs.changes import changed_keys, require_accepted
 from hil.runs.control import Control
@@ -44,17 +44,17 @@ def run_campaign(
     _require_operator(plan.points, plan.bench, ask)
     with Store(store, create=True) as opened:
         with suppress(InputError):
-            earlier = Ledger.find(opened, plan.path)
+            earlier = StoredCampaign.find(opened, plan.path)
             if (status := earlier.state()[0]) != "completed":
                 on_event(
                     Warned(f"{earlier.campaign_id} of this file is {status}; this is a new one")
                 )
         campaign_id = CAMPAIGN_PREFIX + new_id()
         with _claimed(opened, campaign_id):
-            ledger = _begin(opened, campaign_id, plan)
-            worker = Worker(ledger, plan.file, plan.bench, on_event, ask, control or Control())
+            stored = _begin(opened, campaign_id, plan)
+            worker = Worker(stored, plan.file, plan.bench, on_event, ask, control or Control())
             _finish(worker, resuming=False)
-        return status_of(ledger)
+        return status_of(stored)
 
 
 def resume_campaign(
@@ -74,43 +74,43 @@ def resume_campaign(
     campaign keeps the points that it began with.
     """
     with Store(store) as opened:
-        ledger = Ledger.find(opened, campaign)
-        if ledger.state()[0] == "completed" and not retry_failed:
-            on_event(Warned(f"{ledger.campaign_id} was already completed: nothing is measured"))
-            return status_of(ledger)
-        with _claimed(opened, ledger.campaign_id):
-            spec = variant(load_bench(Path(bench or ledger.options["bench_path"])), ledger.options)
-            for message in _accepted_changes(ledger, spec, accept_changes):
+        stored = StoredCampaign.find(opened, campaign)
+        if stored.state()[0] == "completed" and not retry_failed:
+            on_event(Warned(f"{stored.campaign_id} was already completed: nothing is measured"))
+            return status_of(stored)
+        with _claimed(opened, stored.campaign_id):
+            spec = variant(load_bench(Path(bench or stored.options["bench_path"])), stored.options)
+            for message in _accepted_changes(stored, spec, accept_changes):
                 on_event(Warned(message))
             if retry_failed:
-                ledger.requeue_failed()
-            pending = (entry.point for entry in ledger.entries() if entry.status == "pending")
+                stored.requeue_failed()
+            pending = (entry.point for entry in stored.entries() if entry.status == "pending")
             _require_operator(pending, spec, ask)
-            ledger.set_state("running")
-            file = parse_campaign(ledger.text, ledger.name, ledger.path.parent)
-            _finish(Worker(ledger, file, spec, on_event, ask, control or Control()), resuming=True)
-        return status_of(ledger)
+            stored.set_state("running")
+            file = parse_campaign(stored.text, stored.name, stored.path.parent)
+            _finish(Worker(stored, file, spec, on_event, ask, control or Control()), resuming=True)
+        return status_of(stored)
 
 
 def _finish(worker: Worker, *, resuming: bool) -> None:
-    ledger = worker.ledger
+    stored = worker.stored
     status: Status
     try:
         worker.work(resuming=resuming)
     except BaseException as error:
         status, reason = ending(error)
         with suppress(StoreError):
-            ledger.set_state(status, reason)
-        worker.listener(CampaignEnded(ledger.campaign_id, status, reason))
+            stored.set_state(status, reason)
+        worker.listener(CampaignEnded(stored.campaign_id, status, reason))
         raise
-    runs = [entry for entry in ledger.entries() if entry.point.kind == "run"]
+    runs = [entry for entry in stored.entries() if entry.point.kind == "run"]
     done = sum(entry.status == "done" for entry in runs)
     status, reason = "completed" if done else "failed", f"{done} of {len(runs)} runs finished"
-    ledger.set_state(status, reason)
-    worker.listener(CampaignEnded(ledger.campaign_id, status, reason))
+    stored.set_state(status, reason)
+    worker.listener(CampaignEnded(stored.campaign_id, status, reason))
 
 
-def _begin(store: Store, campaign_id: str, plan: Campaign) -> Ledger:
+def _begin(store: Store, campaign_id: str, plan: Campaign) -> StoredCampaign:
     options = {
         "bench_path": plan.bench_path,
         "simulate": plan.simulate,
@@ -133,19 +133,19 @@ def _begin(store: Store, campaign_id: str, plan: Campaign) -> Ledger:
         for point in plan.points:
             columns = vars(point) | {"parameters": json.dumps(point.parameters)}
             store.database.insert("points", campaign=number, **columns)
-    return Ledger.find(store, campaign_id)
+    return StoredCampaign.find(store, campaign_id)
 
 
-def _accepted_changes(ledger: Ledger, spec: BenchSpec, accepted: bool) -> Iterator[str]:
-    if spec.simulated != ledger.simulated:
+def _accepted_changes(stored: StoredCampaign, spec: BenchSpec, accepted: bool) -> Iterator[str]:
+    if spec.simulated != stored.simulated:
         raise InputError("one campaign cannot mix simulated and real readings: start a new one")
-    changes = changed_keys(ledger.bench_text, spec.text, spec.name)
-    if fingerprints(spec) != ledger.options["antennas"]:
+    changes = changed_keys(stored.bench_text, spec.text, spec.name)
+    if fingerprints(spec) != stored.options["antennas"]:
         changes.append("its antennas are not the same")
     yield from require_accepted(changes, spec.name, accepted)
-    if ledger.path.exists():
-        changes = changed_keys(ledger.text, read_text(ledger.path, MEGABYTE), str(ledger.path))
-        for sentence in require_accepted(changes, str(ledger.path), accepted):
+    if stored.path.exists():
+        changes = changed_keys(stored.text, read_text(stored.path, MEGABYTE), str(stored.path))
+        for sentence in require_accepted(changes, str(stored.path), accepted):
             yield f"{sentence}. The campaign goes on as it was first written"
 
 

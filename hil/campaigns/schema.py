@@ -79,7 +79,7 @@ _AntennaSets = Annotated[tuple[tuple[_Count, ...], ...], BeforeValidator(_antenn
 _Part = Literal["rectifier", "switches", "transmitter"]
 
 
-class Sweep(Section):
+class SweepTable(Section):
     """Every combination is a point. An absent key leaves the bench's or the strategy's default."""
 
     frequency: Annotated[tuple[Frequency, ...], BeforeValidator(_ranged("Hz")), _AXIS] = ()
@@ -127,7 +127,7 @@ class CampaignFile(Version, extra="forbid"):
     reference_every: _Count = 0
     retries: Annotated[Whole, Field(ge=0, le=100)] = 1
     retry_wait: Annotated[Seconds, Field(ge=0, le=86400)] = 10.0
-    sweep: Sweep = Sweep()
+    sweep: SweepTable = SweepTable()
     step: tuple[Step, ...] = Field(default=(Step(),), min_length=1, max_length=MAX_POINTS)
     thresholds: Thresholds | None = None
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from hil.campaigns.points import AXES
 from hil.campaigns.schema import Thresholds, parse_campaign
-from hil.campaigns.stored import Entry, Ledger
+from hil.campaigns.stored import PointState, StoredCampaign
 from hil.runs.events import Status
 from hil.runs.store import DEFAULT_STORE, PathLike, Store
 from hil.runs.store.record import RunRecord
@@ -14,7 +14,7 @@ from models.files.formatting import decibels, watts
 
 
 @dataclass(frozen=True)
-class PointResult(Entry):
+class PointResult(PointState):
     """A point with its latest run, if it has one."""
 
     run: RunRecord | None
@@ -94,35 +94,35 @@ def point_fields(result: PointResult) -> dict[str, Any]:
 def campaign_status(campaign: PathLike = "last", store: PathLike = DEFAULT_STORE) -> CampaignStatus:
     """By id, by "last", or the latest campaign that was started from a file."""
     with Store(store) as opened:
-        return status_of(Ledger.find(opened, campaign))
+        return status_of(StoredCampaign.find(opened, campaign))
 
 
 def list_campaigns(store: PathLike = DEFAULT_STORE) -> list[CampaignStatus]:
     """Every campaign in a store, oldest first."""
     with Store(store) as opened:
-        return [status_of(ledger) for ledger in Ledger.all(opened)]
+        return [status_of(stored) for stored in StoredCampaign.all(opened)]
 
 
-def status_of(ledger: Ledger) -> CampaignStatus:
-    status, reason, ended_utc = ledger.state()
-    entries = ledger.entries()
-    runs = ledger.store.campaign_runs(ledger.campaign_id)
+def status_of(stored: StoredCampaign) -> CampaignStatus:
+    status, reason, ended_utc = stored.state()
+    entries = stored.entries()
+    runs = stored.store.campaign_runs(stored.campaign_id)
     latest = {run.header.point: run for run in runs}
     points = tuple(PointResult(**vars(e), run=latest.get(e.point.position)) for e in entries)
-    behind, total, seconds_each = ledger.pace()
+    behind, total, seconds_each = stored.pace()
     behind += sum(
         min(result.run.readings, result.point.readings)
         for result in points
         if result.status == "pending" and result.attempts and result.run
     )
-    thresholds = parse_campaign(ledger.text, ledger.name, ledger.path.parent).thresholds
+    thresholds = parse_campaign(stored.text, stored.name, stored.path.parent).thresholds
     return CampaignStatus(
-        campaign_id=ledger.campaign_id,
-        name=ledger.name,
-        simulated=ledger.simulated,
+        campaign_id=stored.campaign_id,
+        name=stored.name,
+        simulated=stored.simulated,
         status=status,
         reason=reason,
-        started_utc=ledger.started_utc,
+        started_utc=stored.started_utc,
         ended_utc=ended_utc,
         points=points,
         readings=sum(run.readings for run in runs),

@@ -18,14 +18,14 @@ PointStatus = Literal["pending", "done", "failed", "skipped"]
 
 
 @dataclass(frozen=True)
-class Entry:
+class PointState:
     point: Point
     status: PointStatus
     attempts: int
     reason: str
 
 
-class Ledger:
+class StoredCampaign:
     def __init__(self, store: Store, row: sqlite3.Row) -> None:
         self.store = store
         self.number: int = row["number"]
@@ -39,20 +39,22 @@ class Ledger:
         self.started_utc: str = row["started_utc"]
 
     @classmethod
-    def all(cls, store: Store) -> list["Ledger"]:
+    def all(cls, store: Store) -> list["StoredCampaign"]:
         """Oldest first."""
         rows = store.database.execute("SELECT * FROM campaigns ORDER BY number")
         return [cls(store, row) for row in rows]
 
     @classmethod
-    def find(cls, store: Store, campaign: PathLike) -> "Ledger":
+    def find(cls, store: Store, campaign: PathLike) -> "StoredCampaign":
         """By id or a unique end of it, by "last", or the latest that was started from a file."""
-        word, ledgers = str(campaign), cls.all(store)
-        found = [ledger for ledger in ledgers if ledger.path.resolve() == Path(word).resolve()][-1:]
+        word, campaigns = str(campaign), cls.all(store)
+        found = [stored for stored in campaigns if stored.path.resolve() == Path(word).resolve()][
+            -1:
+        ]
         if word == "last":
-            found = ledgers[-1:]
+            found = campaigns[-1:]
         elif not found and re.fullmatch(r"[\w-]+", word):
-            found = [ledger for ledger in ledgers if ledger.campaign_id.endswith(word)]
+            found = [stored for stored in campaigns if stored.campaign_id.endswith(word)]
         if len(found) > 1:
             raise InputError(f"{word!r} fits several campaigns: give more of the id")
         if not found:
@@ -80,9 +82,9 @@ class Ledger:
             None if status == "running" else utc_now(),
         )
 
-    def entries(self) -> list[Entry]:
+    def entries(self) -> list[PointState]:
         return [
-            Entry(
+            PointState(
                 Point(
                     row["position"],
                     row["step"],

@@ -16,7 +16,7 @@ from hil.campaigns.campaign import derivation
 from hil.campaigns.events import Ask, CampaignListener, PointEnded, PointStarted
 from hil.campaigns.points import Point
 from hil.campaigns.schema import CampaignFile
-from hil.campaigns.stored import Entry, Ledger, PointStatus
+from hil.campaigns.stored import PointState, PointStatus, StoredCampaign
 from hil.optimize.interrupts import unmasked_interrupts
 from hil.runs.control import Control, Stopped
 from hil.runs.events import Event, Started, Warned
@@ -34,7 +34,7 @@ from models.files.formatting import decibels, watts
 
 @dataclass
 class Worker:
-    ledger: Ledger
+    stored: StoredCampaign
     file: CampaignFile
     bench: BenchSpec
     listener: CampaignListener
@@ -48,18 +48,18 @@ class Worker:
             self._work_through()
 
     def _work_through(self) -> None:
-        entries = self.ledger.entries()
+        entries = self.stored.entries()
         for entry in entries:
             if entry.status == "pending":
                 self.control.checkpoint(self.listener)
                 check_not_stopped(self.bench)
                 if self._unchecked:
                     self._check_channel(entry)
-                place = self.ledger.campaign_id, entry.point, len(entries)
-                self.listener(PointStarted(*place, has_hardware(self.bench), *self.ledger.pace()))
+                place = self.stored.campaign_id, entry.point, len(entries)
+                self.listener(PointStarted(*place, has_hardware(self.bench), *self.stored.pace()))
                 self._settle(entry)
 
-    def _check_channel(self, entry: Entry) -> None:
+    def _check_channel(self, entry: PointState) -> None:
         """On resuming within a step, before the first new reading.
 
         A run that was cut short checks itself, unless it turns out to have all its readings.
@@ -67,14 +67,14 @@ class Worker:
         self._unchecked = False
         if entry.point.kind != "run":
             return
-        store, begun = self.ledger.store, entry.attempts and self.ledger.latest_run_id(entry.point)
+        store, begun = self.stored.store, entry.attempts and self.stored.latest_run_id(entry.point)
         run = store.find(begun) if begun else None
         if run is None or run.status == "completed" or not choose_references(store.readings(run)):
             self._reference(entry.point, None)
         else:
             self._unchecked = True
 
-    def _settle(self, entry: Entry) -> None:
+    def _settle(self, entry: PointState) -> None:
         point, started_s = entry.point, time.monotonic()
         try:
             if point.kind in ("prompt", "call"):
@@ -83,12 +83,12 @@ class Worker:
                 status, summary, whole = self._try_repeatedly(entry)
         except SafetyTrip as trip:
             # Resuming must not drive the bench into the same limit again.
-            self.ledger.settle(point, "failed", str(trip), None)
+            self.stored.settle(point, "failed", str(trip), None)
             raise
-        self.ledger.settle(point, status, summary, time.monotonic() - started_s if whole else None)
+        self.stored.settle(point, status, summary, time.monotonic() - started_s if whole else None)
         self.listener(PointEnded(point, status, summary))
 
-    def _try_repeatedly(self, entry: Entry) -> tuple[PointStatus, str, bool]:
+    def _try_repeatedly(self, entry: PointState) -> tuple[PointStatus, str, bool]:
         """Status, summary, and whether the point was measured in one go."""
         point, resume, reason = entry.point, entry.attempts > 0, ""
         for attempt in range(self.file.retries + 1):
@@ -96,7 +96,7 @@ class Worker:
                 self.listener(Warned(f"{point.label}: {reason}. Trying again"))
                 self.control.sleep(self.file.retry_wait * has_hardware(self.bench))
                 self.control.checkpoint(self.listener)
-            self.ledger.count_attempt(point)
+            self.stored.count_attempt(point)
             try:
                 with unmasked_interrupts():
                     status, summary = self._measure(point, resume)
@@ -131,9 +131,9 @@ class Worker:
         return "done", f"{watts(result.p_dc_w)}, {decibels(result.gain_db)}"
 
     def _search(self, point: Point, resume: bool) -> Result:
-        store, values = self.ledger.store, point.parameters
+        store, values = self.stored.store, point.parameters
         spec = self.bench.derive(**derivation(values))
-        if resume and (run_id := self.ledger.latest_run_id(point)):
+        if resume and (run_id := self.stored.latest_run_id(point)):
             run = store.find(run_id)
             if run.status == "completed":
                 return result_of(store, run_id)
@@ -145,18 +145,18 @@ class Worker:
             "track_s": self.file.sweep.track,
         }
         seed = self.file.seed + values["repeat"] - 1
-        place = self.ledger.campaign_id, point.position
+        place = self.stored.campaign_id, point.position
         header = Header("run", values["strategy"], values["budget"], seed, options, *place)
         notes = [self.file.notes] if self.file.notes else []
         return search(spec, store, header, self.listener, self.control, notes)
 
     def _reference(self, point: Point, position: int | None) -> tuple[PointStatus, str]:
-        store, anchor_id = self.ledger.store, self.ledger.anchor_run_id(point.step)
+        store, anchor_id = self.stored.store, self.stored.anchor_run_id(point.step)
         if anchor_id is None:
             return "skipped", "no run of this step has finished"
         anchor = store.find(anchor_id)
         options = self._options(anchor.header.options["derive"]) | {"anchor": anchor_id}
-        place = self.ledger.campaign_id, position
+        place = self.stored.campaign_id, position
         header = Header("reference", "reference", None, self.file.seed, options, *place)
         references, spec = choose_references(store.readings(anchor)), variant(self.bench, options)
         with open_session(
@@ -175,14 +175,14 @@ class Worker:
 
         def listen(event: Event) -> None:
             if isinstance(event, Started):
-                self.ledger.adopt(event.run_id, point)
+                self.stored.adopt(event.run_id, point)
             self.listener(event)
 
         done = calibrate(
             self.bench,
             self.file.step[point.step].calibrate or (),
             seed=self.file.seed,
-            store=self.ledger.store.directory,
+            store=self.stored.store.directory,
             on_event=listen,
             control=self.control,
         )
@@ -190,8 +190,8 @@ class Worker:
 
     def _options(self, derive: dict[str, Any]) -> dict[str, Any]:
         """A simulated world keeps its seed and its clock from point to point, as a room would."""
-        store, start_s = self.ledger.store, 0.0
-        if run_id := self.ledger.latest_run_id():
+        store, start_s = self.stored.store, 0.0
+        if run_id := self.stored.latest_run_id():
             last = store.find(run_id)
             start_s = last.header.options.get("start_s", 0.0) + store.last_time_s(last)
         world = {"simulate": self._simulate, "world_seed": self.file.seed, "start_s": start_s}
@@ -199,8 +199,8 @@ class Worker:
 
     @property
     def _simulate(self) -> bool:
-        return bool(self.ledger.options["simulate"])
+        return bool(self.stored.options["simulate"])
 
     @cached_property
     def _caller(self) -> Caller:
-        return Caller(self.ledger.path.parent)
+        return Caller(self.stored.path.parent)

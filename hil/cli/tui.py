@@ -28,10 +28,10 @@ def command(
     """Operate a bench from the terminal. Space mutes, q mutes and quits, ? is help."""
     from hil.bench import demo_bench, load_bench
     from hil.runs.store import Store
-    from hil.tui.job_runner import Desk
+    from hil.tui.job_runner import JobRunner
     from hil.tui.terminal import operate
 
     spec = demo_bench() if bench is None else load_bench(bench)
     with Store(store):  # one that cannot be used is refused now, in the shell
         pass
-    raise typer.Exit(operate(Desk(spec, store, seed or 0), theme.value))
+    raise typer.Exit(operate(JobRunner(spec, store, seed or 0), theme.value))

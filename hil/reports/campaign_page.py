@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from hil.campaigns.status import CampaignStatus, PointResult, status_of
-from hil.campaigns.stored import Ledger
+from hil.campaigns.stored import StoredCampaign
 from hil.reports import page
 from hil.reports.campaign_plots import drift_figure, sweep_figure, varied_axes
 from hil.reports.describe import provenance_fields
@@ -19,18 +19,18 @@ from models.files.formatting import decibels, watts
 _MOST_ALERTS = 5
 
 
-def write_campaign_report(ledger: Ledger, path: Path | None = None) -> Path:
+def write_campaign_report(stored: StoredCampaign, path: Path | None = None) -> Path:
     """Without `path`, the page goes to reports/ in the store."""
-    path = path or ledger.store.report_path(ledger.campaign_id)
-    write_atomically(path, page.page(f"Campaign {ledger.name}", _parts(ledger, status_of(ledger))))
+    path = path or stored.store.report_path(stored.campaign_id)
+    write_atomically(path, page.page(f"Campaign {stored.name}", _parts(stored, status_of(stored))))
     return path
 
 
-def _parts(ledger: Ledger, status: CampaignStatus) -> Iterator[Html]:
-    store = ledger.store
+def _parts(stored: StoredCampaign, status: CampaignStatus) -> Iterator[Html]:
+    store = stored.store
     done = [result for result in status.runs if result.status == "done"]
     best = max(done, key=lambda result: result.value("p_dc_w") or 0.0, default=None)
-    yield from _headline(ledger, status, best)
+    yield from _headline(stored, status, best)
     if done:
         yield element("h2", "Sweep")
         for axis in varied_axes(done) or ["strategy"]:
@@ -46,7 +46,7 @@ def _parts(ledger: Ledger, status: CampaignStatus) -> Iterator[Html]:
         yield element("h1", f"The strongest point: {best.point.label}")
         yield from findings(store, best.run)
     yield element("h2", "Provenance")
-    fields = [("Campaign", status.campaign_id), ("File", str(ledger.path))]
+    fields = [("Campaign", status.campaign_id), ("File", str(stored.path))]
     fields += [("Started", status.started_utc), ("Ended", status.ended_utc or "-")]
     if best is not None and best.run is not None:
         shared = ("Bench", "Instrument", "Antennas", "Calibration", "Software")
@@ -54,24 +54,26 @@ def _parts(ledger: Ledger, status: CampaignStatus) -> Iterator[Html]:
         fields += [(name, value) for name, value in of_run if name in shared]
         fields += [("Note", note) for note in store.notes(best.run)]
     yield page.fields(fields)
-    yield page.listing("Campaign file", ledger.text)
-    yield page.listing("Bench file", ledger.bench_text)
-    for text, run_id in _later_benches(ledger).items():
+    yield page.listing("Campaign file", stored.text)
+    yield page.listing("Bench file", stored.bench_text)
+    for text, run_id in _later_benches(stored).items():
         yield page.listing(f"Bench file, from run {run_id}", text)
 
 
-def _later_benches(ledger: Ledger) -> dict[str, str]:
+def _later_benches(stored: StoredCampaign) -> dict[str, str]:
     """Each other text that the bench file had on resuming, with the first run that used it."""
     first_use: dict[str, str] = {}
-    for run in ledger.store.campaign_runs(ledger.campaign_id):
-        edited = (later.content.decode() for later in ledger.store.attachments(run, "bench"))
+    for run in stored.store.campaign_runs(stored.campaign_id):
+        edited = (later.content.decode() for later in stored.store.attachments(run, "bench"))
         for text in (run.provenance.bench_text, *edited):
             first_use.setdefault(text, run.run_id)
-    first_use.pop(ledger.bench_text, None)
+    first_use.pop(stored.bench_text, None)
     return first_use
 
 
-def _headline(ledger: Ledger, status: CampaignStatus, best: PointResult | None) -> Iterator[Html]:
+def _headline(
+    stored: StoredCampaign, status: CampaignStatus, best: PointResult | None
+) -> Iterator[Html]:
     bench = "a simulated bench" if status.simulated else "the bench"
     began = status.started_utc[:16].replace("T", " ")
     yield element("p", f"On {bench}, {began} UTC; {status.status}: {status.reason}")
@@ -85,12 +87,12 @@ def _headline(ledger: Ledger, status: CampaignStatus, best: PointResult | None) 
         verdict = "broken" if status.violations else "met" if status.passed else "met so far"
         cards.append(("Thresholds", verdict))
     yield page.cards(cards)
-    runs = ledger.store.campaign_runs(ledger.campaign_id)
-    warnings = (e.text for run in runs for e in ledger.store.log(run) if e.kind == "warning")
+    runs = stored.store.campaign_runs(stored.campaign_id)
+    warnings = (e.text for run in runs for e in stored.store.log(run) if e.kind == "warning")
     edits = [
         f"the bench file was changed, from run {run_id}: {'; '.join(changes)}"
-        for text, run_id in _later_benches(ledger).items()
-        if (changes := changed_keys(ledger.bench_text, text, "the bench file"))
+        for text, run_id in _later_benches(stored).items()
+        if (changes := changed_keys(stored.bench_text, text, "the bench file"))
     ]
     alerts = [*edits, *status.violations, *dict.fromkeys(warnings)]
     yield from map(page.alert, alerts[:_MOST_ALERTS])

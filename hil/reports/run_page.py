@@ -64,7 +64,10 @@ def headline(store: Store, run: RunRecord) -> Iterator[Html]:
 
 
 def findings(store: Store, run: RunRecord) -> Iterator[Html]:
-    result, trace = stored_result(store, run), plots.Trace.of(store.readings(run), run.readings)
+    result, trace = (
+        stored_result(store, run),
+        plots.SampledReadings.of(store.readings(run), run.readings),
+    )
     if trace.sampled:
         caption = (
             "Readings with RF on, by purpose. Any 50 dB under the best are drawn at that level."
@@ -90,7 +93,7 @@ def findings(store: Store, run: RunRecord) -> Iterator[Html]:
         yield page.table(("Antenna", "Coder (0 is closed)", "Weight"), _setting_rows(result))
 
 
-def _tracking(trace: plots.Trace) -> Iterator[Html]:
+def _tracking(trace: plots.SampledReadings) -> Iterator[Html]:
     if any(m.purpose == "hold" for m in trace.sampled):
         readings = [m for m in trace.sampled if m.tracking]
         caption = "The setting that was held, and the probes that looked for a better one."
@@ -98,7 +101,7 @@ def _tracking(trace: plots.Trace) -> Iterator[Html]:
         yield page.figure(plots.tracking_figure(readings), caption)
 
 
-def _predictions(store: Store, run: RunRecord, trace: plots.Trace) -> Iterator[Html]:
+def _predictions(store: Store, run: RunRecord, trace: plots.SampledReadings) -> Iterator[Html]:
     readings, channel = trace.sampled, stored_channel(store, run)
     caption = "What the strategy expected before each reading, and what the meter then gave."
     if channel is not None and sum(bool(m.predicted_p_dc_w) for m in readings) < _FEW_PREDICTIONS:

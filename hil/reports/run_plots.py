@@ -27,7 +27,7 @@ _TIME_UNITS = (("h", 3600.0), ("min", 60.0), ("s", 1.0))
 
 
 @dataclass
-class Trace:
+class SampledReadings:
     """Every `stride`-th reading with RF on, and the record highs among all of them."""
 
     stride: int
@@ -35,7 +35,7 @@ class Trace:
     highs: list[tuple[int, float]] = field(default_factory=list)
 
     @classmethod
-    def of(cls, readings: Iterable[Measured], count: int) -> "Trace":
+    def of(cls, readings: Iterable[Measured], count: int) -> "SampledReadings":
         trace, best_w = cls(max(math.ceil(count / _MOST_POINTS), 1)), 0.0
         for measured in readings:
             if measured.reading.setting.muted or not measured.p_dc_w > 0:
@@ -70,7 +70,7 @@ def power_axis(axes: Axes, label: str) -> None:
     axes.grid(alpha=0.25)
 
 
-def power_figure(trace: Trace, count: int, result: Result | None) -> Figure:
+def power_figure(trace: SampledReadings, count: int, result: Result | None) -> Figure:
     figure = Figure(figsize=(WIDTH_IN, 4), layout="constrained")
     axes = figure.add_subplot()
     top_w = trace.highs[-1][1]

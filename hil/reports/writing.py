@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from hil.campaigns.stored import Ledger
+from hil.campaigns.stored import StoredCampaign
 from hil.runs.store import DEFAULT_STORE, PathLike, Store, names_campaign
 from models.errors import InputError
 
@@ -41,8 +41,8 @@ def export_run(run: str, path: PathLike, *, store: PathLike = DEFAULT_STORE) -> 
         if names_campaign(run):
             from hil.reports.export.campaign_csv import export_campaign
 
-            ledger = Ledger.find(opened, run)
-            return Exported(ledger.campaign_id, export_campaign(ledger, target))
+            stored = StoredCampaign.find(opened, run)
+            return Exported(stored.campaign_id, export_campaign(stored, target))
         from hil.reports.export.readings import export_readings
 
         record = opened.find(run)
@@ -63,5 +63,5 @@ def write_report(
         raise InputError(f"{path}: a report is an HTML page, so name a .html file")
     with Store(store) as opened:
         if names_campaign(run):
-            return write_campaign_report(Ledger.find(opened, run), target)
+            return write_campaign_report(StoredCampaign.find(opened, run), target)
         return write_run_report(opened, opened.find(run), target)

@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 from calibration.channel.estimator import estimate_channel
 from calibration.files.folder import named_files
 from hil.bench import load_bench, parse_bench
-from hil.bench.model import Model, bench_model, layout, stored_link, with_calibrations
+from hil.bench.model import BenchModel, bench_model, layout, stored_link, with_calibrations
 from hil.runs.store import DEFAULT_STORE, PathLike, Store
 from hil.runs.store.link_file import array_to_bytes
 from hil.runs.store.record import RunRecord
@@ -98,7 +98,11 @@ def _other_model(
     if layout(spec.link) != layout(link):
         raise InputError(f"{spec.name} has other antennas, switches or combining than the run")
     files = named_files(calibrations, spec)
-    base = Model(link) if bench is None else bench_model(spec, [file.record.part for file in files])
+    base = (
+        BenchModel(link)
+        if bench is None
+        else bench_model(spec, [file.record.part for file in files])
+    )
     model = with_calibrations(base.link, spec, files)
     if len(model.calibrations) < len(files):
         raise InputError(model.warnings[0])

@@ -6,7 +6,7 @@ from datetime import datetime
 from pathlib import Path
 
 from hil.bench import Bench, BenchSpec, load_bench, parse_bench
-from hil.bench.model import Model, fingerprints, layout, stored_link
+from hil.bench.model import BenchModel, fingerprints, layout, stored_link
 from hil.runs.changes import changed_keys, require_accepted
 from hil.runs.control import Control
 from hil.runs.events import Listener, Warned, ignore
@@ -19,7 +19,7 @@ from hil.runs.session import recorded
 from hil.runs.store import DEFAULT_STORE, PathLike, Store
 from hil.runs.store.record import Attachment, RunRecord
 from hil.runs.store.writer import RunWriter
-from hil.runs.stored_readings import Backlog
+from hil.runs.stored_readings import StoredReadings
 from hil.runs.variant import has_hardware, variant
 from models.errors import InputError
 from models.link import Link
@@ -80,7 +80,7 @@ def resume_search(
         return RunWriter.reopen(store.database, run)
 
     elapsed_s = _elapsed_s(store, run, spec)
-    with recorded(spec, run.header, Model(link), reopen, listener, control, elapsed_s) as loop:
+    with recorded(spec, run.header, BenchModel(link), reopen, listener, control, elapsed_s) as loop:
         loop.writer.log("resume", f"after {loop.readings} readings")
         if spec.text != run.provenance.bench_text:
             name = f"from-reading-{loop.readings}.toml"
@@ -105,7 +105,7 @@ def _change_of_physics(run: RunRecord, link: Link, spec: BenchSpec) -> str | Non
 
 def _go_on(loop: Loop, store: Store, run: RunRecord) -> None:
     said = {entry.text for entry in store.log(run)}
-    backlog = Backlog(store.readings(run))
+    stored = StoredReadings(store.readings(run))
     moved = True if any(text.endswith((_MOVED, _FOLLOWED)) for text in said) else None
 
     def warn(message: str) -> None:
@@ -126,10 +126,10 @@ def _go_on(loop: Loop, store: Store, run: RunRecord) -> None:
                 loop.writer.log("resume", drift.sentence())
 
     plan = plan_for(run.header, loop.link, warn)
-    outcome = loop.drive(backlog.continued(plan, loop, check_channel))
-    if backlog.first_difference is not None:
+    outcome = loop.drive(stored.continued(plan, loop, check_channel))
+    if stored.first_difference is not None:
         loop.warn(
-            f"from reading {backlog.first_difference} the strategy chose other settings than at "
+            f"from reading {stored.first_difference} the strategy chose other settings than at "
             "first, as it can with another release or processor; it learnt from the stored "
             "readings all the same"
         )

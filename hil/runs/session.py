@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 from drivers.errors import SafetyTrip
 from hil import __version__
 from hil.bench import Bench, BenchSpec, open_bench
-from hil.bench.model import Model, bench_model, fingerprints, model_attachments, world_seed
+from hil.bench.model import BenchModel, bench_model, fingerprints, model_attachments, world_seed
 from hil.optimize.interrupts import unmasked_interrupts
 from hil.runs.control import Control, Stopped
 from hil.runs.events import Ended, Listener, Started, Status, ignore
@@ -32,7 +32,7 @@ def open_session(
     store: Store,
     header: Header,
     *,
-    model: Model | None = None,
+    model: BenchModel | None = None,
     notes: Sequence[str] = (),
     on_event: Listener = ignore,
     control: Control | None = None,
@@ -72,7 +72,7 @@ def open_session(
 def recorded(
     spec: BenchSpec,
     header: Header,
-    model: Model,
+    model: BenchModel,
     open_writer: Callable[[Bench], RunWriter],
     listener: Listener,
     control: Control | None,

@@ -15,7 +15,7 @@ from models.setting import Reading
 _OWN_MEANING = frozenset({"offset", "baseline", "verify", "final", "hold"})
 
 
-class Backlog:
+class StoredReadings:
     """The stored readings that a plan has yet to be told, by purpose.
 
     With another release or processor a plan may ask for other settings than it did. It is then

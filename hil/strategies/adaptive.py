@@ -8,7 +8,7 @@ import math
 from dataclasses import replace
 
 from calibration.antenna.joint_fit import with_models
-from calibration.antenna.switch_guess import Guess
+from calibration.antenna.switch_guess import SwitchGuess
 from hil.strategies.baseline import baseline_readings, measure_baseline
 from hil.strategies.drift import REPEATS, Stability, search_stability
 from hil.strategies.found import Found
@@ -65,7 +65,7 @@ def _endgame(ledger: Ledger) -> int:
     return min(round(_ENDGAME_SHARE * ledger.task.budget), 9 * len(ledger.task.link.tx) + 12)
 
 
-def _all_alike(link: Link, guesses: dict[int, Guess]) -> Link:
+def _all_alike(link: Link, guesses: dict[int, SwitchGuess]) -> Link:
     """The link with these antennas mended, and the first one's kind of switch on the others."""
     first = next(iter(guesses.values()))
     return with_models(link, lambda a, m: (guesses.get(a) or first.shared_with(m)).applied())
@@ -144,7 +144,7 @@ class _Watch:
             self._say(
                 "refit",
                 f"readings are {misfit:.0%} off the model, so the switches were refitted "
-                f"({describe_switches(Guess.sound(model))}). `hil calibrate` would do better",
+                f"({describe_switches(SwitchGuess.nominal(model))}). `hil calibrate` would do better",
             )
         misfit = self._misfit(learner)
         if misfit <= _INVESTIGATE_ABOVE:
@@ -183,7 +183,7 @@ class _Watch:
 
     def _check_the_rest(self, learner: Learner) -> Steps[Learner | None]:
         ledger, link, first = self.ledger, learner.link, len(self.ledger.readings)
-        held, guesses = ledger.ranked()[0].setting, dict[int, Guess]()
+        held, guesses = ledger.ranked()[0].setting, dict[int, SwitchGuess]()
         while self.unchecked:
             antenna = self.unchecked.pop()
             verdict = yield from check_antenna(ledger, link, held, antenna)

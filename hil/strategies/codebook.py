@@ -1,7 +1,13 @@
 """The paper's online search: each antenna in turn gets the codeword that measures best."""
 
 from hil.optimize.codebooks import design_codebook
-from hil.strategies.antenna_by_antenna import Turn, best_of, sittings, spare_readings, take_turns
+from hil.strategies.antenna_by_antenna import (
+    CoderSearch,
+    antenna_groups,
+    best_of,
+    search_each_antenna,
+    spare_readings,
+)
 from hil.strategies.found import Found
 from hil.strategies.ledger import Ledger
 from hil.strategies.plan import Steps, Task
@@ -19,7 +25,7 @@ _DESIGNED_SIZE = 256
 def codebook(ledger: Ledger) -> Steps[Found]:
     """Search the first D codewords until no antenna changes, then twice as many, and so on."""
     task, setting = ledger.task, ledger.ranked()[0].setting
-    models, groups = (*task.link.tx, *task.link.rx), sittings(task.link, setting)
+    models, groups = (*task.link.tx, *task.link.rx), antenna_groups(task.link, setting)
     books = {antenna: _book(task, models[antenna]) for group in groups for antenna in group}
     whole = max(map(len, books.values()), default=0)
     rounds = _ROUNDS if len(groups) > 1 else 1
@@ -30,12 +36,12 @@ def codebook(ledger: Ledger) -> Steps[Found]:
             f"codebook's {whole} coders: give a larger budget to try them all"
         )
 
-    def turn(antenna: int, coder: str) -> Turn:
+    def coder_search(antenna: int, coder: str) -> CoderSearch:
         book = books[antenna][:size]
         return best_of([coder, *book] if coder in book else book)
 
     seen = set()
-    while reading := (yield from take_turns(ledger, setting, turn)):
+    while reading := (yield from search_each_antenna(ledger, setting, coder_search)):
         setting = reading.setting
         coders = setting.tx_coders, setting.rx_coders
         if coders in seen or rounds == 1:

@@ -6,7 +6,7 @@ import numpy as np
 
 from calibration.antenna.sounding import Sounding
 from calibration.antenna.switch_fit import GOOD_MISFIT, Fit, fit_channel, fit_switches, polish
-from calibration.antenna.switch_guess import Guess
+from calibration.antenna.switch_guess import SwitchGuess
 from hil.strategies.drift import Stability, sounding_stability
 from hil.strategies.ledger import Ledger
 from hil.strategies.plan import Steps
@@ -31,14 +31,14 @@ class Verdict:
     """
 
     usable: bool = True
-    guess: Guess | None = None
+    guess: SwitchGuess | None = None
     unsteady: Stability | None = None
 
 
 def check_antenna(ledger: Ledger, link: Link, held: Setting, antenna: int) -> Steps[Verdict]:
     """Sound the antenna for as long as its readings go unexplained and half the budget lasts."""
     model, rng = (*link.tx, *link.rx)[antenna], ledger.task.rng
-    allowance, guess = (ledger.remaining - VERIFY_READINGS) // 2, Guess.sound(model)
+    allowance, guess = (ledger.remaining - VERIFY_READINGS) // 2, SwitchGuess.nominal(model)
     first, held = len(ledger.readings), alone(held, antenna)
     plain: Fit | None = None
     fit: Fit | None = None
@@ -85,7 +85,7 @@ _NO_BUDGET = (
 )
 
 
-def describe_switches(guess: Guess) -> str:
+def describe_switches(guess: SwitchGuess) -> str:
     z_on, z_off = guess.typical()
     closed, opened = format_impedance(np.round(z_on, 1), 3), format_impedance(np.round(z_off), 4)
     return f"{closed} closed, {opened} open"

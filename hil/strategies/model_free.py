@@ -4,7 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from hil.strategies.antenna_by_antenna import Turn, spare_readings, take_turns, widths_of
+from hil.strategies.antenna_by_antenna import (
+    CoderSearch,
+    search_each_antenna,
+    spare_readings,
+    widths_of,
+)
 from hil.strategies.found import Found
 from hil.strategies.ledger import Ledger
 from hil.strategies.plan import Steps
@@ -35,10 +40,10 @@ def sebo_from(ledger: Ledger, start: Setting) -> Steps[Found]:
     size = block_size(widths, spare_readings(ledger))
     best, best_w, setting, last_w, stalled = start, 0.0, start, 0.0, False
 
-    def turn(_: int, coder: str) -> Turn:
+    def coder_search(_: int, coder: str) -> CoderSearch:
         return _sweep(coder, size + stalled, rng)
 
-    while reading := (yield from take_turns(ledger, setting, turn)):
+    while reading := (yield from search_each_antenna(ledger, setting, coder_search)):
         setting, p_dc_w = reading.setting, ledger.p_dc_w(reading)
         if len(widths) <= 1 and size >= max(widths, default=0) and not weight_readings(link):
             return Found(reason="every coder was measured")
@@ -95,7 +100,7 @@ def flipped(coder: str, count: int, rng: np.random.Generator) -> str:
     return to_coder(bits)
 
 
-def _sweep(coder: str, size: int, rng: np.random.Generator) -> Turn:
+def _sweep(coder: str, size: int, rng: np.random.Generator) -> CoderSearch:
     bits, best = to_bits(coder, len(coder)), (yield coder)
     order = rng.permutation(len(bits))
     for block in np.array_split(order, -(-len(bits) // size)):

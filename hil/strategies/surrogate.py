@@ -10,7 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import cholesky, lapack
 
-from hil.strategies.antenna_by_antenna import Turn, spare_readings, take_turns, widths_of
+from hil.strategies.antenna_by_antenna import (
+    CoderSearch,
+    search_each_antenna,
+    spare_readings,
+    widths_of,
+)
 from hil.strategies.found import Found
 from hil.strategies.ledger import Ledger
 from hil.strategies.model_free import block_size, sebo_from
@@ -18,51 +23,53 @@ from hil.strategies.plan import Steps
 from models.arrays import Bits, Reals
 from models.coder import to_bits, to_coder
 
-_TURN_READINGS = 39
+_VISIT_READINGS = 39
 _RANDOM_READINGS = 10
 _MEMORY = 150
-# The other antennas change between one's turns, so its readings stay only this well correlated.
-_KEPT_PER_TURN = 0.9
+# The other antennas change between visits to one, so its readings stay only this well correlated.
+_KEPT_PER_VISIT = 0.9
 _NOISE = 0.02
 _MOST_FLIPS = 3
 
 
 def surrogate(ledger: Ledger) -> Steps[Found]:
-    """Give the antennas turns until the budget is spent. Very small ones are left to `sebo`."""
+    """Visit each antenna in turn until the budget is spent. Very small ones are left to `sebo`."""
     setting = ledger.ranked()[0].setting
     widths = widths_of(ledger.task.link, setting)
     if block_size(widths, spare_readings(ledger)) >= max(widths, default=0):
         return (yield from sebo_from(ledger, setting))
     guides: dict[int, Guide] = defaultdict(lambda: Guide(ledger.task.rng))
-    while reading := (yield from take_turns(ledger, setting, lambda a, c: guides[a].turn(c))):
+    while reading := (
+        yield from search_each_antenna(ledger, setting, lambda a, c: guides[a].search(c))
+    ):
         setting = reading.setting
     return Found()
 
 
-class _Trial(NamedTuple):
+class _Sample(NamedTuple):
     bits: Bits
     amplitude: float
-    turn: int
+    visit: int
 
 
 class Guide:
-    """One antenna's latest trials, and the choice of its next."""
+    """One antenna's latest samples, and the choice of its next."""
 
     def __init__(self, rng: np.random.Generator) -> None:
         self._rng = rng
-        self._trials: deque[_Trial] = deque(maxlen=_MEMORY)
-        self._turn = 0
+        self._samples: deque[_Sample] = deque(maxlen=_MEMORY)
+        self._visit = 0
         self._kept = 0.0
 
-    def turn(self, coder: str) -> Turn:
-        self._turn += 1
-        best = _Trial(to_bits(coder, len(coder)), _amplitude((yield coder)), self._turn)
-        # The coder that was kept ties this turn's scale to the last one's.
+    def search(self, coder: str) -> CoderSearch:
+        self._visit += 1
+        best = _Sample(to_bits(coder, len(coder)), _amplitude((yield coder)), self._visit)
+        # The coder that was kept ties this visit's scale to the last one's.
         scale = best.amplitude / self._kept if self._kept else 0.0
-        earlier = [t._replace(amplitude=scale * t.amplitude) for t in self._trials if scale]
-        self._trials = deque([*earlier, best], maxlen=_MEMORY)
+        earlier = [t._replace(amplitude=scale * t.amplitude) for t in self._samples if scale]
+        self._samples = deque([*earlier, best], maxlen=_MEMORY)
         tried = {best.bits.tobytes()}
-        for count in range(_TURN_READINGS):
+        for count in range(_VISIT_READINGS):
             if not earlier and count < _RANDOM_READINGS:
                 bits = self._rng.integers(0, 2, len(coder), dtype=np.uint8)
             elif (promising := self._propose(best.bits, tried)) is None:
@@ -70,15 +77,15 @@ class Guide:
             else:
                 bits = promising
             tried.add(bits.tobytes())
-            self._trials.append(_Trial(bits, _amplitude((yield to_coder(bits))), self._turn))
-            best = max(best, self._trials[-1], key=lambda trial: trial.amplitude)
+            self._samples.append(_Sample(bits, _amplitude((yield to_coder(bits))), self._visit))
+            best = max(best, self._samples[-1], key=lambda sample: sample.amplitude)
         self._kept = best.amplitude
         return to_coder(best.bits)
 
     def _propose(self, best: Bits, tried: set[bytes]) -> Bits | None:
         """The most hopeful untried coder on a short climb from `best` or from the runner-up."""
         hope, flips = self._hope(), np.eye(len(best), dtype=np.uint8)
-        runner_up = sorted(self._trials, key=lambda trial: trial.amplitude)[-2].bits
+        runner_up = sorted(self._samples, key=lambda sample: sample.amplitude)[-2].bits
         options = np.vstack([best ^ flips, runner_up ^ flips])
         choice, highest = None, -np.inf
         for _ in range(_MOST_FLIPS):
@@ -93,13 +100,13 @@ class Guide:
         return choice
 
     def _hope(self) -> Callable[[Bits], Reals]:
-        """The process's mean plus one standard deviation, less the mean of the trials."""
-        known, amplitudes, turns = map(np.array, zip(*self._trials, strict=True))
-        covariance = _likeness(known, known) * _KEPT_PER_TURN ** np.abs(turns[:, None] - turns)
+        """The process's mean plus one standard deviation, less the mean of the samples."""
+        known, amplitudes, visits = map(np.array, zip(*self._samples, strict=True))
+        covariance = _likeness(known, known) * _KEPT_PER_VISIT ** np.abs(visits[:, None] - visits)
         factor = cholesky(covariance + _NOISE * np.eye(len(known)), lower=True)
         whiten = lapack.dtrtri(factor, lower=True)[0]
         whitened = whiten @ (amplitudes - amplitudes.mean())
-        spread, freshness = np.sqrt(np.mean(whitened**2)), _KEPT_PER_TURN ** (self._turn - turns)
+        spread, freshness = np.sqrt(np.mean(whitened**2)), _KEPT_PER_VISIT ** (self._visit - visits)
 
         def hope(options: Bits) -> Reals:
             reach = whiten @ (_likeness(known, options) * freshness[:, None])

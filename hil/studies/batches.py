@@ -14,7 +14,7 @@ from hil import __version__
 from hil.optimize.interrupts import unmasked_interrupts
 from hil.studies.answers import Answers
 from hil.studies.schema import MAX_TRIALS
-from hil.studies.tasks import Task
+from hil.studies.tasks import Computation
 from hil.studies.workers import Workers, cluster_workers, local_workers
 from models.errors import InputError
 
@@ -44,7 +44,7 @@ class Resources:
 
 @dataclass(frozen=True)
 class _Batch:
-    task: Task
+    task: Computation
     numbers: list[int]
 
     @property
@@ -52,9 +52,9 @@ class _Batch:
         return self.task.cost_s * len(self.numbers)
 
 
-def distinct(tasks: Iterable[Task]) -> list[Task]:
+def distinct(tasks: Iterable[Computation]) -> list[Computation]:
     """The tasks and all that they need. Of those with one key, the longest stands for all."""
-    longest: dict[str, Task] = {}
+    longest: dict[str, Computation] = {}
     for task in (link for last in tasks for link in _chain(last)):
         if task.key not in longest or task.count > longest[task.key].count:
             longest[task.key] = task
@@ -63,10 +63,10 @@ def distinct(tasks: Iterable[Task]) -> list[Task]:
     return list(longest.values())
 
 
-def complete(tasks: Sequence[Task], answers: Answers, resources: Resources) -> Progress:
+def complete(tasks: Sequence[Computation], answers: Answers, resources: Resources) -> Progress:
     """Compute and store whatever answers of `distinct` tasks are missing."""
     batches = [batch for task in tasks for batch in _missing(task, answers)]
-    meter = _Meter(sum(task.count for task in tasks), batches, resources.on_progress)
+    meter = _ProgressCounter(sum(task.count for task in tasks), batches, resources.on_progress)
     if not batches:
         return meter.progress
     if resources.scheduler is not None:
@@ -83,7 +83,9 @@ def complete(tasks: Sequence[Task], answers: Answers, resources: Resources) -> P
     return meter.progress
 
 
-def answer_batch(version: str, task: Task, numbers: list[int], needed: list[Any]) -> list[Any]:
+def answer_batch(
+    version: str, task: Computation, numbers: list[int], needed: list[Any]
+) -> list[Any]:
     """What a worker runs."""
     if version != __version__:
         raise InputError(
@@ -93,7 +95,9 @@ def answer_batch(version: str, task: Task, numbers: list[int], needed: list[Any]
     return [task.answer(number, needed) for number in numbers]
 
 
-def _work(stage: deque[_Batch], workers: Workers, answers: Answers, meter: "_Meter") -> None:
+def _work(
+    stage: deque[_Batch], workers: Workers, answers: Answers, meter: "_ProgressCounter"
+) -> None:
     running: dict[Future[Any], _Batch] = {}
     while stage or running:
         while stage and len(running) < workers.window:
@@ -110,19 +114,19 @@ def _work(stage: deque[_Batch], workers: Workers, answers: Answers, meter: "_Met
             meter.advance(batch)
 
 
-def _chain(task: Task | None) -> Iterator[Task]:
+def _chain(task: Computation | None) -> Iterator[Computation]:
     while task is not None:
         yield task
         task = task.needs
 
 
-def _missing(task: Task, answers: Answers) -> list[_Batch]:
+def _missing(task: Computation, answers: Answers) -> list[_Batch]:
     numbers = sorted(set(range(task.count)) - answers.numbers(task.key))
     size = max(round(_BATCH_S / task.cost_s), 1)
     return [_Batch(task, numbers[first : first + size]) for first in range(0, len(numbers), size)]
 
 
-class _Meter:
+class _ProgressCounter:
     def __init__(
         self, total: int, batches: list[_Batch], listener: Callable[[Progress], None] | None
     ) -> None:

@@ -13,8 +13,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from hil.reports.antenna_plots import draw_basis_pattern, draw_singular_values
-from hil.studies.results import PointResult, plain_level
-from hil.studies.schema import Plot
+from hil.studies.results import StudyRow, plain_level
+from hil.studies.schema import PlotTable
 from hil.studies.statistics import Estimate
 from hil.studies.study import Study
 from models.antenna import Antenna
@@ -50,7 +50,7 @@ _COMBINING = {"dc": "DC", "rf": "RF", "analog": "analog", "fixed": "fixed"}
 
 
 def write_plot(
-    study: Study, plot: Plot, results: Sequence[PointResult], folder: Path
+    study: Study, plot: PlotTable, results: Sequence[StudyRow], folder: Path
 ) -> list[Path]:
     """The figure as PNG and as PDF."""
     paths = [folder / f"{plot.name or plot.y}.{suffix}" for suffix in ("png", "pdf")]
@@ -77,7 +77,7 @@ def basis_figure(antenna: Antenna) -> Figure:
     return figure
 
 
-def sweep_figure(study: Study, plot: Plot, results: Sequence[PointResult]) -> Figure:
+def sweep_figure(study: Study, plot: PlotTable, results: Sequence[StudyRow]) -> Figure:
     """Means with their confidence intervals. A point that lacks the x key is a level line."""
     panels = study.levels(plot.panels) if plot.panels else [None]
     columns = min(len(panels), 4)
@@ -115,7 +115,7 @@ def sweep_figure(study: Study, plot: Plot, results: Sequence[PointResult]) -> Fi
 class _Lines:
     """Colour and marker follow the swept keys and dashes the variant, or all follow the variant."""
 
-    def __init__(self, study: Study, plot: Plot, results: Sequence[PointResult]) -> None:
+    def __init__(self, study: Study, plot: PlotTable, results: Sequence[StudyRow]) -> None:
         self._plot, self._x, self._keys = plot, study.x_of(plot), study.line_keys(plot)
         self._baseline = study.baseline if plot.y in ("gain", "share") else None
         self._levels, self._variants = study.levels(self._x), study.levels("variant")
@@ -124,7 +124,7 @@ class _Lines:
         self._colours = list(dict.fromkeys(_name(result, self._colour_keys) for result in results))
         self.legend: dict[str, Line2D] = {}
 
-    def draw(self, axes: Axes, results: Sequence[PointResult]) -> None:
+    def draw(self, axes: Axes, results: Sequence[StudyRow]) -> None:
         lines = defaultdict(list)
         for result in results:
             if result.point.variant != self._baseline and self._value(result) is not None:
@@ -146,7 +146,7 @@ class _Lines:
         self,
         axes: Axes,
         name: str,
-        members: list[PointResult],
+        members: list[StudyRow],
         estimates: Sequence[Estimate | None],
         style: dict[str, Any],
     ) -> None:
@@ -167,7 +167,7 @@ class _Lines:
     def _place(self, level: Any) -> float:
         return float(level) if self._numeric else self._levels.index(level)
 
-    def _value(self, result: PointResult) -> Estimate | None:
+    def _value(self, result: StudyRow) -> Estimate | None:
         if self._plot.y == "power":
             return result.power_w.decibels(30)
         if self._plot.y == "gap":
@@ -176,7 +176,7 @@ class _Lines:
             return result.gain and result.gain.decibels()
         return Estimate(*(100 * share for share in result.gain))
 
-    def _style(self, result: PointResult) -> dict[str, Any]:
+    def _style(self, result: StudyRow) -> dict[str, Any]:
         colour = self._colours.index(_name(result, self._colour_keys))
         by_dashes = "variant" in self._keys and self._colour_keys != self._keys
         dashes = self._variants.index(result.point.variant) if by_dashes else 0
@@ -206,7 +206,7 @@ class _Lines:
             axes.set_xticks(ticks, [f"{level:g}".replace("-", "\u2212") for level in ticks])
 
 
-def _y_title(study: Study, plot: Plot) -> str:
+def _y_title(study: Study, plot: PlotTable) -> str:
     return {
         "power": "Mean DC power (dBm)",
         "gap": "Distance from the bound (dB)",
@@ -215,7 +215,7 @@ def _y_title(study: Study, plot: Plot) -> str:
     }[plot.y]
 
 
-def _name(result: PointResult, keys: Sequence[str]) -> str:
+def _name(result: StudyRow, keys: Sequence[str]) -> str:
     levels = ((key, result.point.level(key)) for key in keys)
     return ", ".join(_named(key, level) for key, level in levels if level is not None)
 

@@ -12,8 +12,8 @@ import numpy as np
 
 from hil import __version__
 from hil.studies.statistics import CONFIDENCE, Estimate, mean, ratio
-from hil.studies.study import Point, Study
-from hil.studies.tasks import Trial
+from hil.studies.study import Study, StudyPoint
+from hil.studies.tasks import ChannelResult
 from models.arrays import Reals
 from models.files.array_file import write_arrays
 from models.files.atomic import write_atomically
@@ -24,10 +24,10 @@ FORMAT = 1
 
 
 @dataclass(frozen=True, eq=False)
-class PointResult:
+class StudyRow:
     """`gain` is over the baseline's mean, and `gap` is the bound's mean over this one's."""
 
-    point: Point
+    point: StudyPoint
     samples_w: Reals
     bound_samples_w: Reals
     power_w: Estimate
@@ -37,7 +37,7 @@ class PointResult:
     cpu_s: float
 
 
-def summarise(study: Study, trials: Sequence[Sequence[Trial]]) -> list[PointResult]:
+def summarise(study: Study, trials: Sequence[Sequence[ChannelResult]]) -> list[StudyRow]:
     """A point's baseline is the point of that variant which agrees in all that it sweeps."""
     columns = [np.array([trial[:4] for trial in rows]).T for rows in trials]
     keys = study.swept(study.baseline) if study.baseline else []
@@ -51,11 +51,11 @@ def summarise(study: Study, trials: Sequence[Sequence[Trial]]) -> list[PointResu
         baseline_w = baselines.get(tuple(map(point.level, keys)))
         gain = None if baseline_w is None else ratio(powers_w, baseline_w)
         estimates = mean(powers_w), mean(bounds_w), ratio(bounds_w, powers_w), gain
-        results.append(PointResult(point, powers_w, bounds_w, *estimates, float(np.median(cpu_s))))
+        results.append(StudyRow(point, powers_w, bounds_w, *estimates, float(np.median(cpu_s))))
     return results
 
 
-def table(study: Study, results: Sequence[PointResult]) -> list[dict[str, Any]]:
+def table(study: Study, results: Sequence[StudyRow]) -> list[dict[str, Any]]:
     """A row for each point. It is the same on every run: times are kept out of it."""
     rows = []
     for result in results:
@@ -80,7 +80,7 @@ def plain_level(level: Any) -> Any:
     return level.name if isinstance(level, Path) else level
 
 
-def write_results(study: Study, results: Sequence[PointResult], folder: Path) -> list[Path]:
+def write_results(study: Study, results: Sequence[StudyRow], folder: Path) -> list[Path]:
     rows = table(study, results)
     paths = [folder / name for name in ("table.csv", "samples.npz", "study.json")]
     write_csv(paths[0], rows)

@@ -11,9 +11,9 @@ import numpy as np
 
 from hil.studies.answers import open_answers
 from hil.studies.batches import Progress, Resources, complete, distinct
-from hil.studies.results import PointResult, summarise, table, write_csv, write_results
+from hil.studies.results import StudyRow, summarise, table, write_csv, write_results
 from hil.studies.study import Study, load_study, study_path
-from hil.studies.tasks import Trial, trials_for
+from hil.studies.tasks import ChannelResult, trials_for
 from hil.studies.workers import check_workers
 from models.errors import InputError
 
@@ -65,7 +65,7 @@ def run_study(
 
 def solve_study(
     study: Study, store: str | os.PathLike[str], resources: Resources, fresh: bool = False
-) -> tuple[list[PointResult], Progress]:
+) -> tuple[list[StudyRow], Progress]:
     check_workers(resources.workers, resources.scheduler)
     wanted = [trials_for(point.case, study.seed, point.channels) for point in study.points]
     tasks = distinct(wanted)
@@ -73,7 +73,9 @@ def solve_study(
         for task in tasks if fresh else ():
             answers.forget(task.key)
         progress = complete(tasks, answers, resources)
-        trials = [[Trial(*row) for row in answers.read(task.key, task.count)] for task in wanted]
+        trials = [
+            [ChannelResult(*row) for row in answers.read(task.key, task.count)] for task in wanted
+        ]
     peaks_w: dict[Any, float] = {}
     for task, rows in zip(wanted, trials, strict=True):
         rectifier = task.link.rectifiers[0]
@@ -97,7 +99,7 @@ def _check_folder(folder: Path) -> None:
         raise InputError(f"{folder}: cannot be written, as {nearest} is no writable folder")
 
 
-def _draw(study: Study, results: list[PointResult], folder: Path) -> list[Path]:
+def _draw(study: Study, results: list[StudyRow], folder: Path) -> list[Path]:
     from hil.studies.plots import write_plot
 
     files = [path for plot in study.plots for path in write_plot(study, plot, results, folder)]

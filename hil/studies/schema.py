@@ -48,7 +48,7 @@ class Variant(Section, extra="allow"):
     channels: Channels | None = None
 
 
-class Plot(Section):
+class PlotTable(Section):
     """`x` and `panels` name swept keys, or "variant". `bound` names a variant."""
 
     name: Annotated[str, Field(pattern=r"^[A-Za-z0-9][\w-]{0,59}$")] | None = None
@@ -80,5 +80,5 @@ class StudyFile(Version, extra="forbid"):
     baseline: str | None = None
     sweep: dict[str, Any] = Field(default_factory=dict)
     variant: tuple[Variant, ...] = Field(default=(), max_length=100)
-    plot: tuple[Plot, ...] = Field(default=(Plot(),), max_length=20)
+    plot: tuple[PlotTable, ...] = Field(default=(PlotTable(),), max_length=20)
     quick: dict[str, Any] = Field(default_factory=dict)

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from hil.optimize.setup import with_implied
-from hil.studies.schema import MAX_POINTS, Case, Plot, StudyFile, Variant, Version
+from hil.studies.schema import MAX_POINTS, Case, PlotTable, StudyFile, Variant, Version
 from models.errors import InputError
 from models.files.text import MEGABYTE, read_text
 from models.files.toml_file import Section, key_error, suggest, toml_table, validate
@@ -23,7 +23,7 @@ _Axes = dict[str, list[Any]]
 
 
 @dataclass(frozen=True)
-class Point:
+class StudyPoint:
     variant: str
     case: Case
     channels: int
@@ -47,8 +47,8 @@ class Study:
     seed: int
     baseline: str | None
     keys: tuple[str, ...]
-    points: tuple[Point, ...]
-    plots: tuple[Plot, ...]
+    points: tuple[StudyPoint, ...]
+    plots: tuple[PlotTable, ...]
     hardware: Case
 
     def levels(self, key: str, variant: str | None = None) -> list[Any]:
@@ -61,10 +61,10 @@ class Study:
         variants = self.levels("variant") if variant is None else [variant]
         return [key for key in self.keys if any(len(self.levels(key, v)) > 1 for v in variants)]
 
-    def x_of(self, plot: Plot) -> str:
+    def x_of(self, plot: PlotTable) -> str:
         return plot.x or next((key for key in self.swept() if key != plot.panels), "variant")
 
-    def line_keys(self, plot: Plot) -> list[str]:
+    def line_keys(self, plot: PlotTable) -> list[str]:
         """What tells a plot's lines apart."""
         keys = ["variant"] * (len(self.levels("variant")) > 1) + self.swept()
         return [key for key in keys if key not in (self.x_of(plot), plot.panels)]
@@ -186,14 +186,14 @@ class _Draft:
                     axes |= place.axes({key: value})
 
 
-def _points(label: str, axes: _Axes, channels: int, source: str) -> list[Point]:
+def _points(label: str, axes: _Axes, channels: int, source: str) -> list[StudyPoint]:
     """Every combination, once: those that differ only in keys without effect are one point."""
-    points: dict[tuple[Any, ...], Point] = {}
+    points: dict[tuple[Any, ...], StudyPoint] = {}
     for values in product(*axes.values()):
         case = validate(with_implied(dict(zip(axes, values, strict=True))), Case, source)
         if case.coding == "codebook" and case.design and case.codebook_size is None:
             raise InputError(f"{source}: a codebook design needs a codebook_size")
-        point = Point(label, case, channels)
+        point = StudyPoint(label, case, channels)
         points.setdefault(tuple(point.level(key) for key in axes), point)
     return list(points.values())
 

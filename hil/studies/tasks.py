@@ -27,7 +27,7 @@ from models.pattern import PatternModel
 TEST_STREAM, TRAINING_STREAM, _DESIGN_STREAM = 1, 2, 3
 
 
-class Task(Protocol):
+class Computation(Protocol):
     """Answers 0 to `count` - 1, each of about `cost_s`. Equal keys mean equal answers."""
 
     @property
@@ -37,13 +37,13 @@ class Task(Protocol):
     @property
     def cost_s(self) -> float: ...
     @property
-    def needs(self) -> "Task | None": ...
+    def needs(self) -> "Computation | None": ...
 
     def answer(self, number: int, needed: Sequence[Any]) -> Any:
         """Plain JSON values. `needed` holds the answers of `needs`."""
 
 
-class Trial(NamedTuple):
+class ChannelResult(NamedTuple):
     """One channel's result. `coders` are kept for training channels only."""
 
     p_dc_w: float
@@ -54,7 +54,7 @@ class Trial(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Trials:
+class ChannelSearches:
     """A case on `count` random channels. Its codebook is `coders`, or what `needs` designs."""
 
     link: Link
@@ -63,7 +63,7 @@ class Trials:
     stream: int
     count: int
     coders: tuple[str, ...] = ()
-    needs: "Designing | None" = None
+    needs: "CodebookDesign | None" = None
 
     @cached_property
     def key(self) -> str:
@@ -88,7 +88,7 @@ class Trials:
             search = search + 0.05 if case.method == "pool" else 0.04 * case.starts
         return 0.002 + search * sum(model.switch_count for model in models) / 39
 
-    def answer(self, number: int, needed: Sequence[Any]) -> Trial:
+    def answer(self, number: int, needed: Sequence[Any]) -> ChannelResult:
         channel = draw_channel(self.link, (self.seed, self.stream, number))
         rng = np.random.default_rng(
             np.random.SeedSequence(self.seed, spawn_key=(self.stream, number))
@@ -96,7 +96,7 @@ class Trials:
         coders, started_s = tuple(needed[0]) if needed else self.coders, time.thread_time()
         best = find_optimum(self.link, channel, self.case, coders, rng)
         used = [coder for coder in (*best.setting.tx_coders, *best.setting.rx_coders) if coder]
-        return Trial(
+        return ChannelResult(
             best.p_dc_w,
             best.bound_p_dc_w,
             max(best.rf_power_w),
@@ -106,14 +106,14 @@ class Trials:
 
 
 @dataclass(frozen=True, eq=False)
-class Designing:
+class CodebookDesign:
     """One codebook. K-means `needs` the best coders of its training channels."""
 
     model: PatternModel
     case: Case
     size: int
     seed: int
-    needs: Trials | None = None
+    needs: ChannelSearches | None = None
     count = 1
 
     @cached_property
@@ -136,21 +136,25 @@ class Designing:
             return list(design_codebook(model, self.size, self.case.design_effort, self.seed))
         rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(_DESIGN_STREAM,)))
         if design == "kmeans":
-            optimal = Codebook(tuple(coder for row in needed for coder in Trial(*row).coders))
+            optimal = Codebook(
+                tuple(coder for row in needed for coder in ChannelResult(*row).coders)
+            )
             return list(map(to_coder, kmeans_codebook(optimal.bits, self.size, rng)))
         if design == "lloyd":
             return list(map(to_coder, lloyd_codebook(model, self.size, rng)))
         return list(map(to_coder, random_codebook(model.switch_count, self.size, rng)))
 
 
-def trials_for(case: Case, seed: int, channels: int) -> Trials:
+def trials_for(case: Case, seed: int, channels: int) -> ChannelSearches:
     """The task of one point. Its files are read and checked here, never on a worker."""
     if case.coding == "codebook" and case.design is not None:
-        return Trials(case.link(), case, seed, TEST_STREAM, channels, (), designing_for(case, seed))
-    return Trials(case.link(), case, seed, TEST_STREAM, channels, case.given_coders())
+        return ChannelSearches(
+            case.link(), case, seed, TEST_STREAM, channels, (), designing_for(case, seed)
+        )
+    return ChannelSearches(case.link(), case, seed, TEST_STREAM, channels, case.given_coders())
 
 
-def designing_for(case: Case, seed: int) -> Designing:
+def designing_for(case: Case, seed: int) -> CodebookDesign:
     """Training uses pixel antennas at both ends, and the rest of the case as it is."""
     training = case.model_copy(
         update={
@@ -161,9 +165,9 @@ def designing_for(case: Case, seed: int) -> Designing:
     link = training.link()
     if link.tx[0].switch_count == 0:
         raise InputError("the antenna has no switches, so it has no codebook")
-    trials = Trials(link, training, seed, TRAINING_STREAM, case.training_channels)
+    trials = ChannelSearches(link, training, seed, TRAINING_STREAM, case.training_channels)
     needs = trials if case.design == "kmeans" else None
-    return Designing(link.tx[0], case, case.codebook_size or 1, seed, needs)
+    return CodebookDesign(link.tx[0], case, case.codebook_size or 1, seed, needs)
 
 
 def draw_channel(link: Link, name: tuple[int, int, int]) -> Complexes:

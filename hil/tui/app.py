@@ -16,7 +16,7 @@ from textual.widgets import ContentSwitcher, Input, Tab, Tabs
 from hil.tui import jobs
 from hil.tui.dialogs import Dialog
 from hil.tui.help import HelpDialog, LogDialog
-from hil.tui.job_runner import Desk
+from hil.tui.job_runner import JobRunner
 from hil.tui.panes.antennas import AntennasPane
 from hil.tui.panes.calibration import CalibrationPane
 from hil.tui.panes.campaigns import CampaignsPane
@@ -86,8 +86,8 @@ class BenchApp(App[None]):
         ),
     ]
 
-    def __init__(self, desk: Desk, theme: str = "dark") -> None:
-        self.desk = desk
+    def __init__(self, runner: JobRunner, theme: str = "dark") -> None:
+        self.runner = runner
         super().__init__()
         for known in _THEMES:
             self.register_theme(known)
@@ -99,12 +99,12 @@ class BenchApp(App[None]):
 
     def get_driver_class(self) -> type[Driver]:
         """Mutes on the thread that reads the keyboard, which no stalled screen can delay."""
-        desk = self.desk
+        runner = self.runner
 
         class Muting(super().get_driver_class()):  # type: ignore[misc]
             def send_message(self, message: Message) -> None:
                 if isinstance(message, events.Key) and _is_space(message):
-                    desk.space_read()
+                    runner.space_read()
                 super().send_message(message)
 
         return Muting
@@ -115,28 +115,28 @@ class BenchApp(App[None]):
         if typed and not (self.screen_stack and self.type_ahead.admits(event)):
             return None
         if typed and isinstance(event, events.Key) and _is_space(event):
-            self.desk.space_handled()
+            self.runner.space_handled()
             if not isinstance(self.focused, Input) or isinstance(self.focused, NumberInput):
                 return self.action_mute()
-            self.desk.mute()
+            self.runner.mute()
         return await super().on_event(event)
 
     def compose(self) -> ComposeResult:
-        self._panes = {kind.ID: kind(self.desk) for kind in PANES}
+        self._panes = {kind.ID: kind(self.runner) for kind in PANES}
         self._pane = self._panes[RunPane.ID]
-        yield StatusBar(self.desk)
+        yield StatusBar(self.runner)
         tabs = Tabs(*(Tab(f"{n} {p.TITLE}", id=p.ID) for n, p in enumerate(PANES, 1)))
         tabs.can_focus = False
         yield tabs
-        yield Alert(self.desk)
+        yield Alert(self.runner)
         yield ContentSwitcher(*self._panes.values(), initial=self._pane.id)
-        yield Notice(self.desk)
+        yield Notice(self.runner)
         # Textual's Footer builds its widgets again whenever the focus moves.
         shown = (key for key in self.BINDINGS if isinstance(key, Binding) and key.show)
         yield Keys({key.key: key.description for key in shown}, id="footer")
 
     def on_load(self) -> None:
-        self.desk.start(jobs.connection())
+        self.runner.start(jobs.connection())
 
     def on_mount(self) -> None:
         self.set_interval(_FRAME_S, self._frame)
@@ -155,25 +155,25 @@ class BenchApp(App[None]):
             self._pane.update_view()
 
     def action_mute(self) -> None:
-        self.desk.mute(whoever_holds_it=True)
+        self.runner.mute(whoever_holds_it=True)
 
     def action_start(self) -> None:
-        if self.desk.paused:
-            self.desk.live.say("Paused: p goes on, and s stops.")
-        elif self.desk.free():
+        if self.runner.paused:
+            self.runner.live.say("Paused: p goes on, and s stops.")
+        elif self.runner.free():
             self._pane.start()
 
     def action_pause(self) -> None:
-        if self.desk.paused:
-            self.desk.resume()
+        if self.runner.paused:
+            self.runner.resume()
         else:
-            self.desk.mute()
+            self.runner.mute()
 
     def action_stop(self) -> None:
-        self.desk.stop()
+        self.runner.stop()
 
     def action_answer(self) -> None:
-        self.desk.answer()
+        self.runner.answer()
 
     def action_change_theme(self) -> None:
         self.theme = "light" if self.current_theme.dark else "dark"
@@ -182,33 +182,33 @@ class BenchApp(App[None]):
         if isinstance(self.screen, HelpDialog):
             self.pop_screen()
         else:
-            self.push_screen(HelpDialog(self.desk, self._pane, PANES))
+            self.push_screen(HelpDialog(self.runner, self._pane, PANES))
 
     def action_log(self) -> None:
-        self.push_screen(LogDialog(self.desk))
+        self.push_screen(LogDialog(self.runner))
 
     @work(exclusive=True, group="reconnect")
     async def action_reconnect(self) -> None:
-        desk = self.desk
-        if not desk.start(jobs.connection()):
+        runner = self.runner
+        if not runner.start(jobs.connection()):
             return
-        while desk.job is not None and desk.job.kind == "connection":
+        while runner.job is not None and runner.job.kind == "connection":
             await asyncio.sleep(_FRAME_S)
-        if desk.cut_short and not desk.lost and not isinstance(self.screen, Dialog):
-            (kind, name), desk.cut_short = desk.cut_short, None
-            await (offer_run if kind == "search" else offer_campaign)(self, desk, name)
+        if runner.cut_short and not runner.lost and not isinstance(self.screen, Dialog):
+            (kind, name), runner.cut_short = runner.cut_short, None
+            await (offer_run if kind == "search" else offer_campaign)(self, runner, name)
 
     async def action_quit(self) -> None:
         """The screen stays until the bench is closed. Asking again leaves once RF is off."""
-        if self.desk.closing and self.desk.rf != "on":
+        if self.runner.closing and self.runner.rf != "on":
             self.exit()
-        self.desk.close()
+        self.runner.close()
         self._frame()
 
     def _frame(self) -> None:
-        if self.desk.closing:
+        if self.runner.closing:
             self._give_up_s = self._give_up_s or time.monotonic() + CLOSING_S
-            if self.desk.closed or time.monotonic() > self._give_up_s:
+            if self.runner.closed or time.monotonic() > self._give_up_s:
                 return self.exit()
         return self._pane.update_view() if self._pane.is_running else None
 

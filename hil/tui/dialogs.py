@@ -12,7 +12,7 @@ from textual.containers import Horizontal, Vertical, VerticalScroll
 from textual.screen import ModalScreen
 from textual.widgets import Input, Label, OptionList
 
-from hil.tui.job_runner import Desk, explain
+from hil.tui.job_runner import JobRunner, explain
 from hil.tui.widgets.fields import PathSuggester
 from hil.tui.widgets.keys import Keys
 from hil.tui.widgets.status import StatusBar
@@ -32,12 +32,14 @@ class Dialog(ModalScreen[_Value | None]):
         Binding("p", "app.pause"),
     ]
 
-    def __init__(self, desk: Desk, title: str, keys: Mapping[str, str] | None = None) -> None:
+    def __init__(
+        self, runner: JobRunner, title: str, keys: Mapping[str, str] | None = None
+    ) -> None:
         super().__init__()
-        self.desk, self._heading, self._keys = desk, title, keys or {}
+        self.runner, self._heading, self._keys = runner, title, keys or {}
 
     def compose(self) -> ComposeResult:
-        yield StatusBar(self.desk)
+        yield StatusBar(self.runner)
         with Vertical(id="box") as box:
             box.border_title = plain(self._heading)
             yield from self.body()
@@ -59,9 +61,13 @@ class Question(Dialog[str]):
     """Gives the key, among `choices`, that was pressed."""
 
     def __init__(
-        self, desk: Desk, title: str, fields: Sequence[tuple[str, str]], choices: Mapping[str, str]
+        self,
+        runner: JobRunner,
+        title: str,
+        fields: Sequence[tuple[str, str]],
+        choices: Mapping[str, str],
     ) -> None:
-        super().__init__(desk, title, choices)
+        super().__init__(runner, title, choices)
         self._fields = fields
 
     def body(self) -> ComposeResult:
@@ -76,8 +82,8 @@ class Question(Dialog[str]):
 class Menu(Dialog[int]):
     """Gives the number of the line that was chosen."""
 
-    def __init__(self, desk: Desk, title: str, lines: Sequence[str]) -> None:
-        super().__init__(desk, title, {"enter": "Choose"})
+    def __init__(self, runner: JobRunner, title: str, lines: Sequence[str]) -> None:
+        super().__init__(runner, title, {"enter": "Choose"})
         self._lines = lines
 
     def body(self) -> ComposeResult:
@@ -88,7 +94,7 @@ class Menu(Dialog[int]):
 
 
 @dataclass(frozen=True)
-class Entry:
+class Field:
     label: str
     value: str = ""
     hint: str = ""
@@ -99,9 +105,9 @@ class Form(Dialog[_Value]):
     """`accept` is given the entries' texts, on another thread. If it raises, the form stays."""
 
     def __init__(
-        self, desk: Desk, title: str, entries: Sequence[Entry], accept: Callable[..., _Value]
+        self, runner: JobRunner, title: str, entries: Sequence[Field], accept: Callable[..., _Value]
     ) -> None:
-        super().__init__(desk, title, {"enter": "OK"})
+        super().__init__(runner, title, {"enter": "OK"})
         self._entries, self._accept, self._accepting = entries, accept, False
 
     def body(self) -> ComposeResult:

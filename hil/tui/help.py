@@ -6,7 +6,7 @@ from textual.app import ComposeResult
 from textual.containers import VerticalScroll
 
 from hil.tui.dialogs import Dialog
-from hil.tui.job_runner import Desk
+from hil.tui.job_runner import JobRunner
 from hil.tui.panes.pane import Pane
 from hil.tui.widgets.keys import key_name
 from hil.tui.widgets.status import MessageLog
@@ -26,8 +26,8 @@ _EVERYWHERE = (
 
 
 class HelpDialog(Dialog[None]):
-    def __init__(self, desk: Desk, present: Pane, panes: Sequence[type[Pane]]) -> None:
-        super().__init__(desk, "Help")
+    def __init__(self, runner: JobRunner, present: Pane, panes: Sequence[type[Pane]]) -> None:
+        super().__init__(runner, "Help")
         self._panes = sorted(panes, key=lambda kind: kind is not type(present))
 
     def body(self) -> ComposeResult:
@@ -41,8 +41,8 @@ class HelpDialog(Dialog[None]):
 
 
 class LogDialog(Dialog[None]):
-    def __init__(self, desk: Desk) -> None:
-        super().__init__(desk, "Messages, the latest first")
+    def __init__(self, runner: JobRunner) -> None:
+        super().__init__(runner, "Messages, the latest first")
 
     def body(self) -> ComposeResult:
-        yield VerticalScroll(MessageLog(self.desk), classes="fitted")
+        yield VerticalScroll(MessageLog(self.runner), classes="fitted")

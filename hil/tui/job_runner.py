@@ -1,4 +1,4 @@
-"""The operator's desk: one job on the bench at a time, and a mute that waits for none of them."""
+"""Running one job on the bench at a time, with a mute that waits for none of them."""
 
 import asyncio
 import threading
@@ -11,11 +11,11 @@ from typing import Literal, TypeAlias, TypeVar
 
 from drivers.errors import BenchFault, RfStateUnknown
 from hil.bench import Bench, BenchSpec, load_bench
-from hil.bench.model import Model, bench_model
+from hil.bench.model import BenchModel, bench_model
 from hil.bench.safe import make_safe
 from hil.runs.control import Control, Stopped
 from hil.tui.live import Live
-from hil.tui.manual_setting import Hand
+from hil.tui.manual_setting import ManualSetting
 from models.errors import InputError
 
 Kind: TypeAlias = Literal["connection", "search", "manual", "doctor", "calibration", "campaign"]
@@ -31,11 +31,11 @@ class Job:
     """`work` runs on a thread of its own. A job that is not `pausable` ends when it is muted."""
 
     kind: Kind
-    work: Callable[["Desk", Control], None]
+    work: Callable[["JobRunner", Control], None]
     pausable: bool = True
 
 
-class _Control(Control):
+class _ObservedControl(Control):
     def __init__(self, opened: Callable[[Bench], None]) -> None:
         super().__init__()
         self._opened = opened
@@ -47,7 +47,7 @@ class _Control(Control):
             yield
 
 
-class Desk:
+class JobRunner:
     """Every method returns at once: what talks to a radio is queued for the muting thread.
 
     `spec` is the bench that was asked for, read again for each job. `shown` is the one that was
@@ -58,20 +58,20 @@ class Desk:
     def __init__(self, spec: BenchSpec, store: Path, seed: int = 0) -> None:
         self.spec = self.shown = spec
         self.store, self.seed = store, seed
-        self.model, self.hand = Model(spec.link), Hand(spec)
+        self.model, self.manual_setting = BenchModel(spec.link), ManualSetting(spec)
         self.live = Live(store)
         self.job: Job | None = None
         self.paused = self.stopping = self.closing = False
         self.prompt: str | None = None
         self.cut_short: tuple[Kind, str] | None = None
-        self._mute_failed = self._obeyed_all = False
+        self._mute_failed = self._commands_done = False
         self._spaces_read = self._spaces_handled = 0
         self._control: Control | None = None
         self._bench: Bench | None = None
         self._problems: dict[str, str] = {}
         self._silent = not _real_radios(spec)
-        self._orders: SimpleQueue[Callable[[], object]] = SimpleQueue()
-        threading.Thread(target=self._obey, name="mute", daemon=True).start()
+        self._commands: SimpleQueue[Callable[[], object]] = SimpleQueue()
+        threading.Thread(target=self._run_commands, name="mute", daemon=True).start()
 
     @property
     def rf(self) -> Rf:
@@ -88,12 +88,12 @@ class Desk:
 
     @property
     def may_radiate(self) -> bool:
-        """Whether a radio that this desk opened has yet to confirm that it is muted."""
+        """Whether a radio that this runner opened has yet to confirm that it is muted."""
         return self.mute_failed or (self._bench is not None and self.rf != "off")
 
     @property
     def closed(self) -> bool:
-        return self._obeyed_all and self.job is None
+        return self._commands_done and self.job is None
 
     @property
     def health(self) -> dict[str, str | None]:
@@ -111,12 +111,12 @@ class Desk:
         if self.closing or not self.free():
             return False
         self.paused = self.stopping = False
-        self._control = control = _Control(self._opened)
+        self._control = control = _ObservedControl(self._opened)
         self.job, self.live.run, self.live.notice = job, None, None
         if self._space_ahead:
             self._cut_rf()
         # Behind any mute that is still under way, which would otherwise cut into the new job.
-        self._orders.put(
+        self._commands.put(
             threading.Thread(target=self._work, args=(job, control), name="job", daemon=True).start
         )
         return True
@@ -138,24 +138,24 @@ class Desk:
         self._spaces_handled = min(self._spaces_handled + 1, self._spaces_read)
 
     def mute(self, *, whoever_holds_it: bool = False) -> None:
-        """Pause this desk's job. With none, `whoever_holds_it` does what `hil safe` does."""
+        """Pause this runner's job. With none, `whoever_holds_it` does what `hil safe` does."""
         if (job := self.job) is not None:
             self._cut_rf()
             self.paused, self.stopping = job.pausable, self.stopping or not job.pausable
             self.live.break_pace()
         elif whoever_holds_it:
-            self._orders.put(self._make_safe)
+            self._commands.put(self._make_safe)
 
     def resume(self) -> None:
         if self.paused and self._control is not None and not self._space_ahead:
             self.paused = False
             self.live.break_pace()
-            self._orders.put(self._control.resume)
+            self._commands.put(self._control.resume)
 
     def stop(self) -> None:
         if self.job is not None and self._control is not None:
             self.stopping = True
-            self._orders.put(self._control.stop)
+            self._commands.put(self._control.stop)
 
     def close(self) -> None:
         """Stop, and take no more jobs. A radio that could not be muted is tried once more."""
@@ -163,8 +163,8 @@ class Desk:
             self.closing = True
             self.stop()
             if self.job is None and self.mute_failed:
-                self._orders.put(self._make_safe)
-            self._orders.put(lambda: setattr(self, "_obeyed_all", True))
+                self._commands.put(self._make_safe)
+            self._commands.put(lambda: setattr(self, "_commands_done", True))
 
     def ask(self, prompt: str) -> None:
         """For a campaign's thread: hold until `answer`."""
@@ -191,7 +191,11 @@ class Desk:
     def reload(self) -> BenchSpec:
         """For a job's thread: the bench as its file is now, so that edited limits hold."""
         spec = self.spec if self.spec.path is None else load_bench(self.spec.path)
-        self.spec, self.model, self.hand = spec, bench_model(spec), self.hand.rebased(spec)
+        self.spec, self.model, self.manual_setting = (
+            spec,
+            bench_model(spec),
+            self.manual_setting.rebased(spec),
+        )
         self._show(spec)
         return spec
 
@@ -208,7 +212,7 @@ class Desk:
 
     def _cut_rf(self) -> None:
         if (job := self.job) is not None and (control := self._control) is not None:
-            self._orders.put(control.pause if job.pausable else control.stop)
+            self._commands.put(control.pause if job.pausable else control.stop)
 
     def _show(self, spec: BenchSpec) -> None:
         if spec.path != self.shown.path or spec.text != self.shown.text:
@@ -219,10 +223,10 @@ class Desk:
         self._show(bench.spec)
         self._bench, self._mute_failed = bench, False
 
-    def _obey(self) -> None:
+    def _run_commands(self) -> None:
         while True:
             try:
-                self._orders.get()()
+                self._commands.get()()
             except Exception as error:
                 self._failed(error)
 

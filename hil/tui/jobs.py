@@ -1,4 +1,4 @@
-"""What the desk can be asked to do. Each job calls what the command line calls."""
+"""What the job runner can be asked to do. Each job calls what the command line calls."""
 
 from collections import Counter
 from collections.abc import Callable
@@ -19,7 +19,7 @@ from hil.runs.manual import manual_run
 from hil.runs.result import Result
 from hil.runs.resume import resume_run
 from hil.runs.search import run
-from hil.tui.job_runner import Desk, Job
+from hil.tui.job_runner import Job, JobRunner
 from models.files.formatting import decibels, watts
 
 MANUAL_PERIOD_S = 0.2
@@ -28,27 +28,29 @@ MANUAL_PERIOD_S = 0.2
 def connection() -> Job:
     """Ask each instrument who it is. That leaves the radios muted."""
 
-    def work(desk: Desk, control: Control) -> None:
-        was_lost, spec = desk.lost, desk.reload()
+    def work(runner: JobRunner, control: Control) -> None:
+        was_lost, spec = runner.lost, runner.reload()
         for name in spec.duties:
-            if desk.closing:
+            if runner.closing:
                 return
             try:
                 identify(spec, name)
             except BenchFault as fault:
-                desk.found(name, str(fault).removeprefix(f"{name}: "))
-                desk.live.say(str(fault), "error")
+                runner.found(name, str(fault).removeprefix(f"{name}: "))
+                runner.live.say(str(fault), "error")
             else:
-                desk.found(name, "")
-        if was_lost and not desk.lost:
-            desk.live.say("Every instrument answers again.")
+                runner.found(name, "")
+        if was_lost and not runner.lost:
+            runner.live.say("Every instrument answers again.")
 
     return Job("connection", work, pausable=False)
 
 
 def search(**options: Any) -> Job:
     """`options` are those of `hil.run`."""
-    return _search(lambda desk, **watch: run(desk.reload(), seed=desk.seed, **options, **watch))
+    return _search(
+        lambda runner, **watch: run(runner.reload(), seed=runner.seed, **options, **watch)
+    )
 
 
 def resumed_search(run_id: str, *, accept_changes: bool = False) -> Job:
@@ -56,31 +58,31 @@ def resumed_search(run_id: str, *, accept_changes: bool = False) -> Job:
 
 
 def manual() -> Job:
-    """Read the meters at whatever the desk's hand is set to, until stopped."""
+    """Read the meters at the manual setting, whatever it becomes, until stopped."""
 
-    def work(desk: Desk, control: Control) -> None:
-        spec, hand = desk.reload(), desk.hand
+    def work(runner: JobRunner, control: Control) -> None:
+        spec, manual_setting = runner.reload(), runner.manual_setting
         with (
-            manual_run(spec, seed=desk.seed, **_watched(desk, control)) as bench,
+            manual_run(spec, seed=runner.seed, **_watched(runner, control)) as bench,
             suppress(Stopped),
         ):
             while True:
-                hand.moved.clear()
-                bench.measure(hand.setting)
-                hand.moved.wait(MANUAL_PERIOD_S)
-        desk.live.say(f"Manual control ended. Its readings are in run {bench.run_id}.")
+                manual_setting.moved.clear()
+                bench.measure(manual_setting.setting)
+                manual_setting.moved.wait(MANUAL_PERIOD_S)
+        runner.live.say(f"Manual control ended. Its readings are in run {bench.run_id}.")
 
     return Job("manual", work)
 
 
 def doctor(*, transmit: bool) -> Job:
-    def work(desk: Desk, control: Control) -> None:
-        live = desk.live
+    def work(runner: JobRunner, control: Control) -> None:
+        live = runner.live
         live.checks = ()
-        for check in examine(desk.reload(), transmit=transmit, seed=desk.seed, control=control):
+        for check in examine(runner.reload(), transmit=transmit, seed=runner.seed, control=control):
             live.checks += (check,)
             if check.name == "identity":
-                desk.found(check.subject, "" if check.status == "ok" else check.detail)
+                runner.found(check.subject, "" if check.status == "ok" else check.detail)
         counts = Counter(check.status for check in live.checks)
         summary = ", ".join(f"{count} {status}" for status, count in counts.items())
         live.say(f"Doctor: {summary}.", "warning" if counts["failed"] else "note")
@@ -91,15 +93,17 @@ def doctor(*, transmit: bool) -> Job:
 def calibration(parts: tuple[str, ...], **files: Any) -> Job:
     """`files` are those that `hil.calibrate` takes."""
 
-    def work(desk: Desk, control: Control) -> None:
-        desk.live.findings = ()
-        found = calibrate(desk.reload(), parts, seed=desk.seed, **files, **_watched(desk, control))
+    def work(runner: JobRunner, control: Control) -> None:
+        runner.live.findings = ()
+        found = calibrate(
+            runner.reload(), parts, seed=runner.seed, **files, **_watched(runner, control)
+        )
         saved = [("Saved", str(path)) for path in found.files.values()]
         unsaved = [("Not saved", "this bench has no file, so later runs do not use these results")]
         warned = [("Warning", warning) for warning in found.warnings]
-        desk.live.findings = (*found.findings, *warned, *(saved or unsaved))
-        desk.reload()
-        desk.live.say(f"Calibrated {', '.join(found.results)} in {found.readings} readings.")
+        runner.live.findings = (*found.findings, *warned, *(saved or unsaved))
+        runner.reload()
+        runner.live.say(f"Calibrated {', '.join(found.results)} in {found.readings} readings.")
 
     return Job("calibration", work)
 
@@ -114,13 +118,13 @@ def resumed_campaign(campaign_id: str, **options: Any) -> Job:
 
 
 def _search(call: Callable[..., Result]) -> Job:
-    def work(desk: Desk, control: Control) -> None:
-        desk.cut_short = None
-        result = call(desk, **_watched(desk, control))
-        if desk.live.run is not None:
-            desk.live.run.result = result
+    def work(runner: JobRunner, control: Control) -> None:
+        runner.cut_short = None
+        result = call(runner, **_watched(runner, control))
+        if runner.live.run is not None:
+            runner.live.run.result = result
         count = len(result.warnings)
-        desk.live.say(
+        runner.live.say(
             f"Done: {watts(result.p_dc_w)}, {decibels(result.gain_db)} over the baseline "
             f"({result.reason})." + f" {count} warning{'s' * (count > 1)}: press l." * (count > 0)
         )
@@ -129,17 +133,17 @@ def _search(call: Callable[..., Result]) -> Job:
 
 
 def _campaign(call: Callable[..., CampaignStatus]) -> Job:
-    def work(desk: Desk, control: Control) -> None:
-        desk.cut_short = desk.live.point = None
-        status = call(ask=desk.ask, **_watched(desk, control))
-        report = write_report(status.campaign_id, store=desk.store)
-        export_run(status.campaign_id, report.with_suffix(".csv"), store=desk.store)
+    def work(runner: JobRunner, control: Control) -> None:
+        runner.cut_short = runner.live.point = None
+        status = call(ask=runner.ask, **_watched(runner, control))
+        report = write_report(status.campaign_id, store=runner.store)
+        export_run(status.campaign_id, report.with_suffix(".csv"), store=runner.store)
         broken = f" Thresholds broken: {len(status.violations)}." * bool(status.violations)
         text = f"Campaign {status.status}: {status.reason}.{broken} Report: {report}"
-        desk.live.say(text, "note" if status.passed else "warning")
+        runner.live.say(text, "note" if status.passed else "warning")
 
     return Job("campaign", work)
 
 
-def _watched(desk: Desk, control: Control) -> dict[str, Any]:
-    return {"store": desk.store, "on_event": desk.live.listen, "control": control}
+def _watched(runner: JobRunner, control: Control) -> dict[str, Any]:
+    return {"store": runner.store, "on_event": runner.live.listen, "control": control}

@@ -27,7 +27,7 @@ class Message:
 
 
 @dataclass
-class Progress:
+class RunProgress:
     """One run. `spent` is its place in the budget."""
 
     started: Started
@@ -59,10 +59,10 @@ class Live:
         self.notice: Message | None = None
         self.last: Measured | None = None
         self.last_s = 0.0
-        self.run: Progress | None = None
-        self.search: Progress | None = None
-        self.manual: Progress | None = None
-        self.calibration: Progress | None = None
+        self.run: RunProgress | None = None
+        self.search: RunProgress | None = None
+        self.manual: RunProgress | None = None
+        self.calibration: RunProgress | None = None
         self.checks: tuple[Check, ...] = ()
         self.findings: tuple[tuple[str, str], ...] = ()
         self.point: PointStarted | None = None
@@ -100,7 +100,7 @@ class Live:
             self.changes += 1
 
     def _started(self, event: Started) -> None:
-        self.run = run = Progress(event)
+        self.run = run = RunProgress(event)
         self.break_pace()
         if event.strategy == "manual":
             self.manual = run
@@ -114,7 +114,7 @@ class Live:
                     run.trace.add(measured)
                     run.spent = run.spent if measured.step is None else measured.step + 1
 
-    def _measured(self, run: Progress, event: Measured) -> None:
+    def _measured(self, run: RunProgress, event: Measured) -> None:
         now_s = time.monotonic()
         if self._paced:
             run.gaps_s = (*run.gaps_s[-_PACE_READINGS:], now_s - self.last_s)

@@ -14,7 +14,7 @@ from models.files.codebook_file import Codebook, bundled_codebook
 from models.setting import Setting
 
 
-class Hand:
+class ManualSetting:
     """Antennas are numbered through the transmitters and then the receivers.
 
     `antenna` is the one that edits apply to. `moved` is set by each of them.
@@ -126,11 +126,11 @@ class Hand:
         self.codeword, self._parked = None, {}
         self._set(replace(setting, rx_weights=rx_weights, backoff_db=backoff_db))
 
-    def rebased(self, spec: BenchSpec) -> "Hand":
-        """For the bench file as it has been read again: this hand, unless the antennas changed."""
+    def rebased(self, spec: BenchSpec) -> "ManualSetting":
+        """For the bench file as it has been read again: this setting, unless the antennas changed."""
         same = fingerprints(spec) == fingerprints(self.spec)
         if not same or spec.wiring.combining != self.spec.wiring.combining:
-            return Hand(spec)
+            return ManualSetting(spec)
         gain_db, self.spec = self.gain_db, spec
         self.setting = replace(self.setting, backoff_db=max(spec.tx_gain_db - gain_db, 0.0))
         return self

@@ -5,12 +5,12 @@ from typing import Any
 from textual.app import App
 
 from hil.campaigns.status import status_of
-from hil.campaigns.stored import Ledger
+from hil.campaigns.stored import StoredCampaign
 from hil.runs.replay import require_search
 from hil.runs.store import Store
 from hil.tui import jobs
 from hil.tui.dialogs import Question
-from hil.tui.job_runner import Desk
+from hil.tui.job_runner import JobRunner
 from models.errors import InputError
 
 _CHOICES = {"enter": "Resume", "a": "Resume with --accept-changes"}
@@ -20,9 +20,9 @@ def bench_text(path: object, simulated: bool) -> str:
     return f"{path or 'built in'} ({'simulated' if simulated else 'REAL instruments'})"
 
 
-async def offer_run(app: App[Any], desk: Desk, run_id: str) -> None:
+async def offer_run(app: App[Any], runner: JobRunner, run_id: str) -> None:
     def describe() -> list[tuple[str, str]]:
-        with Store(desk.store) as store:
+        with Store(runner.store) as store:
             run = store.find(run_id)
         require_search(run, "resumed")
         if run.status in ("completed", "running"):
@@ -34,28 +34,28 @@ async def offer_run(app: App[Any], desk: Desk, run_id: str) -> None:
             ("Bench", bench_text(run.provenance.bench_path, run.provenance.simulated)),
         ]
 
-    if fields := await desk.attempt(describe):
-        key = await app.push_screen_wait(Question(desk, "Resume the run?", fields, _CHOICES))
-        if key and desk.start(jobs.resumed_search(run_id, accept_changes=key == "a")):
+    if fields := await runner.attempt(describe):
+        key = await app.push_screen_wait(Question(runner, "Resume the run?", fields, _CHOICES))
+        if key and runner.start(jobs.resumed_search(run_id, accept_changes=key == "a")):
             await app.run_action("show('run')")
 
 
-async def offer_campaign(app: App[Any], desk: Desk, campaign_id: str) -> None:
+async def offer_campaign(app: App[Any], runner: JobRunner, campaign_id: str) -> None:
     def describe() -> list[tuple[str, str]]:
-        with Store(desk.store) as store:
-            ledger = Ledger.find(store, campaign_id)
-            status = status_of(ledger)
+        with Store(runner.store) as store:
+            stored = StoredCampaign.find(store, campaign_id)
+            status = status_of(stored)
         counts = (f"{status.count(name)} {name}" for name in ("done", "failed", "pending"))
         return [
             ("Campaign", status.name),
             ("Status", f"{status.status}: {status.reason}"),
             ("Runs", ", ".join(counts)),
-            ("Bench", bench_text(ledger.options["bench_path"], status.simulated)),
+            ("Bench", bench_text(stored.options["bench_path"], status.simulated)),
         ]
 
-    if fields := await desk.attempt(describe):
+    if fields := await runner.attempt(describe):
         choices = _CHOICES | {"f": "Resume with --retry-failed"}
-        key = await app.push_screen_wait(Question(desk, "Resume the campaign?", fields, choices))
+        key = await app.push_screen_wait(Question(runner, "Resume the campaign?", fields, choices))
         job = jobs.resumed_campaign(campaign_id, accept_changes=key == "a", retry_failed=key == "f")
-        if key and desk.start(job):
+        if key and runner.start(job):
             await app.run_action("show('campaigns')")

@@ -9,7 +9,7 @@ from textual.containers import Vertical, VerticalScroll
 from hil.runs.store import Store
 from hil.runs.store.record import RunRecord
 from hil.tui.dialogs import Dialog
-from hil.tui.job_runner import Desk
+from hil.tui.job_runner import JobRunner
 from hil.tui.stored import comparison, details
 from hil.tui.trace import Trace
 from hil.tui.widgets.power_plot import LEGEND, RIVALS, PowerPlot, legend
@@ -19,9 +19,9 @@ _ID_END = 6
 
 
 class RunsView(Vertical):
-    def __init__(self, desk: Desk) -> None:
+    def __init__(self, runner: JobRunner) -> None:
         super().__init__()
-        self._desk = desk
+        self._runner = runner
         self._plot, self._fields = PowerPlot(), Line()
         self._frame = Vertical(self._plot, classes="framed")
         self._wanted: Sequence[str] = ()
@@ -36,19 +36,19 @@ class RunsView(Vertical):
 
     async def load(self, run_ids: Sequence[str]) -> None:
         """The words come first, since the readings of a long run take seconds."""
-        desk, alone = self._desk, len(run_ids) < 2
+        runner, alone = self._runner, len(run_ids) < 2
         self._wanted = run_ids
         runs: list[RunRecord] = []
 
         def describe() -> Sequence[Sequence[str]]:
-            with Store(desk.store) as store:
+            with Store(runner.store) as store:
                 runs.extend(map(store.find, run_ids))
                 if not runs:
                     return ()
                 return details(store, runs[0]) if alone else [*comparison(store, runs)]
 
         def trace() -> dict[tuple[str, int], Trace]:
-            with Store(desk.store) as store:
+            with Store(runner.store) as store:
                 return {
                     (run.run_id, run.readings): self._traces.get((run.run_id, run.readings))
                     or Trace.of(takewhile(lambda _: self._wanted is run_ids, store.readings(run)))
@@ -57,9 +57,9 @@ class RunsView(Vertical):
 
         names = list(zip(RIVALS, (run_id[-_ID_END:] for run_id in run_ids), strict=False))
         header = () if alone else ("", *(f"{look[0] * 2} {name}" for look, name in names))
-        self._fields.show_fields(await desk.attempt(describe) or (), header)
+        self._fields.show_fields(await runner.attempt(describe) or (), header)
         self._frame.border_title = "Reading the run..."
-        traces = await desk.attempt(trace) or {}
+        traces = await runner.attempt(trace) or {}
         if self._wanted is run_ids:
             self._traces = traces
             self._frame.border_title = (
@@ -70,9 +70,9 @@ class RunsView(Vertical):
 
 
 class RunsDialog(Dialog[None]):
-    def __init__(self, desk: Desk, run_ids: Sequence[str]) -> None:
-        super().__init__(desk, f"Run {run_ids[0]}" if len(run_ids) == 1 else "Comparison")
-        self._run_ids, self._view = run_ids, RunsView(desk)
+    def __init__(self, runner: JobRunner, run_ids: Sequence[str]) -> None:
+        super().__init__(runner, f"Run {run_ids[0]}" if len(run_ids) == 1 else "Comparison")
+        self._run_ids, self._view = run_ids, RunsView(runner)
 
     def body(self) -> ComposeResult:
         yield self._view

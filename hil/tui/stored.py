@@ -6,7 +6,7 @@ from hil.reports.describe import finding_fields, provenance_fields, result_field
 from hil.runs.result import stored_result
 from hil.runs.store import Store
 from hil.runs.store.record import RunRecord, ratio_db, setting_from_json
-from hil.tui.job_runner import Desk
+from hil.tui.job_runner import JobRunner
 from hil.tui.trace import Trace
 from models.errors import InputError
 from models.files.formatting import decibels, watts
@@ -73,19 +73,19 @@ def comparison(store: Store, runs: Sequence[RunRecord]) -> Iterator[tuple[str, .
     return ((label, *(column[label] for column in columns)) for label in columns[0])
 
 
-async def load_best(desk: Desk, run: RunRecord) -> bool:
-    """Give the hand a search's final setting, or else that of the run's strongest reading."""
+async def load_best(runner: JobRunner, run: RunRecord) -> bool:
+    """Load a search's final setting, or else that of the run's strongest reading."""
 
     def load() -> bool:
         if "setting" in run.result:
-            desk.hand.load(run, setting_from_json(run.result["setting"]))
+            runner.manual_setting.load(run, setting_from_json(run.result["setting"]))
             return True
-        with Store(desk.store) as store:
+        with Store(runner.store) as store:
             if (best := Trace.of(store.readings(run)).best) is None:
                 raise InputError(f"run {run.run_id} measured no power, so it has no best setting")
-        desk.hand.load(run, best)
+        runner.manual_setting.load(run, best)
         return True
 
-    if loaded := bool(await desk.attempt(load)):
-        desk.live.say(f"Loaded the best setting of run {run.run_id}.")
+    if loaded := bool(await runner.attempt(load)):
+        runner.live.say(f"Loaded the best setting of run {run.run_id}.")
     return loaded

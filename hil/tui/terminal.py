@@ -13,7 +13,7 @@ from pathlib import Path
 
 from drivers.errors import RfStateUnknown
 from hil.tui.app import CLOSING_S, BenchApp
-from hil.tui.job_runner import Desk
+from hil.tui.job_runner import JobRunner
 from models.errors import InputError
 
 _SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")
@@ -24,19 +24,19 @@ _SWITCH_INTERVAL_S = 0.0005
 _SLOW_COLLECTION_S = 0.04
 
 
-def operate(desk: Desk, theme: str) -> int:
+def operate(runner: JobRunner, theme: str) -> int:
     """Show the UI until the operator quits; the exit status. The radios are muted on every path."""
     if not (sys.stdin.isatty() and sys.stdout.isatty()):
         raise InputError("`hil tui` needs a terminal: over SSH use `ssh -t`, in a script `hil run`")
-    with _responsive(), _screen_alone(), _watched(desk) as signalled, warnings.catch_warnings():
-        app = BenchApp(desk, theme)
-        warnings.showwarning = lambda message, *_, **__: desk.live.say(str(message), "warning")
+    with _responsive(), _screen_alone(), _watched(runner) as signalled, warnings.catch_warnings():
+        app = BenchApp(runner, theme)
+        warnings.showwarning = lambda message, *_, **__: runner.live.say(str(message), "warning")
         try:
             app.run()
         finally:
-            if not desk.closing:  # the screen failed, and so has not waited for the bench
-                _close(desk)
-    if desk.may_radiate:
+            if not runner.closing:  # the screen failed, and so has not waited for the bench
+                _close(runner)
+    if runner.may_radiate:
         raise RfStateUnknown(
             "RF state unknown: muting could not be confirmed. "
             "Switch the transmitter off by hand, or run `hil safe` once it answers."
@@ -88,7 +88,7 @@ def _screen_alone() -> Iterator[None]:
 
 
 @contextmanager
-def _watched(desk: Desk) -> Iterator[list[int]]:
+def _watched(runner: JobRunner) -> Iterator[list[int]]:
     """Close the bench on a signal or when the terminal goes, without help from the screen.
 
     Textual blocks for good on a terminal that takes no more output, and `nohup` or `setsid` keeps
@@ -102,7 +102,7 @@ def _watched(desk: Desk) -> Iterator[list[int]]:
             if left.wait(_POLL_S):
                 return
         signalled.append(0)
-        _close(desk)
+        _close(runner)
         if not left.wait(_RESTORING_S):
             os._exit(_INTERRUPTED)
 
@@ -113,7 +113,7 @@ def _watched(desk: Desk) -> Iterator[list[int]]:
         yield signalled
     finally:
         if not os.isatty(0):  # the screen may fail on that before the watch has noticed
-            _close(desk)
+            _close(runner)
             os._exit(_INTERRUPTED)
         left.set()
         for number, handler in previous.items():
@@ -121,8 +121,8 @@ def _watched(desk: Desk) -> Iterator[list[int]]:
                 signal.signal(number, handler)
 
 
-def _close(desk: Desk) -> None:
-    desk.close()
+def _close(runner: JobRunner) -> None:
+    runner.close()
     give_up_s = time.monotonic() + CLOSING_S
-    while not desk.closed and time.monotonic() < give_up_s:
+    while not runner.closed and time.monotonic() < give_up_s:
         time.sleep(_POLL_S)

@@ -11,7 +11,7 @@ from models.antenna_checks import EnergyBalance, Finding, network_findings
 from models.arrays import Complexes
 from models.beamspace import DEFAULT_POWER_SHARE, leading_basis
 from models.errors import InputError
-from models.formats.excitation import Drive, describe_ends
+from models.formats.excitation import Excitation, describe_ends
 from models.formats.pattern_set import PatternSet, read_pattern_set
 from models.formats.port_files import files_by_port
 from models.formats.touchstone import Network
@@ -23,7 +23,7 @@ class ImportOptions:
     """What the files do not say. `feed` counts from 1, as Touchstone ports do."""
 
     feed: int = 1
-    drive: Drive = Drive()  # noqa: RUF009
+    drive: Excitation = Excitation()  # noqa: RUF009
     distance_m: float = 1.0
     in_order: bool = False
     power_share: float = DEFAULT_POWER_SHARE
@@ -81,7 +81,7 @@ def import_antenna(
 
 
 def _termination(
-    network: Network, z: Complexes, read: PatternSet, drive: Drive
+    network: Network, z: Complexes, read: PatternSet, drive: Excitation
 ) -> tuple[Complexes, EnergyBalance]:
     """What ended the idle ports.
 

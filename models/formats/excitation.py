@@ -12,7 +12,7 @@ from models.formats.far_field import Samples
 
 
 @dataclass(frozen=True)
-class Drive:
+class Excitation:
     """One port's source, with the same impedance `termination_ohm` across every other port.
 
     Give the incident power, the source's peak voltage or (all others open) its peak current, or

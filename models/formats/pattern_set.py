@@ -7,7 +7,7 @@ import numpy as np
 
 from models.antenna import azimuth_cut
 from models.arrays import Complexes
-from models.formats.excitation import Drive
+from models.formats.excitation import Excitation
 from models.formats.far_field import ANGLE_SLACK_DEG, Grid, Samples, on_grid
 from models.formats.pattern_file import patterns_at
 from models.formats.port_files import PortFile, order_by_number
@@ -35,7 +35,7 @@ class PatternSet:
 def read_pattern_set(
     files: Sequence[PortFile],
     network: Network,
-    drive: Drive,
+    drive: Excitation,
     distance_m: float,
     on_port: Callable[[], object],
 ) -> PatternSet:

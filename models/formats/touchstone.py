@@ -13,7 +13,7 @@ from models.arrays import Complexes
 from models.errors import InputError, ValidityWarning
 from models.files.units import format_quantity
 from models.formats.lines import Lines
-from models.formats.touchstone_layout import Layout, Point
+from models.formats.touchstone_layout import FrequencyBlock, Layout
 
 _SAME_FREQUENCY = 1e-6
 # A resonance that moves S by this much between two points is about 1 % off a straight line.
@@ -94,7 +94,7 @@ def switch_impedance(path: Path | str, frequency_hz: float) -> complex:
     return complex(scale_ohm * ((1 + s11) * (1 + s22) - s12 * s21) / (2 * s21))
 
 
-def _neighbours(layout: Layout, frequency_hz: float) -> list[Point]:
+def _neighbours(layout: Layout, frequency_hz: float) -> list[FrequencyBlock]:
     points = layout.points
     nearest = min(points, key=lambda point: abs(point.frequency_hz - frequency_hz))
     if math.isclose(nearest.frequency_hz, frequency_hz, rel_tol=_SAME_FREQUENCY):
@@ -108,7 +108,7 @@ def _neighbours(layout: Layout, frequency_hz: float) -> list[Point]:
     return points[above - 1 : above + 1]
 
 
-def _matrices(layout: Layout, point: Point) -> tuple[Complexes, Complexes]:
+def _matrices(layout: Layout, point: FrequencyBlock) -> tuple[Complexes, Complexes]:
     """S and the references of one point, from a small clean file that scikit-rf reads."""
     from skrf.io.touchstone import Touchstone
 
@@ -138,7 +138,7 @@ def _matrices(layout: Layout, point: Point) -> tuple[Complexes, Complexes]:
     return s, references
 
 
-def _references(layout: Layout, point: Point) -> Complexes:
+def _references(layout: Layout, point: FrequencyBlock) -> Complexes:
     ports, noted = layout.ports, point.port_impedances
     if layout.parameter != "s" or not (noted or layout.points[0].port_impedances):
         return np.broadcast_to(layout.references, ports).astype(np.complex128)

@@ -15,7 +15,7 @@ _NOISE_COLUMNS = 5
 
 
 @dataclass
-class Point:
+class FrequencyBlock:
     """One frequency: its lines, and the port impedances that HFSS notes after them."""
 
     frequency_hz: float
@@ -37,7 +37,7 @@ class Layout:
         self.references: list[float] = [50.0]
         self.port_names: dict[int, str] = {}
         self.wave_definition: str | None = None
-        self.points: list[Point] = []
+        self.points: list[FrequencyBlock] = []
         self._unit_hz: float | None = None
         self._stated_points: float | None = None
         self._section = ""
@@ -153,7 +153,7 @@ class Layout:
         numbers = self.lines.numbers(index, text=text) or self.lines.numbers(index, 1, text)
         frequency_hz = numbers[0] * self._unit_hz
         if not self.points or frequency_hz > self.points[-1].frequency_hz:
-            self.points.append(Point(frequency_hz))
+            self.points.append(FrequencyBlock(frequency_hz))
         elif self.ports == 2 and len(numbers) == _NOISE_COLUMNS:
             self._section = "noise data"
         else:

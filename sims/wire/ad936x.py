@@ -10,7 +10,7 @@ import numpy as np
 from drivers.samples import UNIT_WEIGHT
 from models.arrays import Complexes
 from models.channel import rayleigh
-from sims.radio import Drive
+from sims.radio import TransmitState
 from sims.sensors import ReceiverInput
 from sims.world import World
 
@@ -84,7 +84,7 @@ class Chip:
     @property
     def silent(self) -> bool:
         """Whether it is as quiet as it can be made."""
-        return all(drive == Drive() for drive in self.drives)
+        return all(drive == TransmitState() for drive in self.drives)
 
     def power_up(self) -> None:
         self.attributes = _attributes(self.channels)
@@ -155,9 +155,9 @@ class Chip:
             self._has_sent = True
             self._world.tune(self.attributes[TX_LO].number)
         for channel, drive in enumerate(self.drives):
-            self._world.set_drive(self._name, channel, drive)
+            self._world.set_transmit_state(self._name, channel, drive)
 
-    def _drive(self, channel: int) -> Drive:
+    def _drive(self, channel: int) -> TransmitState:
         carrier, sidebands = 0j, 0.0
         if self._samples is not None:
             filtered = 0.5 if self.attributes[FIR].text == "1" else 1.0
@@ -166,7 +166,7 @@ class Chip:
         elif self._each(DAC, "raw")[0].text == "1":
             scales = self._each(DAC, "scale")[4 * channel : 4 * channel + 4]
             sidebands = 32767 * math.hypot(*(scale.number for scale in scales)) / math.sqrt(2)
-        return Drive(
+        return TransmitState(
             self._gain(channel).number,
             carrier / UNIT_WEIGHT * self._rotation,
             sidebands / UNIT_WEIGHT,

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 
 from sims.wire.connection import Closed, Connection
-from sims.wire.faults import Fault, Faults
+from sims.wire.faults import InjectedFault, InjectedFaults
 
 _NOISE = b"\xfe?\x00~\xa5"
 _POLL_S = 0.005
@@ -23,7 +23,7 @@ class Device(ABC):
     bridged = False
 
     def __init__(self) -> None:
-        self.faults = Faults()
+        self.faults = InjectedFaults()
         self.drop_links: Callable[[], None] = lambda: None
         self._lock = threading.RLock()
         self._heals = 0
@@ -67,7 +67,7 @@ class Device(ABC):
     def overloaded(self, reply: bytes) -> bytes:
         return reply
 
-    def _survives(self, fault: Fault, connection: Connection) -> bool:
+    def _survives(self, fault: InjectedFault, connection: Connection) -> bool:
         """Whether the request is still carried out."""
         until_s = time.monotonic() + fault.seconds
         if fault.kind == "hang":
@@ -85,7 +85,7 @@ class Device(ABC):
             raise Closed
         return fault.kind not in ("timeout", "reboot")
 
-    def _spoil(self, fault: Fault, reply: bytes) -> bytes:
+    def _spoil(self, fault: InjectedFault, reply: bytes) -> bytes:
         if fault.kind == "late":
             self._stall(time.monotonic() + fault.seconds)
         if fault.kind == "garbage":

@@ -13,7 +13,7 @@ FAULT_KINDS: tuple[FaultKind, ...] = get_args(FaultKind)
 
 
 @dataclass
-class Fault:
+class InjectedFault:
     """Once `due`, it lets `skip` requests that match pass, and strikes the next `times`.
 
     `seconds` is how late the reply is, or how long the instrument hangs or is away.
@@ -28,12 +28,12 @@ class Fault:
     struck: int = 0
 
 
-class Faults:
+class InjectedFaults:
     def __init__(self) -> None:
-        self._waiting: list[Fault] = []
+        self._waiting: list[InjectedFault] = []
         self._lock = threading.Lock()
 
-    def add(self, fault: Fault) -> None:
+    def add(self, fault: InjectedFault) -> None:
         with self._lock:
             self._waiting.append(fault)
 
@@ -41,7 +41,7 @@ class Faults:
         with self._lock:
             self._waiting.clear()
 
-    def strike(self, request: str) -> Fault | None:
+    def strike(self, request: str) -> InjectedFault | None:
         with self._lock:
             for fault in self._waiting:
                 if fault.due() and re.search(fault.matching, request, re.IGNORECASE):

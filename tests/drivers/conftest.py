@@ -6,7 +6,7 @@ import pytest
 
 from hil.bench import load_bench, parse_bench
 from hil.bench.serve.server import serve_bench
-from sims.radio import Drive
+from sims.radio import TransmitState
 from sims.wire.ports import HAS_PTYS
 
 BENCH = """
@@ -61,7 +61,9 @@ def wire(tmp_path):
                 return driver
 
             def light(weight=1.0):
-                served.world.set_drive("radio", 0, Drive(-10.0, weight, oscillator_on=True))
+                served.world.set_transmit_state(
+                    "radio", 0, TransmitState(-10.0, weight, oscillator_on=True)
+                )
                 return served.world.mean_volts(1.0, 1.0)
 
             return SimpleNamespace(

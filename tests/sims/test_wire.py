@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import pyvisa
 
-from sims.radio import Drive
+from sims.radio import TransmitState
 
 BENCH = """
 frequency = "2.4 GHz"
@@ -39,7 +39,7 @@ def volts(served):
 
 
 def light(served):
-    served.world.set_drive("radio", 0, Drive(-10.0, 1, oscillator_on=True))
+    served.world.set_transmit_state("radio", 0, TransmitState(-10.0, 1, oscillator_on=True))
     return volts(served)
 
 

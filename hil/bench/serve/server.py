@@ -21,7 +21,7 @@ from models.files.text import MEGABYTE, read_text
 from models.files.toml_file import suggest, toml_table
 from sims.clock import SkippingClock
 from sims.wire.device import Device
-from sims.wire.faults import FAULT_KINDS, Fault
+from sims.wire.faults import FAULT_KINDS, InjectedFault
 from sims.wire.iiod import Iiod
 from sims.wire.meter import Meter
 from sims.wire.ports import HAS_PTYS, LOOPBACK, PtyPort, TcpPort
@@ -66,7 +66,7 @@ class ServedBench:
         matching: str | None = None,
         skip: int = 0,
         times: int = 1,
-    ) -> Fault:
+    ) -> InjectedFault:
         """Make an instrument fail once `after` more readings have been taken.
 
         It strikes a meter's next reading, another instrument's next request, or the next request
@@ -87,7 +87,7 @@ class ServedBench:
                 late_s += 4 * (self.spec.reading_time_s + relays_s)
             seconds = {"late": late_s, "hang": math.inf}.get(kind, _AWAY_S)
         target = device.usual_target if matching is None else matching
-        fault = Fault(kind, seconds, target, lambda: self.readings >= start, skip, times)
+        fault = InjectedFault(kind, seconds, target, lambda: self.readings >= start, skip, times)
         device.faults.add(fault)
         return fault
 

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from calibration.sweep import CLEAR_OF_NOISE, Sweep
+from calibration.sweep import CLEAR_OF_NOISE, PowerSweep
 from hil.calibrating.plans.levels import Levels
-from hil.strategies.antenna_by_antenna import sittings
+from hil.strategies.antenna_by_antenna import antenna_groups
 from hil.strategies.model_free import sebo_from
 from hil.strategies.plan import Steps
 from hil.strategies.verify import VERIFY_READINGS
@@ -27,7 +27,7 @@ _WEAK_RUNGS_DB = (12.0, 7.0, 4.0, 2.0, 1.0, 0.0)
 def search_readings(link: Link, start: Setting) -> int:
     """How many readings `find_strong` may take."""
     counts = [model.switch_count for model in (*link.tx, *link.rx)]
-    flips = sum(1 + max(counts[a] for a in sitting) for sitting in sittings(link, start))
+    flips = sum(1 + max(counts[a] for a in group) for group in antenna_groups(link, start))
     return _SEARCH_ROUNDS * (flips + weight_readings(link) + 1) + 2
 
 
@@ -61,7 +61,7 @@ def strongest(levels: Levels, rectifier: int) -> Reading:
 
 def sweep_rectifier(
     levels: Levels, rectifier: int, best: Reading
-) -> Steps[tuple[Sweep, Sweep | None] | None]:
+) -> Steps[tuple[PowerSweep, PowerSweep | None] | None]:
     """Sweeps through the strongest path and a weaker one; None if even the first is too weak."""
     ledger = levels.ledger
     noise_v, curve = ledger.zero.noise_v[rectifier], ledger.task.link.rectifiers[rectifier]
@@ -93,7 +93,7 @@ def sweep_rectifier(
     return strong, weak if len(weak.volts) >= 4 else None
 
 
-def as_sweep(levels: Levels, rectifier: int, readings: list[Reading]) -> Sweep:
+def as_sweep(levels: Levels, rectifier: int, readings: list[Reading]) -> PowerSweep:
     zero, backoffs_db = levels.ledger.zero, np.array([r.setting.backoff_db for r in readings])
     volts = zero.volts(readings)[:, rectifier]
-    return Sweep(10 ** (-backoffs_db / 10), volts, float(zero.noise_v[rectifier])).clear()
+    return PowerSweep(10 ** (-backoffs_db / 10), volts, float(zero.noise_v[rectifier])).clear()

@@ -17,8 +17,8 @@ from calibration.antenna.switch_fit import (
     fit_switches,
     polish,
 )
-from calibration.antenna.switch_guess import Guess
-from calibration.antenna.switch_values import SwitchValues
+from calibration.antenna.switch_guess import SwitchGuess
+from calibration.antenna.switch_values import FittedSwitches
 from hil.optimize.pool import Pool
 from hil.optimize.score import power_score
 from hil.strategies.baseline import baseline_coders
@@ -49,27 +49,28 @@ _MOST_NOISE = 0.25
 _MOST_MISFIT = 0.25
 
 
-def survey_switches(ledger: Ledger, kept: int = 0) -> Steps[tuple[SwitchValues | None, ...]]:
+def survey_switches(ledger: Ledger, kept: int = 0) -> Steps[tuple[FittedSwitches | None, ...]]:
     """What was found for each antenna, transmit ones first: None if it is fixed or did not fit.
 
     The soundings are shortened if that is needed to leave `kept` readings of the budget.
     """
     link, rng = ledger.task.link, ledger.task.rng
     models = (*link.tx, *link.rx)
-    found: list[SwitchValues | None] = [None] * len(models)
+    found: list[FittedSwitches | None] = [None] * len(models)
     batches = survey_batches(link)
     if not batches:
         return tuple(found)
     scouts = {a: matched_coders(models[a], rng) for batch in batches for a in batch}
     held = alone(baseline_coders(link), batches[0][0])
     held = loudest(ledger, (yield from sound(ledger, held, scouts, _SCOUTS, _PURPOSE)))
-    known: Guess | None = None
+    known: SwitchGuess | None = None
     fits: dict[int, Fit] = {}
     lengths = [max(_length(models[a]) for a in batch) for batch in batches]
     share = float(np.clip((ledger.remaining - kept - 1) / sum(lengths), _LEAST_SHARE, 1.0))
     for batch, length in zip(batches, lengths, strict=True):
         starts = {
-            a: known.shared_with(models[a]) if known else Guess.sound(models[a]) for a in batch
+            a: known.shared_with(models[a]) if known else SwitchGuess.nominal(models[a])
+            for a in batch
         }
         fitted, readings = yield from _survey(
             ledger, alone(held, batch[0]), starts, int(share * length)
@@ -82,7 +83,11 @@ def survey_switches(ledger: Ledger, kept: int = 0) -> Steps[tuple[SwitchValues |
         held = with_coders(held, {a: best_coder(usable[a], rng) for a in batch if a in usable})
     for antenna, fit in fits.items():
         if _sounded(fit):
-            start = known.shared_with(models[antenna]) if known else Guess.sound(models[antenna])
+            start = (
+                known.shared_with(models[antenna])
+                if known
+                else SwitchGuess.nominal(models[antenna])
+            )
             fit = polish(dig_for_faults(fit, start, rng), spread=True)
         if _usable(ledger, antenna, fit):
             found[antenna] = _values(fit)
@@ -102,7 +107,7 @@ def best_coder(fit: Fit, rng: np.random.Generator) -> str:
 
 
 def _survey(
-    ledger: Ledger, held: Setting, guesses: dict[int, Guess], total: int
+    ledger: Ledger, held: Setting, guesses: dict[int, SwitchGuess], total: int
 ) -> Steps[tuple[dict[int, Fit], list[Reading]]]:
     """Two halves: what the first shows picks more telling coders for the second."""
     link, rng = ledger.task.link, ledger.task.rng
@@ -152,13 +157,15 @@ def _usable(ledger: Ledger, antenna: int, fit: Fit) -> bool:
     return False
 
 
-def _values(fit: Fit) -> SwitchValues:
+def _values(fit: Fit) -> FittedSwitches:
     guess, sounding = fit.guess, fit.sounding
     model = guess.applied()
     z_zero, z_one = np.asarray(model.switches.z_on), np.asarray(model.switches.z_off)
     measured, fitted = sounding.sizes.ravel(), fit.predict(model.vectors(sounding.coders)).ravel()
     z_on, z_off = guess.typical()
-    return SwitchValues(z_on, z_off, z_zero, z_one, guess.drives, guess.faults(), measured, fitted)
+    return FittedSwitches(
+        z_on, z_off, z_zero, z_one, guess.drives, guess.faults(), measured, fitted
+    )
 
 
 def survey_batches(link: Link) -> list[Sequence[int]]:

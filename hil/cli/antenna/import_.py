@@ -14,7 +14,7 @@ from models.files.units import format_quantity, parse_frequency, parse_impedance
 
 if TYPE_CHECKING:
     from models.formats.antenna_import import Imported
-    from models.formats.excitation import Drive
+    from models.formats.excitation import Excitation
     from models.formats.touchstone import Network
 
 
@@ -95,8 +95,10 @@ def command(
         _print(imported, result)
 
 
-def _drive(power: str | None, volts: str | None, amperes: str | None, ends: str | None) -> "Drive":
-    from models.formats.excitation import Drive
+def _drive(
+    power: str | None, volts: str | None, amperes: str | None, ends: str | None
+) -> "Excitation":
+    from models.formats.excitation import Excitation
 
     word = (ends or "").strip().lower()
     if word == "open" and amperes is None:
@@ -104,7 +106,7 @@ def _drive(power: str | None, volts: str | None, amperes: str | None, ends: str 
     ohm = 0j if word in ("short", "shorted") else None
     if word not in ("", "open", "short", "shorted", "reference", "matched"):
         ohm = options.parsed("--termination (reference, short, or ohms)", parse_impedance, ends)
-    return Drive(
+    return Excitation(
         options.positive("--drive-power", power, "W"),
         options.positive("--drive-voltage", volts, "V"),
         options.positive("--drive-current", amperes, "A"),

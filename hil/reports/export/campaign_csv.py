@@ -5,17 +5,17 @@ import io
 from pathlib import Path
 
 from hil.campaigns.status import point_fields, status_of
-from hil.campaigns.stored import Ledger
+from hil.campaigns.stored import StoredCampaign
 from hil.reports.export.csv_file import encoding_for, text_cell
 from models.errors import InputError
 from models.files.atomic import write_atomically
 
 
-def export_campaign(ledger: Ledger, path: Path) -> int:
+def export_campaign(stored: StoredCampaign, path: Path) -> int:
     """Write the CSV file, and return its number of rows."""
     if path.suffix.lower() != ".csv":
         raise InputError(f"{path}: a campaign's points go to .csv; export its runs one by one")
-    rows = [point_fields(result) for result in status_of(ledger).points]
+    rows = [point_fields(result) for result in status_of(stored).points]
     buffer = io.StringIO()
     writer = csv.writer(buffer)
     writer.writerow(rows[0])

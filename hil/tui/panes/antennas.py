@@ -7,7 +7,7 @@ from textual.binding import Binding, BindingType
 from textual.containers import Horizontal
 from textual.content import Content
 
-from hil.tui.job_runner import Desk
+from hil.tui.job_runner import JobRunner
 from hil.tui.panes.pane import Pane
 from hil.tui.panes.run import RunPane
 from hil.tui.widgets.antenna_card import Gallery
@@ -25,9 +25,9 @@ class AntennasPane(Pane):
     )
     BINDINGS: ClassVar[list[BindingType]] = [Binding("b", "swap", "Latest/best", show=False)]
 
-    def __init__(self, desk: Desk) -> None:
-        super().__init__(desk)
-        self._gallery, self._which = Gallery(desk), Line(classes="filling")
+    def __init__(self, runner: JobRunner) -> None:
+        super().__init__(runner)
+        self._gallery, self._which = Gallery(runner), Line(classes="filling")
         self._best = False
 
     def compose(self) -> ComposeResult:
@@ -45,7 +45,7 @@ class AntennasPane(Pane):
         self.update_view(at_once=True)
 
     def update_view(self, *, at_once: bool = False) -> None:
-        live = self.desk.live
+        live = self.runner.live
         run, setting = live.run or live.search, live.last.reading.setting if live.last else None
         if self._best:
             setting = run.trace.best if run else None

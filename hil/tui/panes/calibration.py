@@ -13,8 +13,8 @@ from textual.widgets import Label
 from calibration.files.records import PARTS
 from calibration.files.summary import findings
 from hil.tui import jobs
-from hil.tui.dialogs import Entry, Form
-from hil.tui.job_runner import Desk
+from hil.tui.dialogs import Field, Form
+from hil.tui.job_runner import JobRunner
 from hil.tui.panes.pane import Pane
 from hil.tui.widgets.fields import choice, typed_path
 from hil.tui.widgets.power_plot import PowerPlot
@@ -37,8 +37,8 @@ class CalibrationPane(Pane):
     )
     BINDINGS: ClassVar[list[BindingType]] = [Binding("o", "files", "Input files", show=False)]
 
-    def __init__(self, desk: Desk) -> None:
-        super().__init__(desk)
+    def __init__(self, runner: JobRunner) -> None:
+        super().__init__(runner)
         self._part = choice((_ALL, *PARTS), _ALL)
         self._findings, self._progress = Line(), Line(classes="progress")
         self._list = VerticalScroll(self._findings, classes="framed")
@@ -63,7 +63,7 @@ class CalibrationPane(Pane):
 
     def start(self) -> None:
         parts = () if self._part.value == _ALL else (str(self._part.value),)
-        self.desk.start(jobs.calibration(parts, **self._files))
+        self.runner.start(jobs.calibration(parts, **self._files))
 
     @work
     async def action_files(self) -> None:
@@ -75,15 +75,15 @@ class CalibrationPane(Pane):
             return files
 
         entries = [
-            Entry(label, str(self._files.get(key, "")), hint, path=True)
+            Field(label, str(self._files.get(key, "")), hint, path=True)
             for key, (label, hint) in _FILES.items()
         ]
-        form = Form(self.desk, "Optional files for the calibration", entries, parse)
+        form = Form(self.runner, "Optional files for the calibration", entries, parse)
         if (files := await self.app.push_screen_wait(form)) is not None:
             self._files = files
 
     def update_view(self) -> None:
-        live, model = self.desk.live, self.desk.model
+        live, model = self.runner.live, self.runner.model
         if (shown := (live.findings, model)) != self._shown:
             self._shown = shown
             self._list.border_title = "Results" if live.findings else "In use on this bench"
@@ -94,7 +94,7 @@ class CalibrationPane(Pane):
             self._progress.show(plain(f"{run.trace.count:,} readings, {doing}"))
 
     def _in_use(self) -> Iterator[tuple[str, str]]:
-        model = self.desk.model
+        model = self.runner.model
         if not model.calibrations:
             yield "None", "Runs use the values in the bench file."
             yield "Press r", self.ABOUT

@@ -9,8 +9,8 @@ from textual.binding import Binding, BindingType
 from hil.campaigns.campaign import Campaign, load_campaign
 from hil.campaigns.status import CampaignStatus, campaign_status, list_campaigns
 from hil.tui import jobs
-from hil.tui.dialogs import Entry, Form, Question
-from hil.tui.job_runner import Desk
+from hil.tui.dialogs import Field, Form, Question
+from hil.tui.job_runner import JobRunner
 from hil.tui.panes.store_pane import StorePane
 from hil.tui.resuming import bench_text, offer_campaign
 from hil.tui.widgets.fields import typed_path
@@ -34,8 +34,10 @@ class CampaignsPane(StorePane):
         Binding("h", "report", "HTML report", show=False),
     ]
 
-    def __init__(self, desk: Desk) -> None:
-        super().__init__(desk, Rows("Campaign (UTC)", "Status", "Runs", "Name", id="campaign-list"))
+    def __init__(self, runner: JobRunner) -> None:
+        super().__init__(
+            runner, Rows("Campaign (UTC)", "Status", "Runs", "Name", id="campaign-list")
+        )
         self._points = Rows("Point", "Status", "What", "Result", id="points")
         self._progress, self._verdict = Line(classes="progress"), Line(classes="verdict")
         self._campaigns: dict[str, CampaignStatus] = {}
@@ -56,9 +58,9 @@ class CampaignsPane(StorePane):
             self._file = file
             return load_campaign(typed_path(file))
 
-        desk, path = self.desk, self.desk.spec.path
+        runner, path = self.runner, self.runner.spec.path
         usual = self._file or (str(path.with_name("campaign.toml")) if path else "campaign.toml")
-        form = Form(desk, "New campaign", [Entry("File", usual, path=True)], check)
+        form = Form(runner, "New campaign", [Field("File", usual, path=True)], check)
         if (plan := await self.app.push_screen_wait(form)) is None:
             return
         fields = [
@@ -68,21 +70,21 @@ class CampaignsPane(StorePane):
             ("Duration", f"about {format_duration(plan.duration_s)} of instrument time"),
             *(("Warning", warning) for warning in plan.warnings),
         ]
-        question = Question(desk, "It passed every check. Start it?", fields, {"enter": "Start"})
+        question = Question(runner, "It passed every check. Start it?", fields, {"enter": "Start"})
         if await self.app.push_screen_wait(question):
-            desk.start(jobs.campaign(plan))
+            runner.start(jobs.campaign(plan))
 
     @work
     async def action_resume(self) -> None:
-        if self.rows.chosen and self.desk.free():
-            await offer_campaign(self.app, self.desk, self.rows.chosen)
+        if self.rows.chosen and self.runner.free():
+            await offer_campaign(self.app, self.runner, self.rows.chosen)
 
     async def load(self) -> None:
-        desk, running = self.desk, self._under_way()
+        runner, running = self.runner, self._under_way()
         if running in self._campaigns:
-            found = await desk.attempt(lambda: [campaign_status(running or "", desk.store)])
+            found = await runner.attempt(lambda: [campaign_status(running or "", runner.store)])
         else:
-            found = await desk.attempt(lambda: list_campaigns(desk.store))
+            found = await runner.attempt(lambda: list_campaigns(runner.store))
         new = running if running not in self._campaigns else None
         self._campaigns |= {status.campaign_id: status for status in found or ()}
         rows = {
@@ -109,11 +111,11 @@ class CampaignsPane(StorePane):
                     for r in failed[:LISTED_POINTS]
                 ),
             ]
-            self.app.push_screen(Question(self.desk, status.campaign_id, fields, {}))
+            self.app.push_screen(Question(self.runner, status.campaign_id, fields, {}))
 
     def update_view(self) -> None:
         super().update_view()
-        live, width = self.desk.live, self._progress.size.width
+        live, width = self.runner.live, self._progress.size.width
         if self._under_way() and (point := live.point) is not None:
             into = min(live.run.spent, point.point.readings) if live.run else 0
             share = (point.readings_behind + into) / max(point.readings_planned, 1)
@@ -127,7 +129,7 @@ class CampaignsPane(StorePane):
             self._progress.show(plain("No campaigns yet. `hil init` writes a file to start from."))
 
     def _under_way(self) -> str | None:
-        job, point = self.desk.job, self.desk.live.point
+        job, point = self.runner.job, self.runner.live.point
         return point.campaign_id if job and job.kind == "campaign" and point else None
 
     def _show_points(self) -> None:

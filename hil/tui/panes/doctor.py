@@ -11,7 +11,7 @@ from textual.content import Content
 
 from hil.doctor import Check
 from hil.tui import jobs
-from hil.tui.job_runner import Desk
+from hil.tui.job_runner import JobRunner
 from hil.tui.panes.pane import Pane
 from hil.tui.widgets.text import Line, plain
 
@@ -31,8 +31,8 @@ class DoctorPane(Pane):
     )
     BINDINGS: ClassVar[list[BindingType]] = [Binding("n", "no_rf", "Check without RF", show=False)]
 
-    def __init__(self, desk: Desk) -> None:
-        super().__init__(desk)
+    def __init__(self, runner: JobRunner) -> None:
+        super().__init__(runner)
         self._report = Line()
         self._list = VerticalScroll(self._report, classes="framed")
         self._shown: object = None
@@ -45,13 +45,13 @@ class DoctorPane(Pane):
         self.screen.set_focus(self._list)
 
     def start(self) -> None:
-        self.desk.start(jobs.doctor(transmit=True))
+        self.runner.start(jobs.doctor(transmit=True))
 
     def action_no_rf(self) -> None:
-        self.desk.start(jobs.doctor(transmit=False))
+        self.runner.start(jobs.doctor(transmit=False))
 
     def update_view(self) -> None:
-        checks, job = self.desk.live.checks, self.desk.job
+        checks, job = self.runner.live.checks, self.runner.job
         title = "Checking..." if job and job.kind == "doctor" else "Checks, failures first"
         if self._list.border_title != title:
             self._list.border_title = title

@@ -11,8 +11,8 @@ from textual.containers import Horizontal
 from hil.reports.writing import add_note
 from hil.runs.store import Store
 from hil.runs.store.record import RunRecord
-from hil.tui.dialogs import Entry, Form
-from hil.tui.job_runner import Desk
+from hil.tui.dialogs import Field, Form
+from hil.tui.job_runner import JobRunner
 from hil.tui.panes.store_pane import StorePane
 from hil.tui.resuming import offer_run
 from hil.tui.run_view import RunsDialog, RunsView
@@ -44,10 +44,10 @@ class HistoryPane(StorePane):
         Binding("u", "resume", show=False),
     ]
 
-    def __init__(self, desk: Desk) -> None:
+    def __init__(self, runner: JobRunner) -> None:
         titles = ("  Run (UTC)", "Status", "Strategy", "Count", "Power", "Gain", "")
-        super().__init__(desk, Rows(*titles, id="run-list"))
-        self._preview = RunsView(desk)
+        super().__init__(runner, Rows(*titles, id="run-list"))
+        self._preview = RunsView(runner)
         self._runs: dict[str, RunRecord] = {}
         self._marked: list[str] = []
         self._page, self._words = 0, ""
@@ -58,15 +58,15 @@ class HistoryPane(StorePane):
 
     async def load(self) -> None:
         def read() -> list[RunRecord]:
-            with Store(self.desk.store) as store:
+            with Store(self.runner.store) as store:
                 return matching_runs(store, self._words, (self._page + 1) * PAGE + 1)
 
-        runs = await self.desk.attempt(read) or []
+        runs = await self.runner.attempt(read) or []
         self._page = min(self._page, max(len(runs) - 1, 0) // PAGE)
         first = self._page * PAGE
         self._runs = {run.run_id: run for run in runs[first : first + PAGE]}
         title = f"Runs {first + 1} to {first + len(self._runs)}" if runs else "No runs"
-        title += f" with {self._words!r}" * bool(self._words) + f" in {self.desk.store}"
+        title += f" with {self._words!r}" * bool(self._words) + f" in {self.runner.store}"
         self.rows.border_title = plain(title + ", and older ones" * (len(runs) > first + PAGE))
         self._list()
         self._look()
@@ -76,7 +76,7 @@ class HistoryPane(StorePane):
 
     def on_data_table_row_selected(self) -> None:
         if self.rows.chosen:
-            self.app.push_screen(RunsDialog(self.desk, [self.rows.chosen]))
+            self.app.push_screen(RunsDialog(self.runner, [self.rows.chosen]))
 
     def on_resize(self) -> None:
         self._look()
@@ -86,8 +86,8 @@ class HistoryPane(StorePane):
 
     @work
     async def action_resume(self) -> None:
-        if self.rows.chosen and self.desk.free():
-            await offer_run(self.app, self.desk, self.rows.chosen)
+        if self.rows.chosen and self.runner.free():
+            await offer_run(self.app, self.runner, self.rows.chosen)
 
     def action_mark(self) -> None:
         if (chosen := self.rows.chosen) in self._marked:
@@ -101,32 +101,32 @@ class HistoryPane(StorePane):
         if len(names) < 2:
             names = list(dict.fromkeys(filter(None, [*names, self.rows.chosen])))
         if len(names) < 2:
-            self.desk.live.say("Mark a run with m, move to another, and press v.")
+            self.runner.live.say("Mark a run with m, move to another, and press v.")
         else:
-            self.app.push_screen(RunsDialog(self.desk, names))
+            self.app.push_screen(RunsDialog(self.runner, names))
 
     @work
     async def action_note(self) -> None:
         if (name := self.rows.chosen) is not None:
             form = Form(
-                self.desk,
+                self.runner,
                 f"A note for run {name}",
-                [Entry("Note")],
-                lambda text: add_note(name, text, store=self.desk.store),
+                [Field("Note")],
+                lambda text: add_note(name, text, store=self.runner.store),
             )
             if await self.app.push_screen_wait(form):
-                self.desk.live.say(f"Note added to run {name}.")
+                self.runner.live.say(f"Note added to run {name}.")
                 self._look()
 
     @work
     async def action_best(self) -> None:
-        if self.rows.chosen and await load_best(self.desk, self._runs[self.rows.chosen]):
+        if self.rows.chosen and await load_best(self.runner, self._runs[self.rows.chosen]):
             await self.app.run_action("show('manual')")
 
     @work
     async def action_find(self) -> None:
-        entry = Entry("Words", self._words, "in the id, status, strategy or notes; empty for all")
-        words = await self.app.push_screen_wait(Form(self.desk, "Find runs", [entry], str))
+        entry = Field("Words", self._words, "in the id, status, strategy or notes; empty for all")
+        words = await self.app.push_screen_wait(Form(self.runner, "Find runs", [entry], str))
         if words is not None:
             self._words, self._page = words, 0
             self.reload()

@@ -11,8 +11,8 @@ from textual.containers import Horizontal, Vertical
 from hil.runs.store import Store
 from hil.runs.store.record import RunRecord, ratio_db
 from hil.tui import jobs
-from hil.tui.dialogs import Entry, Form, Menu
-from hil.tui.job_runner import Desk
+from hil.tui.dialogs import Field, Form, Menu
+from hil.tui.job_runner import JobRunner
 from hil.tui.panes.pane import Pane
 from hil.tui.stored import load_best, run_row
 from hil.tui.widgets.antenna_card import AntennaCard, antenna_name, weight_text
@@ -50,8 +50,8 @@ class ManualPane(Pane):
         Binding("b", "best", "A run's best", show=False),
     ]
 
-    def __init__(self, desk: Desk) -> None:
-        super().__init__(desk)
+    def __init__(self, runner: JobRunner) -> None:
+        super().__init__(runner)
         self._card, self._readout = AntennaCard(editable=True), Readout()
         self._facts = Line(id="facts")
         self._plot = StripChart("Press r to turn RF on and read the meter.")
@@ -79,81 +79,81 @@ class ManualPane(Pane):
 
     def start(self) -> None:
         self._before_w = None
-        self.desk.start(jobs.manual())
+        self.runner.start(jobs.manual())
 
     def on_switch_grid_toggled(self, event: SwitchGrid.Toggled) -> None:
-        self._edit(lambda: self.desk.hand.toggle(event.switch))
+        self._edit(lambda: self.runner.manual_setting.toggle(event.switch))
 
     def action_next_antenna(self) -> None:
-        self.desk.hand.choose(self.desk.hand.antenna + 1)
+        self.runner.manual_setting.choose(self.runner.manual_setting.antenna + 1)
         self.update_view()
 
     def action_gain(self, step_db: float) -> None:
-        self._edit(lambda: self.desk.hand.step_gain(step_db))
+        self._edit(lambda: self.runner.manual_setting.step_gain(step_db))
 
     def action_phase(self, step_deg: float) -> None:
-        self._edit(lambda: self.desk.hand.step_phase(step_deg))
+        self._edit(lambda: self.runner.manual_setting.step_phase(step_deg))
 
     def action_transmitter(self) -> None:
-        self._edit(self.desk.hand.toggle_transmitter)
+        self._edit(self.runner.manual_setting.toggle_transmitter)
 
     def action_step_codeword(self, step: int) -> None:
-        self._edit(lambda: self.desk.hand.step_codeword(step))
+        self._edit(lambda: self.runner.manual_setting.step_codeword(step))
 
     @work
     async def action_codeword(self) -> None:
-        hand = self.desk.hand
+        manual_setting = self.runner.manual_setting
 
         def parse(word: str, file: str) -> tuple[Codebook, int] | str:
             bits = "".join(word.split()).removeprefix("b")  # as in an exported CSV file
             if not bits.isdecimal():
                 raise InputError("give a codeword's number, or a coder as 0s and 1s")
-            if len(bits) > 4 or (len(bits) == len(hand.coder) and not bits.strip("01")):
-                to_bits(bits, len(hand.coder))
+            if len(bits) > 4 or (len(bits) == len(manual_setting.coder) and not bits.strip("01")):
+                to_bits(bits, len(manual_setting.coder))
                 return bits
             codebook = load_codebook(typed_path(file)) if file else bundled_codebook()
-            hand.check_codeword(codebook, int(bits))
+            manual_setting.check_codeword(codebook, int(bits))
             self._codebook = file
             return codebook, int(bits)
 
         entries = (
-            Entry("Codeword", "", f"its number from 0, or {len(hand.coder)} bits"),
-            Entry("Codebook", self._codebook, "a file; the bundled codebook if empty", path=True),
+            Field("Codeword", "", f"its number from 0, or {len(manual_setting.coder)} bits"),
+            Field("Codebook", self._codebook, "a file; the bundled codebook if empty", path=True),
         )
-        title = f"Load a codeword into {antenna_name(hand.spec, hand.antenna)}"
-        chosen = await self.app.push_screen_wait(Form(self.desk, title, entries, parse))
+        title = f"Load a codeword into {antenna_name(manual_setting.spec, manual_setting.antenna)}"
+        chosen = await self.app.push_screen_wait(Form(self.runner, title, entries, parse))
         if isinstance(chosen, str):
-            self._edit(lambda: hand.set_coder(chosen))
+            self._edit(lambda: manual_setting.set_coder(chosen))
         elif chosen is not None:
-            self._edit(lambda: hand.load_codeword(*chosen))
+            self._edit(lambda: manual_setting.load_codeword(*chosen))
 
     @work
     async def action_best(self) -> None:
-        desk = self.desk
+        runner = self.runner
 
         def fitting() -> list[RunRecord]:
-            with Store(desk.store) as store:
+            with Store(runner.store) as store:
                 runs = store.runs(_SEARCHED_RUNS)[::-1]
             searches = [r for r in runs if r.header.kind in ("run", "manual") and r.readings]
-            if not (found := list(filter(desk.hand.fits, searches))[:_OFFERED_RUNS]):
-                raise InputError(f"{desk.store} has no earlier run with these antennas")
+            if not (found := list(filter(runner.manual_setting.fits, searches))[:_OFFERED_RUNS]):
+                raise InputError(f"{runner.store} has no earlier run with these antennas")
             return found
 
-        if runs := await desk.attempt(fitting):
+        if runs := await runner.attempt(fitting):
             lines = ["{}  {:<11} {:<9} {:>7} {:>8} {:>9} {}".format(*run_row(run)) for run in runs]
-            menu = Menu(desk, "Load the best setting of a run", lines)
+            menu = Menu(runner, "Load the best setting of a run", lines)
             if (number := await self.app.push_screen_wait(menu)) is not None:
                 self._before_w = self._power_w()
-                await load_best(desk, runs[number])
+                await load_best(runner, runs[number])
 
     def update_view(self) -> None:
-        desk, hand = self.desk, self.desk.hand
-        link = desk.model.link if hand.spec is desk.spec else hand.spec.link
-        self._card.show(hand.spec, link, hand.antenna, hand.setting)
+        runner, manual_setting = self.runner, self.runner.manual_setting
+        link = runner.model.link if manual_setting.spec is runner.spec else manual_setting.spec.link
+        self._card.show(manual_setting.spec, link, manual_setting.antenna, manual_setting.setting)
         self._readout.show(watts(self._power_w()))
         self._facts.show(plain("\n".join(f"{k:<8}{v}" for k, v in self._described())))
-        if desk.live.manual is not None:
-            self._plot.show([desk.live.manual.trace])
+        if runner.live.manual is not None:
+            self._plot.show([runner.live.manual.trace])
 
     def _edit(self, change: Callable[[], None]) -> None:
         try:
@@ -161,34 +161,46 @@ class ManualPane(Pane):
             change()
             self._before_w = power_w
         except InputError as error:
-            self.desk.live.say(str(error), "warning")
+            self.runner.live.say(str(error), "warning")
         self.update_view()
 
     def _power_w(self) -> float | None:
         """None unless the meter is being read for this tab."""
-        desk, last = self.desk, self.desk.live.last
-        reading = desk.job is not None and desk.job.kind == "manual" and not desk.paused
-        return last.p_dc_w if reading and desk.live.run and last and desk.live.run.spent else None
+        runner, last = self.runner, self.runner.live.last
+        reading = runner.job is not None and runner.job.kind == "manual" and not runner.paused
+        return (
+            last.p_dc_w if reading and runner.live.run and last and runner.live.run.spent else None
+        )
 
     def _why_unread(self) -> str:
-        if (job := self.desk.job) is None:
+        if (job := self.runner.job) is None:
             return "not set: press r"
         if job.kind != "manual":
             return f"busy: {job.kind}"
-        return "muted: p goes on" if self.desk.paused else "starting"
+        return "muted: p goes on" if self.runner.paused else "starting"
 
     def _described(self) -> Iterator[tuple[str, str]]:
-        hand, last, power_w = self.desk.hand, self.desk.live.last, self._power_w()
+        manual_setting, last, power_w = (
+            self.runner.manual_setting,
+            self.runner.live.last,
+            self._power_w(),
+        )
         if power_w is None or last is None:
             yield "RF", self._why_unread()
         else:
             yield "Voltage", " ".join(format_quantity(volt, "V") for volt in last.reading.volts)
         yield "Change", decibels(ratio_db(power_w or 0.0, self._before_w or 0.0))
-        yield "Gain", f"{hand.gain_db:g} dB, max {hand.spec.tx_gain_db:g}"
-        for number, weight in enumerate(hand.setting.tx_weights):
-            yield antenna_name(hand.spec, number), weight_text(weight)
-        if hand.coder and (switch := self._card.grid.cursor) < len(hand.coder):
-            yield "Switch", f"{switch}, {'closed' if hand.coder[switch] == '0' else 'open'}"
-            yield "Pin", hand.pin(switch)
-        if hand.codeword is not None:
-            yield "Word", f"{hand.codeword} of 0 to {len(hand.codebook.coders) - 1}"
+        yield "Gain", f"{manual_setting.gain_db:g} dB, max {manual_setting.spec.tx_gain_db:g}"
+        for number, weight in enumerate(manual_setting.setting.tx_weights):
+            yield antenna_name(manual_setting.spec, number), weight_text(weight)
+        if manual_setting.coder and (switch := self._card.grid.cursor) < len(manual_setting.coder):
+            yield (
+                "Switch",
+                f"{switch}, {'closed' if manual_setting.coder[switch] == '0' else 'open'}",
+            )
+            yield "Pin", manual_setting.pin(switch)
+        if manual_setting.codeword is not None:
+            yield (
+                "Word",
+                f"{manual_setting.codeword} of 0 to {len(manual_setting.codebook.coders) - 1}",
+            )

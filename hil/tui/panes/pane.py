@@ -5,7 +5,7 @@ from typing import ClassVar
 from textual.binding import Binding, BindingType
 from textual.containers import Vertical
 
-from hil.tui.job_runner import Desk
+from hil.tui.job_runner import JobRunner
 from hil.tui.widgets.keys import Keys
 
 
@@ -18,9 +18,9 @@ class Pane(Vertical, can_focus=True):
     ABOUT: ClassVar[str]
     START: ClassVar[str]
 
-    def __init__(self, desk: Desk) -> None:
+    def __init__(self, runner: JobRunner) -> None:
         super().__init__(id=self.ID)
-        self.desk = desk
+        self.runner = runner
 
     @classmethod
     def key_labels(cls) -> dict[str, str]:

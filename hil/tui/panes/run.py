@@ -13,9 +13,9 @@ from hil.runs.search import DEMO_BUDGET, codebook_coders
 from hil.runs.store.record import ratio_db
 from hil.strategies.registry import DEFAULT_STRATEGY, STRATEGIES, default_budget
 from hil.tui import jobs
-from hil.tui.dialogs import Entry, Form
-from hil.tui.job_runner import Desk
-from hil.tui.live import Progress
+from hil.tui.dialogs import Field, Form
+from hil.tui.job_runner import JobRunner
+from hil.tui.live import RunProgress
 from hil.tui.panes.pane import Pane
 from hil.tui.widgets.antenna_card import Gallery
 from hil.tui.widgets.fields import NumberInput, choice, typed_path
@@ -42,16 +42,16 @@ class RunPane(Pane):
         Binding("escape", "leave_field", show=False),
     ]
 
-    def __init__(self, desk: Desk) -> None:
-        super().__init__(desk)
-        spec = desk.spec
+    def __init__(self, runner: JobRunner) -> None:
+        super().__init__(runner)
+        spec = runner.spec
         self._strategy = choice(STRATEGIES, DEFAULT_STRATEGY)
         self._budget = NumberInput(
             default_budget(spec.link) if spec.path else DEMO_BUDGET, "budget"
         )
         self._plot = PowerPlot("Press r to start a search. Space mutes at any time.")
         self._figures = [Line(classes="figure") for _ in _FIGURES]
-        self._progress, self._gallery = Line(classes="progress"), Gallery(desk)
+        self._progress, self._gallery = Line(classes="progress"), Gallery(runner)
         self._gain = Readout()
         self._typed = ("", "", "")
         self._options: dict[str, Any] = {}
@@ -70,7 +70,7 @@ class RunPane(Pane):
                     yield self._gain
                 with VerticalScroll(classes="framed", can_focus=False) as frame:
                     frame.border_title = "Messages"
-                    yield MessageLog(self.desk)
+                    yield MessageLog(self.runner)
         yield Horizontal(*self._figures, id="figures")
         yield self._progress
         self._gallery.can_focus = False
@@ -89,20 +89,22 @@ class RunPane(Pane):
     def start(self) -> None:
         budget = int(self._budget.value) if self._budget.value else None
         self.action_leave_field()
-        self.desk.start(jobs.search(strategy=self._strategy.value, budget=budget, **self._options))
+        self.runner.start(
+            jobs.search(strategy=self._strategy.value, budget=budget, **self._options)
+        )
 
     @work
     async def action_options(self) -> None:
         track, codebook, note = self._typed
         entries = (
-            Entry("Seed", str(self.desk.seed), "0"),
-            Entry("Track for", track, 'hold the power up after the search, as in "10 min"'),
-            Entry("Codebook", codebook, "a file for the codebook strategy", path=True),
-            Entry("Note", note, "kept with each run"),
+            Field("Seed", str(self.runner.seed), "0"),
+            Field("Track for", track, 'hold the power up after the search, as in "10 min"'),
+            Field("Codebook", codebook, "a file for the codebook strategy", path=True),
+            Field("Note", note, "kept with each run"),
         )
-        form = Form(self.desk, "Options of the next runs", entries, self._parse)
+        form = Form(self.runner, "Options of the next runs", entries, self._parse)
         if chosen := await self.app.push_screen_wait(form):
-            self.desk.seed, self._typed, self._options = chosen
+            self.runner.seed, self._typed, self._options = chosen
             if self._options["codebook"]:
                 self._strategy.value = "codebook"
 
@@ -113,13 +115,13 @@ class RunPane(Pane):
             raise InputError(f"the seed is a whole number of up to 18 digits, not {seed!r:.40}")
         options = {
             "track_s": parse_quantity(track, "s") if track else 0.0,
-            "codebook": codebook_coders(typed_path(codebook) if codebook else (), self.desk.spec),
+            "codebook": codebook_coders(typed_path(codebook) if codebook else (), self.runner.spec),
             "notes": [note] if note else [],
         }
         return int(seed or 0), (track, codebook, note), options
 
     def update_view(self) -> None:
-        run = self.desk.live.search
+        run = self.runner.live.search
         figures = _figures(run) if run else dict.fromkeys(_FIGURES[:3], "-")
         self._gain.show(figures["Gain"])
         shown = [Content.assemble(f"{k} ", (v, "bold")) for k, v in figures.items()]
@@ -130,10 +132,10 @@ class RunPane(Pane):
         else:
             self._gallery.show(run.result.setting if run.result else run.trace.best)
             self._plot.show([run.trace], run.started.budget)
-            self._progress.show(_progress(run, self.desk, self._progress.size.width))
+            self._progress.show(_progress(run, self.runner, self._progress.size.width))
 
 
-def _figures(run: Progress) -> dict[str, str]:
+def _figures(run: RunProgress) -> dict[str, str]:
     trace, result = run.trace, run.result
     name, power_w, baseline_w = "Best", trace.best_w, trace.baseline_w
     if result is not None:
@@ -150,17 +152,17 @@ def _figures(run: Progress) -> dict[str, str]:
     return figures
 
 
-def _progress(run: Progress, desk: Desk, width: int) -> Content:
+def _progress(run: RunProgress, runner: JobRunner, width: int) -> Content:
     budget = run.started.budget or 1
     words = f"{run.trace.count if run.tracking else run.spent:,} of {budget:,}"
     if run.status != "running":
         words += f", {run.status}: {run.started.run_id}"
     elif run.tracking:
         words = f"tracking, {run.trace.count:,} readings"
-    elif not desk.paused and (quiet_s := desk.live.quiet_s) >= _QUIET_S:
+    elif not runner.paused and (quiet_s := runner.live.quiet_s) >= _QUIET_S:
         words += f", computing or waiting for {format_duration(round(quiet_s))}"
     else:
-        words += f", {'paused' if desk.paused else run.purpose}"
+        words += f", {'paused' if runner.paused else run.purpose}"
         if (left_s := run.time_left_s) is not None:
             words += f", up to {format_duration(max(round(left_s), 1))} left"
     return progress_line(1.0 if run.status == "completed" else run.spent / budget, words, width)

@@ -7,8 +7,8 @@ from textual import work
 
 from hil.reports.writing import export_run, write_report
 from hil.runs.store import names_campaign
-from hil.tui.dialogs import Entry, Form
-from hil.tui.job_runner import Desk
+from hil.tui.dialogs import Field, Form
+from hil.tui.job_runner import JobRunner
 from hil.tui.panes.pane import Pane
 from hil.tui.widgets.fields import typed_path
 from hil.tui.widgets.table import Rows
@@ -18,8 +18,8 @@ _REST_S = 0.5
 
 
 class StorePane(Pane):
-    def __init__(self, desk: Desk, rows: Rows) -> None:
-        super().__init__(desk)
+    def __init__(self, runner: JobRunner, rows: Rows) -> None:
+        super().__init__(runner)
         self.rows = rows
         self._loaded: int | None = None
         self._free_s = 0.0
@@ -36,8 +36,8 @@ class StorePane(Pane):
         self.reload()
 
     def update_view(self) -> None:
-        if self._loaded != self.desk.live.changes and time.monotonic() > self._free_s:
-            self._loaded, self._free_s = self.desk.live.changes, float("inf")
+        if self._loaded != self.runner.live.changes and time.monotonic() > self._free_s:
+            self._loaded, self._free_s = self.runner.live.changes, float("inf")
             self._load()
 
     @work
@@ -55,17 +55,19 @@ class StorePane(Pane):
             if (path := typed_path(file)).is_file() and path not in refused:
                 refused.add(path)
                 raise InputError(f"{path} exists: press Enter again to replace it")
-            return f"Wrote {export_run(name, path, store=self.desk.store).rows:,} rows to {path}"
+            return f"Wrote {export_run(name, path, store=self.runner.store).rows:,} rows to {path}"
 
         kinds = ".csv" if names_campaign(name) else ".csv, .mat or .nc"
-        entry = Entry("File", f"{name}.csv", path=True)
-        form = Form(self.desk, f"Export as {kinds}", [entry], export)
+        entry = Field("File", f"{name}.csv", path=True)
+        form = Form(self.runner, f"Export as {kinds}", [entry], export)
         if done := await self.app.push_screen_wait(form):
-            self.desk.live.say(done)
+            self.runner.live.say(done)
 
     @work
     async def action_report(self) -> None:
         if (name := self.rows.chosen) is not None:
-            self.desk.live.say(f"Writing the report of {name}...")
-            if path := await self.desk.attempt(lambda: write_report(name, store=self.desk.store)):
-                self.desk.live.say(f"Wrote {path}")
+            self.runner.live.say(f"Writing the report of {name}...")
+            if path := await self.runner.attempt(
+                lambda: write_report(name, store=self.runner.store)
+            ):
+                self.runner.live.say(f"Wrote {path}")

@@ -7,7 +7,7 @@ from textual.app import ComposeResult
 from textual.containers import Container, ScrollableContainer, Vertical
 
 from hil.bench import BenchSpec
-from hil.tui.job_runner import Desk
+from hil.tui.job_runner import JobRunner
 from hil.tui.widgets.pattern_plot import PatternPlot, rim_dbi
 from hil.tui.widgets.switch_grid import SwitchGrid
 from hil.tui.widgets.text import Line, plain
@@ -78,17 +78,17 @@ class AntennaCard(Vertical):
 class Gallery(ScrollableContainer):
     """A card for each antenna of the bench that was last opened."""
 
-    def __init__(self, desk: Desk) -> None:
+    def __init__(self, runner: JobRunner) -> None:
         super().__init__()
-        self._desk = desk
+        self._runner = runner
         self._cards: list[AntennaCard] = []
         self._rested_s = 0.0
 
     def show(self, setting: Setting | None, *, at_once: bool = False) -> None:
         if not self.size or not (at_once or time.monotonic() >= self._rested_s):
             return
-        desk, spec = self._desk, self._desk.shown
-        link = desk.model.link if spec.text == desk.spec.text else spec.link
+        runner, spec = self._runner, self._runner.shown
+        link = runner.model.link if spec.text == runner.spec.text else spec.link
         if (len(link.tx), len(link.rx)) != (len(spec.link.tx), len(spec.link.rx)):
             link = spec.link
         counts = [model.switch_count for model in (*link.tx, *link.rx)]

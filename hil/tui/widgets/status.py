@@ -7,7 +7,7 @@ from textual.containers import Horizontal, Vertical
 from textual.content import Content
 
 from hil.runs.variant import has_hardware
-from hil.tui.job_runner import Desk
+from hil.tui.job_runner import JobRunner
 from hil.tui.live import Message
 from hil.tui.widgets.text import Line, plain
 from models.files.formatting import watts
@@ -32,9 +32,9 @@ _ACTIVITIES = {
 
 
 class StatusBar(Vertical):
-    def __init__(self, desk: Desk) -> None:
+    def __init__(self, runner: JobRunner) -> None:
         super().__init__()
-        self._desk = desk
+        self._runner = runner
         self._lines = {name: Line(id=name) for name in ("rf", "world", "doing", "meter", "health")}
 
     def compose(self) -> ComposeResult:
@@ -47,18 +47,20 @@ class StatusBar(Vertical):
         self.set_interval(_POLL_S, self._poll)
 
     def _poll(self) -> None:
-        desk, lines, rf = self._desk, self._lines, self._desk.rf
+        runner, lines, rf = self._runner, self._lines, self._runner.rf
         world = "REAL BENCH"
-        if desk.shown.simulated:
-            world = "PART SIM." if has_hardware(desk.shown) else "SIMULATED"
+        if runner.shown.simulated:
+            world = "PART SIM." if has_hardware(runner.shown) else "SIMULATED"
         lines["rf"].show(plain(_RF[rf]))
         if not lines["rf"].has_class(rf):
             lines["rf"].set_classes(rf)
         lines["world"].show(plain(world))
-        lines["doing"].show(_doing(desk))
-        lines["meter"].show(meter_text(desk, wide=self.size.width >= 120))
-        health = [_health(name, problem) for name, problem in desk.health.items()]
-        name = plain(desk.shown.path.name if desk.shown.path else "demo bench", "$foreground 70%")
+        lines["doing"].show(_doing(runner))
+        lines["meter"].show(meter_text(runner, wide=self.size.width >= 120))
+        health = [_health(name, problem) for name, problem in runner.health.items()]
+        name = plain(
+            runner.shown.path.name if runner.shown.path else "demo bench", "$foreground 70%"
+        )
         lines["health"].show(Content("  ").join([*health, name]))
 
 
@@ -67,30 +69,30 @@ class MuteButton(Line):
         await self.run_action("app.mute")
 
 
-def meter_text(desk: Desk, *, wide: bool) -> Content:
+def meter_text(runner: JobRunner, *, wide: bool) -> Content:
     """A reading that no longer describes the bench is marked as the last one, with its age."""
-    if (last := desk.live.last) is None:
+    if (last := runner.live.last) is None:
         return plain("DC: no reading yet", "$foreground 70%")
-    volts, age_s = last.reading.volts, time.monotonic() - desk.live.last_s
+    volts, age_s = last.reading.volts, time.monotonic() - runner.live.last_s
     if len(volts) > (4 if wide else 1):
         voltage = f"max {format_quantity(max(volts), 'V')}"
     else:
         voltage = "  ".join(format_quantity(volt, "V") for volt in volts)
     values = f"{voltage}  {watts(last.p_dc_w)}"
-    if age_s < _STALE_S and (desk.rf == "on" or (desk.job and last.reading.setting.muted)):
+    if age_s < _STALE_S and (runner.rf == "on" or (runner.job and last.reading.setting.muted)):
         return plain(f"DC {values}", "bold")
     unit, unit_s = ("s", 1) if age_s < 100 else ("min", 60) if age_s < 6000 else ("h", 3600)
     return plain(f"DC {values}, {age_s // unit_s:.0f} {unit} ago", "$foreground 70%")
 
 
-def _doing(desk: Desk) -> Content:
-    if (job := desk.job) is None:
+def _doing(runner: JobRunner) -> Content:
+    if (job := runner.job) is None:
         return plain("idle")
-    if desk.closing:
+    if runner.closing:
         return plain("closing the bench", "bold")
-    if desk.stopping:
+    if runner.stopping:
         return plain("stopping", "bold")
-    if desk.paused:
+    if runner.paused:
         return plain("PAUSED: p goes on", "bold $text-warning")
     return plain(_ACTIVITIES[job.kind])
 
@@ -111,11 +113,11 @@ def message_text(message: Message) -> Content:
 
 
 class Polled(Line):
-    """A line that follows the desk by itself."""
+    """A line that follows the job runner by itself."""
 
-    def __init__(self, desk: Desk) -> None:
+    def __init__(self, runner: JobRunner) -> None:
         super().__init__()
-        self.desk = desk
+        self.runner = runner
 
     def on_mount(self) -> None:
         self.poll()
@@ -132,16 +134,16 @@ class Alert(Polled):
     _prompt: str | None = None
 
     def poll(self) -> None:
-        desk, prompt, lost = self.desk, self.desk.prompt, self.desk.lost
+        runner, prompt, lost = self.runner, self.runner.prompt, self.runner.lost
         text = self._key = ""
-        if desk.mute_failed:
+        if runner.mute_failed:
             text = "Muting could not be confirmed. Switch the transmitter off by hand. "
         if prompt is not None:
             text, self._key = f"{text}Press g when this is done: {prompt}", "g"
         elif lost:
             name, problem = next(iter(lost.items()))
             remedy, self._key = (
-                ("Trying to reconnect", "") if desk.job else ("Press c to reconnect", "c")
+                ("Trying to reconnect", "") if runner.job else ("Press c to reconnect", "c")
             )
             text += f"Lost: {', '.join(lost)}. {remedy}. ({name}: {problem})"
         if prompt is not None and prompt is not self._prompt:
@@ -162,7 +164,7 @@ class Notice(Polled):
     _message: Message | None = None
 
     def poll(self) -> None:
-        message = self.desk.live.notice
+        message = self.runner.live.notice
         if message and message.level == "note" and time.time() - message.unix_time_s > _NOTE_S:
             message = None
         if message is not self._message:
@@ -177,7 +179,7 @@ class MessageLog(Polled):
     _latest: Message | None = None
 
     def poll(self) -> None:
-        messages = self.desk.live.messages.copy()
+        messages = self.runner.live.messages.copy()
         if not messages:
             self.show(plain("Nothing yet.", "$foreground 70%"))
         elif messages[-1] is not self._latest:

@@ -8,9 +8,9 @@ import pytest
 from calibration.antenna.sounding import Sounding, with_enough_modes
 from calibration.antenna.switch_faults import neighbours
 from calibration.antenna.switch_fit import GOOD_MISFIT, fit_channel, fit_switches, polish
-from calibration.antenna.switch_guess import Guess
+from calibration.antenna.switch_guess import SwitchGuess
 from calibration.antenna.switch_response import Response
-from calibration.antenna.switch_values import Fault
+from calibration.antenna.switch_values import SwitchFault
 from models.files.antenna_file import bundled_antenna, load_antenna
 from models.switches import OPEN_CIRCUIT_OHM, Switches
 
@@ -33,7 +33,7 @@ def sounding_of(model, on=ON, off=OFF, drives=None, count=90, seed=0):
 
 def fitted(model, sounding):
     rng = np.random.default_rng(1)
-    start = polish(fit_channel(sounding, Guess.sound(model), rng))
+    start = polish(fit_channel(sounding, SwitchGuess.nominal(model), rng))
     return fit_switches(start, rng, faults=True)
 
 
@@ -52,7 +52,7 @@ def test_values_are_found_from_ideal_ones(model, on, off):
 
 
 def test_ideal_switches_do_not_explain_real_ones(model):
-    fit = fit_channel(sounding_of(model), Guess.sound(model), np.random.default_rng(0))
+    fit = fit_channel(sounding_of(model), SwitchGuess.nominal(model), np.random.default_rng(0))
     assert fit.misfit > GOOD_MISFIT
 
 
@@ -62,7 +62,7 @@ def test_ideal_switches_do_not_explain_real_ones(model):
 def test_a_stuck_switch_is_named(model, kind, z):
     on, off = np.full(14, ON), np.full(14, OFF)
     on[3] = off[3] = z
-    assert fitted(model, sounding_of(model, on, off)).guess.faults() == (Fault(kind, (3,)),)
+    assert fitted(model, sounding_of(model, on, off)).guess.faults() == (SwitchFault(kind, (3,)),)
 
 
 def test_a_swapped_pair_is_named_and_the_mended_model_predicts_new_readings(model):
@@ -70,7 +70,7 @@ def test_a_swapped_pair_is_named_and_the_mended_model_predicts_new_readings(mode
     drives[[2, 9]] = 9, 2
     whole = sounding_of(model, drives=drives, count=130)
     fit = fitted(model, Sounding(whole.coders[:90], whole.sizes[:, :90], whole.errors[:, :90], 0))
-    assert fit.guess.faults() == (Fault("swapped", (2, 9)),)
+    assert fit.guess.faults() == (SwitchFault("swapped", (2, 9)),)
     misses = fit.predict(fit.guess.applied().vectors(whole.coders[90:])) - whole.sizes[:, 90:]
     assert np.linalg.norm(misses) < 0.02 * np.linalg.norm(whole.sizes[:, 90:])
 
@@ -78,7 +78,7 @@ def test_a_swapped_pair_is_named_and_the_mended_model_predicts_new_readings(mode
 def test_inverted_polarity_is_recognised(model):
     guess = fitted(model, sounding_of(model, OFF, ON)).guess
     assert guess.inverted
-    assert guess.faults() == (Fault("inverted", tuple(range(14))),)
+    assert guess.faults() == (SwitchFault("inverted", tuple(range(14))),)
 
 
 def test_another_antenna_stays_unexplained(model, cut_down):
@@ -92,7 +92,7 @@ def test_readings_that_ignore_the_coder_do_not_respond(model):
 
 def test_rank_two_updates_match_each_neighbour_solved_afresh(cut_down):
     small = cut_down(5, switches=Switches(ON, OFF))
-    guess, coders = Guess.sound(small), sounding_of(small, count=6).coders
+    guess, coders = SwitchGuess.nominal(small), sounding_of(small, count=6).coders
     make, chunks = neighbours(guess, Response(small), coders)
     vectors = np.concatenate(list(chunks))
     assert len(vectors) == 5 * 4 + 10
@@ -102,7 +102,7 @@ def test_rank_two_updates_match_each_neighbour_solved_afresh(cut_down):
 
 def test_slopes_match_finite_differences(cut_down):
     small = cut_down(5, switches=Switches(ON, 40 + OFF))
-    guess, coders = Guess.sound(small), sounding_of(small, count=6).coders
+    guess, coders = SwitchGuess.nominal(small), sounding_of(small, count=6).coders
     vectors, slopes = Response(small).slopes(guess, coders, spread=True)
     for column, step in enumerate(1e-6 * np.eye(4 + 15)):
         moved = replace(guess, shift=step[:4], spread=step[4:].reshape(3, 5))

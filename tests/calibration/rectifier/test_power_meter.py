@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from calibration.rectifier.power_meter import read_power_meter
-from calibration.sweep import Sweep
+from calibration.sweep import PowerSweep
 from models.errors import InputError
 
 
@@ -35,7 +35,7 @@ def test_rows_go_to_their_rectifiers(read):
 
 def test_a_gain_takes_its_voltage_from_the_sweep_if_that_covers_it(read):
     rows = read("gain (dB),power (dBm)\n-15,-20\n-5,-10\n", fixed=True)[0]
-    powers_w, volts = rows.points(Sweep(np.array([0.1, 1]), np.array([0.001, 0.1]), 0), -10.0)
+    powers_w, volts = rows.points(PowerSweep(np.array([0.1, 1]), np.array([0.001, 0.1]), 0), -10.0)
     np.testing.assert_allclose([powers_w, volts], [[1e-5], [0.01]])
 
 

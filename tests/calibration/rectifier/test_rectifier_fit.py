@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from calibration.rectifier.fit import coupled, fit_rectifier
-from calibration.sweep import Sweep, monotone_table
+from calibration.sweep import PowerSweep, monotone_table
 from models.rectifier import Diode, Table
 
 LEVELS = np.geomspace(1e-4, 1, 22)
@@ -13,7 +13,7 @@ LEVELS = np.geomspace(1e-4, 1, 22)
 def sweep_of(voltage, top_w, levels=LEVELS, seed=0):
     rng, volts = np.random.default_rng(seed), voltage(top_w * levels)
     noise = 1e-3 * volts * rng.normal(size=len(volts)) + 1e-6 * rng.normal(size=len(volts))
-    return Sweep(levels, volts + noise, 1e-6)
+    return PowerSweep(levels, volts + noise, 1e-6)
 
 
 def test_a_plain_diode_gets_its_law_and_nothing_more():
@@ -77,6 +77,6 @@ def test_a_table_averages_repeats_and_never_falls():
 
 
 def test_repeats_at_one_level_show_drift():
-    sweep = Sweep(np.array([0.1, 1, 1]), np.array([0.01, 0.1, 0.1]), 1e-6)
+    sweep = PowerSweep(np.array([0.1, 1, 1]), np.array([0.01, 0.1, 0.1]), 1e-6)
     assert sweep.scatter < 0.005
     assert replace(sweep, volts=np.array([0.01, 0.09, 0.11])).scatter == pytest.approx(0.141, 0.01)

@@ -58,7 +58,7 @@ def ports(monkeypatch):
 
         return watch
 
-    for name in ("set_drive", "set_pins"):
+    for name in ("set_transmit_state", "set_pins"):
         monkeypatch.setattr(World, name, watched(name))
     return seen
 

@@ -2,11 +2,6 @@ import pytest
 
 
 @pytest.fixture
-def store(tmp_path):
-    return tmp_path / "hil-runs"
-
-
-@pytest.fixture
 def campaign(small_bench, climb):
     """Writes a campaign file. `top` precedes [sweep], and `rest` continues it."""
 

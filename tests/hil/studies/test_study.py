@@ -6,7 +6,7 @@ import hil
 from hil.studies.plots import sweep_figure
 from hil.studies.results import summarise
 from hil.studies.study import SHIPPED, load_study, shipped_studies
-from hil.studies.tasks import Trial
+from hil.studies.tasks import ChannelResult
 
 FILES = [*sorted(SHIPPED.glob("*.toml")), Path(hil.__file__).parent / "templates" / "study.toml"]
 
@@ -23,7 +23,9 @@ def load(tmp_path):
 def made_up(study):
     """Results in which point k has a mean of k + 1 milliwatts."""
     rows = range(1, len(study.points) + 1)
-    return summarise(study, [[Trial(k * w, 1, 0, 0, []) for w in (9e-4, 11e-4)] for k in rows])
+    return summarise(
+        study, [[ChannelResult(k * w, 1, 0, 0, []) for w in (9e-4, 11e-4)] for k in rows]
+    )
 
 
 @pytest.mark.parametrize("path", FILES, ids=lambda path: path.stem)

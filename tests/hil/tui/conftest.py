@@ -10,7 +10,7 @@ from hil.bench import load_bench
 from hil.runs import search
 from hil.runs.store import Store
 from hil.tui.app import BenchApp
-from hil.tui.job_runner import Desk
+from hil.tui.job_runner import JobRunner
 
 PATIENCE_S = 120
 
@@ -19,7 +19,7 @@ class Operator:
     """Presses keys and reads the screen."""
 
     def __init__(self, pilot):
-        self.pilot, self.app, self.desk = pilot, pilot.app, pilot.app.desk
+        self.pilot, self.app, self.runner = pilot, pilot.app, pilot.app.runner
 
     async def press(self, *keys):
         """All at once, as from a slow link. The pilot's own way waits for the CPU to fall idle."""
@@ -62,14 +62,14 @@ class Operator:
         await self.pilot.click(offset=(self.lines[row].index(phrase), row))
 
     async def idle(self):
-        await self.until(lambda: self.desk.job is None and "idle" in self.lines[0])
+        await self.until(lambda: self.runner.job is None and "idle" in self.lines[0])
 
     def runs(self):
-        with Store(self.desk.store) as store:
+        with Store(self.runner.store) as store:
             return store.runs()
 
     def readings(self, run):
-        with Store(self.desk.store) as store:
+        with Store(self.runner.store) as store:
             return list(store.readings(run))
 
 
@@ -85,15 +85,15 @@ def operate(store, tmp_path, monkeypatch):
 
     @asynccontextmanager
     async def open_(bench, size=(80, 24), theme="dark"):
-        desk = Desk(load_bench(bench), store)
+        runner = JobRunner(load_bench(bench), store)
         try:
-            async with BenchApp(desk, theme).run_test(size=size) as pilot:
+            async with BenchApp(runner, theme).run_test(size=size) as pilot:
                 operator = Operator(pilot)
                 await operator.idle()
                 yield operator
         finally:
-            desk.close()
-            while not desk.closed:
+            runner.close()
+            while not runner.closed:
                 await asyncio.sleep(0.02)
 
     return open_

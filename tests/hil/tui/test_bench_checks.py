@@ -11,7 +11,7 @@ async def test_the_doctor_shows_failures_first_with_their_remedy(operate, bench_
         await operator.sees("Doctor:", "- skipped bench RF paths the radios were left muted")
         await operator.press("r")
         await operator.sees("failed.")
-        failed = next(check for check in operator.desk.live.checks if check.status == "failed")
+        failed = next(check for check in operator.runner.live.checks if check.status == "failed")
         await operator.until(lambda: "✗ failed" in operator.lines[5])
         await operator.sees(failed.detail[:30], failed.remedy[:30])
 

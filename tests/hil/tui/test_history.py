@@ -45,7 +45,7 @@ async def test_a_note_is_stored_found_and_shown_as_text(operate, small_bench, re
         await operator.fill("[BOLD]wet climb")
         await operator.sees("Runs 1 to 1 with '[BOLD]wet climb'", results[1].run_id)
         assert results[0].run_id not in operator.text
-    assert hil.add_note(results[1].run_id, "more", store=operator.desk.store).notes[0] == note
+    assert hil.add_note(results[1].run_id, "more", store=operator.runner.store).notes[0] == note
 
 
 async def test_exports_ask_before_replacing_a_file(operate, small_bench, results, tmp_path):
@@ -64,10 +64,10 @@ async def test_exports_ask_before_replacing_a_file(operate, small_bench, results
         await operator.sees("is completed, so there is nothing to resume")
         await operator.press("h")
         await operator.sees(".html")
-        assert (operator.desk.store / "reports" / f"{results[0].run_id}.html").exists()
+        assert (operator.runner.store / "reports" / f"{results[0].run_id}.html").exists()
         await operator.press("b")
         await operator.sees("Loaded the best setting", "Meter")
-        assert operator.desk.hand.setting.tx_coders == results[0].setting.tx_coders
+        assert operator.runner.manual_setting.setting.tx_coders == results[0].setting.tx_coders
 
 
 async def test_older_runs_are_on_later_pages(operate, small_bench, results, monkeypatch):

@@ -12,11 +12,11 @@ pytestmark = pytest.mark.asyncio
 
 async def applied(operator):
     """The setting of a stored reading that began after the latest key."""
-    count = operator.runs()[-1].readings if operator.desk.live.run else 0
+    count = operator.runs()[-1].readings if operator.runner.live.run else 0
     await operator.until(
-        lambda: operator.desk.live.run and operator.runs()[-1].readings > count + 1
+        lambda: operator.runner.live.run and operator.runs()[-1].readings > count + 1
     )
-    await operator.until(lambda: operator.desk.live.last.purpose == "manual")
+    await operator.until(lambda: operator.runner.live.last.purpose == "manual")
     return operator.readings(operator.runs()[-1])[-1].reading.setting
 
 
@@ -53,7 +53,7 @@ async def test_keys_and_clicks_reach_the_bench_within_its_limits(operate, small_
         await operator.sees("muted: p goes on", "○ RF off")
         await operator.press("-", "x")
         await operator.pilot.pause(0.4)
-        assert operator.desk.rf == "off"
+        assert operator.runner.rf == "off"
         await operator.press("s")
         await operator.sees("Manual control ended")
         (run,) = operator.runs()
@@ -77,7 +77,7 @@ async def test_codewords_load_by_number_by_bits_and_from_a_file(operate, small_b
             await operator.fill(*texts)
             await operator.until(lambda: len(operator.app.screen_stack) == 1)
             await operator.press(*keys, "k")
-            assert operator.desk.hand.setting.tx_coders[0] == coder
+            assert operator.runner.manual_setting.setting.tx_coders[0] == coder
 
 
 async def test_an_earlier_best_setting_keeps_its_gain(operate, small_bench, store, climb):
@@ -91,7 +91,7 @@ async def test_an_earlier_best_setting_keeps_its_gain(operate, small_bench, stor
         await operator.press("r")
         setting = await applied(operator)
         assert (setting.tx_coders, setting.backoff_db) == (result.setting.tx_coders, 4)
-        assert operator.desk.live.last.p_dc_w == pytest.approx(result.p_dc_w, rel=0.05)
+        assert operator.runner.live.last.p_dc_w == pytest.approx(result.p_dc_w, rel=0.05)
 
 
 async def test_an_antenna_without_geometry_is_a_row_of_bits(operate, bench_text, tmp_path):

@@ -57,7 +57,7 @@ async def test_a_lost_instrument_is_reconnected_and_the_run_goes_on(
         assert ("Switch the transmitter off by hand" in operator.text) == (name == "radio")
         await operator.press("c")
         await operator.idle()
-        assert name in operator.desk.lost
+        assert name in operator.runner.lost
         served.heal()
         await operator.press("c")
         await operator.sees("Resume the run?", f"✓ {name}", "○ RF off")

@@ -56,11 +56,11 @@ async def test_keys_from_before_a_space_cannot_turn_rf_on_after_it(operate, smal
     async with operate(small_bench) as operator:
         for keys in ("3r", "p"):
             taken = sum(run.readings for run in operator.runs())
-            operator.desk.space_read()  # the keyboard's thread is ahead of the screen
+            operator.runner.space_read()  # the keyboard's thread is ahead of the screen
             await operator.press(*keys)
             await operator.until(operator.runs)
             await asyncio.sleep(0.5)
-            assert (operator.desk.rf, operator.runs()[0].readings) == ("off", taken)
+            assert (operator.runner.rf, operator.runs()[0].readings) == ("off", taken)
             await operator.press("space")
             await operator.sees("PAUSED")
         await operator.press("p")
@@ -102,7 +102,7 @@ async def test_pause_stop_and_resume_lose_no_reading(operate, small_bench, gentl
         await operator.press("enter")
         await operator.until(lambda: operator.runs()[0].readings > stopped.readings + 10)
         await operator.sees("● RF ON", "best so far")
-        assert operator.desk.live.search.trace.points[0][0] < stopped.readings
+        assert operator.runner.live.search.trace.points[0][0] < stopped.readings
         assert operator.readings(operator.runs()[0])[: len(before)] == before
 
 
@@ -113,7 +113,7 @@ async def test_space_mutes_from_every_screen(operate, small_bench, gentle):
         await set_budget(operator, 100_000)
         await operator.press("r")
         for place in places:
-            await operator.until(lambda: operator.desk.rf == "on")
+            await operator.until(lambda: operator.runner.rf == "on")
             first, *more = place.split()
             await operator.press(first)
             if first == "7":
@@ -162,7 +162,7 @@ async def test_quitting_mutes_and_closes_the_record(operate, small_bench, gentle
         await operator.sees("● RF ON")
         await operator.press(*keys)
         await operator.until(lambda: operator.app.return_code == 0)
-        assert operator.desk.rf == "off"
+        assert operator.runner.rf == "off"
         assert operator.runs()[0].status == "stopped"
 
 

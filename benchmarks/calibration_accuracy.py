@@ -15,6 +15,7 @@ import hil
 from hil.bench import open_bench
 from hil.bench.loading import DEMO_TEXT
 from hil.bench.model import bench_model
+from hil.runs.scoring import truth_of
 
 LEAKAGE_DB, SETTLING_S = -40.0, 0.005
 # The received power, and the truth beyond the unknown parts.
@@ -57,7 +58,7 @@ def errors(folder, case, seed):
     yield "CPU time (s)", time.process_time() - started_s
     spec, data = hil.load_bench(path), hil.load_run(found.run_id, folder / "runs")
     with open_bench(spec, seed) as bench:
-        truth = bench.truth()
+        truth = truth_of(bench)
     rectifier, true = found.results["rectifier"]["rectifiers"][0], truth.link.rectifiers[0]
     volts, transmitter = rectifier["sweep"]["volts"], found.results["transmitter"]
     yield "readings", found.readings

@@ -32,7 +32,6 @@ if TYPE_CHECKING:
     from hil.campaigns.status import list_campaigns as list_campaigns
     from hil.optimize.optimum import Optimum as Optimum
     from hil.optimize.optimum import optimize_channel as optimize_channel
-    from hil.reports.writing import add_note as add_note
     from hil.reports.writing import export_run as export_run
     from hil.reports.writing import write_report as write_report
     from hil.runs.arrays import RunData as RunData
@@ -43,6 +42,7 @@ if TYPE_CHECKING:
     from hil.runs.events import Measured as Measured
     from hil.runs.events import Warned as Warned
     from hil.runs.manual import manual_run as manual_run
+    from hil.runs.notes import add_note as add_note
     from hil.runs.refit import refit_channel as refit_channel
     from hil.runs.replay import replay_run as replay_run
     from hil.runs.result import Result as Result
@@ -78,7 +78,7 @@ _HOMES = {
     "StudyResult": "hil.studies.running",
     "Tracked": "hil.strategies.tracked",
     "Warned": "hil.runs.events",
-    "add_note": "hil.reports.writing",
+    "add_note": "hil.runs.notes",
     "calibrate": "hil.calibrating.calibrate",
     "campaign_status": "hil.campaigns.status",
     "demo": "hil.runs.search",

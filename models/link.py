@@ -1,7 +1,7 @@
 """A whole M x N link: antennas, combining and rectifiers around a beamspace channel H_C."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import Literal
@@ -72,6 +72,17 @@ class Link:
         return tuple(
             tuple(m for m, clock in enumerate(clocks) if clock == label)
             for label in dict.fromkeys(clocks)
+        )
+
+    def subset(self, tx: Sequence[int], rx: Sequence[int]) -> "Link":
+        """The link with only some of its antennas. A combiner keeps its one rectifier."""
+        own = self.combining == "dc"
+        return replace(
+            self,
+            tx=tuple(self.tx[m] for m in tx),
+            rx=tuple(self.rx[n] for n in rx),
+            rectifiers=tuple(self.rectifiers[n] for n in rx) if own else self.rectifiers,
+            clocks=tuple(self.clocks[m] for m in tx) if self.clocks else (),
         )
 
     def combiner(self, rx_weights: Sequence[complex] | Complexes = ()) -> Complexes:

@@ -5,14 +5,12 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from models.antenna import Environment
+from models.files.part_tables import DiodeTable, SwitchTable
 from models.files.toml_file import (
-    Amperes,
     Dbm,
     Decibels,
     Degrees,
     Hertz,
-    Impedance,
-    Ohms,
     Ratio,
     RelativePath,
     Seconds,
@@ -26,31 +24,7 @@ _Share = Annotated[Ratio, Field(ge=0, le=1)]
 _Level = Annotated[Decibels, Field(ge=-200, le=100)]
 
 
-class SwitchValues(Section):
-    """Impedance of a closed and of an open switch."""
-
-    on: Impedance | None = None
-    off: Impedance | None = None
-
-
-class DiodeValues(Section):
-    saturation_current: Annotated[Amperes, Field(ge=1e-15, le=1e-2)] | None = None
-    ideality: Annotated[Ratio, Field(ge=0.5, le=10)] | None = None
-    series_resistance: Annotated[Ohms, Field(ge=0, le=1e5)] | None = None
-    breakdown: Annotated[Volts, Field(ge=0.1, le=1000)] | None = None
-
-    def arguments(self) -> dict[str, float]:
-        """Those that are given, as arguments of `models.rectifier.Diode`."""
-        values = {
-            "saturation_a": self.saturation_current,
-            "ideality": self.ideality,
-            "series_ohm": self.series_resistance,
-            "breakdown_v": self.breakdown,
-        }
-        return {name: value for name, value in values.items() if value is not None}
-
-
-class TrueSwitches(SwitchValues):
+class TrueSwitches(SwitchTable):
     """Faults are named by pin, as in "board_a:7". A dead switch is an open circuit."""
 
     spread: Annotated[Ratio, Field(ge=0, le=0.5)] | None = None
@@ -112,7 +86,7 @@ class Scenario(Section):
     settling_time: Annotated[Seconds, Field(ge=0, le=600)] = 0.005
     channel: ChannelTable = ChannelTable()
     switches: TrueSwitches = TrueSwitches()
-    rectifier: DiodeValues = DiodeValues()
+    rectifier: DiodeTable = DiodeTable()
     transmitter: TransmitterTable = TransmitterTable()
     meter: MeterTable = MeterTable()
     receiver: ReceiverTable = ReceiverTable()

@@ -4,7 +4,7 @@ import math
 import threading
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -121,7 +121,7 @@ class World:
         with self._lock:
             channel = self._air.at(self.clock.now()) * errors
         return Truth(
-            sub_link(link, tx, rx),
+            link.subset(tx, rx),
             np.block([[channel[link.rows[n], link.columns[m]] for m in tx] for n in rx]),
             self._power_w * 10 ** ((gain_db - self._reference_gain_db) / 10),
         )
@@ -168,15 +168,3 @@ class World:
             return []
         states = [rx.shifter.decode(self._levels) for rx in self.wiring.rx]
         return list(self.wiring.shifter_weights(states))
-
-
-def sub_link(link: Link, tx: Sequence[int], rx: Sequence[int]) -> Link:
-    """The link with only some of its antennas. A combiner keeps its one rectifier."""
-    own = link.combining == "dc"
-    return replace(
-        link,
-        tx=tuple(link.tx[m] for m in tx),
-        rx=tuple(link.rx[n] for n in rx),
-        rectifiers=tuple(link.rectifiers[n] for n in rx) if own else link.rectifiers,
-        clocks=tuple(link.clocks[m] for m in tx) if link.clocks else (),
-    )

@@ -136,7 +136,7 @@ def serve(libiio, tmp_path):
 @pytest.fixture
 def climb(monkeypatch):
     """Adds "climb", a quick strategy for `small_bench` whose every choice rests on its readings."""
-    from hil.runs import search
+    from hil.runs import scoring, search
     from hil.strategies.plan import Outcome, Request
     from models.setting import Setting
 
@@ -157,7 +157,7 @@ def climb(monkeypatch):
         return Outcome(best.setting, final_w, baseline, first_w)
 
     # Scoring a run against the optimum would take longer than the run.
-    monkeypatch.setattr(search, "optimize_link", lambda *_, **__: SimpleNamespace(p_dc_w=1e-3))
+    monkeypatch.setattr(scoring, "optimize_link", lambda *_, **__: SimpleNamespace(p_dc_w=1e-3))
     start = search.start_plan
     monkeypatch.setattr(
         search,

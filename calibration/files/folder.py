@@ -10,9 +10,9 @@ from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Protocol
 
 from calibration.files.records import PARTS, RECORDS, Part, Record, Version
-from hil.bench import BenchSpec
 from models.errors import InputError
 from models.files.atomic import atomic_path, write_atomically
 from models.files.text import decode, read_bytes
@@ -30,7 +30,20 @@ class CalibrationFile:
     record: Record
 
 
-def folder_of(spec: BenchSpec) -> Path | None:
+class CalibratedBench(Protocol):
+    """What decides where a bench's calibrations lie, and which of them suit it."""
+
+    @property
+    def path(self) -> Path | None: ...
+
+    @property
+    def frequency_hz(self) -> float: ...
+
+    @property
+    def simulated(self) -> bool: ...
+
+
+def folder_of(spec: CalibratedBench) -> Path | None:
     """None for a bench that has no file."""
     return spec.path and spec.path.with_name(f"{spec.path.stem}.calibration")
 
@@ -40,7 +53,7 @@ def same_frequency(one_hz: float, other_hz: float) -> bool:
 
 
 def current_files(
-    folder: Path | None, spec: BenchSpec, parts: Collection[Part] = PARTS
+    folder: Path | None, spec: CalibratedBench, parts: Collection[Part] = PARTS
 ) -> list[CalibrationFile]:
     """For each part the latest file made at the bench's frequency, or else the latest of all."""
     found = []
@@ -57,7 +70,7 @@ def current_files(
     return found
 
 
-def named_files(paths: Sequence[Path], spec: BenchSpec) -> list[CalibrationFile]:
+def named_files(paths: Sequence[Path], spec: CalibratedBench) -> list[CalibrationFile]:
     """The files that a user names, with the current ones of any folder among them."""
     found: dict[Part, CalibrationFile] = {}
     for path in paths:
@@ -114,7 +127,7 @@ def _numbered(folder: Path | None, part: Part) -> dict[int, Path]:
     return {int(match[1]): path for match, path in matches if match}
 
 
-def _best(latest: CalibrationFile, older: Sequence[Path], spec: BenchSpec) -> CalibrationFile:
+def _best(latest: CalibrationFile, older: Sequence[Path], spec: CalibratedBench) -> CalibrationFile:
     def suits(file: CalibrationFile) -> bool:
         made = file.record.conditions
         alike = file.record.part == latest.record.part and made.simulated == spec.simulated

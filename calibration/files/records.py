@@ -6,12 +6,12 @@ is null.
 
 from typing import Annotated, Literal, Self, TypeAlias
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from calibration.antenna.switch_values import FaultKind
 from calibration.rectifier.fit import coupled
 from models.errors import InputError
-from models.files.toml_file import Impedance, Section, Whole
+from models.files.toml_file import Impedance, Section, Whole, format_check
 from models.rectifier import Diode, Rectifier, Table
 
 FORMAT = 1
@@ -22,21 +22,12 @@ PARTS: tuple[Part, ...] = ("switches", "rectifier", "transmitter")
 _Numbers = Annotated[tuple[float, ...], Field(max_length=20_000)]
 
 
-def _readable(version: int) -> int:
-    if version != FORMAT:
-        raise InputError(
-            f"this is a calibration of format {version}, and this release reads format {FORMAT}: "
-            "upgrade pixel-wpt-hil"
-        )
-    return version
-
-
 class _Entry(Section, extra="ignore"):
     """Later releases may add keys within a format."""
 
 
 class Version(_Entry):
-    format: Annotated[Whole, AfterValidator(_readable)]
+    format: Annotated[Whole, format_check("calibration", FORMAT)]
 
 
 class Conditions(_Entry):

@@ -5,14 +5,12 @@ from hil.bench.bench import Bench
 from hil.bench.loading import DEMO_TEXT, demo_bench, load_bench, parse_bench
 from hil.bench.opening import open_bench
 from hil.bench.spec import BenchSpec
-from sims.world import Truth
 
 __all__ = [
     "DEMO_TEXT",
     "Bench",
     "BenchSpec",
     "Measurement",
-    "Truth",
     "demo_bench",
     "load_bench",
     "open_bench",

@@ -16,8 +16,6 @@ from hil.bench.spec import BenchSpec
 from models.errors import InputError
 from models.files.units import format_quantity
 from models.setting import Setting
-from sims.clock import VirtualClock
-from sims.world import Truth, World
 
 _WAIT_SLICE_S = 0.05
 _CLOSED = "the bench is closed"
@@ -26,7 +24,8 @@ _CLOSED = "the bench is closed"
 class Bench:
     """Made by `open_bench`. One thread measures; any thread may mute.
 
-    `settling_s` is the wait between a change and its reading, and may be set.
+    `settling_s` is the wait between a change and its reading, and may be set. `world` is the
+    simulated one or None, for scoring a finished run; it has no type, so nothing else can use it.
     """
 
     def __init__(
@@ -34,13 +33,13 @@ class Bench:
         spec: BenchSpec,
         instruments: Sequence[ConnectedInstrument],
         clock: Clock,
-        world: World | None,
+        world: object,
         notify: Callable[[str], None],
         watch: Callable[[], None],
     ) -> None:
         self.spec = spec
         self.settling_s = spec.file.settling_time
-        self._instruments, self._clock, self._world, self._watch = instruments, clock, world, watch
+        self._instruments, self._clock, self.world, self._watch = instruments, clock, world, watch
         self._radios = [instrument for instrument in instruments if instrument.duty.tx_channels]
         self._boards = [instrument for instrument in instruments if instrument.duty.pins]
         self._meters = [instrument for instrument in instruments if instrument.duty.meter_channels]
@@ -88,7 +87,9 @@ class Bench:
     def time_s(self) -> float:
         return self._clock.now()
 
-    def measure(self, setting: Setting, *, phasors: bool = False) -> Measurement:
+    def measure(
+        self, setting: Setting, *, phasors: bool = False, settling_s: float | None = None
+    ) -> Measurement:
         """Apply the setting within the limits, let it settle, and take exactly one reading.
 
         Weights of norm above 1 are scaled down, and the gain is rounded down to the radio's step.
@@ -99,13 +100,16 @@ class Bench:
             raise InputError(f"{self.spec.name}: coherent pilots need a `receiver` on each [[rx]]")
         allowed, ramping = self._limiter.allow(setting)
         levels, applied = pin_levels(self.spec, allowed)
+        wait_s = self.settling_s if settling_s is None else settling_s
         self._mutes_at_start = self._mutes
         try:
             if self._stopped:
                 raise SafetyTrip(self._stopped)
             if self._veto.is_set() and not applied.muted:
                 raise Muted("the bench is muted")
-            return self._recovery.attempt(lambda: self._take(applied, levels, phasors, ramping))
+            return self._recovery.attempt(
+                lambda: self._take(applied, levels, phasors, ramping, wait_s)
+            )
         except BaseException as error:
             if isinstance(error, SafetyTrip):
                 self._stopped = self._stopped or str(error)
@@ -124,7 +128,7 @@ class Bench:
 
     def wait(self, seconds: float) -> None:
         """Hold the present setting. A `mute` from another thread ends the wait."""
-        if isinstance(self._clock, VirtualClock):
+        if self.spec.all_twins:
             return self._clock.sleep(seconds)
         mutes, end_s = self._mutes, time.monotonic() + seconds
         while mutes == self._mutes and (left_s := end_s - time.monotonic()) > 0:
@@ -148,13 +152,6 @@ class Bench:
         self._veto.set()
         self._stopped = _CLOSED
 
-    def truth(self) -> Truth | None:
-        """The simulator's own link and channel, for scoring a finished run and nothing else."""
-        spec = self.spec
-        if not self._world or not all(spec.instruments[m.name].simulated for m in self._meters):
-            return None
-        return self._world.truth(spec.tx_gain_db, spec.active_tx, spec.active_rx)
-
     def _check_running(self) -> None:
         self._watch()
         if self._mutes != self._mutes_at_start:
@@ -165,12 +162,17 @@ class Bench:
         silence_all(radios, fully=False)
 
     def _take(
-        self, applied: Setting, levels: Mapping[str, int], phasors: bool, ramping: bool
+        self,
+        applied: Setting,
+        levels: Mapping[str, int],
+        phasors: bool,
+        ramping: bool,
+        settling_s: float,
     ) -> Measurement:
         self._check_running()
         self._apply(applied, levels)
         self._check_running()
-        self.wait(self._changed_s + self.settling_s - self._clock.now())
+        self.wait(self._changed_s + settling_s - self._clock.now())
         volts = self._read_volts()
         over = self._limiter.exceeded(volts)
         fields = self._read_phasors() if phasors and over is None else ()
@@ -178,7 +180,7 @@ class Bench:
         measurement = Measurement(applied, active, fields, self._clock.now(), ramping)
         if over is not None:
             limit_v = self.spec.file.limits.max_dc_voltage or math.inf
-            key = "simulation.received_power" if self._world else "tx_gain"
+            key = "simulation.received_power" if self.spec.twins else "tx_gain"
             raise SafetyTrip(
                 f"rectifier {over} reached {format_quantity(volts[over], 'V')}, past the limit of "
                 f"{format_quantity(limit_v, 'V')}, and the radios were muted: lower {key} "

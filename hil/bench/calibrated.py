@@ -17,9 +17,8 @@ from calibration.files.records import (
     TransmitterRecord,
 )
 from calibration.files.summary import fault_text
-from drivers.wiring import End
-from hil.bench import BenchSpec
-from hil.calibrating.entries import closed_level, meter_name
+from drivers.wiring import End, Output
+from hil.bench.spec import BenchSpec
 from models.files.units import format_quantity
 from models.link import Link
 from models.pattern import PatternModel
@@ -30,6 +29,14 @@ _NEAR_COMPRESSION_DB = 3.0
 Note = Callable[[str], None]
 _End = Literal["tx", "rx"]
 _ENDS: tuple[_End, _End] = ("tx", "rx")
+
+
+def meter_name(output: Output) -> str:
+    return output.meter + ("" if output.channel is None else f":{output.channel}")
+
+
+def closed_level(end: End) -> Literal["high", "low"]:
+    return "low" if end.switches.one_level else "high"
 
 
 def calibrated(

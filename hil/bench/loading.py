@@ -6,7 +6,8 @@ from functools import cache
 from importlib.resources import files
 from pathlib import Path
 
-from hil.bench.assembly.blueprint import check_scenario, read_faults
+from hil.bench.assembly.blueprint import SimulatedBenchFile, with_blueprint
+from hil.bench.assembly.twins import driver_or_twin
 from hil.bench.file.instruments import InstrumentSpec, read_instruments
 from hil.bench.file.schema import BenchFile, Version
 from hil.bench.file.wiring import WiringReader
@@ -15,9 +16,6 @@ from hil.bench.spec import BenchSpec
 from models.errors import InputError
 from models.files.text import MEGABYTE, read_text
 from models.files.toml_file import key_error, toml_table, validate
-from models.rectifier import Diode
-from models.switches import IDEAL_SWITCHES, Switches
-from sims.blueprint import Blueprint
 
 DEMO_TEXT = files("hil.bench").joinpath("demo.toml").read_text(encoding="utf-8")
 
@@ -40,44 +38,32 @@ def parse_bench(text: str, directory: Path | str = ".", name: str = "bench") -> 
     """`load_bench` for text. Paths are taken from `directory`, and errors name `name`."""
     directory, table = Path(directory).absolute(), toml_table(text, name)
     validate(table, Version, name)
-    file = validate(table, BenchFile, name, directory)
-    instruments = read_instruments(file.instruments, name, directory)
+    file = validate(table, SimulatedBenchFile, name, directory)
+    instruments = read_instruments(file.instruments, name, directory, driver_or_twin)
     reader = WiringReader(file, instruments, name)
     wiring = reader.read()
     gains, gain_db = _gains(file, [instruments[tx.radio] for tx in wiring.tx], name)
     if file.antenna.environment == "sphere" and not all(a.sphere for a in reader.antennas.values()):
         problem = 'the antenna holds only the azimuth cut: use "planar"'
         raise key_error(name, ("antenna", "environment"), problem)
-    blueprint = Blueprint(
-        file.simulation,
-        wiring,
-        read_faults(reader, file, wiring),
-        check_scenario(reader, file, wiring),
-        file.simulation.environment or file.antenna.environment,
-        Switches(
-            IDEAL_SWITCHES.z_on if file.switches.on is None else file.switches.on,
-            IDEAL_SWITCHES.z_off if file.switches.off is None else file.switches.off,
-        ),
-        tuple(Diode(load_ohm=out.load_ohm, **file.rectifier.arguments()) for out in wiring.outputs),
-        gain_db,
-        file.frequency,
-    )
-    return BenchSpec(
+    spec = BenchSpec(
         name=name,
         path=None,
         directory=directory,
         text=text,
-        files=tuple(filter(None, reader.antennas)),
+        files=(),
         file=file,
         instruments=instruments,
         wiring=wiring,
-        blueprint=blueprint,
+        blueprint=None,
         gains=gains,
         frequency_hz=file.frequency,
         tx_gain_db=gain_db,
         active_tx=tuple(range(len(wiring.tx))),
         active_rx=tuple(range(len(wiring.rx))),
     )
+    spec = with_blueprint(spec, file, reader)
+    return replace(spec, files=tuple(filter(None, reader.antennas)))
 
 
 def _gains(file: BenchFile, radios: Sequence[InstrumentSpec], name: str) -> tuple[GainRange, float]:

@@ -1,19 +1,12 @@
 """The controller's model of a bench for one run, and the files that it came from."""
 
-import tempfile
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 from calibration.files.folder import CalibrationFile, current_files, folder_of
 from calibration.files.records import PARTS, Part, TransmitterRecord
-from hil.bench import BenchSpec
 from hil.bench.calibrated import calibrated, instrument_changes, outdated
-from hil.runs.store import Store
-from hil.runs.store.link_file import link_from_bytes, link_to_bytes
-from hil.runs.store.record import Attachment, RunRecord
-from models.antenna import Antenna
-from models.files.antenna_file import load_antenna, save_antenna
+from hil.bench.spec import BenchSpec
 from models.link import Link
 
 
@@ -53,27 +46,6 @@ def with_calibrations(link: Link, spec: BenchSpec, files: Sequence[CalibrationFi
     return BenchModel(link, used, warnings)
 
 
-def world_seed(spec: BenchSpec, run_seed: int) -> int | None:
-    """The seed that a simulation in this process draws its parts from, if it draws any."""
-    scenario = spec.blueprint.scenario
-    drawn = scenario.parts == "unknown" or scenario.switches.spread
-    if not drawn or not any(spec.instruments[name].simulated for name in spec.duties):
-        return None
-    return run_seed if scenario.seed is None else scenario.seed
-
-
-def model_attachments(spec: BenchSpec, model: BenchModel) -> Iterator[Attachment]:
-    yield Attachment("link", "link.npz", link_to_bytes(model.link))
-    for file in model.calibrations:
-        yield Attachment("calibration", file.name, file.content)
-    antennas = {a.fingerprint: a for a in (*spec.tx_antennas, *spec.rx_antennas) if a is not None}
-    with tempfile.TemporaryDirectory() as folder:
-        for fingerprint, antenna in antennas.items():
-            path = Path(folder, f"{fingerprint}.npz")
-            save_antenna(antenna, path)
-            yield Attachment("antenna", path.name, path.read_bytes())
-
-
 def fingerprints(spec: BenchSpec) -> dict[str, list[str | None]]:
     """Which antenna sits where; None is a fixed antenna."""
     sides = {"tx": spec.tx_antennas, "rx": spec.rx_antennas}
@@ -86,18 +58,3 @@ def fingerprints(spec: BenchSpec) -> dict[str, list[str | None]]:
 def layout(link: Link) -> object:
     """Equal for two links to which the same settings and readings apply."""
     return link.combining, [[model.switch_count for model in side] for side in (link.tx, link.rx)]
-
-
-def stored_link(store: Store, run: RunRecord) -> Link:
-    return link_from_bytes(store.attachments(run, "link")[0].content)
-
-
-def stored_antennas(store: Store, run: RunRecord) -> dict[str, Antenna]:
-    """The run's antennas by fingerprint."""
-    antennas = {}
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "antenna.npz")
-        for attachment in store.attachments(run, "antenna"):
-            path.write_bytes(attachment.content)
-            antennas[attachment.name.removesuffix(".npz")] = load_antenna(path)
-    return antennas

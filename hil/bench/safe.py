@@ -9,7 +9,7 @@ from typing import Any
 from drivers.errors import RfStateUnknown
 from drivers.locks import InstrumentLock
 from drivers.protocols import Duty, Transmitter
-from drivers.registry import find_driver
+from drivers.registry import SIMULATED, find_driver
 from hil.bench.connected import ConnectedInstrument, silence_all
 from hil.bench.file.instruments import InstrumentSpec, read_instrument
 from models.errors import InputError
@@ -99,4 +99,4 @@ def _may_transmit(driver: object) -> bool:
     try:
         return issubclass(find_driver(str(driver)), Transmitter)
     except InputError:
-        return driver != "sim"
+        return str(driver).strip() != SIMULATED

@@ -18,8 +18,8 @@ from models.errors import InputError
 from models.files.units import format_quantity, parse_frequency
 from models.link import Link
 from models.pattern import PatternModel, fixed_antenna
-from sims.blueprint import Blueprint
-from sims.world import sub_link
+from models.rectifier import Diode
+from models.switches import IDEAL_SWITCHES, Switches
 
 _FREQUENCY_TOLERANCE = 0.01
 _COMMANDS_S = 0.005
@@ -30,8 +30,9 @@ class BenchSpec:
     """`active_tx` and `active_rx` index the file's `[[tx]]` and `[[rx]]` tables.
 
     `link`, `tx_antennas`, `rx_antennas` and settings cover the active antennas only. `files` are
-    the antenna files that were read. `blueprint` is for the simulator alone. `locks` are those
-    that `reserved` holds, by instrument.
+    the antenna files that were read. `locks` are those that `reserved` holds, by instrument.
+    `blueprint` is the simulator's truth. It has no type here, so the type checker refuses any use
+    of it by a module that may not import `sims`.
     """
 
     name: str
@@ -42,7 +43,7 @@ class BenchSpec:
     file: BenchFile
     instruments: Mapping[str, InstrumentSpec]
     wiring: Wiring
-    blueprint: Blueprint
+    blueprint: object
     gains: GainRange
     frequency_hz: float
     tx_gain_db: float
@@ -57,12 +58,27 @@ class BenchSpec:
         whole = Link(
             tuple(self._model(tx.antenna) for tx in wiring.tx),
             tuple(self._model(rx.antenna) for rx in wiring.rx),
-            self.blueprint.diodes,
+            self.diodes,
             wiring.combining,
             wiring.phase_bits,
             wiring.clocks if any(wiring.clocks) else (),
         )
-        return sub_link(whole, self.active_tx, self.active_rx)
+        return whole.subset(self.active_tx, self.active_rx)
+
+    @property
+    def switches(self) -> Switches:
+        """The nominal ones: the bench file's, and else ideal."""
+        given = self.file.switches
+        return Switches(
+            IDEAL_SWITCHES.z_on if given.on is None else given.on,
+            IDEAL_SWITCHES.z_off if given.off is None else given.off,
+        )
+
+    @property
+    def diodes(self) -> tuple[Diode, ...]:
+        """The nominal rectifiers, one for each of the file's outputs."""
+        given = self.file.rectifier.arguments()
+        return tuple(Diode(load_ohm=output.load_ohm, **given) for output in self.wiring.outputs)
 
     @cached_property
     def duties(self) -> dict[str, Duty]:
@@ -73,7 +89,22 @@ class BenchSpec:
     @property
     def simulated(self) -> bool:
         """Whether any part is simulated, in this process or by `hil serve`."""
-        return self.file.virtual or any(self.instruments[name].simulated for name in self.duties)
+        return self.file.virtual or bool(self.twins)
+
+    @property
+    def twins(self) -> tuple[str, ...]:
+        """The wired instruments that are simulated in this process."""
+        return tuple(name for name in self.duties if self.instruments[name].simulated)
+
+    @property
+    def all_twins(self) -> bool:
+        """Such a bench runs on a virtual clock."""
+        return len(self.twins) == len(self.duties)
+
+    @property
+    def has_hardware(self) -> bool:
+        """Unlike `not simulated`, true of a bench that mixes real instruments with twins."""
+        return not self.file.virtual and not self.all_twins
 
     @property
     def environment(self) -> Environment:
@@ -120,7 +151,7 @@ class BenchSpec:
                     f"the antenna was solved at {format_quantity(solved_hz, 'Hz', 5)} but the "
                     f"bench runs at {format_quantity(self.frequency_hz, 'Hz', 5)}"
                 )
-        twins = [name for name in self.duties if self.instruments[name].simulated]
+        twins = self.twins
         if twins and not all(out.meter in twins for out in self.wiring.outputs):
             found.append(f"a real meter cannot sense what is simulated ({', '.join(twins)})")
         radios = [tx.radio for tx in self.wiring.tx if tx.radio not in twins]
@@ -165,7 +196,7 @@ class BenchSpec:
     def _model(self, antenna: Antenna | None) -> PatternModel:
         if antenna is None:
             return fixed_antenna()
-        return antenna.pattern_model(environment=self.environment, switches=self.blueprint.switches)
+        return antenna.pattern_model(environment=self.environment, switches=self.switches)
 
 
 def _subset(end: str, chosen: Sequence[int], count: int) -> tuple[int, ...]:

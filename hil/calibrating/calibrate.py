@@ -14,7 +14,8 @@ from calibration.files.summary import findings
 from calibration.rectifier.power_meter import PowerReadings, read_power_meter
 from drivers.errors import BenchFault
 from hil.bench import BenchSpec, load_bench
-from hil.bench.model import BenchModel, bench_model, fingerprints, world_seed
+from hil.bench.assembly.twins import parts_seed
+from hil.bench.model import BenchModel, bench_model, fingerprints
 from hil.calibrating.procedure import Procedure
 from hil.runs.control import Control
 from hil.runs.events import Listener, ignore
@@ -137,7 +138,7 @@ def _from_vendor(
 ) -> BenchModel:
     if "switches" not in parts:
         raise InputError("a vendor's switch files belong to the calibration of the switches")
-    given = spec.blueprint.switches
+    given = spec.switches
     z_on = given.z_on if on is None else switch_impedance(Path(on), spec.frequency_hz)
     z_off = given.z_off if off is None else switch_impedance(Path(off), spec.frequency_hz)
     if not np.all(np.abs(z_on) < np.abs(z_off)):
@@ -159,7 +160,7 @@ def _conditions(loop: Loop, seed: int) -> Conditions:
             "frequency_hz": spec.frequency_hz,
             "tx_gain_db": spec.tx_gain_db,
             "simulated": spec.simulated,
-            "world_seed": world_seed(spec, seed),
+            "world_seed": parts_seed(spec, seed),
             "instruments": loop.bench.identities,
             "antennas": fingerprints(spec),
         }

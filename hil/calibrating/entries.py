@@ -2,7 +2,6 @@
 
 import cmath
 import math
-from typing import Literal
 
 import numpy as np
 
@@ -20,22 +19,15 @@ from calibration.files.records import (
 from calibration.meter import Zero
 from calibration.rectifier.fit import RectifierFit
 from calibration.transmitter.fit import Decay
-from drivers.wiring import End, Output
+from drivers.wiring import End
 from hil.bench import BenchSpec
+from hil.bench.calibrated import closed_level, meter_name
 from hil.calibrating.plans.transmitter_survey import ChannelFit
 from models.arrays import Reals
 from models.rectifier import Diode
 
 # With less loss than this at the top of the sweep, the 1 dB point would be a wild guess.
 _LEAST_COMPRESSION_DB = 0.05
-
-
-def meter_name(output: Output) -> str:
-    return output.meter + ("" if output.channel is None else f":{output.channel}")
-
-
-def closed_level(end: End) -> Literal["high", "low"]:
-    return "low" if end.switches.one_level else "high"
 
 
 def antenna_entry(end: End, values: FittedSwitches) -> AntennaEntry:

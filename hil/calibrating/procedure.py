@@ -2,9 +2,8 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -27,17 +26,15 @@ from hil.calibrating import entries
 from hil.calibrating.plans.budget import after_switches, calibration_budget
 from hil.calibrating.plans.levels import Levels
 from hil.calibrating.plans.rectifier_sweep import find_strong, steer, strongest, sweep_rectifier
-from hil.calibrating.plans.settling import CHARGING_S, Timed, louder, measure_decay, settles_within
+from hil.calibrating.plans.settling import CHARGING_S, louder, measure_decay, settles_within
 from hil.calibrating.plans.switch_survey import survey_switches
 from hil.calibrating.plans.transmitter_survey import TransmitterSurvey
 from hil.runs.loop import Loop
 from hil.runs.store.database import utc_now
 from hil.strategies.ledger import Ledger
-from hil.strategies.plan import Steps, Task
+from hil.strategies.plan import Task
 from models.files.units import format_quantity
 from models.setting import Setting
-
-_Result = TypeVar("_Result")
 
 ZERO_READINGS = 8
 _DRIFT, _METER_DISAGREEMENT, _LEAST_VISIBILITY = 0.03, 0.15, 0.7
@@ -47,8 +44,12 @@ _LOUDER = "raise tx_gain or nplc, or move the antennas closer"
 class Procedure:
     def __init__(self, loop: Loop, conditions: Conditions, rng: np.random.Generator) -> None:
         self._loop, self._spec, self._conditions = loop, loop.bench.spec, conditions
-        self._ledger = Ledger(Task(loop.link, calibration_budget(loop.link), rng, loop.warn))
-        self._levels = Levels(self._ledger, self._spec.file.limits.max_dc_voltage or math.inf)
+        ledger = Ledger(Task(loop.link, calibration_budget(loop.link), rng, loop.warn))
+        self._levels = Levels(ledger, self._spec.file.limits.max_dc_voltage or math.inf)
+
+    @property
+    def _ledger(self) -> Ledger:
+        return self._levels.ledger
 
     def records(
         self, parts: Sequence[Part], metered: Mapping[int, PowerReadings]
@@ -62,9 +63,9 @@ class Procedure:
         if only_switches:
             return
         if surveyed is None:
-            self._drive(find_strong(self._levels, start))
+            self._loop.drive(find_strong(self._levels, start))
         else:
-            self._drive(steer(self._levels, self._ledger.readings[-1].setting))
+            self._loop.drive(steer(self._levels, self._ledger.readings[-1].setting))
         numbers = range(len(self._loop.link.rectifiers))
         loudest = max(numbers, key=lambda n: self._levels.strength(strongest(self._levels, n))[n])
         swept = numbers if "rectifier" in parts else [loudest]
@@ -81,23 +82,24 @@ class Procedure:
 
     def _prepare(self) -> Setting:
         """Zero the meters, find a safe level, and make sure that readings have time to settle."""
-        self._drive(self._ledger.measure_zero(ZERO_READINGS))
+        self._loop.drive(self._ledger.measure_zero(ZERO_READINGS))
         start, waited_s = self._scout(), self._loop.bench.settling_s
-        if not self._drive(settles_within(self._levels, start, waited_s)):
-            self._allow_for(self._drive(measure_decay(self._levels, start)))
+        if not self._loop.drive(settles_within(self._levels, start, waited_s)):
+            self._allow_for(self._loop.drive(measure_decay(self._levels, start)))
         if self._loop.bench.settling_s > max(waited_s, 2 * CHARGING_S):
             # Those readings each held much of the one before.
-            del self._ledger.readings[ZERO_READINGS:]
+            self._levels = self._levels.on(self._ledger.restarted())
             start = self._scout()
         return start
 
     def _scout(self) -> Setting:
-        best = self._drive(self._levels.scout(), CHARGING_S)
-        return self._drive(louder(self._levels, best), CHARGING_S)
+        settling_s = max(self._loop.bench.settling_s, CHARGING_S)
+        best = self._loop.drive(self._levels.scout(settling_s))
+        return self._loop.drive(louder(self._levels, best, settling_s))
 
     def _switches(self, kept: int) -> SwitchRecord | None:
         self._widen_bases()
-        found = self._drive(self._levels.guarded(survey_switches(self._ledger, kept)))
+        found = self._loop.drive(self._levels.guarded(survey_switches(self._ledger, kept)))
         if not any(found):
             return None
         wiring = self._spec.wiring
@@ -128,16 +130,17 @@ class Procedure:
                 (task.link.rx, spec.rx_antennas),
             )
         )
-        self._ledger.task = replace(task, link=replace(task.link, tx=tx, rx=rx))
+        wider = replace(task, link=replace(task.link, tx=tx, rx=rx))
+        self._levels = self._levels.on(self._ledger.continued(wider))
 
     def _rectifier(self, n: int, metered: PowerReadings | None) -> RectifierFit | None:
-        sweeps = self._drive(sweep_rectifier(self._levels, n, strongest(self._levels, n)))
+        sweeps = self._loop.drive(sweep_rectifier(self._levels, n, strongest(self._levels, n)))
         if sweeps is None:
             self._loop.warn(f"rectifier {n} shows too little above the meter's noise: {_LOUDER}")
             return None
         sweep, none = sweeps[0], (np.zeros(0), np.zeros(0))
         points = metered.points(sweep, self._spec.tx_gain_db) if metered else none
-        fit = fit_rectifier(*sweeps, self._spec.blueprint.diodes[n], points)
+        fit = fit_rectifier(*sweeps, self._spec.diodes[n], points)
         if sweep.scatter > _DRIFT:
             self._loop.warn(
                 f"rectifier {n} changed by {sweep.scatter:.0%} at one setting during its sweep, "
@@ -159,9 +162,9 @@ class Procedure:
 
     def _transmitter(self, n: int, fit: RectifierFit) -> TransmitterRecord:
         strong = strongest(self._levels, n).setting
-        decay = self._drive(measure_decay(self._levels, strong))
+        decay = self._loop.drive(measure_decay(self._levels, strong))
         self._allow_for(decay)
-        channels = self._drive(TransmitterSurvey(self._levels, n, fit).channels(strong))
+        channels = self._loop.drive(TransmitterSurvey(self._levels, n, fit).channels(strong))
         record = TransmitterRecord(
             **self._head("transmitter"),
             rectifier=n,
@@ -199,21 +202,3 @@ class Procedure:
     def _head(self, part: Part) -> dict[str, Any]:
         made = {"created_utc": utc_now(), "run_id": self._loop.writer.run_id}
         return {"format": FORMAT, "part": part, **made, "conditions": self._conditions}
-
-    def _drive(self, steps: Steps[_Result], least_wait_s: float = 0.0) -> _Result:
-        return self._loop.drive(self._timed(steps, least_wait_s))
-
-    def _timed(self, steps: Steps[_Result], least_wait_s: float) -> Steps[_Result]:
-        bench, usual_s = self._loop.bench, self._loop.bench.settling_s
-        wait_s = max(usual_s, least_wait_s)
-        with closing(steps):
-            try:
-                request = next(steps)
-                while True:
-                    bench.settling_s = request.settling_s if isinstance(request, Timed) else wait_s
-                    request = steps.send((yield request))
-            except StopIteration as end:
-                result: _Result = end.value
-                return result
-            finally:
-                bench.settling_s = usual_s

@@ -13,6 +13,7 @@ import numpy as np
 
 from calibration.files.records import PARTS
 from hil.bench import BenchSpec, load_bench
+from hil.bench.assembly.twins import all_simulated
 from hil.bench.model import bench_model
 from hil.calibrating.plans.budget import calibration_budget
 from hil.campaigns.calls import check_call
@@ -22,7 +23,6 @@ from hil.runs.reference import REPEATS, SETTINGS
 from hil.runs.search import check_search, codebook_coders
 from hil.runs.store import PathLike
 from hil.runs.store.record import Header
-from hil.runs.variant import all_simulated
 from hil.strategies.registry import DEFAULT_STRATEGY, default_budget
 from models.errors import InputError
 from models.files.text import MEGABYTE, read_text

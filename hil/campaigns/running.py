@@ -21,7 +21,7 @@ from hil.runs.session import ending
 from hil.runs.store import CAMPAIGN_PREFIX, DEFAULT_STORE, PathLike, Store
 from hil.runs.store.database import StoreError, new_id, utc_now
 from hil.runs.store.writer import storable
-from hil.runs.variant import has_hardware, variant
+from hil.runs.variant import variant
 from models.errors import InputError
 from models.files.formatting import jsonable
 from models.files.text import MEGABYTE, read_text
@@ -150,7 +150,7 @@ def _accepted_changes(stored: StoredCampaign, spec: BenchSpec, accepted: bool) -
 
 
 def _require_operator(points: Iterable[Point], spec: BenchSpec, ask: Ask | None) -> None:
-    if ask is None and has_hardware(spec) and any(point.kind == "prompt" for point in points):
+    if ask is None and spec.has_hardware and any(point.kind == "prompt" for point in points):
         raise InputError("the campaign has prompts for an operator: pass `ask` to show them")
 
 

@@ -17,6 +17,7 @@ from models.files.toml_file import (
     Section,
     Watts,
     Whole,
+    format_check,
     toml_table,
     validate,
 )
@@ -53,15 +54,6 @@ def _antenna_sets(value: object) -> object:
 
 def _parts(value: object) -> object:
     return [] if value is True else None if value is False else _listed(value)
-
-
-def _readable(version: int) -> int:
-    if version != FORMAT:
-        raise InputError(
-            f"this is a campaign file of format {version}, and this release reads format "
-            f"{FORMAT}: upgrade pixel-wpt-hil"
-        )
-    return version
 
 
 def _distinct(values: tuple[Any, ...]) -> tuple[Any, ...]:
@@ -115,7 +107,7 @@ class Thresholds(Section):
 class Version(Section, extra="ignore"):
     """Checked first, since a newer file's unknown keys are not its fault."""
 
-    format: Annotated[Whole, AfterValidator(_readable)] = FORMAT
+    format: Annotated[Whole, format_check("campaign file", FORMAT)] = FORMAT
 
 
 class CampaignFile(Version, extra="forbid"):

@@ -28,7 +28,7 @@ from hil.runs.search import codebook_coders, result_of, search
 from hil.runs.session import open_session
 from hil.runs.store.database import StoreError
 from hil.runs.store.record import Header
-from hil.runs.variant import has_hardware, variant
+from hil.runs.variant import variant
 from models.files.formatting import decibels, watts
 
 
@@ -56,7 +56,7 @@ class Worker:
                 if self._unchecked:
                     self._check_channel(entry)
                 place = self.stored.campaign_id, entry.point, len(entries)
-                self.listener(PointStarted(*place, has_hardware(self.bench), *self.stored.pace()))
+                self.listener(PointStarted(*place, self.bench.has_hardware, *self.stored.pace()))
                 self._settle(entry)
 
     def _check_channel(self, entry: PointState) -> None:
@@ -94,7 +94,7 @@ class Worker:
         for attempt in range(self.file.retries + 1):
             if attempt:
                 self.listener(Warned(f"{point.label}: {reason}. Trying again"))
-                self.control.sleep(self.file.retry_wait * has_hardware(self.bench))
+                self.control.sleep(self.file.retry_wait * self.bench.has_hardware)
                 self.control.checkpoint(self.listener)
             self.stored.count_attempt(point)
             try:

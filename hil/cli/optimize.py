@@ -100,11 +100,12 @@ def _known_link(
 ) -> tuple["Link", tuple["Antenna", ...], object]:
     """The calibrated link of a bench or a run, its pixel antennas, and the run's channel."""
     from hil.bench import load_bench
-    from hil.bench.model import bench_model, stored_antennas
+    from hil.bench.model import bench_model
     from hil.optimize.setup import LinkSetup
     from hil.runs.arrays import final_link
     from hil.runs.store import Store
     from hil.runs.store.link_file import array_from_bytes
+    from hil.runs.stored_model import stored_antennas
 
     if bench is not None and run is not None:
         raise InputError("give --bench or --run, not both")

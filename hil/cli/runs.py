@@ -104,7 +104,7 @@ def note(
     as_json: JsonOption = False,
 ) -> None:
     """Add a note to a run, finished or not."""
-    from hil.reports.writing import add_note
+    from hil.runs.notes import add_note
 
     noted = add_note(run, text, store=store)
     if as_json:

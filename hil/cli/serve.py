@@ -43,11 +43,10 @@ def command(
     from hil.bench import load_bench
     from hil.bench.serve.server import serve_bench
     from hil.bench.signals import Interrupts
-    from sims.wire.ports import HAS_PTYS
 
     spec, faults = load_bench(bench), [_fault(text) for text in fault or ()]
     path = path or bench.with_suffix(".served.toml")
-    serving = serve_bench(spec, path, seed=seed or 0, fast=fast, ptys=HAS_PTYS and not sockets)
+    serving = serve_bench(spec, path, seed=seed or 0, fast=fast, ptys=not sockets)
     with suppress(KeyboardInterrupt), Interrupts(), serving as served:
         for name, kind, after, seconds in faults:
             try:

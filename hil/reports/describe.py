@@ -4,9 +4,13 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from hil.runs.result import Result
 from hil.runs.store.record import RunRecord
-from hil.strategies.tracked import BASELINE_DESCRIPTION, Tracked
+from hil.strategies.tracked import Tracked
 from models.files.formatting import decibels, polar, watts
 from models.files.units import format_duration, format_quantity
+
+BASELINE_DESCRIPTION = (
+    "every antenna fixed at its coder of best mean realized gain, with the weights optimised"
+)
 
 
 def result_fields(result: Result) -> Iterator[tuple[str, str]]:

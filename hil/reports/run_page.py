@@ -5,17 +5,21 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from hil.bench.model import stored_antennas
 from hil.reports import page
 from hil.reports import run_plots as plots
-from hil.reports.describe import finding_fields, provenance_fields, tracking_text
+from hil.reports.describe import (
+    BASELINE_DESCRIPTION,
+    finding_fields,
+    provenance_fields,
+    tracking_text,
+)
 from hil.reports.page import Html, element
 from hil.reports.uncertainty import gain_text, gain_uncertainty_db
 from hil.runs.arrays import final_link, stored_channel
 from hil.runs.result import Result, stored_result
 from hil.runs.store import Store
 from hil.runs.store.record import RunRecord
-from hil.strategies.tracked import BASELINE_DESCRIPTION
+from hil.runs.stored_model import stored_antennas
 from models.files.atomic import write_atomically
 from models.files.formatting import polar, watts
 from models.link import REFERENCE_POWER_W

@@ -7,11 +7,11 @@ from itertools import islice
 import numpy as np
 from scipy.special import stdtrit
 
-from hil.bench.model import stored_link
 from hil.runs.events import Measured
 from hil.runs.result import stored_result
 from hil.runs.store import Store
 from hil.runs.store.record import RunRecord
+from hil.runs.stored_model import stored_link
 from models.files.formatting import decibels
 from models.setting import Setting
 

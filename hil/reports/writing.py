@@ -1,4 +1,4 @@
-"""Notes, exports and reports, for a run or a campaign given by name."""
+"""Exports and pages, for a run or a campaign given by name."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,29 +9,11 @@ from models.errors import InputError
 
 
 @dataclass(frozen=True)
-class Noted:
-    """A run's notes, the new one last."""
-
-    run_id: str
-    notes: tuple[str, ...]
-
-
-@dataclass(frozen=True)
 class Exported:
     """`source` is the id of the run or the campaign."""
 
     source: str
     rows: int
-
-
-def add_note(run: str, text: str, *, store: PathLike = DEFAULT_STORE) -> Noted:
-    """Keep a note with a run, finished or not."""
-    if not text.strip():
-        raise InputError("the note is empty")
-    with Store(store) as opened:
-        record = opened.find(run)
-        opened.add_note(record, text)
-        return Noted(record.run_id, tuple(opened.notes(record)))
 
 
 def export_run(run: str, path: PathLike, *, store: PathLike = DEFAULT_STORE) -> Exported:

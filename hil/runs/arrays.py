@@ -10,11 +10,11 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from hil.bench.model import stored_link
 from hil.runs.result import Result, stored_result
 from hil.runs.store import DEFAULT_STORE, PathLike, Store
 from hil.runs.store.link_file import array_from_bytes, link_from_bytes
 from hil.runs.store.record import RunRecord
+from hil.runs.stored_model import stored_link
 from models.arrays import Complexes, Integers, Reals
 from models.link import Link
 

@@ -101,7 +101,9 @@ class Loop:
         self.checkpoint()
         while True:
             try:
-                return self.bench.measure(request.setting, phasors=request.phasors)
+                return self.bench.measure(
+                    request.setting, phasors=request.phasors, settling_s=request.settling_s
+                )
             except Muted:
                 if not self._control.checkpoint(self._listener):
                     raise

@@ -13,10 +13,11 @@ from threadpoolctl import threadpool_limits
 from calibration.channel.estimator import estimate_channel
 from calibration.files.folder import named_files
 from hil.bench import load_bench, parse_bench
-from hil.bench.model import BenchModel, bench_model, layout, stored_link, with_calibrations
+from hil.bench.model import BenchModel, bench_model, layout, with_calibrations
 from hil.runs.store import DEFAULT_STORE, PathLike, Store
 from hil.runs.store.link_file import array_to_bytes
 from hil.runs.store.record import RunRecord
+from hil.runs.stored_model import stored_link
 from hil.runs.variant import variant
 from models.antenna import Environment
 from models.arrays import Complexes

@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from hil.bench.model import stored_link
 from hil.runs.events import Measured, ignore
 from hil.runs.search import plan_for
 from hil.runs.session import software
 from hil.runs.store import DEFAULT_STORE, PathLike, Store
 from hil.runs.store.record import RunRecord, setting_from_json
+from hil.runs.stored_model import stored_link
 from hil.strategies.plan import Outcome, Request
 from models.errors import InputError
 from models.setting import Setting

@@ -6,7 +6,7 @@ from datetime import datetime
 from pathlib import Path
 
 from hil.bench import Bench, BenchSpec, load_bench, parse_bench
-from hil.bench.model import BenchModel, fingerprints, layout, stored_link
+from hil.bench.model import BenchModel, fingerprints, layout
 from hil.runs.changes import changed_keys, require_accepted
 from hil.runs.control import Control
 from hil.runs.events import Listener, Warned, ignore
@@ -19,8 +19,9 @@ from hil.runs.session import recorded
 from hil.runs.store import DEFAULT_STORE, PathLike, Store
 from hil.runs.store.record import Attachment, RunRecord
 from hil.runs.store.writer import RunWriter
+from hil.runs.stored_model import stored_link
 from hil.runs.stored_readings import StoredReadings
-from hil.runs.variant import has_hardware, variant
+from hil.runs.variant import variant
 from models.errors import InputError
 from models.link import Link
 
@@ -153,7 +154,7 @@ def _bench_now(run: RunRecord, bench: PathLike | None) -> BenchSpec:
 def _elapsed_s(store: Store, run: RunRecord, spec: BenchSpec) -> float:
     """A simulated world stands still while no process runs it; a real one does not."""
     last_s = store.last_time_s(run)
-    if not has_hardware(spec):
+    if not spec.has_hardware:
         return last_s
     return max(last_s, time.time() - datetime.fromisoformat(run.started_utc).timestamp())
 

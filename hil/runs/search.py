@@ -11,11 +11,11 @@ import numpy as np
 from hil.bench import BenchSpec, demo_bench, load_bench
 from hil.bench.limits import least_ramp_readings
 from hil.bench.model import fingerprints
-from hil.optimize.solve import optimize_link
 from hil.runs.control import Control
 from hil.runs.events import Listener, ignore
 from hil.runs.loop import Loop
 from hil.runs.result import Result, stored_result
+from hil.runs.scoring import score
 from hil.runs.session import open_session
 from hil.runs.store import DEFAULT_STORE, PathLike, Store
 from hil.runs.store.database import StoreError
@@ -30,8 +30,8 @@ from models.link import Link
 DEMO_BUDGET = 250
 MAX_BUDGET = 100_000_000
 
-# With the seed, these name random streams that are independent of the simulated world's.
-_STRATEGY_STREAM, _SCORING_STREAM = 7001, 7002
+# With the seed, this names a random stream that is independent of the simulated world's.
+_STRATEGY_STREAM = 7001
 
 
 def run(
@@ -156,13 +156,8 @@ def conclude(loop: Loop, store: Store, header: Header, outcome: Outcome, **more:
             write_atomically(path, content)
         except OSError as error:
             raise StoreError(str(error)) from error
-    if (truth := loop.bench.truth()) is not None:
-        rng = np.random.default_rng([header.world_seed, _SCORING_STREAM])
-        best = optimize_link(truth.link, truth.channel, truth.power_w, rng=rng)
-        # The search is no bound, and now and then a run finds a better setting than it does.
-        found_w = truth.link.dc_power_w(truth.channel, outcome.setting, truth.power_w)
-        result["optimum_p_dc_w"] = max(best.p_dc_w, found_w)
-    loop.result, loop.reason = result, outcome.reason
+    loop.result = result | score(loop.bench, outcome.setting, header.world_seed)
+    loop.reason = outcome.reason
 
 
 def result_of(store: Store, run_id: str) -> Result:

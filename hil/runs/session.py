@@ -13,7 +13,8 @@ from threadpoolctl import threadpool_limits
 from drivers.errors import SafetyTrip
 from hil import __version__
 from hil.bench import Bench, BenchSpec, open_bench
-from hil.bench.model import BenchModel, bench_model, fingerprints, model_attachments, world_seed
+from hil.bench.assembly.twins import parts_seed
+from hil.bench.model import BenchModel, bench_model, fingerprints
 from hil.optimize.interrupts import unmasked_interrupts
 from hil.runs.control import Control, Stopped
 from hil.runs.events import Ended, Listener, Started, Status, ignore
@@ -22,6 +23,7 @@ from hil.runs.store import Store
 from hil.runs.store.database import StoreError
 from hil.runs.store.record import Header, Provenance
 from hil.runs.store.writer import RunWriter
+from hil.runs.stored_model import model_attachments
 
 _LIBRARIES = ("numpy", "scipy", "numba", "pyvisa", "pyvisa-py", "pyserial", "pyadi-iio", "pylibiio")
 
@@ -61,7 +63,7 @@ def open_session(
     with recorded(spec, header, model, begin, on_event, control) as loop:
         for note in [notes] if isinstance(notes, str) else notes:
             loop.writer.log("note", note)
-        seed = world_seed(spec, header.world_seed)
+        seed = parts_seed(spec, header.world_seed)
         changes = model.instrument_warnings(loop.bench.identities, seed)
         for message in (*spec.warnings, *model.warnings, *changes):
             loop.warn(message)

@@ -1,5 +1,7 @@
 """A plan's record of its readings and of what is left of its budget."""
 
+from typing import Final
+
 from calibration.meter import Zero
 from hil.strategies.plan import Request, Steps, Task
 from models.setting import Reading, Setting
@@ -11,7 +13,8 @@ class Ledger:
     """`purpose`, if given, labels every reading in place of its own."""
 
     def __init__(self, task: Task, purpose: str | None = None) -> None:
-        self.task, self._purpose = task, purpose
+        self.task: Final = task
+        self._purpose = purpose
         self.readings: list[Reading] = []
         self.zero = Zero.of([], len(task.link.rectifiers))
         self.baseline: Reading | None = None
@@ -21,6 +24,18 @@ class Ledger:
     @property
     def remaining(self) -> int:
         return self.task.budget - (self.readings[-1].index + 1 if self.readings else 0)
+
+    def continued(self, task: Task, purpose: str | None = None) -> "Ledger":
+        """A ledger for a stage with another budget or model. Its readings also go into this one."""
+        stage = Ledger(task, purpose)
+        stage.readings, stage.zero, stage.fresh_from = self.readings, self.zero, self.fresh_from
+        return stage
+
+    def restarted(self) -> "Ledger":
+        """A new ledger that has only this one's muted readings, and so the meters' zero."""
+        fresh = Ledger(self.task, self._purpose)
+        fresh.readings, fresh.zero = [r for r in self.readings if r.setting.muted], self.zero
+        return fresh
 
     def take(self, request: Request) -> Steps[Reading]:
         reading = yield request

@@ -25,6 +25,7 @@ class Request:
     """Measure `setting`, after holding the previous one for `wait_s`.
 
     `purpose` is stored with the reading: offset, baseline, pilot, search, verify, final, ...
+    `settling_s` is the wait between the change and the reading, in place of the bench's own.
     """
 
     setting: Setting
@@ -32,6 +33,7 @@ class Request:
     predicted_p_dc_w: float | None = None
     wait_s: float = 0.0
     phasors: bool = False
+    settling_s: float | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,13 +1,6 @@
-"""Terms of a search's result that strategies and stored records share.
-
-They stand apart from the strategies so that reading a record loads no numerical library.
-"""
+"""What tracking achieved. It stands apart so that reading a record loads no numerical library."""
 
 from dataclasses import dataclass
-
-BASELINE_DESCRIPTION = (
-    "every antenna fixed at its coder of best mean realized gain, with the weights optimised"
-)
 
 
 @dataclass(frozen=True)

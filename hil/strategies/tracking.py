@@ -134,6 +134,5 @@ def _flip_bits(ledger: Ledger, held: Reading) -> Steps[None]:
     link = ledger.task.link
     sweep = sum(model.switch_count + 1 for model in (*link.tx, *link.rx)) + weight_readings(link)
     budget = held.index + sweep + VERIFY_READINGS + 4
-    own = Ledger(replace(ledger.task, budget=budget), purpose="probe")
-    own.zero, own.readings = ledger.zero, ledger.readings
+    own = ledger.continued(replace(ledger.task, budget=budget), purpose="probe")
     yield from sebo_from(own, held.setting)

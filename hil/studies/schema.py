@@ -2,11 +2,10 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, Field
+from pydantic import Field
 
 from hil.optimize.setup import MAX_ANTENNAS, WORD, Setup
-from models.errors import InputError
-from models.files.toml_file import Ratio, Section, Whole
+from models.files.toml_file import Ratio, Section, Whole, format_check
 
 FORMAT = 1
 MAX_CHANNELS = 100_000
@@ -58,19 +57,10 @@ class PlotTable(Section):
     bound: str | None = None
 
 
-def _readable(version: int) -> int:
-    if version != FORMAT:
-        raise InputError(
-            f"this is a study file of format {version}, and this release reads format {FORMAT}: "
-            "upgrade pixel-wpt-hil"
-        )
-    return version
-
-
 class Version(Section, extra="ignore"):
     """Checked first, since a newer file's unknown keys are not its fault."""
 
-    format: Annotated[Whole, AfterValidator(_readable)] = FORMAT
+    format: Annotated[Whole, format_check("study file", FORMAT)] = FORMAT
 
 
 class StudyFile(Version, extra="forbid"):

@@ -127,7 +127,7 @@ class ManualSetting:
         self._set(replace(setting, rx_weights=rx_weights, backoff_db=backoff_db))
 
     def rebased(self, spec: BenchSpec) -> "ManualSetting":
-        """For the bench file as it has been read again: this setting, unless the antennas changed."""
+        """For the bench file as read again: this setting, unless the antennas changed."""
         same = fingerprints(spec) == fingerprints(self.spec)
         if not same or spec.wiring.combining != self.spec.wiring.combining:
             return ManualSetting(spec)

@@ -18,7 +18,7 @@ from pydantic import (
 )
 
 from models.errors import InputError
-from models.files.text import MEGABYTE, UNREADABLE, read_text
+from models.files.text import UNREADABLE
 from models.files.toml_messages import RECODE, Key, explain, rank, syntax_message, typed_key
 from models.files.toml_messages import suggest as suggest
 from models.files.units import parse_frequency, parse_impedance, parse_quantity
@@ -58,7 +58,6 @@ Amperes = Annotated[float, _unit("A")]
 Watts = Annotated[float, _unit("W")]
 Ohms = Annotated[float, _unit("ohm")]
 Seconds = Annotated[float, _unit("s")]
-Metres = Annotated[float, _unit("m")]
 Decibels = Annotated[float, _unit("dB")]
 Dbm = Annotated[float, _unit("dBm")]
 Degrees = Annotated[float, _unit("deg")]
@@ -72,14 +71,18 @@ Impedance = Annotated[
 RelativePath = Annotated[Path, AfterValidator(_beside_the_file)]
 
 
-def read_toml(path: Path | str, model: type[_Model]) -> _Model:
-    """The file as a `model`. Its `RelativePath` fields are taken from the file's folder."""
-    return parse_toml(read_text(path, MEGABYTE), model, str(path), Path(path).absolute().parent)
+def format_check(kind: str, readable: int) -> AfterValidator:
+    """For a file's `format` key. `kind` is such as "bench file"."""
 
+    def check(version: int) -> int:
+        if version != readable:
+            raise InputError(
+                f"this is a {kind} of format {version}, and this release reads format "
+                f"{readable}: upgrade pixel-wpt-hil"
+            )
+        return version
 
-def parse_toml(text: str, model: type[_Model], source: str, folder: Path | None = None) -> _Model:
-    """`read_toml` for text; `source` names it in errors."""
-    return validate(toml_table(text, source), model, source, folder)
+    return AfterValidator(check)
 
 
 def toml_table(text: str, source: str) -> dict[str, Any]:

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from hil.bench import open_bench, parse_bench
+from hil.runs.scoring import truth_of
 from models.coder import to_coder
 from models.setting import Setting
 
@@ -76,7 +77,7 @@ COMBINED = '[[rx]]\nmeter = "meter"\n[[rx]]\n'
 def test_readings_are_what_the_link_model_makes_of_the_true_channel(parts):
     rng = np.random.default_rng(0)
     with open_bench(spec(**parts), seed=3) as bench:
-        truth = bench.truth()
+        truth = truth_of(bench)
         link = truth.link
         for _ in range(5):
             tx, rx = (
@@ -138,7 +139,7 @@ def test_the_seed_makes_the_world_and_the_scenarios_seed_pins_it():
 
 def test_the_world_has_more_modes_than_the_controllers_model():
     with open_bench(spec()) as bench:
-        assert bench.truth().link.tx[0].n_eff > bench.spec.link.tx[0].n_eff
+        assert truth_of(bench).link.tx[0].n_eff > bench.spec.link.tx[0].n_eff
 
 
 def test_the_channel_jumps_on_the_virtual_clock():

@@ -1,16 +1,39 @@
-"""The `[simulation]` table, checked against the bench that it describes."""
+"""The `[simulation]` table, checked against its bench and sealed away from the controller."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from drivers.wiring import Pin, Wiring
 from hil.bench.file.schema import BenchFile
 from hil.bench.file.wiring import WiringReader
+from hil.bench.spec import BenchSpec
 from models.antenna import Antenna
-from sims.blueprint import WiringFaults
+from sims.blueprint import Blueprint, WiringFaults
+from sims.scenario import Scenario
 
 
-def check_scenario(reader: WiringReader, file: BenchFile, wiring: Wiring) -> Antenna | None:
-    """Return the true antenna, if the scenario names one."""
+class SimulatedBenchFile(BenchFile):
+    simulation: Scenario = Scenario()
+
+
+def with_blueprint(spec: BenchSpec, file: SimulatedBenchFile, reader: WiringReader) -> BenchSpec:
+    """`spec` with all that its simulated world is made from."""
+    blueprint = Blueprint(
+        file.simulation,
+        spec.wiring,
+        _read_faults(reader, file, spec.wiring),
+        _true_antenna(reader, file, spec.wiring),
+        file.simulation.environment or file.antenna.environment,
+        spec.switches,
+        spec.diodes,
+        spec.tx_gain_db,
+        spec.frequency_hz,
+    )
+    return replace(spec, blueprint=blueprint)
+
+
+def _true_antenna(reader: WiringReader, file: SimulatedBenchFile, wiring: Wiring) -> Antenna | None:
+    """Check the scenario, and return the true antenna if it names one."""
     scenario = file.simulation
     for name in ("gain_errors", "phase_errors"):
         errors = getattr(scenario.transmitter, name)
@@ -34,7 +57,7 @@ def check_scenario(reader: WiringReader, file: BenchFile, wiring: Wiring) -> Ant
     return true
 
 
-def read_faults(reader: WiringReader, file: BenchFile, wiring: Wiring) -> WiringFaults:
+def _read_faults(reader: WiringReader, file: SimulatedBenchFile, wiring: Wiring) -> WiringFaults:
     given = file.simulation.switches
     switch_pins = frozenset(pin for end in wiring.tx + wiring.rx for pin in end.switches.pins)
 

@@ -4,27 +4,29 @@ from dataclasses import dataclass, replace
 
 from drivers.clock import WallClock
 from drivers.protocols import Clock
+from hil.bench.assembly.twins import make_world
 from hil.bench.connected import ConnectedInstrument
 from hil.bench.spec import BenchSpec
 from sims.clock import VirtualClock
 from sims.twin import Twin, TwinOptions
-from sims.world import World
 
 
 @dataclass(frozen=True)
 class Assembly:
-    """Radios come first in `instruments`, so that they are the first to be connected and muted."""
+    """Radios come first in `instruments`, so that they are connected and muted first.
+
+    `world` is the simulated one, or None. It has no type here, as `BenchSpec.blueprint` has none.
+    """
 
     instruments: tuple[ConnectedInstrument, ...]
     clock: Clock
-    world: World | None
+    world: object
 
 
 def assemble(spec: BenchSpec, seed: int, start_s: float = 0.0) -> Assembly:
     """Beside twins, a real radio or board gets a shadow that tells the world what it was sent."""
-    twins = [name for name in spec.duties if spec.instruments[name].simulated]
-    clock = VirtualClock(start_s) if len(twins) == len(spec.duties) else WallClock(start_s)
-    world = World(spec.blueprint, seed, clock, spec.frequency_hz) if twins else None
+    clock = VirtualClock(start_s) if spec.all_twins else WallClock(start_s)
+    world = make_world(spec, seed, clock) if spec.twins else None
     instruments, shadows = [], []
     for name, duty in spec.duties.items():
         instrument = spec.instruments[name]

@@ -1,15 +1,16 @@
 """The `[instruments]` of a bench file: each one's driver, with its options checked."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from drivers.options import Options, RadioOptions
 from drivers.registry import SIMULATED, find_driver
 from models.errors import InputError
 from models.files.toml_file import key_error, validate
-from sims.twin import Twin
+
+FindDriver: TypeAlias = Callable[[str], type[Any]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +36,11 @@ class InstrumentSpec:
 
 
 def read_instrument(
-    name: str, table: Mapping[str, Any], source: str, directory: Path
+    name: str,
+    table: Mapping[str, Any],
+    source: str,
+    directory: Path,
+    find: FindDriver = find_driver,
 ) -> InstrumentSpec:
     key = ("instruments", name)
     if not name.isprintable() or not name.strip() or {":", ","} & set(name):
@@ -44,7 +49,7 @@ def read_instrument(
         raise key_error(source, (*key, "driver"), 'this key is required, as in driver = "sim"')
     driver = table["driver"].strip()
     try:
-        driver_type = Twin if driver == SIMULATED else find_driver(driver)
+        driver_type = find(driver)
     except InputError as error:
         raise key_error(source, (*key, "driver"), str(error)) from error
     keys = {option: value for option, value in table.items() if option != "driver"}
@@ -53,9 +58,11 @@ def read_instrument(
 
 
 def read_instruments(
-    tables: Mapping[str, Mapping[str, Any]], source: str, directory: Path
+    tables: Mapping[str, Mapping[str, Any]], source: str, directory: Path, find: FindDriver
 ) -> dict[str, InstrumentSpec]:
-    instruments = {name: read_instrument(name, t, source, directory) for name, t in tables.items()}
+    instruments = {
+        name: read_instrument(name, t, source, directory, find) for name, t in tables.items()
+    }
     holders: dict[str, str] = {}
     for name, instrument in instruments.items():
         address = instrument.options.address

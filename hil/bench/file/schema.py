@@ -2,11 +2,11 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import BeforeValidator, Field
 
 from drivers.options import Name
 from models.antenna import Environment
-from models.errors import InputError
+from models.files.part_tables import DiodeTable, SwitchTable
 from models.files.toml_file import (
     Dbm,
     Decibels,
@@ -17,8 +17,8 @@ from models.files.toml_file import (
     Section,
     Volts,
     Whole,
+    format_check,
 )
-from sims.scenario import DiodeValues, Scenario, SwitchValues
 
 FORMAT = 1
 MAX_ANTENNAS = 32
@@ -30,15 +30,6 @@ def _lower(word: object) -> object:
 
 def _as_list(pins: object) -> object:
     return [pins] if isinstance(pins, str) else pins
-
-
-def _readable(version: int) -> int:
-    if version != FORMAT:
-        raise InputError(
-            f"this is a bench file of format {version}, and this release reads format {FORMAT}: "
-            "upgrade pixel-wpt-hil"
-        )
-    return version
 
 
 Level = Annotated[Literal["high", "low"], BeforeValidator(_lower)]
@@ -84,10 +75,12 @@ class RxTable(EndTable):
 class Version(Section, extra="ignore"):
     """Checked first, since a newer file's unknown keys are not its fault."""
 
-    format: Annotated[Whole, AfterValidator(_readable)] = FORMAT
+    format: Annotated[Whole, format_check("bench file", FORMAT)] = FORMAT
 
 
 class BenchFile(Version, extra="forbid"):
+    """All but `[simulation]`, which `hil.bench.assembly` adds for the simulator alone."""
+
     instruments: dict[str, dict[str, Any]] = Field(min_length=1, max_length=256)
     frequency: Frequency
     combining: Annotated[Literal["dc", "rf", "analog"], BeforeValidator(_lower)] = "dc"
@@ -97,8 +90,7 @@ class BenchFile(Version, extra="forbid"):
     virtual: bool = False
     antenna: AntennaTable = AntennaTable()
     limits: Limits = Limits()
-    switches: SwitchValues = SwitchValues()
-    rectifier: DiodeValues = DiodeValues()
+    switches: SwitchTable = SwitchTable()
+    rectifier: DiodeTable = DiodeTable()
     tx: tuple[TxTable, ...] = Field(min_length=1, max_length=MAX_ANTENNAS)
     rx: tuple[RxTable, ...] = Field(min_length=1, max_length=MAX_ANTENNAS)
-    simulation: Scenario = Scenario()

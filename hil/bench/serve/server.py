@@ -13,6 +13,7 @@ from pydantic import BaseModel
 
 from drivers.clock import WallClock
 from drivers.scpi import RELAY_S
+from hil.bench.assembly.twins import make_world
 from hil.bench.serve.imitation import Imitation, imitate
 from hil.bench.spec import BenchSpec
 from models.errors import InputError
@@ -99,21 +100,24 @@ class ServedBench:
 
 @contextmanager
 def serve_bench(
-    spec: BenchSpec, path: Path, *, seed: int = 0, fast: bool = False, ptys: bool = HAS_PTYS
+    spec: BenchSpec, path: Path, *, seed: int = 0, fast: bool = False, ptys: bool = True
 ) -> Iterator[ServedBench]:
     """Serve every wired instrument, real or simulated, and write the bench file to `path`.
 
     `seed` makes the same world as it does for a run. If `fast`, meters answer without waiting.
+    Serial instruments are on pseudo-terminals if `ptys` and the system has any, else on sockets.
     """
     if path.is_file() and not read_text(path, MEGABYTE).startswith(_HEADING[:24]):
         raise InputError(f"{path} was not written by `hil serve`: name another file with -o")
-    world = World(spec.blueprint, seed, SkippingClock() if fast else WallClock(), spec.frequency_hz)
+    world = make_world(spec, seed, SkippingClock() if fast else WallClock())
     imitations = {name: imitate(spec, name, world) for name in spec.duties}
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="hil-serve-")))
         tables, addresses = {}, {}
         for index, (name, imitation) in enumerate(imitations.items()):
-            key, addresses[name] = _listen(imitation, folder / f"tty{index}", ptys, stack)
+            key, addresses[name] = _listen(
+                imitation, folder / f"tty{index}", ptys and HAS_PTYS, stack
+            )
             tables[name] = imitation.table | {key: addresses[name]}
         write_atomically(path, _HEADING + tomli_w.dumps(_bench_table(spec, tables)))
         devices = {name: imitation.device for name, imitation in imitations.items()}

@@ -9,7 +9,7 @@ import numpy as np
 
 from hil.strategies.ledger import Ledger
 from hil.strategies.model_free import flipped, random_setting
-from hil.strategies.plan import Steps
+from hil.strategies.plan import Request, Steps
 from hil.strategies.sounding import coders_of, with_coders
 from models.arrays import Reals
 from models.setting import Reading, Setting
@@ -29,9 +29,14 @@ _WEAKENING_TRIES = 6
 class Levels:
     """`backoff_db` is the working level: any setting may be measured there without risk."""
 
-    def __init__(self, ledger: Ledger, limit_v: float) -> None:
-        self.ledger, self.limit_v = ledger, limit_v
-        self.backoff_db = _FIRST_BACKOFF_DB
+    def __init__(
+        self, ledger: Ledger, limit_v: float, backoff_db: float = _FIRST_BACKOFF_DB
+    ) -> None:
+        self.ledger, self.limit_v, self.backoff_db = ledger, limit_v, backoff_db
+
+    def on(self, ledger: Ledger) -> "Levels":
+        """At the same working level, with another ledger."""
+        return Levels(ledger, self.limit_v, self.backoff_db)
 
     def volts(self, reading: Reading) -> Reals:
         volts: Reals = self.ledger.zero.volts([reading])[0]
@@ -41,9 +46,12 @@ class Levels:
         """The RF power that the setting would bring to each rectifier with no backoff."""
         return self._powers_w(self.volts(reading)) * 10 ** (reading.setting.backoff_db / 10)
 
-    def measure(self, setting: Setting, purpose: str) -> Steps[Reading]:
+    def measure(
+        self, setting: Setting, purpose: str, settling_s: float | None = None
+    ) -> Steps[Reading]:
         """At the working level."""
-        return self.guarded(self.ledger.measure(replace(setting, backoff_db=0.0), purpose))
+        request = Request(replace(setting, backoff_db=0.0), purpose, settling_s=settling_s)
+        return self.guarded(self.ledger.take(request))
 
     def guarded(self, steps: Steps[_Result]) -> Steps[_Result]:
         """`steps` at the working level, which drops if a reading comes near the limit."""
@@ -61,7 +69,7 @@ class Levels:
                 result: _Result = end.value
                 return result
 
-    def scout(self) -> Steps[Reading]:
+    def scout(self, settling_s: float) -> Steps[Reading]:
         """Find the working level with random settings, from far below. Returns the strongest."""
         link, noise_v = self.ledger.task.link, self.ledger.zero.noise_v
         gain_db = 3 + 10 * math.log10(len(link.tx) * len(link.rx) / len(link.rectifiers))
@@ -77,7 +85,7 @@ class Levels:
         sums_w, levels, settled = np.zeros(len(noise_v)), 0.0, 0
         while settled < _SCOUTS and len(found) < 4 * _SCOUTS:
             setting = random_setting(link, self.ledger.task.rng)
-            found.append((yield from self.measure(setting, "scout")))
+            found.append((yield from self.measure(setting, "scout", settling_s)))
             # The latest and loudest readings weigh most, and noise counts against going higher.
             sums_w += self._powers_w(np.maximum(self.volts(found[-1]), noise_v))
             levels += 10 ** (-found[-1].setting.backoff_db / 10)

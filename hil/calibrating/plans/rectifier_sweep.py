@@ -1,6 +1,5 @@
 """The readings of a rectifier calibration: a strong setting, then sweeps of the attenuator."""
 
-import copy
 import math
 from dataclasses import replace
 
@@ -33,11 +32,11 @@ def search_readings(link: Link, start: Setting) -> int:
 
 def find_strong(levels: Levels, start: Setting) -> Steps[None]:
     """Leave strong settings in the ledger, by a few rounds of flipping switches."""
-    ledger = copy.copy(levels.ledger)
+    ledger = levels.ledger
     spent = ledger.task.budget - ledger.remaining
     budget = spent + search_readings(ledger.task.link, start) + VERIFY_READINGS
-    ledger.task = replace(ledger.task, budget=budget)
-    yield from levels.guarded(sebo_from(ledger, replace(start, backoff_db=0.0)))
+    stage = ledger.continued(replace(ledger.task, budget=budget))
+    yield from levels.guarded(sebo_from(stage, replace(start, backoff_db=0.0)))
 
 
 def steer(levels: Levels, setting: Setting) -> Steps[None]:

@@ -1,6 +1,6 @@
 """Timing the rectifiers: mute the radios, and read what is left after a chosen wait."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import cycle, islice
 
 import numpy as np
@@ -18,14 +18,7 @@ _CLEAR_OF_NOISE, _LOUD_OVER_NOISE = 20.0, 200.0
 _TRIES = 16
 
 
-@dataclass(frozen=True)
-class Timed(Request):
-    """A request with its own wait between the change and the reading."""
-
-    settling_s: float = 0.0
-
-
-def louder(levels: Levels, best: Reading) -> Steps[Setting]:
+def louder(levels: Levels, best: Reading, settling_s: float) -> Steps[Setting]:
     """A setting whose decay would show, found by giving one antenna at a time another coder."""
     link, rng = levels.ledger.task.link, levels.ledger.task.rng
     models = (*link.tx, *link.rx)
@@ -40,7 +33,7 @@ def louder(levels: Levels, best: Reading) -> Steps[Setting]:
         if loudness(best) > _LOUD_OVER_NOISE:
             break
         trial = with_coders(best.setting, {antenna: next(sources[antenna])})
-        best = max(best, (yield from levels.measure(trial, "scout")), key=loudness)
+        best = max(best, (yield from levels.measure(trial, "scout", settling_s)), key=loudness)
     return best.setting
 
 
@@ -71,8 +64,8 @@ def measure_decay(levels: Levels, setting: Setting) -> Steps[Decay | None]:
 def _step(levels: Levels, setting: Setting, delay_s: float) -> Steps[tuple[Reals, Reals]]:
     ledger, on = levels.ledger, replace(setting, backoff_db=0.0)
     off = replace(on, tx_weights=(0j,) * len(on.tx_weights))
-    charging = Timed(on, "settling", settling_s=max(CHARGING_S, delay_s))
+    charging = Request(on, "settling", settling_s=max(CHARGING_S, delay_s))
     before = yield from levels.guarded(ledger.take(charging))
     # Kept out of the ledger, where it would pass for a reading of the meter's offset.
-    after = yield Timed(off, "settling", settling_s=delay_s)
+    after = yield Request(off, "settling", settling_s=delay_s)
     return levels.volts(before), levels.volts(after)

@@ -13,11 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.io import savemat
 
-from hil.bench.model import stored_link
 from hil.reports.export.attributes import run_attributes
 from hil.runs.arrays import VARIABLES, Block, blocks, stored_channel
 from hil.runs.store import Store
 from hil.runs.store.record import RunRecord
+from hil.runs.stored_model import stored_link
 from models.errors import InputError
 from models.link import Link
 

@@ -8,7 +8,7 @@ from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 from textual.containers import Horizontal
 
-from hil.reports.writing import add_note
+from hil.runs.notes import add_note
 from hil.runs.store import Store
 from hil.runs.store.record import RunRecord
 from hil.tui.dialogs import Field, Form

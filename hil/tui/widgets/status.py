@@ -6,7 +6,6 @@ from textual.app import ComposeResult
 from textual.containers import Horizontal, Vertical
 from textual.content import Content
 
-from hil.runs.variant import has_hardware
 from hil.tui.job_runner import JobRunner
 from hil.tui.live import Message
 from hil.tui.widgets.text import Line, plain
@@ -50,7 +49,7 @@ class StatusBar(Vertical):
         runner, lines, rf = self._runner, self._lines, self._runner.rf
         world = "REAL BENCH"
         if runner.shown.simulated:
-            world = "PART SIM." if has_hardware(runner.shown) else "SIMULATED"
+            world = "PART SIM." if runner.shown.has_hardware else "SIMULATED"
         lines["rf"].show(plain(_RF[rf]))
         if not lines["rf"].has_class(rf):
             lines["rf"].set_classes(rf)

@@ -7,6 +7,7 @@ import hil
 from hil.bench import open_bench
 from hil.bench.model import bench_model
 from hil.calibrating.plans.budget import calibration_budget
+from hil.runs.scoring import truth_of
 
 PARTS = ('switches.on = "3+7j"', 'switches.off = "-1100j"', "rectifier.saturation_current = 2.5e-6")
 
@@ -30,7 +31,7 @@ def test_a_slow_two_by_one_bench_is_calibrated_within_600_readings(tmp_path, sto
     model = bench_model(spec)
     assert model.settling_s == pytest.approx(3, rel=0.1)
     with open_bench(spec, 0) as bench:
-        true = bench.truth().link
+        true = truth_of(bench).link
     coders = np.random.default_rng(0).integers(0, 2, (200, 39), dtype=np.uint8)
 
     def error(link, end, index):
@@ -95,7 +96,7 @@ def test_the_transmitter_is_measured(calibrate, tmp_path):
     truth = "transmitter = { compression = -9, leakage = -35 }", "settling_time = 0.2"
     found = calibrate(*truth, tx="FF", parts="transmitter")
     with open_bench(hil.load_bench(tmp_path / "bench.toml"), 0) as bench:
-        first, second = bench.truth().channel[0]
+        first, second = truth_of(bench).channel[0]
     record = found.results["transmitter"]
     channel = record["channels"][1]
     ratio = 10 ** (channel["gain_db"] / 20) * np.exp(1j * np.radians(channel["phase_deg"]))

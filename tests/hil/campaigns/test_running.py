@@ -251,7 +251,7 @@ def test_a_prompt_comes_before_its_step_with_no_run_open(campaign, store):
 def test_a_prompt_with_no_operator_stops_a_bench_that_has_hardware(
     cli, campaign, mocker, monkeypatch
 ):
-    mocker.patch("hil.campaigns.worker.has_hardware", return_value=True)
+    mocker.patch("hil.bench.BenchSpec.has_hardware", True)
     monkeypatch.setattr("sys.stdin", io.StringIO())
     ended = cli("campaign", "run", campaign('[[step]]\nprompt = "Move to [b]2 m"'))
     assert ended.status == 2

@@ -30,7 +30,7 @@ def test_the_demo_gains_power_and_its_run_can_be_used(cli):
 
 
 def test_the_summary_says_simulated_and_what_the_baseline_is(cli, small_bench, climb):
-    from hil.strategies.tracked import BASELINE_DESCRIPTION
+    from hil.reports.describe import BASELINE_DESCRIPTION
 
     ended = cli("run", small_bench, "--strategy", "climb", "--budget", 20, "--note", "first")
     assert "simulated" in ended.out

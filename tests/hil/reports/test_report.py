@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 import hil
-from hil.bench.model import stored_link
 from hil.reports.run_page import write_run_report
 from hil.reports.uncertainty import gain_uncertainty_db
 from hil.runs.arrays import final_link
 from hil.runs.store import Store
+from hil.runs.stored_model import stored_link
 from hil.strategies.plan import Outcome, Request
 from models.rectifier import Diode
 

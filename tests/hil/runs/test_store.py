@@ -10,11 +10,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hil
-from hil.bench.model import stored_antennas
 from hil.runs.store import Store, schema, writer
 from hil.runs.store.link_file import link_from_bytes, link_to_bytes
 from hil.runs.store.record import Header, Provenance
 from hil.runs.store.writer import RunWriter
+from hil.runs.stored_model import stored_antennas
 from models.rectifier import Diode, Table, Taylor
 from models.switches import Switches
 

@@ -1,6 +1,5 @@
 """Whole runs on small simulated benches. How close large ones get is for benchmarks/."""
 
-import importlib
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +7,8 @@ import pytest
 
 import hil
 from hil.bench import parse_bench
+from hil.strategies import model_review
+from hil.strategies.learner import Learner
 from hil.strategies.model_check import Verdict
 from hil.strategies.plan import Task
 from hil.strategies.registry import start_plan
@@ -82,17 +83,16 @@ def test_switches_that_differ_from_the_model_are_refitted_and_named(run, fault, 
 
 
 def test_values_found_on_one_antenna_mend_another_that_passed_its_check(monkeypatch, tmp_path):
-    adaptive = importlib.import_module("hil.strategies.adaptive")
-    check, refit = adaptive.check_antenna, adaptive.Learner.refit
+    check, refit = model_review.check_antenna, Learner.refit
 
     def blind_to_transmitters(ledger, link, held, antenna):
         if antenna < len(link.tx):
             return Verdict()
-        monkeypatch.setattr(adaptive.Learner, "refit", refit)
+        monkeypatch.setattr(Learner, "refit", refit)
         return (yield from check(ledger, link, held, antenna))
 
-    monkeypatch.setattr(adaptive, "check_antenna", blind_to_transmitters)
-    monkeypatch.setattr(adaptive.Learner, "refit", lambda _: False)
+    monkeypatch.setattr(model_review, "check_antenna", blind_to_transmitters)
+    monkeypatch.setattr(Learner, "refit", lambda _: False)
     text = BENCH.replace("channel = 1", 'channel = 1\nswitches = "board:39-77"') + LOSSY
     result = hil.run(parse_bench(text, tmp_path), budget=400, store=tmp_path)
     assert "readings stay" not in " ".join(result.warnings)

@@ -12,6 +12,7 @@ from calibration.meter import Zero
 from hil.bench import open_bench, parse_bench
 from hil.optimize.search import Search
 from hil.optimize.solve import optimize_link
+from hil.runs.scoring import truth_of
 from hil.strategies.model_free import block_size, random_setting
 from hil.strategies.pilot_design import spanning_pilots
 from hil.strategies.plan import Task
@@ -47,7 +48,7 @@ def play(name, text, budget, codebook=(), seed=0):
                 if not taken.ramping:
                     request = plan.send(Reading(len(requests) - 1, *fields))
         except StopIteration as end:
-            outcome, truth = end.value, bench.truth()
+            outcome, truth = end.value, truth_of(bench)
 
     def power_w(setting):
         return truth.link.dc_power_w(truth.channel, setting, truth.power_w)

@@ -4,6 +4,7 @@ import pytest
 from pydantic import Field
 
 from models.errors import InputError
+from models.files.text import MEGABYTE, read_text
 from models.files.toml_file import (
     Frequency,
     Impedance,
@@ -11,9 +12,17 @@ from models.files.toml_file import (
     RelativePath,
     Section,
     Whole,
-    parse_toml,
-    read_toml,
+    toml_table,
+    validate,
 )
+
+
+def parse_toml(text, model, source, folder=None):
+    return validate(toml_table(text, source), model, source, folder)
+
+
+def read_toml(path, model):
+    return parse_toml(read_text(path, MEGABYTE), model, str(path), path.parent)
 
 
 class Meter(Section):

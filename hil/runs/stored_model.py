@@ -1,0 +1,41 @@
+"""A bench's model as the files that are kept with a run, so that the run needs no others."""
+
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from hil.bench import BenchSpec
+from hil.bench.model import BenchModel
+from hil.runs.store import Store
+from hil.runs.store.link_file import link_from_bytes, link_to_bytes
+from hil.runs.store.record import Attachment, RunRecord
+from models.antenna import Antenna
+from models.files.antenna_file import load_antenna, save_antenna
+from models.link import Link
+
+
+def model_attachments(spec: BenchSpec, model: BenchModel) -> Iterator[Attachment]:
+    yield Attachment("link", "link.npz", link_to_bytes(model.link))
+    for file in model.calibrations:
+        yield Attachment("calibration", file.name, file.content)
+    antennas = {a.fingerprint: a for a in (*spec.tx_antennas, *spec.rx_antennas) if a is not None}
+    with tempfile.TemporaryDirectory() as folder:
+        for fingerprint, antenna in antennas.items():
+            path = Path(folder, f"{fingerprint}.npz")
+            save_antenna(antenna, path)
+            yield Attachment("antenna", path.name, path.read_bytes())
+
+
+def stored_link(store: Store, run: RunRecord) -> Link:
+    return link_from_bytes(store.attachments(run, "link")[0].content)
+
+
+def stored_antennas(store: Store, run: RunRecord) -> dict[str, Antenna]:
+    """The run's antennas by fingerprint."""
+    antennas = {}
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "antenna.npz")
+        for attachment in store.attachments(run, "antenna"):
+            path.write_bytes(attachment.content)
+            antennas[attachment.name.removesuffix(".npz")] = load_antenna(path)
+    return antennas

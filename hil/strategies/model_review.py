@@ -1,0 +1,169 @@
+"""Keeping a search's model under review: testing it, refitting it, or giving it up."""
+
+import math
+
+from calibration.antenna.joint_fit import with_models
+from calibration.antenna.switch_guess import SwitchGuess
+from hil.strategies.baseline import baseline_readings, measure_baseline
+from hil.strategies.drift import REPEATS, Stability, search_stability
+from hil.strategies.learner import Learner
+from hil.strategies.ledger import Ledger
+from hil.strategies.model_check import check_antenna, describe_switches
+from hil.strategies.plan import Steps
+from hil.strategies.verify import VERIFY_READINGS
+from models.link import Link
+
+# Misfits, as shares of a typical amplitude. A right model leaves up to about the first, so a lower
+# one spends compute on refits that change nothing.
+_REFIT_ABOVE = 0.06
+# Past this the misfit costs more power than the readings that look for its cause.
+_INVESTIGATE_ABOVE = 0.13
+# Past this a search without the model does better than one with it.
+_ABANDON_ABOVE = 0.35
+
+
+def _all_alike(link: Link, guesses: dict[int, SwitchGuess]) -> Link:
+    """The link with these antennas mended, and the first one's kind of switch on the others."""
+    first = next(iter(guesses.values()))
+    return with_models(link, lambda a, m: (guesses.get(a) or first.shared_with(m)).applied())
+
+
+class ModelReview:
+    """What a search knows of its model. Methods return None when the model has to be given up.
+
+    `unchecked` are the antennas that have not been tested alone. `refitted` says that the switch
+    values now come from this run's readings, so that every later review refines them. `scatter` is
+    the share of an amplitude by which repeated readings differ, for which the model is not blamed.
+    `kept` readings of the budget are left for the end of the search.
+    """
+
+    def __init__(self, ledger: Ledger, kept: int) -> None:
+        self.ledger, link = ledger, ledger.task.link
+        self.unchecked = [a for a, m in enumerate((*link.tx, *link.rx)) if m.switch_count]
+        self.has_switches = bool(self.unchecked)
+        self.refitted = False
+        self.scatter = 0.0
+        self._kept = kept
+        # Only so that no warning is repeated. No decision rests on it.
+        self._warned: set[str] = set()
+
+    @property
+    def spare(self) -> int:
+        """The readings that are left before the end of the search."""
+        return self.ledger.remaining - self._kept
+
+    def first_check(self) -> Steps[Link | None]:
+        ledger, link = self.ledger, self.ledger.task.link
+        if not self.unchecked:
+            return link
+        antenna = self.unchecked[0]
+        verdict = yield from check_antenna(ledger, link, ledger.ranked()[0].setting, antenna)
+        if verdict.unsteady:
+            if self._note_stability(verdict.unsteady, 2 * verdict.unsteady.scatter):
+                yield from self._renew_baseline(link)
+            return link
+        self.unchecked.remove(antenna)
+        if (guess := verdict.guess) is None:
+            return link if verdict.usable else None
+        self.refitted = True
+        link = _all_alike(link, {antenna: guess})
+        yield from self._renew_baseline(link)
+        return link
+
+    def _renew_baseline(self, link: Link) -> Steps[None]:
+        """A baseline chosen by a wrong model, or for another channel, would flatter the gain."""
+        if self.ledger.remaining > 3 * baseline_readings(link) + VERIFY_READINGS:
+            yield from measure_baseline(self.ledger, link)
+
+    def review(self, learner: Learner) -> Steps[Learner | None]:
+        """Compare the readings so far with the model, and mend what explains the difference."""
+        estimator = learner.estimator
+        if not learner.started:
+            return learner
+        estimator.refine(3)
+        if self._misfit(learner) > _INVESTIGATE_ABOVE and self.spare >= REPEATS:
+            stability = yield from search_stability(learner)
+            if self._note_stability(stability, estimator.misfit):
+                learner.age(stability.drift)
+                yield from self._renew_baseline(learner.link)
+                return learner
+            if learner.aged:
+                # So few repeats can take a jump for a drift. The old belief is then at fault.
+                learner.start_over(self.ledger.readings[self.ledger.fresh_from :])
+                return learner
+        misfit = self._misfit(learner)
+        if (
+            (misfit > _REFIT_ABOVE or self.refitted)
+            and self.has_switches
+            and learner.refit()
+            and misfit > _INVESTIGATE_ABOVE
+            and not self.refitted
+        ):
+            self.refitted = True
+            model = next(m for m in (*learner.link.tx, *learner.link.rx) if m.switch_count)
+            switches = describe_switches(SwitchGuess.nominal(model))
+            self.ledger.task.warn(
+                f"readings are {misfit:.0%} off the model, so the switches were refitted "
+                f"({switches}). `hil calibrate` would do better",
+            )
+        misfit = self._misfit(learner)
+        if misfit <= _INVESTIGATE_ABOVE:
+            return learner
+        if self.unchecked:
+            return (yield from self._check_the_rest(learner))
+        off = f"readings stay {misfit:.0%} off the model"
+        if misfit > _ABANDON_ABOVE:
+            self._warn_once(
+                "abandon", f"{off}, so the search goes on without it: run `hil calibrate`"
+            )
+            return None
+        self._warn_once("poor", f"{off}, which costs power: run `hil calibrate`")
+        return learner
+
+    def _note_stability(self, stability: Stability, least_drift: float) -> bool:
+        """Warn of what the repeated readings showed. True if the channel has moved."""
+        self.scatter = stability.scatter
+        if stability.drift > least_drift:
+            self._warn_once(
+                "drift",
+                f"the channel moved by {min(stability.drift, 1):.0%} during the search, so the "
+                "earlier readings were discounted: keep the room still, or use --track",
+            )
+            self.ledger.fresh_from = len(self.ledger.readings) - REPEATS
+            return True
+        if self.scatter > _INVESTIGATE_ABOVE / 2:
+            self._warn_once(
+                "scatter",
+                f"repeated readings scatter by {self.scatter:.0%}, which costs power: raise "
+                "the meter's `nplc` or the `settling_time`, or keep the room still",
+            )
+        return False
+
+    def _misfit(self, learner: Learner) -> float:
+        """The part of the readings' misfit that is the model's fault."""
+        return math.sqrt(max(learner.estimator.misfit**2 - self.scatter**2, 0.0))
+
+    def _check_the_rest(self, learner: Learner) -> Steps[Learner | None]:
+        ledger, link, first = self.ledger, learner.link, len(self.ledger.readings)
+        held, guesses = ledger.ranked()[0].setting, dict[int, SwitchGuess]()
+        while self.unchecked:
+            antenna = self.unchecked.pop()
+            verdict = yield from check_antenna(ledger, link, held, antenna)
+            if not verdict.usable:
+                return None
+            if verdict.guess:
+                guesses[antenna] = verdict.guess
+                link = with_models(link, lambda a, m: guesses[a].applied() if a in guesses else m)
+        if not guesses:
+            learner.estimator.add_all(ledger.readings[first:])
+            return learner
+        # An antenna can pass its check on wrong values, if its channel hides them. So all are
+        # taken to be alike, unless the readings speak against it.
+        links = _all_alike(link, guesses), link
+        rivals = [Learner(ledger, rival, ledger.readings[ledger.fresh_from :]) for rival in links]
+        return min(rivals, key=lambda rival: max(rival.estimator.misfit, _REFIT_ABOVE))
+
+    def _warn_once(self, topic: str, message: str) -> None:
+        if topic not in self._warned:
+            self._warned.add(topic)
+            self.ledger.task.warn(message)

@@ -1,7 +1,6 @@
 """The manual's pages on benches, held to the code."""
 
 import re
-from pathlib import Path
 from typing import get_args
 
 from pydantic import BaseModel
@@ -12,10 +11,7 @@ from hil.bench import parse_bench
 from hil.bench.file.schema import BenchFile
 from sims.wire.dialects import DIALECTS
 from sims.wire.faults import FAULT_KINDS
-
-
-def page(name):
-    return (Path(__file__).parents[3] / "docs" / name).read_text(encoding="utf-8")
+from tests.docs.manual import page
 
 
 def keys(kind):
@@ -25,25 +21,29 @@ def keys(kind):
     return set().union(*map(keys, get_args(kind)))
 
 
-def quoted_words(text):
-    return set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", text))))
+def quoted_words(name):
+    return set(re.findall(r"\w+", " ".join(page(name).quoted)))
+
+
+def toml_blocks(name):
+    return [block.text for block in page(name).blocks if block.language == "toml"]
 
 
 def test_every_key_of_a_bench_file_is_described():
     assert "jump_every" in keys(BenchFile)
-    assert (keys(BenchFile) | built_in_keys()) - quoted_words(page("bench-file.md")) == set()
+    assert (keys(BenchFile) | built_in_keys()) - quoted_words("bench-file.md") == set()
 
 
 def test_every_profile_key_model_and_fault_is_described():
     names = {*Profile.model_fields, *bundled_profiles(), *DIALECTS, *FAULT_KINDS}
-    assert names - quoted_words(page("instruments.md")) == set()
+    assert names - quoted_words("instruments.md") == set()
 
 
 def test_the_examples_are_valid():
-    whole, analog = re.findall("```toml\n(.*?)```", page("bench-file.md"), re.DOTALL)
+    whole, analog = toml_blocks("bench-file.md")
     assert parse_bench(whole).warnings == ()
     start = 'combining = "analog"\n' + whole[: whole.index("[[rx]]")].replace(":0-38", ":89-127")
     assert parse_bench(start + analog).wiring.phase_bits == 4
-    (meter,) = re.findall("```toml\n(.*?)```", page("instruments.md"), re.DOTALL)
+    (meter,) = toml_blocks("instruments.md")
     spec = parse_bench(re.sub(r"\[instruments.meter\].*?\n\n", meter, whole, flags=re.DOTALL))
     assert spec.instruments["meter"].options.profile.speeds

@@ -1,4 +1,4 @@
-"""Pilots chosen from the belief about the channel, with the model kept under watch.
+"""Candidates chosen from the belief about the channel, with the model kept under watch.
 
 The model is tested on one antenna first and reviewed as readings accumulate. If it disagrees with
 them it is refitted, and if that fails the search goes on without it.
@@ -16,7 +16,7 @@ from hil.strategies.surrogate import surrogate
 from hil.strategies.verify import VERIFY_READINGS
 from models.link import Link
 
-# Reviews come after this many pilots, and then whenever the readings have grown by this factor.
+# Reviews come after this many candidates, and then whenever the readings have grown by this factor.
 # Earlier and more frequent ones notice a wrong model sooner, but each costs a refit's compute.
 _FIRST_REVIEW, _REVIEW_GROWTH = 40, 1.3
 # The search ends early once the belief's bold draws beat its best setting by less than this.
@@ -67,5 +67,5 @@ def _explore(ledger: Ledger, review: ModelReview, link: Link) -> Steps[Learner |
 
 
 def _endgame(ledger: Ledger) -> int:
-    """The last pilots, which try the finds of the deep search and their close rivals."""
+    """The last candidates, which try the finds of the deep search and their close rivals."""
     return min(round(_ENDGAME_SHARE * ledger.task.budget), 9 * len(ledger.task.link.tx) + 12)

@@ -13,7 +13,7 @@ from hil.strategies.plan import Steps
 from models.link import REFERENCE_POWER_W, Link
 from models.setting import Reading, Setting
 
-# Draws are spread wider than the belief: a pilot then teaches more, and costs little more power.
+# Draws are spread wider than the belief: a reading then teaches more, and costs little more power.
 _BOLD = 1.5
 _CLOSE = 1.0
 _EXTRA_DRAWS = 7
@@ -24,7 +24,7 @@ _FORGET_ABOVE = 0.85
 
 
 class Learner:
-    """Thompson sampling: each pilot is the best setting for one draw from the belief.
+    """Thompson sampling: each candidate is the best setting for one draw from the belief.
 
     `best` is the best setting for the mean, and `regret` the share of DC power by which it has
     lately fallen short of each draw's own best. `surprise` is how far the last reading was from
@@ -56,9 +56,9 @@ class Learner:
         return any(part.posterior.aged for part in self.estimator.parts)
 
     def probe(self, purpose: str, *, close: bool = False) -> Steps[Reading]:
-        """Take one pilot. A `close` one is less bold, and looks beyond the pools for its coders.
+        """Measure one candidate. A `close` one is less bold, and looks beyond the pools for coders.
 
-        Coders found that way outshine the pools' own, and would hold all later pilots near them.
+        Coders found that way outshine the pools' own, and would hold later candidates near them.
         """
         if not self.started:
             return (yield from self.observe(self._random().setting(), purpose))
@@ -128,7 +128,7 @@ class Learner:
         return starts if antennas <= 4 else [starts[self._probes % 3]]
 
     def _worth(self, option: Candidate) -> float:
-        """A pilot is worth most where the field is both strong and uncertain."""
+        """A reading is worth most where the field is both strong and uncertain."""
         sizes, variances = self.estimator.predict(option.setting(), option.vectors)
         return float(np.sum(sizes**2 * variances))
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from models.antenna_file import bundled_antenna
+from models.files.antenna_file import bundled_antenna
 from tests.models.formats import exports
 
 # The names of the bench that `hil init` writes, with fewer antennas and switches to save time.

@@ -8,7 +8,7 @@ from pydantic import BaseModel
 from drivers.meter_profile import Profile, bundled_profiles
 from drivers.registry import built_in_keys
 from hil.bench import parse_bench
-from hil.bench.file.schema import BenchFile
+from hil.bench.assembly.blueprint import SimulatedBenchFile
 from sims.wire.dialects import DIALECTS
 from sims.wire.faults import FAULT_KINDS
 from tests.docs.manual import page
@@ -30,8 +30,8 @@ def toml_blocks(name):
 
 
 def test_every_key_of_a_bench_file_is_described():
-    assert "jump_every" in keys(BenchFile)
-    assert (keys(BenchFile) | built_in_keys()) - quoted_words("bench-file.md") == set()
+    assert "jump_every" in keys(SimulatedBenchFile)
+    assert (keys(SimulatedBenchFile) | built_in_keys()) - quoted_words("bench-file.md") == set()
 
 
 def test_every_profile_key_model_and_fault_is_described():

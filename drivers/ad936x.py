@@ -7,6 +7,7 @@ from typing import Any
 from drivers.errors import InstrumentFault, SetupFault
 from drivers.libraries import load
 
+# The AD936x's greatest transmit attenuation.
 LOWEST_GAIN_DB = -89.75
 
 _PHY, _DAC = "ad9361-phy", "cf-ad9361-dds-core-lpc"

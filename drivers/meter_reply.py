@@ -4,7 +4,9 @@ import re
 
 from drivers.errors import InstrumentFault, Overload
 
+# SCPI sends 9.9e37 for an overload and 9.91e37 for "not a number".
 _OVERLOAD, _NOT_A_NUMBER = 9e37, 9.91e37
+# 20 % over a 1000 V range. A larger number is a damaged reply.
 _HIGHEST_V = 1200.0
 _NUMBER = re.compile(r"([+-]?[0-9]+\.?[0-9]*(?:E[+-]?[0-9]{1,3})?) ?(?:VDC|V)?")
 _SCIENTIFIC = re.compile(r"([+-]?)[0-9]\.[0-9]{4,}E[+-]([0-9]{2,3})")

@@ -11,6 +11,7 @@ from drivers.protocols import Duty
 from drivers.serial_line import SerialLine, SerialOptions
 
 _BAUD = 19200  # USB serial ignores it
+# Leftover replies skipped on connecting. More delays the error from a device of another kind.
 _STALE_REPLIES = 20
 
 

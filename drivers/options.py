@@ -6,6 +6,7 @@ from pydantic import BeforeValidator, Field, StringConstraints
 
 from models.files.toml_file import Dbm, Ratio, Seconds, Section, Whole
 
+# Far above any real board, so that a mistyped count is refused before it fills memory.
 MAX_PINS = 4096
 
 Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=200)]

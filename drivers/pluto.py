@@ -34,10 +34,16 @@ from models.files.toml_file import Decibels
 
 # The radio's own rate at power-up. It needs no FIR filter; pyadi-iio's for low rates costs 6 dB.
 SAMPLE_RATE_HZ = 30_720_000
+# The converter's slowest clock over its largest decimation. Slower rates need the FIR filter.
 _SLOWEST_UNFILTERED_HZ = 25_000_000 // 12
+# The analog filters' width at power-up. Changing it makes the radio recalibrate.
 _BANDWIDTH_HZ = 18_000_000
+# The synthesizers round, so a frequency reads back a few hertz from what was set.
 _TUNING_ERROR_HZ = 10
+# The transmit buffer repeats one value, so it can be short. A longer capture averages more noise
+# away, but slows every reading.
 _TX_SAMPLES, _RX_SAMPLES = 1024, 4096
+# Of the signed 12-bit converter.
 _RX_FULL_SCALE = 2048
 # A free-running receiver listens beside its own oscillator, over +-100 ppm at 6 GHz.
 _RX_OFFSET_HZ, _RX_SEARCH_HZ = 1_000_000, 600_000

@@ -5,6 +5,7 @@ import cmath
 # Leakage does not shrink with the samples, so they run high: 1.2 dB under full scale, which
 # leaves room for the interpolation filters.
 UNIT_WEIGHT = 28672
+# The converter takes the top 12 of the 16 bits.
 _STEP = 16
 
 

@@ -18,6 +18,7 @@ from models.files.toml_file import Volts, suggest
 
 RELAY_S = 0.05  # allowed for each channel of a scan
 
+# Added to the timeout after a reset. Less fails a slow meter; more delays reporting a dead one.
 _RESET_S = 3.0
 
 

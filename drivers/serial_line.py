@@ -11,7 +11,9 @@ from drivers.errors import BenchFault, InstrumentFault
 from drivers.libraries import load
 from drivers.options import BoardOptions, Name, network_address
 
+# In bytes, well above any board's reply. More only delays the error for a wrong baud rate.
 _LONGEST_REPLY = 2048
+# One read blocks this long: longer overshoots a deadline, and shorter spins.
 _POLL_S = 0.02
 
 

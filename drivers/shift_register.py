@@ -16,6 +16,7 @@ from drivers.protocols import Duty
 from drivers.serial_line import SerialLine, SerialOptions
 from models.files.toml_file import Whole
 
+# These three must agree with the firmware.
 PROTOCOL = 1
 MAX_OUTPUTS = 1024
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from models.arrays import Complexes
 
+# Zero padding of the FFT. At 16, a tone between two bins loses under 0.02 dB; more costs time.
 _PADDING = 16
 
 

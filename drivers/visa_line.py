@@ -13,7 +13,9 @@ from drivers.options import AS_NUMBER, Name, Options, network_address
 from drivers.serial_line import port_address
 from models.files.toml_file import Whole
 
+# In bytes, well above a full scan's reply. It ends the read from a device that never stops sending.
 _LONGEST_REPLY = 4096
+# Leftover replies skipped on connecting. More delays the error from a device of another kind.
 _STALE_REPLIES = 20
 
 

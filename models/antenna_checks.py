@@ -13,12 +13,17 @@ from models.arrays import Complexes, Reals
 from models.pattern import SOURCE_OHM
 
 # Each pair is the value that draws a warning and the value that fails.
+# Tighter refuses a solver's numerical error; looser passes a wrong export. This is |S_ij - S_ji|.
 _RECIPROCITY = 0.02, 0.1
+# The largest singular value of S, which is at most 1 in a passive network.
 _PASSIVITY = 1.02, 1.1
+# Radiated over accepted power. Integrating a coarse pattern can give a little over 1.
 _MOST_EFFICIENCY = 1.1, 1.25
+# Failing starts just above 0.5, which is what confusing peak and rms amplitudes gives.
 _LEAST_EFFICIENCY = 0.75, 0.56
 # Share of the incident power that a drive may radiate beyond what it accepts.
 _POWER_SLACK = 0.01
+# An efficiency this low is taken for a missing pattern. Higher would refuse lossy antennas.
 _SILENT = 0.01
 # A swap must remove all but this share of two rows' squared misfit, itself this share of the rows.
 _SWAP_LEAVES, _SWAP_NOTICED = 0.1, 0.002

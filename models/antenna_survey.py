@@ -9,6 +9,7 @@ from models.arrays import Bits, Complexes, Reals
 from models.pattern import SOURCE_OHM, port_currents
 from models.switches import IDEAL_SWITCHES, Switches
 
+# More coders give steadier percentiles and take longer. `_WORK` sets the count between these.
 _MOST_CODERS, _FEWEST_CODERS = 2048, 128
 # A solve costs Q^3, and a batch of them holds Q^2 numbers each.
 _WORK, _BATCH_NUMBERS = 4e9, 1_000_000

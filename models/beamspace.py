@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from models.arrays import Complexes, Reals
 
+# A larger share keeps more basis patterns: a truer antenna, but more channel unknowns to estimate.
 DEFAULT_POWER_SHARE = 0.998
 # Modes below this share of the power are the rounding of a solver's export, not radiation.
 _NEGLIGIBLE_SHARE = 1e-7

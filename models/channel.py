@@ -14,6 +14,7 @@ from models.errors import InputError
 # Smooth fading is independent draws ("knots") under a Gaussian window one knot wide. The
 # correlation over d knots is then exp(-d^2 / 4), which is one half at this distance.
 _HALF_CORRELATION_KNOTS = 2 * math.sqrt(math.log(2))
+# Every knot less than four away. The rest would weigh exp(-8) or less, and each costs a draw.
 _WINDOW = np.arange(-3, 5)
 _KNOT_ORIGIN = 2**40  # seeds cannot be negative
 

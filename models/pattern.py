@@ -11,7 +11,7 @@ from models.arrays import Bits, Complexes
 from models.coder import to_bits
 from models.switches import IDEAL_SWITCHES, Switches
 
-SOURCE_OHM = 50.0
+SOURCE_OHM = 50.0  # the standard impedance of RF sources and cables
 
 Pattern = Literal["realized", "normalized"]
 

@@ -18,7 +18,9 @@ from models.pattern import SOURCE_OHM
 
 # -110 to +40 dBm in steps of 0.25 dB. Below it every rectifier follows the square law.
 _GRID_W = np.logspace(-14, 1, 601)
+# Over half an RF period. More resolve the diode's short pulse at high power, and cost time.
 _PERIOD_SAMPLES = 192
+# The reverse current at which `breakdown_v` is taken to be specified, like IBV in SPICE.
 _BREAKDOWN_KNEE_A = 1e-3
 
 

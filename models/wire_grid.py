@@ -13,10 +13,12 @@ from models.arrays import Complexes, Reals
 from models.beamspace import DEFAULT_POWER_SHARE, leading_basis
 from models.errors import InputError
 
+# Bounds the solver's time and memory, which grow much faster than the number of gaps.
 MAX_PORTS = 450
 # The default wire is 0.4 mm in radius at 2.4 GHz, and scales with the wavelength.
 _RADIUS_HZ_M = 0.4e-3 * 2.4e9
 _COPPER_S_PER_M = 5.8e7
+# The far-field grid. A finer one costs time and file size for every port.
 _THETA_DEG = np.arange(0.0, 181.0, 10.0)
 _PHI_DEG = np.arange(0.0, 360.0, 5.0)
 

@@ -14,6 +14,7 @@ from models.rectifier import Diode
 from models.switches import OPEN_CIRCUIT_OHM, Switches
 from sims.blueprint import Blueprint, stream
 
+# Standard deviation of the log of a switch's values: each differs from the rest by about 5 %.
 _UNKNOWN_SPREAD = 0.05
 
 

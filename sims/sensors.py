@@ -10,6 +10,8 @@ from sims.blueprint import stream
 from sims.world import World
 
 MAINS_HZ = 50.0
+# Assumed, not measured: a bench meter's offset, what it gains without autozero, and the largest
+# relative error of a receiver's crystal.
 _OFFSET_SPREAD_V = 3e-6
 _DRIFT_WITHOUT_AUTOZERO_V = 5e-6
 _CRYSTAL_TOLERANCE = 10e-6

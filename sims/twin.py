@@ -14,6 +14,7 @@ from sims.radio import TransmitState
 from sims.sensors import MeterInput, ReceiverInput
 from sims.world import World
 
+# Simulated time charged for one capture. An assumption, which affects only how long a run takes.
 _CAPTURE_S = 0.005
 
 

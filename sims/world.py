@@ -18,6 +18,7 @@ from sims.blueprint import Blueprint, stream
 from sims.parts import WiredAntenna, true_diodes
 from sims.radio import FrontEnds, TransmitState
 
+# A scenario's `settling_time` is the time to come within 0.1 % of a step.
 _TIME_CONSTANTS_TO_SETTLE = math.log(1000)
 
 

@@ -17,6 +17,7 @@ from models.errors import InputError
 from models.files.units import format_quantity
 from models.setting import Setting
 
+# How soon a wait notices a mute. Shorter wakes more often.
 _WAIT_SLICE_S = 0.05
 _CLOSED = "the bench is closed"
 

@@ -11,6 +11,7 @@ from models.coder import to_bits
 from models.errors import InputError
 from models.setting import Setting
 
+# Every bit set, whatever the number of switches.
 _ALL_OPEN = -1
 
 

@@ -11,6 +11,7 @@ from drivers.errors import SetupFault
 from drivers.guardian import ARM, DISARM, READY, WAITING
 from hil.bench.spec import BenchSpec
 
+# Time for the guardian to exit and free its lock. Longer holds up closing if it is stuck.
 _EXIT_WAIT_S = 5.0
 
 

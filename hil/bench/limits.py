@@ -15,10 +15,13 @@ from models.setting import Setting
 
 # No meter is trusted below this, whatever it reads.
 _METER_FLOOR_V = 20e-6
+# The ramp starts this far below full power. Further is safer, and costs more readings.
 _RAMP_START_DB = 30.0
+# A step aims this far below the voltage limit. More is safer, and takes more steps.
 _RAMP_MARGIN_DB = 3.0
 # A medium-barrier Schottky diode, whose output rises faster than its input power as it turns on.
 _STEEPEST = Diode(saturation_a=20e-9)
+# Keeps the ramp moving near the limit. A larger step can overshoot the limit by more.
 _LEAST_RAMP_STEP_DB = 1.0
 
 

@@ -19,6 +19,7 @@ from models.files.toml_file import key_error, toml_table, validate
 
 DEMO_TEXT = files("hil.bench").joinpath("demo.toml").read_text(encoding="utf-8")
 
+# Where the file gives neither gain nor limit: a Pluto's gain at power-up, short of full power.
 _DEFAULT_GAIN_DB = -10.0
 
 

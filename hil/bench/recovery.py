@@ -10,7 +10,9 @@ from hil.bench.connected import ConnectedInstrument, silence_all
 
 _Result = TypeVar("_Result")
 
+# More ride out a longer burst of faults, but delay the report of a lasting one.
 _RETAKES = 3
+# The pause doubles, so that a glitch costs little and a rebooting instrument is not flooded.
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.02, 1.0
 
 
@@ -36,9 +38,9 @@ class Recovery:
                 return take()
             except InstrumentFault as fault:
                 # A broken radio is muted by reconnecting it, which comes first and keeps its phase.
-                sound = [m for m in self._instruments if m.radiating and not m.broken]
+                working = [m for m in self._instruments if m.radiating and not m.broken]
                 with suppress(RfStateUnknown):
-                    silence_all(sound, fully=False)
+                    silence_all(working, fully=False)
                 if retakes == _RETAKES:
                     raise BenchFault(f"{fault}; gave up after {retakes} retakes") from fault
                 retakes += 1

@@ -16,7 +16,8 @@ from models.errors import InputError
 from models.files.text import MEGABYTE, read_text
 from models.files.toml_file import toml_table
 
-_PATIENCE_S = 2.0
+# Time for a stopping controller to let go. Longer delays the news that a radio is not muted.
+_RETRY_FOR_S = 2.0
 
 
 def make_safe(path: Path | str) -> list[str]:
@@ -41,7 +42,7 @@ def make_safe(path: Path | str) -> list[str]:
                 ConnectedInstrument(instrument.driver_type(instrument.options, duty), duty)
             )
     try:
-        _insist(radios)
+        _silence_with_retries(radios)
     finally:
         for radio in radios:
             radio.close()
@@ -83,16 +84,16 @@ def _read_leniently(name: str, table: dict[str, Any], path: Path) -> InstrumentS
         raise
 
 
-def _insist(radios: Sequence[ConnectedInstrument]) -> None:
+def _silence_with_retries(radios: Sequence[ConnectedInstrument]) -> None:
     """A radio on USB takes one client at a time, and is free once its controller has stopped."""
-    give_up_s = time.monotonic() + _PATIENCE_S
+    give_up_s = time.monotonic() + _RETRY_FOR_S
     while True:
         try:
             return silence_all(radios, fully=True)
         except RfStateUnknown:
             if time.monotonic() > give_up_s:
                 raise
-        time.sleep(_PATIENCE_S / 10)
+        time.sleep(_RETRY_FOR_S / 10)
 
 
 def _may_transmit(driver: object) -> bool:

@@ -21,7 +21,9 @@ from models.pattern import PatternModel, fixed_antenna
 from models.rectifier import Diode
 from models.switches import IDEAL_SWITCHES, Switches
 
+# Relative. Tighter warns of every small retuning; looser misses a narrow-band antenna's detuning.
 _FREQUENCY_TOLERANCE = 0.01
+# A rough allowance for one reading's commands, in estimates of how long a reading takes.
 _COMMANDS_S = 0.005
 
 

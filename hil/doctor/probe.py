@@ -11,9 +11,15 @@ from models.coder import to_coder
 from models.pattern import PatternModel
 from models.setting import Setting
 
+# More give a steadier zero and noise, and slow the doctor.
 _ZERO_READINGS = 8
+# The least voltage that counts as signal. Lower takes noise for signal, as so few readings can
+# understate it; higher misses weak links. The fixed part serves a meter that shows no noise.
 _SIGMAS, _LEAST_SIGNAL_V = 8.0, 5e-6
+# In floors. Lower blames the switches when a signal is too weak to change; higher skips more
+# checks.
 _CLEAR = 3.0
+# The strongest of these is used. More cost solves, and make the chosen coders more alike.
 _CODERS_DRAWN = 64
 
 

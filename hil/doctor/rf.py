@@ -13,12 +13,20 @@ from hil.doctor.settling import settling_check
 from models.files.units import format_quantity
 from models.setting import Setting
 
+# Coders tried before a path is called dead. Fewer mistake a fade for a fault; more cost readings.
 _TRIES = 6
+# With the radios muted. Lower warns of healthy meters; higher misses an open input.
 _LARGEST_ZERO_V, _LARGEST_NOISE_V = 1e-3, 1e-4
+# Share of the voltage by which switching must move it. Lower credits drift; higher blames good
+# pins.
 _LEAST_CHANGE = 0.1
+# Amplitude over the largest muted capture. Lower passes noise; higher fails a weak link.
 _RECEIVER_MARGIN = 3.0
+# A guess at how far a search raises the voltage. Higher warns needlessly; lower warns too seldom.
 _HEADROOM = 5.0
-_PATIENT_WAIT_S = 0.5
+# The wait for a second look when nothing was seen. Longer finds slower rectifiers, and slows the
+# check of a dead bench.
+_LONG_SETTLING_S = 0.5
 
 
 def zero_checks(probe: Probe) -> Iterator[Check]:
@@ -38,8 +46,8 @@ def rf_checks(probe: Probe) -> Iterator[Check]:
     """Settling comes first: a slow rectifier would credit one channel with another's power."""
     scouted = _scout(probe)
     if not any(map(probe.clear, chain(*scouted))):  # it may only be slow
-        given_s, probe.bench.settling_s = probe.bench.settling_s, _PATIENT_WAIT_S
-        scouted = _scout(probe) if given_s < _PATIENT_WAIT_S else scouted
+        given_s, probe.bench.settling_s = probe.bench.settling_s, _LONG_SETTLING_S
+        scouted = _scout(probe) if given_s < _LONG_SETTLING_S else scouted
         probe.bench.settling_s = given_s
     yield (settling := settling_check(probe, _strongest(chain(*scouted))))
     if settling.status == "failed":

@@ -7,8 +7,12 @@ from hil.doctor.probe import Probe, Sample
 from models.files.units import format_quantity
 from models.setting import Setting
 
+# Share of a step that may be missing. Lower takes drift for lag; higher passes smeared readings.
 _TOLERANCE = 0.02
+# The least time after which a level counts as final, and the wait at which the search gives up.
+# Longer ones find slower rectifiers, and slow the doctor.
 _FIRST_HOLD_S, _LONGEST_WAIT_S = 0.25, 10.0
+# The wait grows by this factor. Larger ends sooner, but advises a wait further above the need.
 _STEP = 3.0
 
 

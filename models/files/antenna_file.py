@@ -16,6 +16,7 @@ from models.errors import InputError
 from models.files.array_file import Arrays, read_arrays, write_arrays
 
 FORMAT_VERSION = 1
+# Well above real pixel antennas. Solving one coder costs the cube of the port count.
 MAX_PORTS = 1024
 _KEYS = (
     *("format_version", "z", "e_oc", "basis", "frequency_hz", "port_pixels"),

@@ -14,10 +14,12 @@ from models.errors import InputError
 from models.files.atomic import atomic_path
 from models.files.text import MEGABYTE, check_file
 
+# Bounds a file and each array unpacked from it, so that a wrong shape cannot fill memory.
 LIMIT_BYTES = 2000 * MEGABYTE
 _HDF5_MARK = b"\x89HDF"
 _MATLAB_NUMBERS = {"double", "single", "logical"}
 _MATLAB_NUMBERS |= {f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)}
+# Codes of the level 5 MAT-file format.
 _MAT_MATRIX, _MAT_COMPRESSED, _MAT_COMPLEX = 14, 15, 0x800
 _MAT_NUMBER_TYPES, _MAT_NUMBER_CLASSES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13}, range(6, 16)
 
@@ -110,8 +112,10 @@ def _check_mat_tags(data: memoryview) -> None:
         if kind == _MAT_MATRIX and len(matrix) >= 16:
             (flags,) = struct.unpack_from(f"{order}I", matrix, 8)
             parts = [kind for kind, _ in elements(matrix[16:])][2:]
-            sound = len(parts) == 1 + bool(flags & _MAT_COMPLEX) and set(parts) <= _MAT_NUMBER_TYPES
-            if flags & 0xFF in _MAT_NUMBER_CLASSES and not sound:
+            complete = (
+                len(parts) == 1 + bool(flags & _MAT_COMPLEX) and set(parts) <= _MAT_NUMBER_TYPES
+            )
+            if flags & 0xFF in _MAT_NUMBER_CLASSES and not complete:
                 raise ValueError("a matrix lacks its numbers")
 
 

@@ -19,6 +19,7 @@ from models.files.atomic import write_atomically
 from models.files.text import read_text
 
 FORMAT = 1
+# Above real use: trying each coder costs a reading for each antenna.
 MAX_CODERS = 4096
 
 # A spreadsheet's #N/A or #DIV/0! starts no comment: that would drop a coder unseen.

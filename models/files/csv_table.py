@@ -15,7 +15,9 @@ from models.errors import InputError
 from models.files.text import read_text
 from models.files.units import parse_number, parse_quantity, split_quantity
 
+# Far above a measured curve, so that a wrong file is refused quickly.
 MAX_ROWS = 100_000
+# Room for an instrument's preamble. These rows are parsed once for each possible delimiter.
 _HEADER_WITHIN_ROWS = 100
 _DELIMITERS = "\t;,| "
 _BRACKETED = re.compile(r"[(\[][^)\]]*[)\]]?")

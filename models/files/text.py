@@ -8,6 +8,7 @@ from pathlib import Path
 from models.errors import InputError
 
 MEGABYTE = 1_000_000
+# Far above any file that people type, so that a wrong file is refused before it is read.
 DEFAULT_LIMIT_BYTES = 16 * MEGABYTE
 
 # UTF-32 comes first: its little-endian mark begins with UTF-16's.

@@ -6,7 +6,9 @@ import unicodedata
 
 from models.errors import InputError
 
+# In characters, above any real quantity. It bounds the time that the regular expressions take.
 _MAX_LENGTH = 100
+# Above any bare number meant as GHz or MHz, and below any carrier that a bench would use.
 _LOWEST_CARRIER_HZ = 1e6
 
 # Spellings of each unit, in lower case.
@@ -28,9 +30,11 @@ _PLAIN = {
     "dB": {"db": 1.0},
     "deg": {"deg": 1.0, "degree": 1.0, "degrees": 1.0, "°": 1.0, "rad": 180 / math.pi},
 }
+# Powers of ten. The first spelling of each is the one that is written.
 _PREFIXES = {"": 0, "f": -15, "p": -12, "n": -9, "u": -6, "μ": -6, "m": -3, "k": 3, "M": 6, "G": 9}
 _PREFIXES |= {"K": 3, "g": 9, "U": -6, "N": -9, "P": -12, "T": 12, "meg": 6, "Meg": 6, "MEG": 6}
 _PREFIXES |= {"nano": -9, "micro": -6, "milli": -3, "kilo": 3, "mega": 6, "giga": 9}
+# The largest prefix written for each unit. Others get none above 1: no kiloseconds.
 _LARGEST_EXPONENT = {"Hz": 9, "ohm": 9, "W": 3, "V": 3, "m": 3}
 _LONG_SECONDS = {
     **dict.fromkeys(("min", "mins", "minute", "minutes"), 60.0),

@@ -13,6 +13,7 @@ from models.errors import InputError
 
 # Exports round their angles to two decimals or more.
 ANGLE_SLACK_DEG = 0.02
+# A wider gap is taken for missing rows. A lower limit would refuse coarse exports.
 _WIDEST_STEP_DEG = 45.0
 # Two samples of one direction may differ by this share of the peak field.
 _REPEAT_SLACK = 0.1

@@ -11,6 +11,7 @@ from models.arrays import Reals
 from models.errors import InputError
 from models.files.text import MEGABYTE, read_text
 
+# Room for a fine sphere at many frequencies. The whole text is held in memory.
 LIMIT_BYTES = 500 * MEGABYTE
 # No field, impedance or frequency is this large, and the squares of smaller ones stay finite.
 _LARGEST = 1e50

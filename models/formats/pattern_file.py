@@ -13,6 +13,7 @@ from models.formats.far_field import Samples
 from models.formats.lines import Lines
 
 PATTERN_SUFFIXES = (".ffs", ".ffd", ".ffe")
+# Lines searched to tell the format. Fewer could end inside a long preamble.
 _HEADER_WITHIN_LINES = 50
 # Files round their frequencies, and no pattern changes over so small a step.
 _SAME_FREQUENCY = 2e-4

@@ -14,6 +14,7 @@ from models.formats.port_files import PortFile, order_by_number
 from models.formats.touchstone import Network
 
 # Finer spheres than this many samples a port are thinned, to steps of 5 degrees at most.
+# More samples keep finer detail, and cost memory and file size for every port.
 _SPHERE_SAMPLES = 10_000
 _COARSEST_DEG = 5.0
 

@@ -15,6 +15,7 @@ from models.files.units import format_quantity
 from models.formats.lines import Lines
 from models.formats.touchstone_layout import FrequencyBlock, Layout
 
+# Relative. It forgives rounding only: any larger difference is interpolated.
 _SAME_FREQUENCY = 1e-6
 # A resonance that moves S by this much between two points is about 1 % off a straight line.
 _COARSE_STEP = 0.2

@@ -11,6 +11,7 @@ from models.files.antenna_file import MAX_PORTS
 from models.formats.lines import Lines
 
 _UNITS = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
+# A two-port's noise row: frequency, least noise figure, reflection (two numbers) and resistance.
 _NOISE_COLUMNS = 5
 
 

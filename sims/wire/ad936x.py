@@ -15,12 +15,20 @@ from sims.sensors import ReceiverInput
 from sims.world import World
 
 PHY, DAC, ADC = "iio:device0", "iio:device1", "iio:device2"
+# The tuning range of a stock Pluto's AD9363.
 ONE_CHANNEL_BAND_HZ = 325_000_000, 3_800_000_000
 
+# The range that a Pluto accepts when it is set up as an AD9361.
 _TWO_CHANNEL_BAND_HZ = 46_875_001, 6_000_000_000
+# The chip's greatest transmit attenuation, and its gain at power-up.
 _LOWEST_GAIN_DB, _FIRST_GAIN_DB = -89.75, -10.0
+# Sample rates: the slowest without the FIR filter (25 MHz / 12), with it (a quarter of that), and
+# the fastest.
 _UNFILTERED_HZ, _FILTERED_HZ, _FASTEST_HZ = 2_083_333, 520_833, 61_440_000
+# Retuning further than this from the last calibration starts another, which radiates a burst.
 _CALIBRATION_SPAN_HZ = 100e6
+# The signed 12-bit converter's range, the gain at which a phasor of 1 fills it, and its assumed
+# noise in steps.
 _RX_FULL_SCALE, _RX_NOMINAL_GAIN_DB, _RX_NOISE_STEPS = 2048, 20.0, 2.0
 _ON_OFF = ("0", "1")
 

@@ -8,6 +8,7 @@ from sims.wire.connection import Connection
 from sims.wire.device import Device
 from sims.world import World
 
+# The firmware's limit, at eight outputs each.
 _MAX_REGISTERS = 128
 
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 
+# In bytes, far above any command. A client that never ends its line cannot fill memory.
 _LONGEST_LINE = 65536
 
 

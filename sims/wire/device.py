@@ -9,6 +9,7 @@ from sims.wire.connection import Closed, Connection
 from sims.wire.faults import InjectedFault, InjectedFaults
 
 _NOISE = b"\xfe?\x00~\xa5"
+# How soon a stalled instrument notices that it was healed. Shorter spins.
 _POLL_S = 0.005
 
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 _TRIGGERING = {"TRIG:SOUR": "IMM", "TRIG:COUN": "1", "SAMP:COUN": "1", "DISP": "1"}
+# The two families of DC voltage ranges, in volts.
 _DECADES = (0.1, 1.0, 10.0, 100.0, 1000.0)
 _TWOS = (0.2, 2.0, 20.0, 200.0, 1000.0)
 _SCANNING = {f"FORM:READ:{field}": "0" for field in ("CHAN", "TIME", "UNIT")}

@@ -17,7 +17,9 @@ _NO_ATTRIBUTE, _NOT_OPEN, _BUSY, _NO_DEVICE, _INVALID = (
     b"-%d\n" % number for number in (2, 9, 16, 19, 22)
 )
 _DONE = b"0\n"
+# Far above the driver's buffers. A wrong length cannot fill memory.
 _LARGEST_BYTES = 1 << 24
+# Shorter refuses a client that reconnects at once; longer delays a true "busy".
 _BUSY_WAIT_S = 0.05
 
 

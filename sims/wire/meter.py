@@ -19,8 +19,11 @@ from sims.wire.scpi import (
 )
 from sims.world import World
 
+# SCPI's number for an overload, which is sent beyond this multiple of the range.
 _OVERLOAD, _OVERRANGE = 9.9e37, 1.2
+# Errors kept and samples for one trigger. Both are finite, as in a real meter.
 _QUEUE_LENGTH, _MOST_SAMPLES = 20, 512
+# Readings a second at the fast, medium and slow settings.
 _RIGOL_RATES_HZ = {"F": 123.0, "M": 20.0, "S": 2.5}
 # *RST leaves these as they were.
 _KEPT = ("*LANG", "CMDS", "FORM:ELEM")

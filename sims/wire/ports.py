@@ -15,6 +15,7 @@ from sims.wire.device import Device
 LOOPBACK = "127.0.0.1"
 HAS_PTYS = sys.platform != "win32"
 
+# Longer delays closing a port; shorter wakes an idle server more often.
 _POLL_S = 0.05
 
 

@@ -21,6 +21,7 @@ from models.files.toml_file import (
 )
 
 FORMAT = 1
+# At each end. Above real benches, so that a runaway file is refused before it is solved.
 MAX_ANTENNAS = 32
 
 

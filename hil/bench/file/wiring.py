@@ -16,7 +16,9 @@ from models.files.toml_file import key_error, suggest
 
 Key = tuple[str | int, ...]
 
+# Assumed where the file names no `load`. DC power is the voltage squared over the load.
 _DEFAULT_LOAD_OHM = 5000.0
+# Steps of under 0.1 degree. The number of states doubles with each pin.
 _MAX_SHIFTER_BITS = 12
 _ROLES: dict[str, type] = {
     "radio": protocols.Transmitter,

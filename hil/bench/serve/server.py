@@ -29,6 +29,7 @@ from sims.wire.ports import HAS_PTYS, LOOPBACK, PtyPort, TcpPort
 from sims.world import World
 
 _HEADING = "# Written by `hil serve`. These addresses last only as long as that server does.\n"
+# How long an injected outage lasts: enough to fail a reconnection, yet quick to recover from.
 _AWAY_S = 0.3
 
 

@@ -89,7 +89,7 @@ def test_safe_mutes_whatever_else_is_wrong_with_the_file(serve, cli):
 
 
 def test_safe_says_so_when_it_cannot_confirm(serve, cli, monkeypatch):
-    monkeypatch.setattr(safe, "_PATIENCE_S", 0.1)
+    monkeypatch.setattr(safe, "_RETRY_FOR_S", 0.1)
     served = serve()
     served.inject("radio", "disconnect", seconds=600)
     ended = cli("safe", served.path)

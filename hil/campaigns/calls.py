@@ -1,18 +1,17 @@
 """A step's call to the user's own function, written "positioner.py:move"."""
 
 import ast
-import importlib.util
-import sys
 from collections.abc import Mapping
-from importlib.machinery import SourceFileLoader
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from drivers.errors import BenchFault
 from models.errors import InputError
-from models.files.text import read_bytes
+from models.files.python_file import PythonFile
 from models.files.toml_file import suggest
+
+_EXAMPLE = "positioner.py:move"
 
 
 class CallFailed(BenchFault):
@@ -21,14 +20,9 @@ class CallFailed(BenchFault):
 
 def check_call(call: str, arguments: Mapping[str, Any], folder: Path) -> None:
     """Reads the file without running it, since importing it may already move something."""
-    path, name = _split(call, folder)
-    if b"\0" in (source := read_bytes(path)):
-        raise InputError(f"{path}: Python cannot read UTF-16 or binary files: save it as UTF-8")
-    try:
-        tree = ast.parse(source, str(path))
-    except SyntaxError as error:
-        raise InputError(f"{path}, line {error.lineno}: {error.msg}") from error
-    functions = {node.name: node for node in tree.body if isinstance(node, ast.FunctionDef)}
+    file = PythonFile.read(call, folder, _EXAMPLE)
+    path, name = file.path, file.name
+    functions = {node.name: node for node in file.tree().body if isinstance(node, ast.FunctionDef)}
     if name not in functions:
         raise InputError(f"{path} defines no function {name!r}; {suggest(name, functions)}")
     if functions[name].decorator_list:
@@ -53,31 +47,14 @@ class Caller:
         self._modules: dict[Path, ModuleType] = {}
 
     def __call__(self, call: str, arguments: Mapping[str, Any]) -> None:
-        path, name = _split(call, self._folder)
-        # Last on the path: the file finds its neighbours, and they hide no package.
-        sys.path.append(str(path.parent))
         try:
-            if path not in self._modules:
-                self._modules[path] = _import(path)
-            getattr(self._modules[path], name)(**arguments)
+            file = PythonFile.read(call, self._folder, _EXAMPLE)
+        except InputError as error:
+            raise CallFailed(str(error)) from error
+        try:
+            if file.path not in self._modules:
+                self._modules[file.path] = file.run()
+            with file.beside():
+                getattr(self._modules[file.path], file.name)(**arguments)
         except (Exception, SystemExit) as error:
             raise CallFailed(f"{call} raised {type(error).__name__}: {error}") from error
-        finally:
-            sys.path.remove(str(path.parent))
-
-
-def _split(call: str, folder: Path) -> tuple[Path, str]:
-    file, _, name = call.rpartition(":")
-    if not file.strip().lower().endswith(".py") or not name.strip().isidentifier():
-        raise InputError(f'{call!r} should be a file and a function, as in "positioner.py:move"')
-    return folder / Path(file.strip().replace("\\", "/")).expanduser(), name.strip()
-
-
-def _import(path: Path) -> ModuleType:
-    name = f"hil_campaign_{path.stem}"
-    spec = importlib.util.spec_from_loader(name, SourceFileLoader(name, str(path)))
-    if spec is None or spec.loader is None:
-        raise ImportError(f"{path} cannot be imported")
-    module = sys.modules[name] = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module

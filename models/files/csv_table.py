@@ -1,6 +1,5 @@
 """Numeric tables as spreadsheets and instruments save them, with units in the header or cells."""
 
-import csv
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
@@ -12,6 +11,7 @@ import numpy as np
 
 from models.arrays import Reals
 from models.errors import InputError
+from models.files.csv_rows import DELIMITERS, Row, decimal_mark, is_comment, split_rows
 from models.files.text import read_text
 from models.files.units import parse_number, parse_quantity, split_quantity
 
@@ -19,10 +19,7 @@ from models.files.units import parse_number, parse_quantity, split_quantity
 MAX_ROWS = 100_000
 # Room for an instrument's preamble. These rows are parsed once for each possible delimiter.
 _HEADER_WITHIN_ROWS = 100
-_DELIMITERS = "\t;,| "
 _BRACKETED = re.compile(r"[(\[][^)\]]*[)\]]?")
-
-_Row = tuple[int, list[str]]
 
 
 @dataclass(frozen=True)
@@ -74,7 +71,7 @@ def read_csv_table(path: Path | str, columns: Sequence[Column]) -> CsvTable:
                 "decimal commas, separate the cells by semicolons"
             )
         cells += [""] * (len(header) - len(cells))
-    decimal = _decimal_mark([cells[place] for _, cells in body for place, _ in found.values()])
+    decimal = decimal_mark([cells[place] for _, cells in body for place, _ in found.values()])
     values: dict[str, list[float]] = {column.name: [] for column in found}
     for line, cells in body:
         for column, (place, unit) in found.items():
@@ -86,32 +83,16 @@ def read_csv_table(path: Path | str, columns: Sequence[Column]) -> CsvTable:
     return CsvTable({name: np.array(numbers) for name, numbers in values.items()}, lines)
 
 
-def _rows(path: Path | str, text: str, delimiter: str) -> Iterator[_Row]:
-    lines = text.split("\n")
-    if delimiter == " ":
-        lines = [re.sub(r"[ \t]+(?=[(\[])", "", line.strip()).replace("\t", " ") for line in lines]
-    reader = csv.reader((f"{line}\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
-    try:
-        for row in reader:
-            cells = [cell.strip() for cell in row]
-            while cells and not cells[-1]:
-                cells.pop()
-            if cells:
-                yield reader.line_num, cells
-    except csv.Error as error:
-        raise InputError(f"{path}, line {reader.line_num}: {error}") from error
-
-
 def _find_header(
     path: Path | str, text: str, columns: Sequence[Column]
-) -> tuple[_Row, Iterator[_Row]]:
+) -> tuple[Row, Iterator[Row]]:
     """The delimiter and row that show the most columns, since a title can look like a heading."""
     needed = [column for column in columns if column.required]
-    best = (0, 0), _DELIMITERS[0], (1, [text.partition("\n")[0]])
-    for delimiter in _DELIMITERS:
+    best = (0, 0), DELIMITERS[0], (1, [text.partition("\n")[0]])
+    for delimiter in DELIMITERS:
         headed = False
         try:
-            for row in islice(_rows(path, text, delimiter), _HEADER_WITHIN_ROWS):
+            for row in islice(split_rows(path, text, delimiter), _HEADER_WITHIN_ROWS):
                 if headed and re.match(r"[-+]?[\d.,]+(\s|$)", row[1][0]):
                     break
                 shown = [column for column in columns if _places(row[1], column)]
@@ -125,8 +106,8 @@ def _find_header(
     (matched, _), delimiter, header = best
     line, cells = header
     if matched == len(needed):
-        rows = _rows(path, text, delimiter)
-        body = (row for row in rows if row[0] > line and not _is_comment(row[1]))
+        rows = split_rows(path, text, delimiter)
+        body = (row for row in rows if row[0] > line and not is_comment(row[1]))
         return (header, body) if delimiter != " " else _aligned(path, header, body)
     missing = next(column for column in needed if not _places(cells, column))
     names = " or ".join(f'"{name}"' for name in (missing.name, *missing.aliases))
@@ -136,13 +117,7 @@ def _find_header(
     )
 
 
-def _is_comment(cells: list[str]) -> bool:
-    """A row that starts with #, unless as a spreadsheet's #N/A, #DIV/0! or ##### does."""
-    failed = len(cells) > 1 and re.fullmatch(r"#[^\sa-z]+", cells[0])
-    return cells[0].startswith("#") and not failed
-
-
-def _aligned(path: Path | str, header: _Row, body: Iterator[_Row]) -> tuple[_Row, Iterator[_Row]]:
+def _aligned(path: Path | str, header: Row, body: Iterator[Row]) -> tuple[Row, Iterator[Row]]:
     """Between spaces, a heading of two words or an empty cell would shift the columns."""
     headings = header[1][1:] if header[1][0] == "#" else header[1]
     rows = list(islice(body, MAX_ROWS + 2))
@@ -180,7 +155,7 @@ def _is_unit(unit: str, column: Column) -> bool:
 
 
 def _with_units_row(
-    path: Path | str, row: _Row, found: dict[Column, tuple[int, str]]
+    path: Path | str, row: Row, found: dict[Column, tuple[int, str]]
 ) -> dict[Column, tuple[int, str]]:
     line, cells = row
     merged = {}
@@ -190,13 +165,6 @@ def _with_units_row(
             raise InputError(f"{path}, line {line}: {below!r:.40} does not fit {column.name}")
         merged[column] = place, unit or below
     return merged
-
-
-def _decimal_mark(cells: list[str]) -> str | None:
-    """The mark that the table shows beyond doubt, as 0,5 or 1.25 do and 1,250 does not."""
-    certain = r"(?<![\d.,])(?:0?|\d{4,})([.,])\d|([.,])(?:\d{1,2}|\d{4,}|\d{3}[eE].*)(?![\d.,])"
-    marks = {a or b for cell in cells for a, b in re.findall(certain, cell[:100])}
-    return marks.pop() if len(marks) == 1 else None
 
 
 def _value(cell: str, heading_unit: str, column: Column, decimal: str | None) -> float:

@@ -25,7 +25,7 @@ from drivers.registry import find_driver
 READY, WAITING, ARM, DISARM = b"ready\n", b"waiting\n", b"A", b"D"
 
 # A short wait for the lock passes without a word. The long one lets an earlier guardian finish with
-# radios, but delays the error if it never does.
+# the radios, but delays the error if it never does.
 _QUIET_WAIT_S, _LOCK_WAIT_S = 0.5, 90.0
 # Longer leaves the radios on for longer after the controller dies; shorter wakes more often.
 _POLL_S = 0.1

@@ -24,6 +24,7 @@ from models.files.toml_file import (
 from models.files.units import parse_quantity
 
 FORMAT = 1
+# Above real campaigns. Every point is planned before the first, so a mistyped step is refused.
 MAX_POINTS = 20_000
 
 

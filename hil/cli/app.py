@@ -35,6 +35,7 @@ COMMANDS: tuple[str, ...] = (
     # End of the commands.
 )
 
+# Exit statuses. 130 is the shell's convention for Ctrl-C: 128 + SIGINT.
 FAULT, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 

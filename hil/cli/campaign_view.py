@@ -21,6 +21,7 @@ from models.files.units import format_duration
 if TYPE_CHECKING:
     from hil.campaigns.campaign import Campaign
 
+# Rows printed, about a screenful. More would scroll the start of the table out of view.
 _LISTED = 40
 
 

@@ -19,6 +19,7 @@ from models.files.units import format_duration
 if TYPE_CHECKING:
     from hil.studies import batches
 
+# Between progress lines when there is no terminal. Shorter fills a log; longer looks like a hang.
 _LINE_EVERY_S = 10.0
 
 

@@ -20,7 +20,9 @@ from models.files.atomic import atomic_path
 from models.files.units import format_impedance
 from models.switches import IDEAL_SWITCHES, Switches
 
+# From rim to centre. More shows deeper nulls, and flattens the lobes.
 _RANGE_DB = 25
+# More panels show weaker patterns, and make the figure taller and slower to draw.
 _MOST_BASIS_PATTERNS = 16
 _COLUMNS = 4
 _CLOSED, _OPEN, _FEED, _PIXEL = "#1f5fa8", "#b8b8b8", "#d1495b", "#e0b070"

@@ -16,6 +16,7 @@ from hil.runs.store import Store
 from models.files.atomic import write_atomically
 from models.files.formatting import decibels, watts
 
+# The rest go into one listing, so that alerts do not push the results out of view.
 _MOST_ALERTS = 5
 
 

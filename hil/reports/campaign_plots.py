@@ -17,6 +17,7 @@ from hil.reports.run_plots import WIDTH_IN, power_axis
 _TITLES = {"step_name": "Step", **AXES}
 # Axes that are numbers, with the unit and scale in which they are drawn.
 _SCALES = {"frequency_hz": ("MHz", 1e-6), "tx_gain_db": ("dB", 1.0), "budget": ("readings", 1.0)}
+# Matplotlib's default cycle has ten colours. Beyond that, axes are pooled.
 _MOST_SERIES = 10
 _MARKERS = "os^vD<>PX*"
 

@@ -24,7 +24,9 @@ from models.files.atomic import write_atomically
 from models.files.formatting import polar, watts
 from models.link import REFERENCE_POWER_W
 
+# More make each switch map too small to read; fewer lengthen the page.
 _ANTENNAS_IN_A_ROW = 4
+# Fewer predictions than this make no useful plot, so the fitted channel's values are drawn instead.
 _FEW_PREDICTIONS = 10
 
 

@@ -18,7 +18,9 @@ from models.antenna import Antenna
 from models.switches import Switches
 
 WIDTH_IN = 10.0
+# Longer runs are thinned to this. More points show more detail, and slow the report.
 _MOST_POINTS = 5000
+# Powers are clipped 50 dB below the best. A wider range spends the axis on the meter's offset.
 _RANGE = 1e-5
 _MARKERS = "os^vD<>P"
 # A purpose looks the same in every report.

@@ -16,6 +16,7 @@ from models.files.formatting import decibels
 from models.setting import Setting
 
 _CONFIDENCE = 0.95
+# Searched for repeated settings. More may find more repeats, and slow the report of a long run.
 _MOST_READINGS = 20_000
 
 

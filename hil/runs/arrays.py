@@ -36,6 +36,7 @@ VARIABLES = {
     "rx_weights": ("1", "rx", "complex weight of the analog combiner"),
     "phasors": ("1", "rectifier", "the tone at the SDR receiver, in its own scale"),
 }
+# Readings converted at a time. More take more memory; fewer pay NumPy's overhead more often.
 _BLOCK = 2000
 
 

@@ -6,6 +6,7 @@ from typing import Any
 from models.errors import InputError
 from models.files.toml_file import toml_table
 
+# Changes named in the message. More would bury the advice that follows them.
 _LISTED = 5
 
 

@@ -19,6 +19,7 @@ from models.setting import Reading
 
 _Result = TypeVar("_Result")
 
+# How soon a long wait notices a pause or a stop. Shorter only checks more often.
 _WAIT_SLICE_S = 0.25
 
 

@@ -11,7 +11,11 @@ from hil.runs.loop import Loop
 from hil.runs.store.record import ratio_db
 from hil.strategies.plan import Request
 
-SETTINGS, REPEATS, RECENT = 3, 2, 60
+# More of either detect a smaller change, and cost readings. Two repeats are the fewest that show
+# the noise.
+SETTINGS, REPEATS = 3, 2
+# Readings to choose from. More offer a wider range of powers, but were taken longer ago.
+RECENT = 60
 # The channel has moved if the voltages differ by more than both of these.
 _RELATIVE_CHANGE, _NOISE_MULTIPLE = 0.05, 5.0
 

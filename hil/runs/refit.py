@@ -28,6 +28,7 @@ from models.link import REFERENCE_POWER_W, Link
 from models.pattern import PatternModel
 from models.setting import Reading
 
+# More readings average more noise away, but the fit's time and memory grow with them.
 MOST_READINGS = 5000
 
 

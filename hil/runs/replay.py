@@ -17,6 +17,7 @@ from hil.strategies.plan import Outcome, Request
 from models.errors import InputError
 from models.setting import Setting
 
+# Forgives rounding that differs between machines, and is far below one step of a 12-bit converter.
 _WEIGHT_TOLERANCE = 1e-6
 
 

@@ -27,7 +27,9 @@ from models.errors import InputError
 from models.files.atomic import write_atomically
 from models.link import Link
 
+# More readings find more power, and make a first try slower.
 DEMO_BUDGET = 250
+# Far above real use. It only catches a mistyped number.
 MAX_BUDGET = 100_000_000
 
 # With the seed, this names a random stream that is independent of the simulated world's.

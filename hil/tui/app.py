@@ -42,6 +42,7 @@ PANES: tuple[type[Pane], ...] = (
 )
 # How long quitting waits for a hung instrument or a computing strategy to let go of the bench.
 CLOSING_S = 10.0
+# Shorter looks smoother, and takes processor time from the search.
 _FRAME_S = 0.1
 _THEMES = (
     replace(BUILTIN_THEMES["textual-dark"], name="dark"),

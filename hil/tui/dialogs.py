@@ -20,6 +20,7 @@ from hil.tui.widgets.text import Line, labelled, plain
 
 _Value = TypeVar("_Value")
 
+# In characters, above any path or note. A huge accidental paste would stall the screen.
 _LONGEST_ENTRY = 10_000
 
 

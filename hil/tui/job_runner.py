@@ -23,6 +23,7 @@ Rf: TypeAlias = Literal["on", "off", "unknown"]
 
 _Value = TypeVar("_Value")
 
+# How soon a campaign notices the operator's answer. Shorter wakes more often.
 _POLL_S = 0.05
 
 

@@ -22,6 +22,7 @@ from hil.runs.search import run
 from hil.tui.job_runner import Job, JobRunner
 from models.files.formatting import decibels, watts
 
+# Between readings while nothing is changed. Shorter makes the meter livelier, and stores more rows.
 MANUAL_PERIOD_S = 0.2
 
 

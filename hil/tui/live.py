@@ -15,7 +15,9 @@ from hil.tui.trace import Trace
 
 Level: TypeAlias = Literal["note", "warning", "error"]
 
+# Older messages are dropped, so that a long campaign's memory and drawing stay bounded.
 MOST_MESSAGES = 200
+# The pace is taken over about this many readings. More is steadier, but slower to follow a change.
 _PACE_READINGS = 50
 
 

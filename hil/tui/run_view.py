@@ -15,6 +15,7 @@ from hil.tui.trace import Trace
 from hil.tui.widgets.power_plot import LEGEND, RIVALS, PowerPlot, legend
 from hil.tui.widgets.text import Line
 
+# Characters of a run's id that label its column. Fewer may be alike; more widen the table.
 _ID_END = 6
 
 

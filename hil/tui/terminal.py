@@ -17,10 +17,15 @@ from hil.tui.job_runner import JobRunner
 from models.errors import InputError
 
 _SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")
+# The shell's exit status for Ctrl-C: 128 + SIGINT.
 _INTERRUPTED = 130
+# How soon a signal or a lost terminal is noticed, and how long the app then has to restore the
+# screen. Less may leave the terminal garbled; more delays the exit when it has stalled.
 _POLL_S, _RESTORING_S = 0.05, 1.0
 # A mute is a dozen calls that each give up the GIL, and each then waits this long to get it back.
 _SWITCH_INTERVAL_S = 0.0005
+# A garbage collection holds up a mute. After one this slow, the survivors are frozen: later ones
+# are quick, but cycles among the frozen objects are never freed.
 _SLOW_COLLECTION_S = 0.04
 
 

@@ -8,7 +8,10 @@ from typing import Self
 from hil.runs.events import Measured
 from models.setting import Setting
 
-MOST_POINTS, RECENT = 1000, 150
+# At this count, every other point is dropped. More keep finer detail, and draw more slowly.
+MOST_POINTS = 1000
+# The latest readings, which are never thinned. More reach further back, and crowd their plot.
+RECENT = 150
 
 
 class Trace:

@@ -12,8 +12,10 @@ from textual.app import App
 from textual.events import Event
 from textual.message_pump import MessagePump
 
-_PATIENCE_S = 5.0
-_CALM_PASSES = 2
+# Shorter may send the next key to the wrong widget; longer lets a stuck widget hold up the keys.
+_HANDLING_TIMEOUT_S = 5.0
+# Passes with the focus unchanged. One can miss a change that is still queued; each delays a key.
+_STABLE_PASSES = 2
 
 
 class TypeAhead:
@@ -45,12 +47,12 @@ class TypeAhead:
 
     async def _settled(self) -> None:
         """Trail the key as it bubbles up, then whatever it posted, until the focus stays put."""
-        app, calm = self._app, 0
-        while app.screen_stack and calm < _CALM_PASSES:
+        app, stable = self._app, 0
+        while app.screen_stack and stable < _STABLE_PASSES:
             before = app.screen, app.focused
             for node in (app.focused or app.screen).ancestors_with_self:
                 await _caught_up(node)
-            calm = calm + 1 if app.screen_stack and before == (app.screen, app.focused) else 0
+            stable = stable + 1 if app.screen_stack and before == (app.screen, app.focused) else 0
 
 
 async def _caught_up(node: MessagePump) -> None:
@@ -58,4 +60,4 @@ async def _caught_up(node: MessagePump) -> None:
     handled = asyncio.get_running_loop().create_future()
     if node.call_later(handled.set_result, None):
         either = [handled] if isinstance(node, App) else [handled, node.task]
-        await asyncio.wait(either, timeout=_PATIENCE_S, return_when=asyncio.FIRST_COMPLETED)
+        await asyncio.wait(either, timeout=_HANDLING_TIMEOUT_S, return_when=asyncio.FIRST_COMPLETED)

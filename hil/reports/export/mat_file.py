@@ -21,8 +21,10 @@ from hil.runs.stored_model import stored_link
 from models.errors import InputError
 from models.link import Link
 
+# The format's codes for data types, then for array classes and flags.
 _INT8, _INT32, _UINT32, _DOUBLE, _MATRIX, _UTF8 = 1, 5, 6, 9, 14, 16
 _CHAR_CLASS, _DOUBLE_CLASS, _COMPLEX_FLAG = 4, 6, 0x800
+# The limit of one variable in a level 5 file.
 _LARGEST_BYTES = 2**31 - 1
 
 

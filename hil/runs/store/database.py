@@ -15,6 +15,8 @@ from hil.runs.store import schema
 from models.errors import InputError
 
 FILE_NAME = "runs.sqlite"
+# The wait for another process's write. Shorter fails a run on a slow disk; longer hides a stuck
+# one.
 _BUSY_S = 30.0
 
 

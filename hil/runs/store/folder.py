@@ -19,6 +19,7 @@ DEFAULT_STORE = "hil-runs"
 CAMPAIGN_PREFIX = "campaign-"
 KILLED = "the process ended without closing the record"
 
+# Readings in one query. More take more memory; fewer take more queries.
 _PAGE = 2000
 _SELECT_RUNS = """
 SELECT *, (SELECT coalesce(max(reading) + 1, 0) FROM readings WHERE run = number) AS readings

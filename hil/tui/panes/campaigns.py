@@ -19,6 +19,7 @@ from hil.tui.widgets.text import Line, plain, progress_line
 from models.errors import InputError
 from models.files.units import format_duration
 
+# Rows shown around the current point. More show more of a campaign, and slow every refresh.
 LISTED_POINTS = 100
 
 

@@ -21,8 +21,10 @@ from hil.tui.widgets.power_plot import RIVALS
 from hil.tui.widgets.table import Rows
 from hil.tui.widgets.text import plain
 
+# Runs on a page. More save paging, and slow every refresh.
 PAGE = 100
-_DWELL_S = 0.15
+# Shorter loads every run that the cursor passes over; longer makes the preview lag.
+_PREVIEW_DELAY_S = 0.15
 
 
 class HistoryPane(StorePane):
@@ -69,17 +71,17 @@ class HistoryPane(StorePane):
         title += f" with {self._words!r}" * bool(self._words) + f" in {self.runner.store}"
         self.rows.border_title = plain(title + ", and older ones" * (len(runs) > first + PAGE))
         self._list()
-        self._look()
+        self._load_preview()
 
     def on_data_table_row_highlighted(self) -> None:
-        self._look()
+        self._load_preview()
 
     def on_data_table_row_selected(self) -> None:
         if self.rows.chosen:
             self.app.push_screen(RunsDialog(self.runner, [self.rows.chosen]))
 
     def on_resize(self) -> None:
-        self._look()
+        self._load_preview()
 
     def start(self) -> None:
         self.action_resume()
@@ -116,7 +118,7 @@ class HistoryPane(StorePane):
             )
             if await self.app.push_screen_wait(form):
                 self.runner.live.say(f"Note added to run {name}.")
-                self._look()
+                self._load_preview()
 
     @work
     async def action_best(self) -> None:
@@ -144,7 +146,7 @@ class HistoryPane(StorePane):
         )
 
     @work(exclusive=True, group="preview")
-    async def _look(self) -> None:
-        await asyncio.sleep(_DWELL_S)
+    async def _load_preview(self) -> None:
+        await asyncio.sleep(_PREVIEW_DELAY_S)
         if self._preview.size:
             await self._preview.load([self.rows.chosen] if self.rows.chosen else [])

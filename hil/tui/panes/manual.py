@@ -27,7 +27,10 @@ from models.files.codebook_file import Codebook, bundled_codebook, load_codebook
 from models.files.formatting import decibels, watts
 from models.files.units import format_quantity
 
+# For one key press. Smaller steps tune more finely, and take more presses.
 GAIN_STEP_DB, PHASE_STEP_DEG = 1.0, 15.0
+# Runs offered to start from, and recent runs searched for them. More reach further back, and open
+# the dialog more slowly.
 _OFFERED_RUNS, _SEARCHED_RUNS = 50, 1000
 
 

@@ -28,6 +28,7 @@ from models.files.formatting import decibels, watts
 from models.files.units import format_duration, parse_quantity
 
 _FIGURES = ("Gain", "Best", "Baseline", "Of optimum")
+# Time without a reading before the screen says so. Shorter flickers; longer looks like a hang.
 _QUIET_S = 3.0
 
 

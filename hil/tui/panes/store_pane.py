@@ -14,7 +14,8 @@ from hil.tui.widgets.fields import typed_path
 from hil.tui.widgets.table import Rows
 from models.errors import InputError
 
-_REST_S = 0.5
+# The least time between reloads. Shorter keeps the list fresher, and reads the store more often.
+_RELOAD_GAP_S = 0.5
 
 
 class StorePane(Pane):
@@ -43,7 +44,7 @@ class StorePane(Pane):
     @work
     async def _load(self) -> None:
         await self.load()
-        self._free_s = time.monotonic() + _REST_S
+        self._free_s = time.monotonic() + _RELOAD_GAP_S
 
     @work
     async def action_export(self) -> None:

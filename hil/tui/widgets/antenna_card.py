@@ -16,8 +16,11 @@ from models.files.formatting import polar
 from models.link import Link
 from models.setting import Setting
 
+# In characters. Smaller cards are hard to read; larger ones need scrolling sooner.
 _LEAST_WIDTH, _LEAST_HEIGHT = 26, 17
+# The columns at which the caption has room for its second part, and for its third.
 _CAPTION_WIDTHS = (35, 57)
+# The pause between redraws, for each card. Shorter follows the search more closely, and slows it.
 _SECONDS_A_CARD = 0.15
 
 
@@ -82,10 +85,10 @@ class Gallery(ScrollableContainer):
         super().__init__()
         self._runner = runner
         self._cards: list[AntennaCard] = []
-        self._rested_s = 0.0
+        self._next_redraw_s = 0.0
 
     def show(self, setting: Setting | None, *, at_once: bool = False) -> None:
-        if not self.size or not (at_once or time.monotonic() >= self._rested_s):
+        if not self.size or not (at_once or time.monotonic() >= self._next_redraw_s):
             return
         runner, spec = self._runner, self._runner.shown
         link = runner.model.link if spec.text == runner.spec.text else spec.link
@@ -105,7 +108,7 @@ class Gallery(ScrollableContainer):
             return
         for number, card in enumerate(self._cards):
             card.show(spec, link, number, setting)
-        self._rested_s = time.monotonic() + _SECONDS_A_CARD * min(len(counts), 6)
+        self._next_redraw_s = time.monotonic() + _SECONDS_A_CARD * min(len(counts), 6)
 
     def on_resize(self) -> None:
         (width, height), count = self.size, max(len(self._cards), 1)

@@ -7,6 +7,7 @@ import numpy as np
 from hil.tui.widgets.plot import Plot
 from models.arrays import Reals
 
+# More shows deeper nulls, and flattens the lobes.
 RANGE_DB = 25
 
 

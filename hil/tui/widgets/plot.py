@@ -8,8 +8,9 @@ from textual.color import Color
 from textual_plotext import PlotextPlot
 
 # A plot is built again only after this many times its last cost, so plots never fill the thread.
-_REST = 12.0
-_LEAST_REST_S = 0.2
+_REDRAW_GAP_PER_COST = 12.0
+# Holds even a cheap plot to five redraws a second. Longer makes it look jerky.
+_LEAST_REDRAW_GAP_S = 0.2
 
 
 class Plot(PlotextPlot):
@@ -20,11 +21,11 @@ class Plot(PlotextPlot):
         self._wanted: object = None
         self._drawn: object = None
         self._picture: RenderResult = Text()
-        self._rested_s = 0.0
+        self._next_redraw_s = 0.0
 
     def want(self, state: object, *, at_once: bool = False) -> None:
         """Call this on every frame with something that is equal while the picture is the same."""
-        if state != self._wanted and (at_once or time.monotonic() >= self._rested_s):
+        if state != self._wanted and (at_once or time.monotonic() >= self._next_redraw_s):
             self._wanted = state
             self.refresh()
 
@@ -49,5 +50,7 @@ class Plot(PlotextPlot):
             else:
                 self._picture = Text("\n" * (self.size.height // 2) + words.center(self.size.width))
             cost_s = time.thread_time() - started_s
-            self._rested_s = time.monotonic() + max(_REST * cost_s, _LEAST_REST_S)
+            self._next_redraw_s = time.monotonic() + max(
+                _REDRAW_GAP_PER_COST * cost_s, _LEAST_REDRAW_GAP_S
+            )
         return self._picture

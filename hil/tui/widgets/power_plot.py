@@ -14,6 +14,8 @@ from models.files.formatting import watts
 RIVALS = (("━", "text-success"), ("═", "text-primary"), ("◆", "text-warning"), ("x", "text-error"))
 _READING, _BASELINE = ("⠢", "text-primary"), ("╌", "text-warning")
 _STRIP = "•", "text-primary"
+# The axis's span for one run, and for several. More shows weak readings, and squeezes the best
+# ones, which are what a comparison is about.
 _DECADES, _COMPARED_DECADES = 4, 2.5
 
 

@@ -12,7 +12,10 @@ from hil.tui.widgets.text import Line, plain
 from models.files.formatting import watts
 from models.files.units import format_quantity
 
+# Longer shows a change of RF later; shorter takes processor time from the search.
 _POLL_S = 0.1
+# A reading older than the first is shown with its age, and a note is cleared after the second.
+# Shorter dims a slow meter and hides notes unread; longer passes old news off as current.
 _STALE_S, _NOTE_S = 3.0, 20.0
 _RF = {"on": "● RF ON", "off": "○ RF off", "unknown": "? RF UNKNOWN"}
 _LEVELS = {

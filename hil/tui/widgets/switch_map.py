@@ -11,6 +11,7 @@ Place = tuple[int, int]
 # Columns and rows from one pixel to the next, largest first.
 _PITCHES = ((12, 6), (8, 4), (4, 2), (2, 2))
 _STROKES = {(1, 0): "━", (0, 1): "┃", (1, 1): "╲", (1, -1): "╱"}  # noqa: RUF001
+# Bits are grouped in fives, so that a switch's number can be counted by eye.
 _GROUP = 5
 
 

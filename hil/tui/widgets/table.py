@@ -7,7 +7,9 @@ from textual.widgets import DataTable
 
 from hil.tui.widgets.text import cell
 
-_LONGEST_CELL, _ROOMY = 80, 100
+# In characters. A longer cell would push other columns out of view. From the second width on, the
+# table has room for padding.
+_LONGEST_CELL, _PADDED_FROM_WIDTH = 80, 100
 
 
 class Rows(DataTable[Text]):
@@ -22,7 +24,7 @@ class Rows(DataTable[Text]):
         self._fill()
 
     def on_resize(self) -> None:
-        self.cell_padding = int(self.size.width >= _ROOMY)
+        self.cell_padding = int(self.size.width >= _PADDED_FROM_WIDTH)
 
     @property
     def chosen(self) -> str | None:

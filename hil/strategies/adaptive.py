@@ -19,11 +19,16 @@ from models.link import Link
 # Reviews come after this many candidates, and then whenever the readings have grown by this factor.
 # Earlier and more frequent ones notice a wrong model sooner, but each costs a refit's compute.
 _FIRST_REVIEW, _REVIEW_GROWTH = 40, 1.3
-# The search ends early once the belief's bold draws beat its best setting by less than this.
+# The search ends early once the belief's draws beat its best setting by less than this share. A
+# larger one saves readings and gives up power.
 _ENOUGH_REGRET = 0.01
+# The most of the budget that tries the deep search's finds. It is taken from learning the channel.
 _ENDGAME_SHARE = 0.18
+# Each round costs a deep search's compute, and profits from the readings of the round before.
 _ENDGAME_ROUNDS = 4
+# Of a deep search: compute against the chance of better coders.
 _EFFORT = 1.4
+# Of the later ones, once the belief has settled and they only go on from the first.
 _SETTLED_EFFORT = 0.5
 
 

@@ -19,6 +19,8 @@ from models.pattern import PatternModel
 
 # The budget is shared between this many rounds, which is about what convergence takes.
 _ROUNDS = 3
+# Coders designed for an antenna without a codebook. More cover its patterns better, but take longer
+# to design and are reached only by a large budget.
 _DESIGNED_SIZE = 256
 
 

@@ -19,14 +19,21 @@ from models.setting import Reading, Setting
 
 # Pilots between references. Uneven gaps leave no other frequency offset that fits as well.
 _FIRST_GAPS, _LATER_GAPS = (1, 2, 3, 5, 4), (9, 13, 11, 14, 10)
-_AUDITIONS = 4
-# The share of the budget for spanning pilots, with the phase followed and with it lost.
+# The strongest of this many first pilots becomes the phase reference. More give a stronger one, but
+# are taken before the phase is followed.
+_REFERENCE_CANDIDATES = 4
+# The share of the budget for spanning pilots, with the phase followed and with it lost. The rest
+# goes to candidates, which teach less of the whole channel and more of its best settings.
 _SPANNING_SHARE, _SPANNING_SHARE_LOST = 0.7, 0.25
+# The search ends once the draws beat the best setting by less than this share, on average over this
+# many readings. A larger share or a shorter average saves readings, but may stop too soon.
 _LEAST_REGRET, _REGRET_READINGS = 0.005, 12
-# A right model leaves 1 to 4 %. A wrong one leaves little more once the pilots crowd together.
+# A right model leaves 1 to 4 %. A wrong one leaves little more once the pilots crowd together. So a
+# higher limit misses wrong models, and a lower one hands right ones over to `adaptive`.
 _MOST_MISFIT = 0.08
-# Phase retrieval is too sure of itself early on, so its draws are widened.
-_BOLD = 1.5
+# Phase retrieval is too sure of itself early on, so its draws are widened. Wider still, they would
+# spend readings far from the best setting.
+_WIDENING = 1.5
 
 
 def coherent(ledger: Ledger) -> Steps[Found]:
@@ -82,7 +89,7 @@ class _Sounder:
         pilots = spanning_pilots(self._estimator.layout, search, self._group)
         unknowns = max(len(reception.part.entries) for reception in self._receptions)
         heard: list[Reading] = []
-        for pilot in islice(pilots, min(_AUDITIONS, int(readings))):
+        for pilot in islice(pilots, min(_REFERENCE_CANDIDATES, int(readings))):
             heard.append((yield from self._take(pilot, "pilot")))
         if not heard:
             return
@@ -131,7 +138,7 @@ def _refine(
         mean, linear = estimator.mean(), all(heard.linear for heard in estimator.receptions)
         best = _climb(search, Problem(link, mean, REFERENCE_POWER_W), best)
         for _ in range(3 + unknowns // 100 + len(regrets) // 30):
-            spread = 1.0 if linear else _BOLD
+            spread = 1.0 if linear else _WIDENING
             draw = Problem(link, mean + spread * estimator.deviation(rng), REFERENCE_POWER_W)
             option = _climb(search, draw, best)
             regrets.append(1 - draw.value(best) / option.p_dc_w if option.p_dc_w > 0 else 0.0)

@@ -15,6 +15,8 @@ from hil.strategies.plan import Steps
 from models.link import Link
 from models.setting import Reading
 
+# Settings that are read again, twice each. More tell drift from scatter more surely, at the
+# search's expense.
 _SETTINGS = 4
 REPEATS = 2 * _SETTINGS
 

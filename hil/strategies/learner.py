@@ -14,12 +14,19 @@ from models.link import REFERENCE_POWER_W, Link
 from models.setting import Reading, Setting
 
 # Draws are spread wider than the belief: a reading then teaches more, and costs little more power.
-_BOLD = 1.5
-_CLOSE = 1.0
+_WIDENING = 1.5
+# A close candidate rivals the best setting, so it is drawn from the belief as it is.
+_CLOSE_WIDENING = 1.0
+# For a link of two antennas. More draws offer a more telling one, and each costs an ascent.
 _EXTRA_DRAWS = 7
+# Of the look beyond a pool: compute between two readings against the chance of a better coder.
 _WALK_STEPS = 300
+# Random pilots before the belief is used. Fewer give it a poor scale; more are not aimed.
 _FIRST_READINGS = 6
-_MEMORY = 15
+# Readings over which regret is averaged. Fewer let lucky draws end a search; more end it late.
+_REGRET_MEMORY = 15
+# A larger drift counts as a new channel. A lower limit throws away what is still known, and a
+# higher one keeps a belief that misleads.
 _FORGET_ABOVE = 0.85
 
 
@@ -38,7 +45,7 @@ class Learner:
         self.estimator.add_all(readings)
         self.regret, self.surprise = 1.0, 0.0
         self.best = self._last = self._random()
-        self._probes, self._memory = 0, _MEMORY
+        self._probes, self._memory = 0, _REGRET_MEMORY
 
     @property
     def link(self) -> Link:
@@ -56,7 +63,7 @@ class Learner:
         return any(part.posterior.aged for part in self.estimator.parts)
 
     def probe(self, purpose: str, *, close: bool = False) -> Steps[Reading]:
-        """Measure one candidate. A `close` one is less bold, and looks beyond the pools for coders.
+        """Measure one candidate. A `close` one is nearer the mean, and looks beyond the pools.
 
         Coders found that way outshine the pools' own, and would hold later candidates near them.
         """
@@ -69,7 +76,9 @@ class Learner:
             self._improve(Problem(self.link, mean, REFERENCE_POWER_W), close)
         options = []
         for start in self._starts():
-            draw = mean + (_CLOSE if close else _BOLD) * self.estimator.deviation(self.rng)
+            draw = mean + (_CLOSE_WIDENING if close else _WIDENING) * self.estimator.deviation(
+                self.rng
+            )
             problem = Problem(self.link, draw, REFERENCE_POWER_W)
             option = self.search.ascend(problem, start or self.search.random_start(problem))
             options.append((self._worth(option), option, problem))
@@ -112,7 +121,7 @@ class Learner:
             self.estimator.age(drift)
         else:
             self.start_over([])
-        self.regret, self._memory = drift, _MEMORY // 2
+        self.regret, self._memory = drift, _REGRET_MEMORY // 2
 
     def start_over(self, readings: Sequence[Reading]) -> None:
         """Forget the belief, and learn from these readings alone."""

@@ -6,6 +6,7 @@ from calibration.meter import Zero
 from hil.strategies.plan import Request, Steps, Task
 from models.setting import Reading, Setting
 
+# The fewest that show a meter's noise as well as its offset. More would come out of the search.
 ZERO_READINGS = 2
 
 

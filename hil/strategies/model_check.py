@@ -17,10 +17,14 @@ from models.link import Link
 from models.setting import Setting
 
 # Readings beyond the channel vector's own unknowns: to test, to fit values, and to find faults.
+# More make each verdict surer, but a stage that does not fit in half the budget is skipped.
 _STAGES = (9, 34, 90)
-# A model this far off still guides a search better than none.
+# A model this far off is still used. A lower limit gives up models that would guide the search, and
+# a higher one follows models that mislead it.
 USABLE_MISFIT = 0.2
-_EVIDENCE = 10.0
+# The `Fit.evidence_over` that a refit needs. Less accepts switch values fitted to noise, and more
+# keeps wrong ones.
+_LEAST_EVIDENCE = 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +68,7 @@ def check_antenna(ledger: Ledger, link: Link, held: Setting, antenna: int) -> St
                 return Verdict(unsteady=found)
     if plain is None or fit is None:
         return Verdict()
-    mended = fit.evidence_over(plain) > _EVIDENCE
+    mended = fit.evidence_over(plain) > _LEAST_EVIDENCE
     if not mended and plain.misfit < USABLE_MISFIT:
         return Verdict()
     usable = mended and fit.misfit < USABLE_MISFIT

@@ -18,10 +18,15 @@ from models.coder import to_bits, to_coder
 from models.link import Link
 from models.setting import Setting
 
+# A block of J switches costs 2^J readings. Larger ones escape more local optima.
 _MAX_BLOCK_SIZE = 10
-# Blocks grow only when the budget still pays for this many rounds of all antennas.
+# Blocks grow only when the budget still pays for this many rounds of all antennas. A lower number
+# gives larger blocks, but fewer rounds in which to converge.
 _ROUNDS = 10
+# Switches flipped to leave a local optimum. With fewer the search falls back into it, and with more
+# it loses what it had found.
 _KICK_BITS = 4
+# A round must raise the power by this factor. Less takes noise for progress; more ends slow climbs.
 _LEAST_GAIN = 1.005
 
 

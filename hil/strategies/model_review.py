@@ -13,12 +13,14 @@ from hil.strategies.plan import Steps
 from hil.strategies.verify import VERIFY_READINGS
 from models.link import Link
 
-# Misfits, as shares of a typical amplitude. A right model leaves up to about the first, so a lower
-# one spends compute on refits that change nothing.
+# Misfits, as shares of a typical amplitude, at which a review does more. The first costs only
+# compute: a lower one refits to noise, and a higher one leaves small errors in the switch values.
 _REFIT_ABOVE = 0.06
-# Past this the misfit costs more power than the readings that look for its cause.
+# Past this, readings go to finding the cause. A lower one takes them from the search more often,
+# and a higher one lets drift and faults pass.
 _INVESTIGATE_ABOVE = 0.13
-# Past this a search without the model does better than one with it.
+# Past this, with every antenna checked, the model is given up. A lower one drops models that still
+# guide the search, and a higher one follows models that mislead it.
 _ABANDON_ABOVE = 0.35
 
 

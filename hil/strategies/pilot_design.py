@@ -13,8 +13,11 @@ from models.arrays import Complexes
 from models.coder import to_coder
 from models.setting import Setting
 
-# The error expected of one pilot, for a channel of unit variance.
+# The error expected of one pilot, for a channel of unit variance. A larger one makes the design
+# return sooner to directions that it has measured.
 _NOISE_VARIANCE = 0.01
+# Passes over the antennas for each pilot. A second lets each answer the others' choices; every pass
+# costs the same compute again.
 _SWEEPS = 2
 
 

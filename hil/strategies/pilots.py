@@ -12,7 +12,8 @@ from hil.strategies.verify import VERIFY_READINGS
 from models.link import REFERENCE_POWER_W
 from models.setting import Setting
 
-# Phase retrieval needs two readings for each complex unknown at the very least.
+# Phase retrieval needs two readings for each complex unknown at the very least. The warning allows
+# one more, since an estimate from the bare minimum often fails.
 _READINGS_PER_UNKNOWN = 3
 
 

@@ -15,7 +15,9 @@ from models.pattern import PatternModel
 from models.scattering import WaveNetwork
 from models.setting import Reading, Setting
 
+# A sounding needs varied resonant coders, not the best ones, so their pool gets little compute.
 _POOL_EFFORT = 0.12
+# A matched coder is the best of this many. More give more signal, but lean more on the model.
 _RANDOM_TRIES = 12
 
 

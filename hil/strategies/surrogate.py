@@ -23,12 +23,19 @@ from hil.strategies.plan import Steps
 from models.arrays import Bits, Reals
 from models.coder import to_bits, to_coder
 
+# Candidates in one antenna's turn. More search it deeper, but leave fewer turns in which the
+# antennas adapt to each other.
 _VISIT_READINGS = 39
+# Random coders that start a first turn. Fewer leave the process little to go on; more are unguided.
 _RANDOM_READINGS = 10
+# Samples kept for each antenna. More predict better, at a compute that grows with their cube.
 _MEMORY = 150
 # The other antennas change between visits to one, so its readings stay only this well correlated.
 _KEPT_PER_VISIT = 0.9
+# A sample's error variance, as a share of the process's. Less fits noise; more blurs real peaks.
 _NOISE = 0.02
+# How far a candidate may lie from the best two coders. Farther costs compute, and the process knows
+# less there.
 _MOST_FLIPS = 3
 
 
@@ -38,9 +45,9 @@ def surrogate(ledger: Ledger) -> Steps[Found]:
     widths = widths_of(ledger.task.link, setting)
     if block_size(widths, spare_readings(ledger)) >= max(widths, default=0):
         return (yield from sebo_from(ledger, setting))
-    guides: dict[int, Guide] = defaultdict(lambda: Guide(ledger.task.rng))
+    surrogates: dict[int, CoderSurrogate] = defaultdict(lambda: CoderSurrogate(ledger.task.rng))
     while reading := (
-        yield from search_each_antenna(ledger, setting, lambda a, c: guides[a].search(c))
+        yield from search_each_antenna(ledger, setting, lambda a, c: surrogates[a].search(c))
     ):
         setting = reading.setting
     return Found()
@@ -52,7 +59,7 @@ class _Sample(NamedTuple):
     visit: int
 
 
-class Guide:
+class CoderSurrogate:
     """One antenna's latest samples, and the choice of its next."""
 
     def __init__(self, rng: np.random.Generator) -> None:
@@ -83,23 +90,23 @@ class Guide:
         return to_coder(best.bits)
 
     def _propose(self, best: Bits, tried: set[bytes]) -> Bits | None:
-        """The most hopeful untried coder on a short climb from `best` or from the runner-up."""
-        hope, flips = self._hope(), np.eye(len(best), dtype=np.uint8)
+        """The untried coder of highest bound on a short climb from `best` or the runner-up."""
+        upper_bound, flips = self._upper_bound(), np.eye(len(best), dtype=np.uint8)
         runner_up = sorted(self._samples, key=lambda sample: sample.amplitude)[-2].bits
         options = np.vstack([best ^ flips, runner_up ^ flips])
         choice, highest = None, -np.inf
         for _ in range(_MOST_FLIPS):
             # Shuffled, so that ties do not always fall on the same switches.
             options = self._rng.permutation(options)
-            hopes = hope(options)
-            order = np.argsort(-hopes, kind="stable")
+            bounds = upper_bound(options)
+            order = np.argsort(-bounds, kind="stable")
             fresh = next((k for k in order if options[k].tobytes() not in tried), None)
-            if fresh is not None and hopes[fresh] > highest:
-                choice, highest = options[fresh], hopes[fresh]
+            if fresh is not None and bounds[fresh] > highest:
+                choice, highest = options[fresh], bounds[fresh]
             options = options[order[0]] ^ flips
         return choice
 
-    def _hope(self) -> Callable[[Bits], Reals]:
+    def _upper_bound(self) -> Callable[[Bits], Reals]:
         """The process's mean plus one standard deviation, less the mean of the samples."""
         known, amplitudes, visits = map(np.array, zip(*self._samples, strict=True))
         covariance = _likeness(known, known) * _KEPT_PER_VISIT ** np.abs(visits[:, None] - visits)
@@ -108,12 +115,12 @@ class Guide:
         whitened = whiten @ (amplitudes - amplitudes.mean())
         spread, freshness = np.sqrt(np.mean(whitened**2)), _KEPT_PER_VISIT ** (self._visit - visits)
 
-        def hope(options: Bits) -> Reals:
+        def upper_bound(options: Bits) -> Reals:
             reach = whiten @ (_likeness(known, options) * freshness[:, None])
             unknown = np.maximum(1 - np.sum(reach**2, axis=0), 0.0)
             return np.asarray(whitened @ reach + spread * np.sqrt(unknown))
 
-        return hope
+        return upper_bound
 
 
 def _likeness(first: Bits, second: Bits) -> Reals:

@@ -21,18 +21,30 @@ from hil.strategies.verify import VERIFY_READINGS
 from hil.strategies.weights import weight_readings
 from models.setting import Reading, Setting
 
+# Between readings of the held setting. Shorter notices a move sooner, and stores more readings.
 _HOLD_S = 1.0
+# Brief tracking shortens that wait, so that it still has time for this many.
 _LEAST_HOLDS = 20
 # A longer time between two readings means that the run was stopped, with the radios muted.
 _LEAST_GAP_S = 10.0
-# Drift is a share of the channel's norm. This much has cost about a tenth of the DC power.
+# Drift is a share of the channel's norm. This much has cost about a tenth of the DC power. Probing
+# at less follows the channel more closely, but probes harvest less than the held setting.
 _DUE_DRIFT = 0.22
+# Below this the channel counts as still, whatever its pace was. A lower one probes a channel that
+# has stopped, and a higher one misses motion that the held setting hardly shows.
 _LEAST_DRIFT = 0.02
-# Ageing treats drift as a random walk, which understates how far steady motion goes.
+# Ageing treats drift as a random walk, which understates how far steady motion goes. So the drift
+# is scaled up. More than this forgets what then takes probes to learn again.
 _CAUTION = 1.4
+# A burst ends at this regret. It is looser than a search's, since the channel keeps moving while
+# probes are spent on the last few percent.
 _ENOUGH_REGRET = 0.05
+# Regret is a running average, so a shorter burst could end before it shows the move.
 _LEAST_PROBES = 12
+# Rivals to the new best setting at the end of a burst: better coders against time off the best.
 _CLOSE_PROBES = 5
+# The fall in DC power that starts a round of bit flips. A round takes a reading for every switch,
+# so a smaller fall would start them often; a larger one holds a poor setting for longer.
 _MODEL_FREE_DROP = 0.3
 
 

@@ -6,8 +6,11 @@ from hil.strategies.ledger import Ledger
 from hil.strategies.plan import Steps
 from models.setting import Reading, Setting
 
+# More finalists make it likelier that the true best is among them, and cost a reading each.
 _FINALISTS = 3
 VERIFY_READINGS = _FINALISTS + 1
+# The run warns if the last reading is under this share of the best earlier one. That one was partly
+# luck, so a share near 1 would warn on steady benches.
 _WORST_FALL = 0.5
 
 

@@ -18,6 +18,8 @@ from hil.studies.tasks import Computation
 from hil.studies.workers import Workers, cluster_workers, local_workers
 from models.errors import InputError
 
+# The work in one batch. Less spends more on sending and saving; more loses more to an interrupt,
+# and shares out less evenly.
 _BATCH_S = 0.5
 # Less work than this is over before new processes have started.
 _WORTH_PROCESSES_S = 3.0

@@ -20,6 +20,7 @@ from hil.studies.study import Study
 from models.antenna import Antenna
 from models.files.atomic import atomic_path
 
+# The widths of one column and of both, in a two-column paper.
 _COLUMN_IN, _PAGE_IN = 3.5, 7.16
 _STYLE: dict[Any, Any] = {
     "font.family": "STIXGeneral",
@@ -34,6 +35,7 @@ _STYLE: dict[Any, Any] = {
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _MARKERS = "os^vD<>PX*"
 _DASHES = ("-", "--", "-.", (0, (3, 1, 1, 1, 1, 1)), (0, (7, 2)))
+# With the one further panel, these fill a grid of four by four.
 _MOST_BASIS_PATTERNS = 15
 _X_TITLES = {
     "variant": "",

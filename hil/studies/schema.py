@@ -8,6 +8,8 @@ from hil.optimize.setup import MAX_ANTENNAS, WORD, Setup
 from models.files.toml_file import Ratio, Section, Whole, format_check
 
 FORMAT = 1
+# Limits above real use, so that a mistyped study is refused before it fills the memory or the disk:
+# channels for one point, points in a sweep, and channels to solve in all.
 MAX_CHANNELS = 100_000
 MAX_POINTS = 2000
 MAX_TRIALS = 2_000_000

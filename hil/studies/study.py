@@ -15,7 +15,9 @@ from models.files.text import MEGABYTE, read_text
 from models.files.toml_file import Section, key_error, suggest, toml_table, validate
 
 SHIPPED = Path(__file__).parent / "shipped"
+# A quick study shows that the file works. Its few channels give no figures worth quoting.
 _QUICK = {"channels": 4}
+# Four rows of four. More would not fit on a page.
 _MOST_PANELS = 16
 
 # Each key's checked values.

@@ -14,8 +14,11 @@ from threadpoolctl import threadpool_limits
 
 from models.errors import InputError
 
+# Refuses a mistyped count before it starts that many processes.
 MAX_WORKERS = 256
+# Longer waits for a slow scheduler; shorter reports a wrong address sooner.
 _CONNECT_S = 10
+# Batches in flight. Fewer would leave a large cluster idle; more fill the scheduler's memory.
 _CLUSTER_WINDOW = 1024
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 

@@ -17,7 +17,7 @@ from hil.strategies.model_free import block_size, random_setting
 from hil.strategies.pilot_design import spanning_pilots
 from hil.strategies.plan import Task
 from hil.strategies.registry import start_plan
-from hil.strategies.surrogate import Guide
+from hil.strategies.surrogate import CoderSurrogate
 from models.errors import InputError
 from models.files.codebook_file import bundled_codebook
 from models.link import REFERENCE_POWER_W
@@ -101,7 +101,7 @@ def test_a_search_without_a_model_beats_random_settings(bench_text, name):
 
 
 def after_turn(guide, coder, worth):
-    turn = guide.turn(coder)
+    turn = guide.search(coder)
     try:
         coder = next(turn)
         while True:
@@ -112,7 +112,7 @@ def after_turn(guide, coder, worth):
 
 @pytest.mark.parametrize("switches", [1, 3, 24])
 def test_the_surrogate_finds_a_smooth_peak_through_silence_and_changes_of_level(switches):
-    guide, coder = Guide(np.random.default_rng(0)), "0" * switches
+    guide, coder = CoderSurrogate(np.random.default_rng(0)), "0" * switches
     for level in (0.0, -1e-6, 1.0, 1e-4, 30.0):
         coder = after_turn(guide, coder, lambda c, level=level: level * (1 + c.count("1")) ** 2)
     assert coder == "1" * switches

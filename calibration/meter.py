@@ -11,6 +11,8 @@ from models.setting import Reading
 
 # No bench meter resolves better, whatever a handful of muted readings happen to show.
 _LEAST_NOISE_V = 5e-7
+# A multiple of the noise. It is high because a few muted readings can understate the noise; higher
+# still would disregard weak but real signals.
 _CLEAR = 8.0
 
 

@@ -10,6 +10,8 @@ from models.rectifier import Table
 
 # A voltage this many times the meter's noise is good to a few percent.
 CLEAR_OF_NOISE = 20.0
+# A few repeats can agree by chance. A lower floor lets a fit trust strong readings too much, and a
+# higher one hides the curve's detail.
 _LEAST_SCATTER = 0.002
 
 

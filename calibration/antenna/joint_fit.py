@@ -11,9 +11,11 @@ from models.arrays import Reals
 from models.link import Link
 from models.pattern import PatternModel
 
+# Of the finite differences, in `SHIFT_UNITS`: curvature's error against rounding's.
 _STEP = 1e-4
 # A step is taken only if it promises this much log-likelihood, which chance does not give.
 _EVIDENCE = 12.0
+# Each costs a refinement of the whole channel. What is left over falls to the next refit.
 _STEPS = 3
 
 

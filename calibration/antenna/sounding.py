@@ -21,7 +21,10 @@ from models.setting import Reading
 MODEL_ERROR = 0.03
 # More rectifiers than this add time to a fit, and little else.
 _MOST_RECTIFIERS = 2
+# A lower one takes a dead board's flutter for a response, and a higher one misses a weak response.
 _LEAST_SWING = 0.06
+# The share of the amplitude that may lie outside the basis. Less adds modes, each an unknown that
+# costs readings. It is judged on this many random coders: compute against chance.
 _MOST_LEFT_OUT, _TRIAL_CODERS = 0.045, 400
 
 
@@ -65,7 +68,7 @@ class Sounding:
 
     @property
     def responds(self) -> bool:
-        """Whether the coders make any difference. A sound antenna swings by half its mean."""
+        """Whether the coders make any difference. A working antenna swings by half its mean."""
         swing = np.linalg.norm(self.sizes - self.sizes.mean(axis=1, keepdims=True))
         return bool(self.mixed or swing > _LEAST_SWING * np.linalg.norm(self.sizes))
 

@@ -11,9 +11,11 @@ from models.arrays import Bits, Complexes, Integers
 from models.scattering import reflection
 
 _BEHAVIOURS = ((CLOSED, OPEN), (OPEN, CLOSED), (CLOSED, CLOSED), (OPEN, OPEN), (DEAD, DEAD))
-# On a larger antenna, only pins this close together are tried as a swapped pair.
+# On a larger antenna, only pins this close together are tried as a swapped pair. All pairs would
+# take time in the square of the switches; the price is that distant swaps are missed.
 _ALL_PAIRS_UP_TO = 64
 _PAIR_REACH = 8
+# Guesses evaluated at once: memory against the overhead of each call.
 _CHUNK = 64
 
 

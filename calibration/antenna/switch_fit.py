@@ -18,12 +18,17 @@ GOOD_MISFIT = 0.09
 _CLEAN_MISFIT = 0.055
 # The grid: open admittances up to that of 0.35 pF at 2.4 GHz, closer together where most parts lie.
 _OPEN_SIEMENS = 5.3e-3 * np.linspace(0.1, 1, 20) ** 1.8
+# The grid's closed impedances. Each one more costs a fit for every open admittance.
 _CLOSED_OHM = (1.5 + 3j, 2.5 + 9j, 3.5 + 17j)
+# Grid points that are polished. More miss the best one less often, and cost a full fit each.
 _GRID_LEADERS = 4
 # A fault must raise the log-likelihood by more than the best of a thousand wrong ones would.
 _FAULT_EVIDENCE = 12.0
+# Faults are added one at a time, each by a pass over all candidates. This bounds that time.
 _MOST_FAULTS = 10
-_DIG_DEPTH = 3
+# Rounds of the slower search. More untangle more faults at once, but prolong fits that nothing
+# mends.
+_AFRESH_ROUNDS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,14 +78,14 @@ def fit_switches(start: Fit, rng: np.random.Generator, *, faults: bool) -> Fit:
     return best
 
 
-def dig_for_faults(fit: Fit, guess: SwitchGuess, rng: np.random.Generator) -> Fit:
+def search_faults_afresh(fit: Fit, guess: SwitchGuess, rng: np.random.Generator) -> Fit:
     """A slower search for a fit that stays poor, from a `guess` whose common values are trusted.
 
     Several faults together can mislead the values and the phases alike. So the values are held,
     and every candidate fault gets phases of its own.
     """
     sounding, response = fit.sounding, Response(guess.model)
-    for _ in range(_DIG_DEPTH):
+    for _ in range(_AFRESH_ROUNDS):
         if fit.misfit < _CLEAN_MISFIT:
             break
         make, vectors = neighbours(guess, response, sounding.coders)

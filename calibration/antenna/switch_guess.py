@@ -16,6 +16,7 @@ CLOSED, OPEN, DEAD = range(3)
 SHIFT_UNITS = np.array([3.0, 8.0, 3e-5, 1.5e-3])
 # The prior spread between switches, as a share of R, X and the open admittance.
 SPREAD_UNIT = 0.07
+# A load under this counts as a closed switch, and is shifted in impedance, not in admittance.
 _CLOSED_BELOW_OHM = REFERENCE_OHM / 3
 _STUCK: dict[int, FaultKind] = {CLOSED: "stuck closed", OPEN: "stuck open", DEAD: "dead"}
 

@@ -9,6 +9,7 @@ from models.arrays import Bits, Complexes
 from models.pattern import PatternModel
 from models.scattering import outputs, reflection, split, terminate, wave_matrix
 
+# Of the finite differences: curvature's error against rounding's.
 _STEP = 1e-5
 
 

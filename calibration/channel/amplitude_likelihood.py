@@ -12,8 +12,10 @@ import numpy as np
 from models.arrays import Reals
 from models.jit import kernel
 
+# Half-degree steps around the circle. Finer ones resolve a sharper phase, at time for each reading.
 _ANGLES = np.linspace(0, 2 * np.pi, 720, endpoint=False)
 _COS, _SIN = np.cos(_ANGLES), np.sin(_ANGLES)
+# The variance of a phase that is uniform within one step. No phase is known better than that.
 _GRID_VARIANCE = float(_ANGLES[1] ** 2 / 12)
 
 Matrix = tuple[float, float, float]

@@ -10,6 +10,8 @@ from models.arrays import Complexes, Reals
 MOST_ERROR_RAD = 0.25
 # Beyond this, a millisecond of doubt about the time of a capture is a large part of a turn.
 _WIDEST_OFFSET_HZ = 100.0
+# Trial offsets for each turn of phase over the repeats' span: fewer could step over the peak. The
+# cap bounds time and memory when the span is long.
 _STEPS_PER_TURN, _MOST_STEPS = 12, 100_000
 
 

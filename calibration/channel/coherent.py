@@ -18,6 +18,8 @@ from models.arrays import Complexes
 from models.link import Link
 from models.setting import Reading
 
+# `track_carrier` needs four. More leave fewer wrong offsets that fit, but each takes a pilot's
+# place.
 LEAST_REFERENCES = 6
 
 

@@ -20,7 +20,10 @@ from models.setting import Reading, Setting
 
 # The covariance of one rectifier's unknowns is dense: 2,000 of them take 128 MB.
 MAX_UNKNOWNS = 2000
+# For an estimate from stored readings, which starts from nothing: compute against convergence.
 _SETTLING_PASSES = 40
+# For 100 unknowns, passes come one reading further apart with every this many readings. A larger
+# number keeps the belief fresher, for more compute.
 _READINGS_PER_PASS = 60
 
 
@@ -69,7 +72,7 @@ class ChannelEstimator:
         sent, received = np.hstack(fields[: len(link.tx)]), np.hstack(fields[len(link.tx) :])
         found = []
         for part in self.parts:
-            used = np.array([_sounds(setting, part) for setting in settings])
+            used = np.array([_measures(setting, part) for setting in settings])
             rows, columns = np.divmod(part.entries, link.channel_shape[1])
             found.append(np.ascontiguousarray(received[used][:, rows] * sent[used][:, columns]))
         return found
@@ -87,8 +90,8 @@ class ChannelEstimator:
             part.posterior.age(drift)
 
     def parts_for(self, setting: Setting) -> list[Part]:
-        """The parts that a setting sounds: none if it is muted or mixes free-running radios."""
-        return [part for part in self.parts if _sounds(setting, part)]
+        """The parts that a setting measures: none if it is muted or mixes free-running radios."""
+        return [part for part in self.parts if _measures(setting, part)]
 
     def add(self, reading: Reading) -> Reals:
         """Take in a reading. Returns how far off it was at each rectifier, in standard errors."""
@@ -154,7 +157,7 @@ class ChannelEstimator:
         return channel
 
 
-def _sounds(setting: Setting, part: Part) -> bool:
+def _measures(setting: Setting, part: Part) -> bool:
     active = {m for m, weight in enumerate(setting.tx_weights) if weight}
     return bool(active) and active <= set(part.group)
 

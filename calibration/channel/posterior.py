@@ -10,9 +10,12 @@ from scipy.linalg import blas, lapack
 from calibration.channel.amplitude_likelihood import cavities, sites_for
 from models.arrays import Complexes, Reals
 
+# The share of each update that is taken. All readings update at once, so more can oscillate; less
+# takes more passes.
 _DAMPING = 0.6
 # Model error, as a share of a typical amplitude. The default is what the basis leaves out.
 DEFAULT_MISFIT = 0.035
+# The misfits that are tried, about 16 % apart: from under a right model's to a useless one's.
 _MISFITS = np.geomspace(0.015, 0.8, 28)
 
 

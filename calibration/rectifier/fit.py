@@ -17,8 +17,12 @@ from models.rectifier import Diode, Rectifier, Table
 
 # A diode law that misses the readings by more than this share, beyond their noise, is refused.
 TOLERANCE = 0.015
+# The error assumed of a power-meter row. Less lets the rows bend the curve; more leaves its scale
+# to the diode's priors.
 _POWER_METER_SHARE = 0.025
+# A longer table is thinned to this: the fit's time against averaging the meter's error.
 _MOST_METER_POINTS = 40
+# The fall in cost that earns a further parameter. Less fits noise; more misses a real one.
 _EVIDENCE = 12.0
 # For the logarithm of each parameter: the spread of its prior, and its bounds.
 _PARAMETERS = {

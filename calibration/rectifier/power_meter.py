@@ -11,6 +11,7 @@ from models.arrays import Reals
 from models.errors import InputError
 from models.files.csv_table import Column, read_csv_table
 
+# Far more than a power meter's table needs, so a longer file is probably the wrong one.
 MAX_ROWS = 1000
 _POWER = Column("power", "dBm", ("RF power", "input power", "power meter", "P in", "P RF", "RF"))
 _VOLTS = Column(

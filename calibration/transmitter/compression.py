@@ -11,6 +11,8 @@ from models.arrays import Reals
 
 # Compression is believed if it lowers the sum of squared standard errors by this much.
 _EVIDENCE = 16.0
+# The prior of Rapp's smoothness, and the spread of its logarithm. A short sweep hardly shows it: a
+# wider prior lets it trade against the knee, and a narrower one misfits other amplifiers.
 _SMOOTHNESS, _SMOOTHNESS_SPREAD = 2.0, 0.4
 
 

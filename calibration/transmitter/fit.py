@@ -6,7 +6,8 @@ import numpy as np
 
 from models.arrays import Reals
 
-# A reading has settled when this share of the step before it is left.
+# A reading has settled when this share of the step before it is left. Less makes every reading wait
+# longer; more lets a strong reading spoil a weak one after it.
 SETTLED = 1e-3
 
 

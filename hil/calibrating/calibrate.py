@@ -30,6 +30,7 @@ from models.files.toml_file import suggest
 from models.formats.touchstone import switch_impedance
 from models.switches import Switches
 
+# Any number of its own will do: it keeps these draws apart from others of the same seed.
 _STREAM = 7003
 
 

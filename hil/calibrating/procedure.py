@@ -36,7 +36,10 @@ from hil.strategies.plan import Task
 from models.files.units import format_quantity
 from models.setting import Setting
 
+# More than a search takes, since every level and every fit's weights rest on the noise they show.
 ZERO_READINGS = 8
+# Shares at which the operator is warned: of a sweep's scatter, of the power meter's distance from
+# the curve, and of a fringe's depth. Stricter ones warn on good benches; looser ones miss faults.
 _DRIFT, _METER_DISAGREEMENT, _LEAST_VISIBILITY = 0.03, 0.15, 0.7
 _LOUDER = "raise tx_gain or nplc, or move the antennas closer"
 

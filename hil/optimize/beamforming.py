@@ -8,7 +8,9 @@ from hil.optimize.curves import Curves, look_up
 from models.arrays import Complexes, Reals
 from models.jit import kernel
 
+# An iteration must gain this share. Steps are cheap, so it is far below any gain between coders.
 _TOLERANCE = 1e-8
+# Bounds the time where convergence is slow, at the price of that last gain.
 _MAX_ITERATIONS = 200
 
 

@@ -18,9 +18,12 @@ from hil.optimize.ellipsoid import pattern_ellipsoid
 from models.arrays import Complexes, Reals
 from models.link import Link
 
+# Shares of the RF power at which a curve is sampled, evenly in amplitude: time against detail.
 _GRID = np.linspace(0, 1, 257) ** 2
 # A polytope's corners are too many to list for more rectifiers than this.
 _MOST_DIMENSIONS = 5
+# Each of these three trades time against how tight the bound is: subsets of rectifiers tried, cuts
+# of the polytope, and the share of the bound that is worth another cut.
 _MOST_SUBSETS = 600
 _MOST_CUTS = 20
 _TOLERANCE = 0.01

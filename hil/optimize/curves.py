@@ -10,6 +10,7 @@ from models.arrays import Reals
 from models.jit import kernel
 from models.rectifier import Rectifier
 
+# More interpolate better, but take longer to tabulate and more of the kernels' cache.
 _POINTS = 4096
 
 

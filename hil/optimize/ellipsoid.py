@@ -16,6 +16,8 @@ from scipy import linalg
 from models.arrays import Complexes, Reals
 from models.pattern import SOURCE_OHM, PatternModel
 
+# Stages of the barrier method, Newton steps in each, and the relative gain that is worth another
+# step. More work gives a tighter ellipsoid. Too few stages can leave an active Z with none.
 _STAGES = 12
 _NEWTON_STEPS = 6
 _TOLERANCE = 1e-4

@@ -16,10 +16,13 @@ from models.scattering import WaveNetwork
 
 # Up to this many switches, the pool holds every coder.
 _EXHAUSTIVE_SWITCHES = 11
-# The first stock of a 39-switch antenna; larger antennas get less, for about the same time.
+# The first stock of a 39-switch antenna; larger antennas get less, for about the same time. It has
+# one walk for each random direction, of this many steps, and keeps this many coders of each. More
+# give better starts, but delay the first search and slow each look through the pool.
 _STOCK_DIRECTIONS = 500
 _STOCK_STEPS = 80
 _STOCK_KEEP = 3
+# Of each walk for the baseline's coder. They are long, since a poor baseline flatters every gain.
 _GAIN_STEPS = 5000
 # Room for coders found later. When it is full, the oldest of them make way.
 _SPARE = 2500

@@ -13,12 +13,18 @@ from hil.optimize.problem import Candidate, Problem
 from hil.optimize.score import MIN_GAIN
 from models.link import Link
 
+# An ascent ends by itself once nothing changes. This bounds one that creeps.
 _MAX_SWEEPS = 12
+# At an effort of 1, time is shared between random starts, which cover more optima, and rounds of
+# walks of this many steps, which improve the best of them.
 _STARTS = 60
 _ROUNDS = 40
 _WALK_STEPS = 300
+# The starts that share the first rounds. More back fewer wrong ones, but each gets fewer walks.
 _RIVALS = 8
-_SHAKE = 0.15
+# The most noise added to the channel, as a share of its RMS entry. With less the search returns to
+# the same optimum, and with more it is a random start.
+_PERTURBATION = 0.15
 
 
 class Search:
@@ -91,16 +97,14 @@ class Search:
             # The rivals dwindle to one, since a start's worth shows only after some walks.
             rivals = max(round(_RIVALS * (1 - done / rounds) ** 2), 1)
             candidate = field[done % min(rivals, len(field))]
-            shaken = self.ascend(self._shaken(problem), candidate)
-            shaken = self.ascend(
-                problem, self.deepen(problem, problem.beamform(shaken), _WALK_STEPS)
-            )
-            field = _leaders([*field, shaken, self.ascend(problem, candidate)])[:16]
+            moved = self.ascend(self._perturbed(problem), candidate)
+            moved = self.ascend(problem, self.deepen(problem, problem.beamform(moved), _WALK_STEPS))
+            field = _leaders([*field, moved, self.ascend(problem, candidate)])[:16]
         return field[0]
 
-    def _shaken(self, problem: Problem) -> Problem:
+    def _perturbed(self, problem: Problem) -> Problem:
         """A nearby problem, whose optimum is a fresh start close to the old one."""
-        size = _SHAKE * self.rng.random() * np.sqrt(np.mean(np.abs(problem.field) ** 2))
+        size = _PERTURBATION * self.rng.random() * np.sqrt(np.mean(np.abs(problem.field) ** 2))
         noise = self.rng.normal(size=(*problem.field.shape, 2)).view(np.complex128)[..., 0]
         return Problem(self.link, problem.field + size * noise, 1.0)
 

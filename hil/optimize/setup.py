@@ -23,6 +23,7 @@ from models.pattern import Pattern, fixed_antenna
 from models.rectifier import Diode, Taylor
 from models.switches import IDEAL_SWITCHES, Switches
 
+# Limits above real use, so that a mistyped size is refused before it fills the memory.
 MAX_ANTENNAS = 32
 MAX_CHANNEL_SIDE = 2048
 

@@ -18,8 +18,12 @@ from models.setting import Setting
 # The paper's J and W.
 BLOCK_SIZE = 10
 ROUNDS = 20
+# A block has 2^J states, so this is about a million candidates for each.
 MAX_BLOCK_SIZE = 20
+# Time against the chance of a better optimum. No reading waits on this search, so it gets more than
+# a strategy's.
 DEFAULT_EFFORT = 5.0
+# Algorithm 1 ends after this many passes, or one that gains under this share: time against power.
 _MAX_ALTERNATIONS = 20
 _TOLERANCE = 1e-4
 

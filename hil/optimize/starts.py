@@ -10,6 +10,7 @@ from hil.optimize.problem import Candidate, Problem
 from hil.optimize.score import power_score
 from models.arrays import Bits
 
+# Rectifiers that get a start of their own. Each costs an ascent, and weaker ones seldom win.
 _MOST_FOCUSED = 4
 
 

@@ -11,11 +11,14 @@ from models.arrays import Bits, Complexes, Integers, Reals
 from models.jit import kernel
 from models.scattering import flip, terminate
 
-# A flipped switch stays put for 2 steps and a random number of further ones, up to this many.
+# A flipped switch stays put for 2 steps and a random number of further ones, up to this many. With
+# fewer the walk cycles; with more, too few switches are free.
 _TENURE = 9
-# After this many steps with no new record, about _KICK switches are flipped at random.
+# After this many steps with no new record, about _KICK switches are flipped at random. Sooner or
+# harder kicks leave good regions unsearched; later or softer ones waste steps in poor ones.
 _PATIENCE = 20
 _KICK = 6
+# Updates accumulate rounding, so the network is rebuilt after this many steps.
 _REBUILD_STEPS = 4096
 
 

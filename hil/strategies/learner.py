@@ -76,9 +76,8 @@ class Learner:
             self._improve(Problem(self.link, mean, REFERENCE_POWER_W), close)
         options = []
         for start in self._starts():
-            draw = mean + (_CLOSE_WIDENING if close else _WIDENING) * self.estimator.deviation(
-                self.rng
-            )
+            widening = _CLOSE_WIDENING if close else _WIDENING
+            draw = mean + widening * self.estimator.deviation(self.rng)
             problem = Problem(self.link, draw, REFERENCE_POWER_W)
             option = self.search.ascend(problem, start or self.search.random_start(problem))
             options.append((self._worth(option), option, problem))

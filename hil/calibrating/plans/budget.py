@@ -11,6 +11,7 @@ from models.link import Link
 # What to allow for one rectifier's sweeps, a decay, and one transmit channel.
 _SWEEPS, _DECAY = 50, 18
 CHANNEL_READINGS = 18
+# What to allow for zeroing the meters, finding the working level and checking the settling time.
 _PREPARATION = 22
 
 

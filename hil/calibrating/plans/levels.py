@@ -16,13 +16,20 @@ from models.setting import Reading, Setting
 
 _Result = TypeVar("_Result")
 
+# The search for the working level starts this far down, rises by at most this step, and ends once
+# this many readings have hardly moved it. Each trades readings against the risk of overdriving a
+# rectifier whose path is not yet known.
 _FIRST_BACKOFF_DB, _SCOUT_STEP_DB, _SCOUTS = 45.0, 15.0, 6
 # Random coders should give about this, which keeps the best ones near the square law.
 _TYPICAL_V, _TYPICAL_OVER_NOISE = 150e-6, 100.0
 # How far the best coder can lift the power over random ones, at each end of the link.
 _CODING_GAIN_DB = 14.0
+# A climb aims at this share of the voltage limit. The rest is room for a misjudged slope.
 _LIMIT_SHARE = 0.9
+# A climb ends when its room is under this step, or after this many readings. Going on would spend
+# readings on almost the same level.
 _LEAST_STEP_DB, _MOST_RUNGS = 0.5, 34
+# More tries come nearer to the wanted loss, and cost a reading each.
 _WEAKENING_TRIES = 6
 
 

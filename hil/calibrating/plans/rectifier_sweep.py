@@ -17,9 +17,14 @@ from models.setting import Reading, Setting
 
 # Less than this over the noise, and a sweep would be too short to show a curve.
 WEAKEST_OVER_NOISE = 5 * CLEAR_OF_NOISE
+# More rounds find a stronger setting, and so a longer sweep, but each takes a reading a switch.
 _SEARCH_ROUNDS = 3
+# The most levels in a sweep, and their least mean spacing: the curve's detail against readings.
 _RUNGS, _FINEST_STEP_DB = 24, 1.5
+# The loss of the second path. With less, the transmitter's compression is hard to tell from the
+# rectifier's curve; with more, the second sweep sinks into the noise.
 _WEAKER_DB = 9.0
+# Below the top of the first sweep, and closest together where compression shows.
 _WEAK_RUNGS_DB = (12.0, 7.0, 4.0, 2.0, 1.0, 0.0)
 
 

@@ -12,9 +12,15 @@ from hil.strategies.sounding import matched_coders, with_coders
 from models.arrays import Reals
 from models.setting import Reading, Setting
 
+# Steps of three span 1 ms to 6.6 s in few readings. Finer ones would cost two readings each.
 DELAYS_S = (0.0, *(0.001 * 3**power for power in range(9)))
+# The least time for a rectifier to charge before its decay is timed. Longer suits slower ones, and
+# is paid at every delay.
 CHARGING_S = 0.25
+# Multiples of the meter's noise: the least voltage whose decay is used, and one that is worth no
+# more tries. A higher one shows more of the decay's tail, but takes more readings to find.
 _CLEAR_OF_NOISE, _LOUD_OVER_NOISE = 20.0, 200.0
+# The most readings to spend on looking for that.
 _TRIES = 16
 
 

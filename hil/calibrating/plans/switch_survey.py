@@ -12,10 +12,10 @@ from calibration.antenna.sounding import Sounding
 from calibration.antenna.switch_fit import (
     GOOD_MISFIT,
     Fit,
-    dig_for_faults,
     fit_channel,
     fit_switches,
     polish,
+    search_faults_afresh,
 )
 from calibration.antenna.switch_guess import SwitchGuess
 from calibration.antenna.switch_values import FittedSwitches
@@ -39,10 +39,13 @@ from models.pattern import PatternModel
 from models.setting import Reading, Setting
 
 _PURPOSE = "switches"
-_SCOUTS = 10
+# The strongest of this many random settings is held in the first sounding: readings against signal.
+_FIRST_READINGS = 10
+# More show each switch's faults and values more surely, and lengthen the calibration in step.
 _READINGS_PER_SWITCH = 3.4
 # A sounding cut shorter than this would miss faults.
 _LEAST_SHARE = 0.75
+# Of the search for an antenna's best coder: compute against signal for the next sounding.
 _CLIMB_STEPS = 400
 # Past these shares of the amplitude, a fit says nothing.
 _MOST_NOISE = 0.25
@@ -60,9 +63,9 @@ def survey_switches(ledger: Ledger, kept: int = 0) -> Steps[tuple[FittedSwitches
     batches = survey_batches(link)
     if not batches:
         return tuple(found)
-    scouts = {a: matched_coders(models[a], rng) for batch in batches for a in batch}
+    sources = {a: matched_coders(models[a], rng) for batch in batches for a in batch}
     held = alone(baseline_coders(link), batches[0][0])
-    held = loudest(ledger, (yield from sound(ledger, held, scouts, _SCOUTS, _PURPOSE)))
+    held = loudest(ledger, (yield from sound(ledger, held, sources, _FIRST_READINGS, _PURPOSE)))
     known: SwitchGuess | None = None
     fits: dict[int, Fit] = {}
     lengths = [max(_length(models[a]) for a in batch) for batch in batches]
@@ -77,18 +80,20 @@ def survey_switches(ledger: Ledger, kept: int = 0) -> Steps[tuple[FittedSwitches
         )
         held = loudest(ledger, readings)
         fits |= fitted
-        usable = {a: fit for a, fit in fits.items() if _sounded(fit) and fit.misfit < _MOST_MISFIT}
+        usable = {
+            a: fit for a, fit in fits.items() if _has_signal(fit) and fit.misfit < _MOST_MISFIT
+        }
         if usable:
             known = min(usable.values(), key=lambda fit: fit.misfit).guess
         held = with_coders(held, {a: best_coder(usable[a], rng) for a in batch if a in usable})
     for antenna, fit in fits.items():
-        if _sounded(fit):
+        if _has_signal(fit):
             start = (
                 known.shared_with(models[antenna])
                 if known
                 else SwitchGuess.nominal(models[antenna])
             )
-            fit = polish(dig_for_faults(fit, start, rng), spread=True)
+            fit = polish(search_faults_afresh(fit, start, rng), spread=True)
         if _usable(ledger, antenna, fit):
             found[antenna] = _values(fit)
     yield from ledger.measure(held, _PURPOSE)
@@ -125,7 +130,7 @@ def _survey(
     return fits, readings
 
 
-def _sounded(fit: Fit) -> bool:
+def _has_signal(fit: Fit) -> bool:
     return fit.sounding.noise <= _MOST_NOISE and fit.sounding.responds
 
 

@@ -19,12 +19,18 @@ from models.arrays import Reals
 from models.setting import Reading, Setting
 
 _PHASES = tuple(1j**quarter for quarter in range(4))
+# The carrier that leakage beats against. A smaller one makes the fringe deeper, but nearer the
+# noise.
 _SMALL_WEIGHT = 0.3
-_RUNGS_DB = (12.0, 7.0, 4.0, 2.0, 1.0, 0.0)
+# Below the top of the sweep, and closest together where compression shows.
+_BACKOFFS_DB = (12.0, 7.0, 4.0, 2.0, 1.0, 0.0)
 # Where the voltage grows more slowly than this power of the input, it is a poor power meter.
 _LEAST_SLOPE = 0.35
-_HEARD, _GOOD_OVER_NOISE = 4.0, 1000.0
-_COAXING_TRIES = 16
+# Multiples of the meter's noise: the least at which a channel counts as received, and one past
+# which more signal is not worth readings or power.
+_LEAST_OVER_NOISE, _GOOD_OVER_NOISE = 4.0, 1000.0
+# The most readings to spend on a better coder for a weak channel. More leave fewer for the fits.
+_BETTER_CODER_TRIES = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,11 +71,13 @@ class TransmitterSurvey:
         """A fit for each transmit antenna that reaches the rectifier."""
         solos = []
         for m in range(len(strong.tx_weights)):
-            solos.append((yield from self._audible(strong, m)))
+            solos.append((yield from self._measure_alone(strong, m)))
             strong = with_coders(strong, {m: solos[m].setting.tx_coders[m]})
         fits: list[ChannelFit | None] = [None] * len(solos)
         self._lift_db = self._lift_for(solos)
-        least_v = max(5 * CLEAR_OF_NOISE / 10 ** (self._lift_db / 10), _HEARD) * self._noise_v
+        least_v = (
+            max(5 * CLEAR_OF_NOISE / 10 ** (self._lift_db / 10), _LEAST_OVER_NOISE) * self._noise_v
+        )
         for group in self._levels.ledger.task.link.coherent_groups:
             heard = [m for m in group if self._volts(solos[m]) > least_v]
             for m in heard:
@@ -85,7 +93,7 @@ class TransmitterSurvey:
         Their coders are those of `solos`, so no voltage is more than twice the highest of these.
         """
         levels = self._levels
-        heard_v = [v for v in map(self._volts, solos) if v > _HEARD * self._noise_v]
+        heard_v = [v for v in map(self._volts, solos) if v > _LEAST_OVER_NOISE * self._noise_v]
         if not heard_v:
             return 0.0
         highest_v = max(float(levels.volts(solo).max()) for solo in solos)
@@ -111,7 +119,7 @@ class TransmitterSurvey:
             readings.append((yield from self._levels.ledger.measure(lifted, purpose)))
         return self._powers(readings)
 
-    def _audible(self, strong: Setting, m: int) -> Steps[Reading]:
+    def _measure_alone(self, strong: Setting, m: int) -> Steps[Reading]:
         """Antenna m alone, with a better coder if it has a poor one."""
         levels, coder = self._levels, strong.tx_coders[m]
         best = yield from levels.measure(alone(strong, m), "channel")
@@ -119,7 +127,7 @@ class TransmitterSurvey:
         known = max(shares, key=lambda r: shares[r] * levels.volts(r)[self._n]).setting.tx_coders[m]
         count = len(strong.tx_weights)
         spare = (levels.ledger.remaining - CHANNEL_READINGS * count) // (count - m)
-        for attempt in range(min(_COAXING_TRIES, max(spare, 1)) if coder else 0):
+        for attempt in range(min(_BETTER_CODER_TRIES, max(spare, 1)) if coder else 0):
             if self._volts(best) > _GOOD_OVER_NOISE * self._noise_v:
                 break
             trial = flipped(best.setting.tx_coders[m], 1, levels.ledger.task.rng)
@@ -160,7 +168,7 @@ class TransmitterSurvey:
         if excess_db > 0:
             solo = (yield from levels.weaken(solo, self._n, excess_db + 4)) or solo
             excess_db = 10 * math.log10(self._powers([solo])[0][0] / highest_w + 1e-9)
-        rungs_db = [max(excess_db, 0.0) + below for below in _RUNGS_DB]
+        rungs_db = [max(excess_db, 0.0) + below for below in _BACKOFFS_DB]
         rungs_db = [levels.backoff_db] * (levels.backoff_db > rungs_db[0]) + rungs_db
         ceilings_v = np.full(len(solo.volts), np.inf)
         ceilings_v[self._n] = self._ceiling_v

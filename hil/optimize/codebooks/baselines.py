@@ -11,9 +11,11 @@ from models.channel import rayleigh
 from models.pattern import PatternModel
 from models.scattering import WaveNetwork
 
+# Of K-means. It only bounds the time if the clusters keep changing.
 _MAX_ITERATIONS = 100
 # Each codeword is carried from one iteration to the next, so it gets the paper's 20 rounds in all.
 _LLOYD_ITERATIONS, _LLOYD_ROUNDS = 10, 2
+# Training channels. Fewer let a large codebook fit its sample; more cost time in each iteration.
 _LLOYD_CHANNELS = 15_000
 
 

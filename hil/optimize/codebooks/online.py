@@ -12,6 +12,7 @@ from hil.optimize.starts import best_of, singular_starts
 from models.coder import to_bits
 from models.pattern import PatternModel
 
+# At an effort of 1. More escape more local optima, and each costs an ascent.
 _RANDOM_STARTS = 8
 
 

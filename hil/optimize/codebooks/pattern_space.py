@@ -22,13 +22,19 @@ from models.pattern import PatternModel
 
 _Worths = NDArray[np.float32]
 
+# In the square-law region, DC power goes with this power of the RF power.
 _EXPONENT = 2
+# Of choosing coders and then looking for better ones: time against the codebook's quality.
 _ROUNDS = 2
 # Tabu walks a round for a 39-switch antenna; larger antennas get fewer, for about the same time.
 _WALKS = 96
+# For the same time, longer walks improve fewer coders further.
 _WALK_STEPS = 250
+# Training directions for each coder, and their least and greatest number. Too few let the codebook
+# fit its sample; more cost time and memory.
 _DIRECTIONS_A_CODER = 16
 _DIRECTIONS = 3000, 16000
+# Only this many of the strongest coders compete, which bounds the table of worths to 640 MB.
 _MOST_CANDIDATES = 10_000
 
 

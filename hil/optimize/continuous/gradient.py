@@ -13,6 +13,7 @@ from hil.optimize.problem import Candidate, Problem
 from models.arrays import Complexes, Reals
 from models.pattern import SOURCE_OHM, PatternModel
 
+# The relative step of a central difference: curvature's error against rounding's.
 _SLOPE_STEP = 1e-5
 
 

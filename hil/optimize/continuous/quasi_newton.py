@@ -10,8 +10,12 @@ from models.arrays import Reals
 # The paper's number of starts, and the range that they are drawn from.
 STARTS = 10
 _START_OHM = 50.0
+# Every start gets a short climb, enough to rank it, and only the best gets the long ones. Shorter
+# climbs save time, but may pick the wrong start or stop short of its peak.
 _START_ITERATIONS = 150
 _ITERATIONS = 400
+# The alternation ends after this many passes, or one that gains under this share: time against
+# power.
 _MAX_ALTERNATIONS = 10
 _TOLERANCE = 2e-3
 

@@ -21,6 +21,8 @@ from hil.optimize.starts import best_of, singular_starts
 from models.arrays import Bits, Complexes, Reals
 from models.scattering import REFERENCE_OHM
 
+# The most steps towards the ideal patterns, the most BFGS iterations for one antenna, and the share
+# that a sweep must gain. Each trades time against the last of the power.
 _RELAXED_STEPS = 40
 _ITERATIONS = 100
 _TOLERANCE = 1e-3

@@ -16,7 +16,8 @@ from models.switches import OPEN_CIRCUIT_OHM
 
 OPEN_OHM = OPEN_CIRCUIT_OHM.imag
 # The share of a solver's error that is added as loss, so that a search cannot lean on the error.
-_GUARD = 0.2
+# More would steer the search away from real resonances too.
+_EXTRA_LOSS_SHARE = 0.2
 
 
 @dataclass(frozen=True)
@@ -94,7 +95,7 @@ class ReactanceProblem:
             excess_ohm = activity_ohm(model.z) - self.varactors.loss_ohm
             if model.pattern == "normalized" or excess_ohm <= 0:
                 return model
-            loss = np.diag([0.0] + [_GUARD * excess_ohm] * model.switch_count)
+            loss = np.diag([0.0] + [_EXTRA_LOSS_SHARE * excess_ohm] * model.switch_count)
             return replace(model, z=passive(model).z + loss)
 
         guarded = {model: guard(model) for model in set(self.models)}

@@ -1,6 +1,8 @@
+import gc
 import itertools
 import json
 import os
+import sys
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -15,6 +17,9 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ["PYTHONPATH"] = os.pathsep.join(
     filter(None, [str(Path(__file__).parents[1]), os.environ.get("PYTHONPATH")])
 )
+# Each of them would otherwise compile the source again, which takes longer than most tests.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+sys.dont_write_bytecode = False
 
 # Solver samples that are not ours to publish. The tests that read them say "absent" and skip.
 SAMPLES = Path(__file__).parents[2] / "shared"
@@ -40,6 +45,34 @@ def pytest_runtest_makereport(item):
 @pytest.hookimpl(wrapper=True)
 def pytest_make_collect_report(collector):
     return _without_skip((yield), collector.config)
+
+
+def pytest_collection_finish():
+    # The libraries and the collected tests stay to the end, so the collector need not visit them.
+    gc.collect()
+    gc.freeze()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _one_compiler(request, tmp_path_factory):
+    """Workers take turns at numba's compiler, so one compiles a kernel and the others load it."""
+    if not hasattr(request.config, "workerinput"):
+        yield
+        return
+    from filelock import FileLock
+    from numba.core import event
+
+    lock = FileLock(tmp_path_factory.getbasetemp().parent / "numba.lock", timeout=300)
+
+    class Turns(event.Listener):
+        def on_start(self, _):
+            lock.acquire()
+
+        def on_end(self, _):
+            lock.release()
+
+    with event.install_listener("numba:compiler_lock", Turns()):
+        yield
 
 
 @dataclass
@@ -134,9 +167,26 @@ def serve(libiio, tmp_path):
 
 
 @pytest.fixture
-def climb(monkeypatch):
+def unscored(monkeypatch):
+    """Skips the search for a simulated run's optimum, which takes longer than a short run.
+
+    The run's `optimum_p_dc_w` and `share_of_optimum` then mean nothing.
+    """
+    from hil.runs import scoring
+
+    monkeypatch.setattr(scoring, "optimize_link", lambda *_, **__: SimpleNamespace(p_dc_w=1e-3))
+
+
+@pytest.fixture
+def unplotted(monkeypatch):
+    """Leaves a calibration's PNG files empty. Drawing them takes longer than the calibration."""
+    monkeypatch.setattr("hil.calibrating.calibrate.plot_png", lambda _: b"")
+
+
+@pytest.fixture
+def climb(monkeypatch, unscored):
     """Adds "climb", a quick strategy for `small_bench` whose every choice rests on its readings."""
-    from hil.runs import scoring, search
+    from hil.runs import search
     from hil.strategies.plan import Outcome, Request
     from models.setting import Setting
 
@@ -156,8 +206,6 @@ def climb(monkeypatch):
         final_w, first_w = (task.link.load_power_w(r.volts) for r in (final, first))
         return Outcome(best.setting, final_w, baseline, first_w)
 
-    # Scoring a run against the optimum would take longer than the run.
-    monkeypatch.setattr(scoring, "optimize_link", lambda *_, **__: SimpleNamespace(p_dc_w=1e-3))
     start = search.start_plan
     monkeypatch.setattr(
         search,

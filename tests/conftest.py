@@ -7,6 +7,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
 from types import SimpleNamespace
+from unittest import mock
 
 import pytest
 
@@ -177,10 +178,22 @@ def unscored(monkeypatch):
     monkeypatch.setattr(scoring, "optimize_link", lambda *_, **__: SimpleNamespace(p_dc_w=1e-3))
 
 
+@pytest.fixture(scope="session")
+def no_drawing():
+    """Gives a context in which figures are built but saved empty. Drawing one takes 0.3 to 1 s."""
+
+    def save(_, target, **__):
+        if not hasattr(target, "write"):
+            Path(target).touch()
+
+    return lambda: mock.patch("matplotlib.figure.Figure.savefig", save)
+
+
 @pytest.fixture
-def unplotted(monkeypatch):
-    """Leaves a calibration's PNG files empty. Drawing them takes longer than the calibration."""
-    monkeypatch.setattr("hil.calibrating.calibrate.plot_png", lambda _: b"")
+def unplotted(no_drawing):
+    """`no_drawing` for a whole test."""
+    with no_drawing():
+        yield
 
 
 @pytest.fixture

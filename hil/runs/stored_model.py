@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Iterator
+from functools import lru_cache
 from pathlib import Path
 
 from hil.bench import BenchSpec
@@ -19,11 +20,17 @@ def model_attachments(spec: BenchSpec, model: BenchModel) -> Iterator[Attachment
     for file in model.calibrations:
         yield Attachment("calibration", file.name, file.content)
     antennas = {a.fingerprint: a for a in (*spec.tx_antennas, *spec.rx_antennas) if a is not None}
+    for fingerprint, antenna in antennas.items():
+        yield Attachment("antenna", f"{fingerprint}.npz", _antenna_file(antenna))
+
+
+# Compressing an antenna takes longer than a short run, and a campaign's runs share their antennas.
+@lru_cache(maxsize=4)
+def _antenna_file(antenna: Antenna) -> bytes:
     with tempfile.TemporaryDirectory() as folder:
-        for fingerprint, antenna in antennas.items():
-            path = Path(folder, f"{fingerprint}.npz")
-            save_antenna(antenna, path)
-            yield Attachment("antenna", path.name, path.read_bytes())
+        path = Path(folder, "antenna.npz")
+        save_antenna(antenna, path)
+        return path.read_bytes()
 
 
 def stored_link(store: Store, run: RunRecord) -> Link:

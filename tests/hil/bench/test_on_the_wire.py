@@ -75,6 +75,7 @@ def wait_until(condition):
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.usefixtures("unscored")
 def test_hil_run_stores_the_readings_that_the_twins_give(serve, cli, layout):
     served = serve(wire_bench(layout, noiseless=True), seed=2)
     ended = cli("run", served.path, "--strategy", "random", "--budget", 60, "--json")

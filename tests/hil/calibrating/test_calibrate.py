@@ -21,6 +21,7 @@ def calibrate(bench_text, tmp_path, store):
     return call
 
 
+@pytest.mark.usefixtures("unplotted")
 def test_a_slow_two_by_one_bench_is_calibrated_within_600_readings(tmp_path, store):
     path = tmp_path / "bench.toml"
     text = hil.demo_bench().text.replace('parts = "known"', 'parts = "unknown"')
@@ -61,6 +62,7 @@ def test_switches_and_every_rectifier_are_found(calibrate, layout):
     assert all(plot.read_bytes().startswith(b"\x89PNG") for plot in found.plots.values())
 
 
+@pytest.mark.usefixtures("unplotted")
 def test_two_faults_that_mislead_the_first_fit_are_named_by_antenna_and_pin(calibrate):
     faults = 'switches.stuck_closed = ["board:13"]', 'switches.swapped = [["board:15", "board:20"]]'
     assert calibrate('parts = "unknown"', *faults, rx="P", parts="switches").warnings == (
@@ -81,17 +83,20 @@ def test_two_faults_that_mislead_the_first_fit_are_named_by_antenna_and_pin(cali
     ],
     ids=["dead board", "no cable", "reversed pins"],
 )
+@pytest.mark.usefixtures("unplotted")
 def test_a_broken_bench_is_diagnosed_and_nothing_is_saved(calibrate, tmp_path, truth, cause):
     with pytest.raises(hil.BenchFault, match=cause):
         calibrate(*PARTS, truth, parts="switches")
     assert not (tmp_path / "bench.calibration").exists()
 
 
+@pytest.mark.usefixtures("unplotted")
 def test_a_fit_in_a_moving_room_is_called_doubtful(calibrate):
     found = calibrate('parts = "unknown"', "channel.coherence_time = 5", parts="switches")
     assert "in doubt" in found.warnings[0]
 
 
+@pytest.mark.usefixtures("unplotted")
 def test_the_transmitter_is_measured(calibrate, tmp_path):
     truth = "transmitter = { compression = -9, leakage = -35 }", "settling_time = 0.2"
     found = calibrate(*truth, tx="FF", parts="transmitter")
@@ -106,24 +111,28 @@ def test_the_transmitter_is_measured(calibrate, tmp_path):
     assert any("TX 1 compresses by 1 dB" in warning for warning in found.warnings)
 
 
+@pytest.mark.usefixtures("unplotted")
 def test_offset_and_leakage_are_measured(calibrate):
     found = calibrate("meter.offset = 40e-6", "transmitter.leakage = -35", tx="F").results
     assert found["rectifier"]["rectifiers"][0]["offset_v"] == pytest.approx(40e-6, abs=2e-6)
     assert found["transmitter"]["channels"][0]["leakage_db"] == pytest.approx(-35, abs=1)
 
 
+@pytest.mark.usefixtures("unplotted")
 def test_one_path_does_not_pass_a_compressing_transmitter_as_linear(calibrate):
     found = calibrate("transmitter.compression = -16", tx="F")
     assert found.results["transmitter"]["channels"][0]["compression_db"] is None
     assert "compression would look the same" in found.warnings[0]
 
 
+@pytest.mark.usefixtures("unplotted")
 def test_a_strong_bench_stays_under_its_limit_and_a_weak_channel_is_still_heard(calibrate, store):
     found = calibrate('parts = "unknown"', tx="PF", rx="P", power_dbm=25, limit_v=0.3)
     assert 0.2 < hil.load_run(found.run_id, store).volts.max() < 0.3
     assert found.warnings == ()
 
 
+@pytest.mark.usefixtures("unplotted")
 def test_a_power_meter_sets_the_scale(calibrate, tmp_path):
     # The default diode gives these voltages at 3 dB more.
     csv = tmp_path / "meter.csv"
@@ -146,6 +155,7 @@ def write_s2p(path, z):
     return path
 
 
+@pytest.mark.usefixtures("unplotted")
 def test_a_vendors_files_start_the_fit_far_from_the_usual_parts(calibrate, tmp_path):
     on, off = write_s2p(tmp_path / "on.s2p", 9 + 38j), write_s2p(tmp_path / "off.s2p", 4 - 95j)
     truth = 'switches.on = "10+40j"', 'switches.off = "4-90j"'
@@ -157,6 +167,7 @@ def test_a_vendors_files_start_the_fit_far_from_the_usual_parts(calibrate, tmp_p
         calibrate(options={"switch_on": off, "switch_off": on})
 
 
+@pytest.mark.usefixtures("unplotted")
 def test_an_interruption_keeps_the_readings_and_the_finished_parts(
     calibrate, cut_at, store, tmp_path
 ):
@@ -167,6 +178,7 @@ def test_an_interruption_keeps_the_readings_and_the_finished_parts(
     assert [path.name for path in tmp_path.glob("*.calibration/*.json")] == ["switches-001.json"]
 
 
+@pytest.mark.usefixtures("unplotted")
 def test_a_fault_is_named_through_the_real_drivers(serve, bench_text, store):
     served = serve(bench_text(*PARTS, 'switches.stuck_closed = ["board:3"]'))
     found = hil.calibrate(served.path, store=store)

@@ -17,10 +17,11 @@ CODERS = np.random.default_rng(0).integers(0, 2, (20, 12), dtype=np.uint8)
 
 
 @pytest.fixture(scope="module")
-def calibrated(bench_text, tmp_path_factory):
+def calibrated(bench_text, tmp_path_factory, no_drawing):
     folder = tmp_path_factory.mktemp("calibrated")
     (folder / "bench.toml").write_text(bench_text(*TRUTH, SWAP), encoding="utf-8")
-    hil.calibrate(folder / "bench.toml", store=tmp_path_factory.mktemp("store"))
+    with no_drawing():
+        hil.calibrate(folder / "bench.toml", store=tmp_path_factory.mktemp("store"))
     return folder
 
 
@@ -74,6 +75,7 @@ def test_faults_are_repeated_until_the_bench_file_is_corrected(bench):
     )
 
 
+@pytest.mark.usefixtures("unplotted")
 def test_a_new_calibration_takes_the_next_number_and_overwrites_nothing(bench, store):
     first = bench.with_suffix(".calibration") / "rectifier-001.json"
     content = first.read_bytes()
@@ -99,11 +101,13 @@ def test_an_older_file_of_the_right_frequency_wins(bench):
         ("seed = 1", "seed = 2", "those of seed 1 and are now those of seed 2"),
     ],
 )
+@pytest.mark.usefixtures("unscored")
 def test_a_run_says_what_has_changed(bench, store, old, new, said):
     model_after(bench, (old, new))
     assert said in warnings_of_a_run(bench, store)
 
 
+@pytest.mark.usefixtures("unscored")
 def test_a_run_notices_another_instrument(bench, store):
     assert "instrument" not in warnings_of_a_run(bench, store)
     edit(bench, "rectifier", lambda file: file["conditions"]["instruments"].update(meter="old"))
@@ -140,6 +144,7 @@ def test_a_damaged_file_is_refused_with_the_remedy(bench, part, change, cause):
         model_after(bench)
 
 
+@pytest.mark.usefixtures("unplotted")
 def test_a_cut_file_is_replaced_by_calibrating_again(bench, store):
     (bench.with_suffix(".calibration") / "rectifier-001.json").write_text('{"format": 1,')
     with pytest.raises(hil.InputError, match="not JSON"):

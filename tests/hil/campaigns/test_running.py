@@ -126,6 +126,7 @@ def test_a_point_that_keeps_failing_is_passed_over_and_can_be_made_up(
     assert rail.read_text() == "1 2 1 2 "
 
 
+@pytest.mark.usefixtures("unplotted")
 def test_a_campaign_with_no_finished_run_has_failed(cli, campaign, failing):
     failing(range(1000))
     ended = cli("campaign", "run", campaign(), "--json")
@@ -153,6 +154,7 @@ def test_resume_goes_on_in_the_middle_of_a_run_and_repeats_no_move(campaign, sto
     assert (after.passed, after.readings, rail.read_text()) == (True, 48 + 7, "1 2 3 ")
 
 
+@pytest.mark.usefixtures("unplotted")
 def test_resume_between_runs_checks_the_channel_and_notices_changed_files(
     campaign, small_bench, store
 ):
@@ -210,6 +212,7 @@ def test_a_run_cut_before_its_first_live_reading_has_the_channel_checked(campaig
     assert [run.header.kind for run in hil.list_runs(store)] == ["run", "run", "reference", "run"]
 
 
+@pytest.mark.usefixtures("unplotted")
 def test_a_trip_leaves_the_figures_so_far_and_is_listed(cli, campaign, failing, store):
     failing({24}, hil.SafetyTrip)
     assert cli("campaign", "run", campaign(GAINS)).status == 1
@@ -231,6 +234,7 @@ def test_status_is_live_and_time_left_falls(campaign, store):
     assert seen == [("running", 0, 0), ("running", 1, 16), ("running", 2, 32)]
 
 
+@pytest.mark.usefixtures("unplotted")
 def test_a_failed_move_ends_the_campaign_and_prints_stay_off_stdout(cli, campaign, rail):
     ended = cli("campaign", "run", campaign(moves(1, -1, 2)), "--json")
     assert (ended.status, ended.json["error"]) == (1, "rail.py:move raised ValueError: end stop")
@@ -248,6 +252,7 @@ def test_a_prompt_comes_before_its_step_with_no_run_open(campaign, store):
     assert asked == [("Move to 2 m", ["completed"])]
 
 
+@pytest.mark.usefixtures("unplotted")
 def test_a_prompt_with_no_operator_stops_a_bench_that_has_hardware(
     cli, campaign, mocker, monkeypatch
 ):
@@ -260,6 +265,7 @@ def test_a_prompt_with_no_operator_stops_a_bench_that_has_hardware(
     assert cli("campaign", "resume", "night.toml").status == 0
 
 
+@pytest.mark.usefixtures("unplotted")
 def test_simulate_touches_no_instrument_or_positioner_even_on_resume(
     campaign, small_bench, store, rail, cut_at
 ):
@@ -275,6 +281,7 @@ def test_simulate_touches_no_instrument_or_positioner_even_on_resume(
     assert not rail.exists()
 
 
+@pytest.mark.usefixtures("unplotted")
 def test_a_recalibration_belongs_to_the_campaign_and_serves_the_points_after_it(campaign, store):
     path = campaign('[[step]]\n[[step]]\ncalibrate = "rectifier"')
     before, calibration, after = hil.run_campaign(path, store=store).points

@@ -99,6 +99,7 @@ def test_every_public_name_resolves_and_is_typed_and_documented():
         assert f"`{name}" in page
 
 
+@pytest.mark.usefixtures("unscored")
 def test_the_example_runs(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(CHECKOUT / "examples/run_and_load.py"))

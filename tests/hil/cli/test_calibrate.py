@@ -11,6 +11,7 @@ def write(bench_text, tmp_path):
     return call
 
 
+@pytest.mark.usefixtures("unplotted")
 def test_findings_are_printed_and_kept_with_the_run(cli, write):
     write('switches.stuck_closed = ["board:3"]')
     done = cli("calibrate", "bench.toml")

@@ -31,6 +31,7 @@ def test_the_page_stands_alone_and_escapes_users_text(run, small_bench, store):
 
 
 @pytest.mark.parametrize("count", [1, 8])
+@pytest.mark.usefixtures("unplotted")
 def test_an_unfinished_run_has_a_page(run, cut_at, store, count):
     with pytest.raises(KeyboardInterrupt):
         run(on_event=cut_at(count))

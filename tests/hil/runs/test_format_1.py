@@ -52,6 +52,7 @@ def test_each_run_shows_and_exports_and_the_richest_report(runs, cli):
     assert cli("runs", "report", "last").status == 0
 
 
+@pytest.mark.usefixtures("unscored")
 def test_its_interrupted_run_resumes_from_the_files_that_it_keeps(runs, store, tmp_path):
     with Store(store) as opened:
         (antenna,) = opened.attachments(runs[1], "antenna")

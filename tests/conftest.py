@@ -21,6 +21,8 @@ os.environ["PYTHONPATH"] = os.pathsep.join(
 # Each of them would otherwise compile the source again, which takes longer than most tests.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 sys.dont_write_bytecode = False
+# Imports and Textual make objects by the million. Fewer collections trade a little memory for time.
+gc.set_threshold(50_000)
 
 # Solver samples that are not ours to publish. The tests that read them say "absent" and skip.
 SAMPLES = Path(__file__).parents[2] / "shared"
@@ -46,6 +48,12 @@ def pytest_runtest_makereport(item):
 @pytest.hookimpl(wrapper=True)
 def pytest_make_collect_report(collector):
     return _without_skip((yield), collector.config)
+
+
+@pytest.hookimpl(optionalhook=True, wrapper=True)
+def pytest_xdist_auto_num_workers():
+    """One more than there are cores, which runs while another waits for an instrument or a key."""
+    return (yield) + 1
 
 
 def pytest_collection_finish():

@@ -9,6 +9,7 @@ from hil.bench.safe import make_safe
 from hil.campaigns.events import PointEnded
 
 
+@pytest.mark.usefixtures("unscored")
 def test_between_points_the_bench_stays_locked_and_safe_ends_the_campaign(serve, tmp_path):
     served, path = serve(), tmp_path / "night.toml"
     sweep = 'strategy = "random"\nbudget = 20\nrepeats = 2'

@@ -27,6 +27,7 @@ meter = "meter"
 """
 
 
+@pytest.mark.usefixtures("unscored")
 def test_serve_until_told_to_stop(libiio, cli, small_bench):
     words = ["serve", small_bench, "--fast", "--sockets", "--json", "--fault", "meter:garbage:9"]
     with subprocess.Popen([sys.executable, "-m", "hil", *words], stdout=subprocess.PIPE) as server:

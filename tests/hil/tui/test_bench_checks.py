@@ -16,6 +16,7 @@ async def test_the_doctor_shows_failures_first_with_their_remedy(operate, bench_
         await operator.sees(failed.detail[:30], failed.remedy[:30])
 
 
+@pytest.mark.usefixtures("unplotted")
 async def test_a_calibration_is_shown_saved_and_listed_next_time(operate, bench_text, tmp_path):
     path = tmp_path / "bench.toml"
     path.write_text(bench_text(tx="F"))

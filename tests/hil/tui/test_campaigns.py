@@ -20,6 +20,7 @@ min_gain = "90 dB"
 """
 
 
+@pytest.mark.usefixtures("unplotted")
 async def test_a_campaign_waits_muted_at_its_prompt_and_can_be_stopped_there(
     operate, small_bench, tmp_path, store, gentle
 ):

@@ -48,6 +48,7 @@ async def test_a_note_is_stored_found_and_shown_as_text(operate, small_bench, re
     assert hil.add_note(results[1].run_id, "more", store=operator.runner.store).notes[0] == note
 
 
+@pytest.mark.usefixtures("unplotted")
 async def test_exports_ask_before_replacing_a_file(operate, small_bench, results, tmp_path):
     (path := tmp_path / "run.csv").write_text("last week's")
     async with operate(small_bench) as operator:

@@ -15,6 +15,7 @@ async def set_budget(operator, budget):
     operator.app.query_one("#budget").value = str(budget)
 
 
+@pytest.mark.usefixtures("unscored")
 async def test_a_search_takes_the_chosen_options_and_shows_its_stored_result(operate, small_bench):
     async with operate(small_bench) as operator:
         await operator.sees("○ RF off", "SIMULATED", "✓ radio", "✓ board", "✓ meter")
@@ -42,6 +43,7 @@ async def test_a_search_takes_the_chosen_options_and_shows_its_stored_result(ope
         await operator.sees("by the [b]window")
 
 
+@pytest.mark.usefixtures("unscored")
 async def test_keys_typed_ahead_land_where_they_would_have_if_typed_slowly(operate, small_bench):
     async with operate(small_bench) as operator:
         await operator.press("4", "l", "escape", "1", "o", "shift+tab", *"qs 3")

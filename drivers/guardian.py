@@ -12,6 +12,7 @@ import sys
 import threading
 import time
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from filelock import BaseFileLock, Timeout
@@ -21,6 +22,7 @@ from drivers.libraries import load
 from drivers.locks import InstrumentLock
 from drivers.protocols import Duty
 from drivers.registry import find_driver
+from models.files.python_file import PythonFile
 
 READY, WAITING, ARM, DISARM = b"ready\n", b"waiting\n", b"A", b"D"
 
@@ -73,7 +75,9 @@ def _acquire(lock: BaseFileLock, answers: int) -> None:
 
 
 def _driver(radio: dict[str, Any]) -> Any:
-    driver_type = find_driver(radio["driver"])
+    # A user's file comes as the controller read it, since it may have been edited since.
+    code = (sent := radio["code"]) and PythonFile(Path(sent[0]), sent[1], bytes.fromhex(sent[2]))
+    driver_type = find_driver(radio["driver"], code)
     for library in getattr(driver_type, "libraries", ()):
         load(library)  # now, so that muting does not wait for it
     duty = Duty(radio["name"], radio["frequency_hz"], tuple(radio["tx_channels"]))

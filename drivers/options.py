@@ -1,5 +1,6 @@
 """The keys of an `[instruments.NAME]` table that the bench itself reads. Drivers add their own."""
 
+from abc import abstractmethod
 from typing import Annotated
 
 from pydantic import BeforeValidator, Field, StringConstraints
@@ -12,6 +13,7 @@ MAX_PINS = 4096
 Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=200)]
 # For a choice of numbers, which people also type in quotes.
 AS_NUMBER = BeforeValidator(lambda v: int(v) if isinstance(v, str) and v.strip().isdecimal() else v)
+Level = Annotated[Dbm, Field(ge=-100, le=100)]
 Timeout = Annotated[Seconds, Field(ge=0.05, le=600)]
 
 
@@ -31,11 +33,30 @@ def network_address(host: str, port: object) -> str:
     return f"{'127.0.0.1' if host == 'localhost' else host}:{port}"
 
 
-class RadioOptions(Options):
-    """`full_power` is one channel's output at 0 dB gain and weight 1, with any amplifier."""
+class TransmitterOptions(Options):
+    """`full_power` is one channel's output at 0 dB gain and weight 1, with any amplifier.
+
+    The limits rest on it and on the gains, so nothing is assumed of any of them.
+    """
 
     clock: Name | None = None
-    full_power: Annotated[Dbm, Field(ge=-100, le=100)] = 7.0
+    full_power: Level
+
+    @property
+    @abstractmethod
+    def gain_range_db(self) -> tuple[float, float]:
+        """The lowest and the highest gain that `transmit` takes."""
+
+    @property
+    @abstractmethod
+    def gain_step_db(self) -> float:
+        """Gains are rounded down to a multiple of this."""
+
+
+class RadioOptions(TransmitterOptions):
+    """A Pluto's power and gains. Drivers written for release 0.1.0 rely on inheriting them."""
+
+    full_power: Level = 7.0
 
     @property
     def gain_range_db(self) -> tuple[float, float]:

@@ -1,11 +1,14 @@
-"""Drivers by the name that a bench file gives them, ours and those of other packages."""
+"""Drivers by the name that a bench file gives them, ours, other packages' and the user's."""
 
+from functools import lru_cache
 from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
 from typing import Any, ClassVar, Protocol
 
 from drivers.options import Options
 from drivers.protocols import Duty, Instrument
 from models.errors import InputError
+from models.files.python_file import PythonFile, names_python_file
 from models.files.toml_file import suggest
 
 ENTRY_POINT_GROUP = "pixel_wpt_hil.drivers"
@@ -16,7 +19,9 @@ _BUILT_IN = {
     "numato": "drivers.numato:Numato",
     "shift-register": "drivers.shift_register:ShiftRegister",
     "scpi": "drivers.scpi:ScpiMeter",
+    "scpi-generator": "drivers.scpi_generator:ScpiGenerator",
 }
+_EXAMPLE, _MANUAL = "my_radio.py:Radio", "docs/writing-a-driver.md"
 
 
 class Driver(Instrument, Protocol):
@@ -32,20 +37,51 @@ def built_in_keys() -> set[str]:
     return {key for name in _BUILT_IN for key in find_driver(name).options_type.model_fields}
 
 
-def find_driver(name: str) -> type[Driver]:
+def is_built_in(name: str) -> bool:
+    return name == SIMULATED or name in _BUILT_IN
+
+
+def driver_file(name: str, folder: Path) -> PythonFile | None:
+    """The file that a driver's name refers to, if it refers to one. Nothing is run."""
+    return PythonFile.read(name, folder, _EXAMPLE) if names_python_file(name) else None
+
+
+def find_driver(name: str, code: PythonFile | None = None) -> type[Driver]:
+    """`code` is the name's `driver_file`, which is run."""
+    driver = code.load(_defined(code.path, code.source)) if code else _installed(name)
+    options = getattr(driver, "options_type", None)
+    if not (
+        isinstance(driver, type) and isinstance(options, type) and issubclass(options, Options)
+    ):
+        raise InputError(
+            f"{name} must be a class whose options_type derives from drivers.options.Options: "
+            f"see {_MANUAL}"
+        )
+    if missing := " and ".join(sorted(options.__abstractmethods__)):
+        raise InputError(f"{options.__name__} must define {missing}: see {_MANUAL}")
+    return driver
+
+
+@lru_cache
+def _defined(path: Path, source: bytes) -> dict[str, Any]:
+    """Run once, as an import is, so that the instruments of one file can share a link."""
+    return PythonFile(path, "", source).defined()
+
+
+def _installed(name: str) -> Any:
     if name in _BUILT_IN:
         entry = EntryPoint(name, _BUILT_IN[name], ENTRY_POINT_GROUP)
     else:
         others = {entry.name: entry for entry in entry_points(group=ENTRY_POINT_GROUP)}
         if name not in others:
             hint = suggest(name, [SIMULATED, *_BUILT_IN, *others])
-            raise InputError(f"{name!r:.60} is not a known driver; {hint}")
+            raise InputError(
+                f"{name!r:.60} is not a known driver; {hint.rstrip('.')}"
+                f'{"" if hint.endswith("?") else "."} Name one of your own as in "{_EXAMPLE}": '
+                f"see {_MANUAL}"
+            )
         entry = others[name]
     try:
-        driver: type[Driver] = entry.load()
-        usable = issubclass(driver.options_type, Options)
+        return entry.load()
     except Exception as error:
         raise InputError(f"the driver {name!r} ({entry.value}) does not load: {error}") from error
-    if not usable:
-        raise InputError(f"{entry.value}.options_type must derive from drivers.options.Options")
-    return driver

@@ -3,20 +3,23 @@
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any
 
-from drivers.errors import BenchFault, InstrumentFault, Muted, RfStateUnknown
+from drivers.errors import BenchFault, InstrumentFault, Muted, RfStateUnknown, SetupFault
 from drivers.protocols import Duty
+from models.files.python_file import describe_exception
 
 
 class ConnectedInstrument:
     """One instrument. It is `broken` from any call that did not finish until it is reconnected.
 
     `driver` has the capabilities that `duty` needs; the bench file's checks saw to that. `problem`
-    is its latest fault since it was connected.
+    is its latest fault since it was connected. `file` is the user's own that `driver` comes from.
     """
 
-    def __init__(self, driver: Any, duty: Duty) -> None:
+    def __init__(self, driver: Any, duty: Duty, file: Path | None = None) -> None:
+        self._file = file
         self.driver, self.duty, self.name = driver, duty, duty.name
         self.identity = self.problem = ""
         self.broken, self.touched = True, False
@@ -39,6 +42,11 @@ class ConnectedInstrument:
             except OSError as error:
                 self.problem = str(error)
                 raise InstrumentFault(f"{self.name}: {error}") from error
+            except (Exception, SystemExit) as error:
+                if self._file is None:
+                    raise
+                self.problem = describe_exception(error, self._file)
+                raise SetupFault(f"{self.name}: {self.problem}") from error
             self.broken = was_broken
 
     def connect(self) -> None:

@@ -31,6 +31,8 @@ class Guard:
                 {
                     "name": radio.name,
                     "driver": radio.driver,
+                    "code": radio.code
+                    and [str(radio.code.path), radio.code.name, radio.code.source.hex()],
                     "options": radio.options.model_dump(mode="json", exclude_unset=True),
                     "frequency_hz": spec.frequency_hz,
                     "tx_channels": spec.duties[radio.name].tx_channels,

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from drivers.options import RadioOptions
+from drivers.options import TransmitterOptions
 from hil.bench.file.schema import Limits
 from models.errors import InputError
 from models.rectifier import Diode
@@ -34,7 +34,7 @@ class GainRange:
     step_db: float
 
     @classmethod
-    def of(cls, radios: Sequence[RadioOptions], limits: Limits) -> "GainRange":
+    def of(cls, radios: Sequence[TransmitterOptions], limits: Limits) -> "GainRange":
         ceilings = [radio.gain_range_db[1] for radio in radios]
         if limits.max_tx_gain is not None:
             ceilings.append(limits.max_tx_gain)

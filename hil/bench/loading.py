@@ -7,7 +7,7 @@ from importlib.resources import files
 from pathlib import Path
 
 from hil.bench.assembly.blueprint import SimulatedBenchFile, with_blueprint
-from hil.bench.assembly.twins import driver_or_twin
+from hil.bench.assembly.twins import driver_or_twin, driver_without_code
 from hil.bench.file.instruments import InstrumentSpec, read_instruments
 from hil.bench.file.schema import BenchFile, Version
 from hil.bench.file.wiring import WiringReader
@@ -35,12 +35,18 @@ def demo_bench() -> BenchSpec:
     return parse_bench(DEMO_TEXT, Path(), "demo")
 
 
-def parse_bench(text: str, directory: Path | str = ".", name: str = "bench") -> BenchSpec:
-    """`load_bench` for text. Paths are taken from `directory`, and errors name `name`."""
+def parse_bench(
+    text: str, directory: Path | str = ".", name: str = "bench", *, run_code: bool = True
+) -> BenchSpec:
+    """`load_bench` for text. Paths are taken from `directory`, and errors name `name`.
+
+    Without `run_code`, driver files are left unread, and the bench cannot be opened.
+    """
     directory, table = Path(directory).absolute(), toml_table(text, name)
     validate(table, Version, name)
     file = validate(table, SimulatedBenchFile, name, directory)
-    instruments = read_instruments(file.instruments, name, directory, driver_or_twin)
+    find = driver_or_twin if run_code else driver_without_code
+    instruments = read_instruments(file.instruments, name, directory, find)
     reader = WiringReader(file, instruments, name)
     wiring = reader.read()
     gains, gain_db = _gains(file, [instruments[tx.radio] for tx in wiring.tx], name)

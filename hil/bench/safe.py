@@ -9,9 +9,9 @@ from typing import Any
 from drivers.errors import RfStateUnknown
 from drivers.locks import InstrumentLock
 from drivers.protocols import Duty, Transmitter
-from drivers.registry import SIMULATED, find_driver
+from drivers.registry import SIMULATED
 from hil.bench.connected import ConnectedInstrument, silence_all
-from hil.bench.file.instruments import InstrumentSpec, read_instrument
+from hil.bench.file.instruments import InstrumentSpec, load_driver, read_instrument
 from models.errors import InputError
 from models.files.text import MEGABYTE, read_text
 from models.files.toml_file import toml_table
@@ -31,16 +31,17 @@ def make_safe(path: Path | str) -> list[str]:
         try:
             instrument = _read_leniently(name, table, Path(path))
         except InputError as error:
-            if _may_transmit(table.get("driver")):
+            if _may_transmit(table.get("driver"), Path(path)):
                 unreadable.append(str(error))
             continue
-        if _may_transmit(instrument.driver):
+        if issubclass(instrument.driver_type, Transmitter):
             if address := instrument.options.address:
                 InstrumentLock(address).request_stop()
             duty = Duty(name, 0.0)
-            radios.append(
-                ConnectedInstrument(instrument.driver_type(instrument.options, duty), duty)
-            )
+            try:
+                radios.append(ConnectedInstrument(instrument.make_driver(duty), duty))
+            except InputError as error:
+                unreadable.append(str(error))
     try:
         _silence_with_retries(radios)
     finally:
@@ -70,10 +71,11 @@ def _read_leniently(name: str, table: dict[str, Any], path: Path) -> InstrumentS
     try:
         return read(list(table))
     except InputError:
-        if not _may_transmit(table.get("driver")):
+        if not _may_transmit(table.get("driver"), path):
             raise
         with suppress(InputError):
-            fields = find_driver(str(table.get("driver"))).options_type.model_fields
+            driver, _ = load_driver(str(table.get("driver")).strip(), path.absolute().parent)
+            fields = driver.options_type.model_fields
             if keys := [key for key, field in fields.items() if field.is_required()]:
                 keys.append("driver")
                 for key in table:
@@ -96,8 +98,8 @@ def _silence_with_retries(radios: Sequence[ConnectedInstrument]) -> None:
         time.sleep(_RETRY_FOR_S / 10)
 
 
-def _may_transmit(driver: object) -> bool:
+def _may_transmit(driver: object, bench: Path) -> bool:
     try:
-        return issubclass(find_driver(str(driver)), Transmitter)
+        return issubclass(load_driver(str(driver).strip(), bench.absolute().parent)[0], Transmitter)
     except InputError:
         return str(driver).strip() != SIMULATED

@@ -15,6 +15,7 @@ from hil.bench.file.schema import BenchFile
 from hil.bench.limits import GainRange
 from models.antenna import Antenna, Environment
 from models.errors import InputError
+from models.files.python_file import PythonFile
 from models.files.units import format_quantity, parse_frequency
 from models.link import Link
 from models.pattern import PatternModel, fixed_antenna
@@ -109,6 +110,11 @@ class BenchSpec:
         return not self.file.virtual and not self.all_twins
 
     @property
+    def driver_files(self) -> dict[str, PythonFile]:
+        """The user's own files that drivers come from, by the instrument's name."""
+        return {name: i.code for name, i in self.instruments.items() if i.code}
+
+    @property
     def environment(self) -> Environment:
         return self.file.antenna.environment
 
@@ -152,6 +158,12 @@ class BenchSpec:
                 found.append(
                     f"the antenna was solved at {format_quantity(solved_hz, 'Hz', 5)} but the "
                     f"bench runs at {format_quantity(self.frequency_hz, 'Hz', 5)}"
+                )
+        for name in (tx.radio for tx in self.wiring.tx):
+            if assumed := self.instruments[name].assumed_of_radio:
+                found.append(
+                    f"the driver of {name} does not state its ranges, so a Pluto's are assumed "
+                    f"({', '.join(assumed)}): see TransmitterOptions in docs/writing-a-driver.md"
                 )
         twins = self.twins
         if twins and not all(out.meter in twins for out in self.wiring.outputs):

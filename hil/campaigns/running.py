@@ -16,6 +16,7 @@ from hil.campaigns.stored import StoredCampaign
 from hil.campaigns.worker import Worker
 from hil.runs.changes import changed_keys, require_accepted
 from hil.runs.control import Control
+from hil.runs.driver_files import changed_drivers, driver_hashes
 from hil.runs.events import Status, Warned, ignore
 from hil.runs.session import ending
 from hil.runs.store import CAMPAIGN_PREFIX, DEFAULT_STORE, PathLike, Store
@@ -115,6 +116,7 @@ def _begin(store: Store, campaign_id: str, plan: Campaign) -> StoredCampaign:
         "bench_path": plan.bench_path,
         "simulate": plan.simulate,
         "antennas": fingerprints(plan.bench),
+        "drivers": driver_hashes(plan.bench),
         "reading_time_s": plan.duration_s / plan.readings,
     }
     with store.database.transaction():
@@ -142,6 +144,7 @@ def _accepted_changes(stored: StoredCampaign, spec: BenchSpec, accepted: bool) -
     changes = changed_keys(stored.bench_text, spec.text, spec.name)
     if fingerprints(spec) != stored.options["antennas"]:
         changes.append("its antennas are not the same")
+    changes += changed_drivers(stored.options, spec)
     yield from require_accepted(changes, spec.name, accepted)
     if stored.path.exists():
         changes = changed_keys(stored.text, read_text(stored.path, MEGABYTE), str(stored.path))

@@ -21,6 +21,7 @@ _CONNECTION_REMEDIES = {
     "drivers/firmware/shift_register.",
     "scpi": "Check the cable and `resource`, and on RS-232 `baud`, `stop_bits` and "
     "`flow_control`. If it identifies itself but does not measure, give it a `profile`.",
+    "scpi-generator": "Check the cable and `resource`, and close other programs that use it.",
 }
 _ANY_CONNECTION = "Check its power, its cable and its address."
 

@@ -67,6 +67,8 @@ def provenance_fields(
         yield "TX gain", f"{header.options['tx_gain_db']:g} dB"
     for name, identity in source.instruments.items():
         yield "Instrument", f"{name}: {identity}"
+    for name, digest in header.options.get("drivers", {}).items():
+        yield "Driver file", f"{name}: SHA-256 {digest}"
     yield "Antennas", ", ".join(files.get("antenna", ["fixed"]))
     yield "Calibration", ", ".join(files.get("calibration", ["none"]))
     yield "Software", ", ".join(f"{name} {version}" for name, version in source.software.items())

@@ -93,8 +93,9 @@ def _other_model(
 ) -> tuple[Link, Environment]:
     options = run.header.options
     if bench is None:
-        spec = parse_bench(run.provenance.bench_text, options["directory"], "the run's bench")
-        spec = variant(spec, options)
+        text, directory = run.provenance.bench_text, options["directory"]
+        spec = variant(parse_bench(text, directory, "the run's bench", run_code=False), options)
+        spec = replace(spec, tx_gain_db=options["tx_gain_db"])
     else:
         spec = variant(load_bench(Path(bench)), {"derive": options.get("derive", {})})
     if layout(spec.link) != layout(link):

@@ -9,6 +9,7 @@ from hil.bench import Bench, BenchSpec, load_bench, parse_bench
 from hil.bench.model import BenchModel, fingerprints, layout
 from hil.runs.changes import changed_keys, require_accepted
 from hil.runs.control import Control
+from hil.runs.driver_files import changed_drivers, driver_attachments
 from hil.runs.events import Listener, Warned, ignore
 from hil.runs.loop import Loop
 from hil.runs.reference import choose_references, measure_drift
@@ -53,6 +54,7 @@ def resume_run(
         changes = changed_keys(record.provenance.bench_text, spec.text, spec.name)
         if fingerprints(spec) != record.header.options["antennas"]:
             changes.append("its antennas are not the same")
+        changes += changed_drivers(record.header.options, spec)
         warnings = require_accepted(changes, spec.name, accept_changes)
         return resume_search(spec, opened, record, on_event, control, warnings)
 
@@ -86,6 +88,9 @@ def resume_search(
         if spec.text != run.provenance.bench_text:
             name = f"from-reading-{loop.readings}.toml"
             loop.writer.attach(Attachment("bench", name, spec.text.encode()))
+        if changed_drivers(run.header.options, spec):
+            for attachment in driver_attachments(spec, f"from-reading-{loop.readings}-"):
+                loop.writer.attach(attachment)
         for message in (*warnings, *_instrument_changes(run, loop.bench), *software_changes(run)):
             loop.warn(message)
         _go_on(loop, store, store.find(run.run_id))

@@ -17,6 +17,7 @@ from hil.bench.assembly.twins import parts_seed
 from hil.bench.model import BenchModel, bench_model, fingerprints
 from hil.optimize.interrupts import unmasked_interrupts
 from hil.runs.control import Control, Stopped
+from hil.runs.driver_files import driver_attachments, driver_hashes
 from hil.runs.events import Ended, Listener, Started, Status, ignore
 from hil.runs.loop import Loop
 from hil.runs.store import Store
@@ -44,13 +45,14 @@ def open_session(
     However the block ends, the radios are muted first and the record then says why it ended.
     """
     model = model or bench_model(spec)
-    attachments = list(model_attachments(spec, model))
+    attachments = [*model_attachments(spec, model), *driver_attachments(spec)]
     conditions = {
         "frequency_hz": spec.frequency_hz,
         "tx_gain_db": spec.tx_gain_db,
         "directory": spec.directory.absolute(),
         "environment": spec.environment,
         "antennas": fingerprints(spec),
+        "drivers": driver_hashes(spec),
         "settling_s": max(spec.file.settling_time, model.settling_s),
     }
     header = replace(header, options={**header.options, **conditions})

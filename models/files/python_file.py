@@ -68,13 +68,17 @@ class PythonFile:
             exec(code, vars(module))
         return module
 
-    def load(self) -> Any:
-        """Run the file and give what it calls `name`. Any failure is an `InputError`."""
+    def defined(self) -> dict[str, Any]:
+        """Run the file and give all of its names. Any failure is an `InputError`."""
         self.tree()
         try:
-            names = vars(self.run())
+            return vars(self.run())
         except (Exception, SystemExit) as error:
             raise InputError(describe_exception(error, self.path)) from error
+
+    def load(self, defined: dict[str, Any] | None = None) -> Any:
+        """What the file calls `name`. It is run, unless what it `defined` is at hand."""
+        names = defined or self.defined()
         if not callable(names.get(self.name)):
             own = [n for n, v in names.items() if getattr(v, "__module__", "") == names["__name__"]]
             raise InputError(f"{self.path} defines no {self.name!r}; {suggest(self.name, own)}")

@@ -1,43 +1,37 @@
 """A DC voltmeter or scanner that speaks SCPI, with the habits of the model that it imitates."""
 
 import re
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
 
 from sims.sensors import MAINS_HZ, MeterInput
-from sims.wire.connection import Connection
-from sims.wire.device import Device
 from sims.wire.dialects import Dialect
 from sims.wire.scpi import (
     ILLEGAL,
     OUT_OF_RANGE,
-    UNDEFINED,
     Command,
     ScpiError,
-    commands,
     short_form,
 )
+from sims.wire.scpi_device import Handler, ScpiDevice
 from sims.world import World
 
 # SCPI's number for an overload, which is sent beyond this multiple of the range.
 _OVERLOAD, _OVERRANGE = 9.9e37, 1.2
-# Errors kept and samples for one trigger. Both are finite, as in a real meter.
-_QUEUE_LENGTH, _MOST_SAMPLES = 20, 512
+# For one trigger: finite, as in a real meter.
+_MOST_SAMPLES = 512
 # Readings a second at the fast, medium and slow settings.
 _RIGOL_RATES_HZ = {"F": 123.0, "M": 20.0, "S": 2.5}
 # *RST leaves these as they were.
 _KEPT = ("*LANG", "CMDS", "FORM:ELEM")
 
-_Handler = Callable[[Command], str | None]
 
-
-class Meter(Device):
+class Meter(ScpiDevice):
     """`readings` counts the scans that it has made. A query that it refuses gets no reply."""
 
     usual_target = r"READ\?|MEAS.*\?"
 
     def __init__(self, world: World, name: str, dialect: Dialect, serial: bool = False) -> None:
-        super().__init__()
+        super().__init__(dialect.identity, dialect.no_error)
         self._world, self._input, self.dialect = world, MeterInput(world, name), dialect
         self.bridged = serial
         wired = [out.channel for out in world.wiring.outputs if out.meter == name]
@@ -47,16 +41,11 @@ class Meter(Device):
 
     def power_up(self) -> None:
         self.settings = dict(self.dialect.settings)
-        self.errors: list[str] = []
+        super().power_up()
         self._remote = False
         self._scan: Sequence[int] = ()
         self._latest: Sequence[float] = (0.0,)
         self._defaults()
-
-    def serve(self, connection: Connection) -> None:
-        while True:
-            if message := connection.line(b"\r\n").rpartition("\x03")[2].strip():
-                self.answer(connection, message, partial(self._reply, message))
 
     def overloaded(self, reply: bytes) -> bytes:
         return re.sub(rb"[^,\r\n]+", b"+9.90000000E+37", reply)
@@ -68,42 +57,26 @@ class Meter(Device):
             if re.search("IMP|INP|COUN", header):
                 self.settings[header] = value
 
-    def _reply(self, message: str) -> bytes:
-        replies = []
-        try:
-            for command in commands(message):
-                if (reply := self._handler(command)(command)) is not None:
-                    replies.append(reply)
-        except ScpiError as error:
-            self._queue(str(error))
-        end = self.dialect.serial_end if self.bridged else "\n"
-        return (";".join(replies) + end).encode("latin-1", "replace") if replies else b""
+    @property
+    def line_end(self) -> str:
+        return self.dialect.serial_end if self.bridged else "\n"
 
-    def _queue(self, error: str) -> None:
-        if len(self.errors) < _QUEUE_LENGTH:
-            self.errors.append(error)
-
-    def _handler(self, command: Command) -> _Handler:
-        dialect, key = self.dialect, command.header + "?" * command.query
-        handlers: dict[str, _Handler] = {
-            "*IDN?": lambda _: dialect.identity,
-            "*OPC?": lambda _: "1",
-            "*CLS": lambda _: self.errors.clear(),
+    def handlers(self, command: Command) -> dict[str, Handler]:
+        if command.channels and not self.dialect.scanner:
+            raise ScpiError('-108,"Parameter not allowed"')
+        handlers: dict[str, Handler] = {
             "*RST": self._reset,
-            "SYST:ERR?": lambda _: self.errors.pop(0) if self.errors else dialect.no_error,
             "SYST:REM": lambda _: setattr(self, "_remote", True),
             "SYST:LOC": lambda _: setattr(self, "_remote", False),
         }
         handlers |= self._rigol() if self.settings.get("CMDS") == "RIGOL" else self._standard()
-        if command.channels and not dialect.scanner:
-            raise ScpiError('-108,"Parameter not allowed"')
-        if key not in handlers and command.header not in self.settings:
-            raise ScpiError(UNDEFINED)
-        return handlers.get(key, self._setting)
+        if command.header in self.settings:
+            handlers.setdefault(command.key, self._setting)
+        return handlers
 
-    def _standard(self) -> dict[str, _Handler]:
+    def _standard(self) -> dict[str, Handler]:
         dialect = self.dialect
-        handlers: dict[str, _Handler] = {
+        handlers: dict[str, Handler] = {
             "FUNC": self._function,
             "FUNC?": lambda _: '"VOLT"',
             "VOLT:NPLC": self._set_nplc,
@@ -127,7 +100,7 @@ class Meter(Device):
             handlers["ROUT:SCAN?"] = lambda _: _block(f"(@{','.join(map(str, self._scan))})", 2)
         return handlers
 
-    def _rigol(self) -> dict[str, _Handler]:
+    def _rigol(self) -> dict[str, Handler]:
         return {
             "FUNC:VOLT": lambda _: None,
             "MEAS": lambda _: setattr(self, "range_v", None),
@@ -188,7 +161,7 @@ class Meter(Device):
 
     def _read(self, command: Command) -> str:
         if self.settings.get("INIT:CONT") == "1":
-            self._queue('-213,"Init ignored"')
+            self.queue('-213,"Init ignored"')
         else:
             self._initiate(command)
         return self._formatted()

@@ -28,6 +28,10 @@ class Command:
     channels: tuple[int, ...]
 
     @property
+    def key(self) -> str:
+        return self.header + "?" * self.query
+
+    @property
     def argument(self) -> str:
         if not self.arguments:
             raise ScpiError('-109,"Missing parameter"')

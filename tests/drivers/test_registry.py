@@ -1,11 +1,9 @@
-"""Another package's driver: the one in the manual, installed through an entry point."""
+"""Another package's driver, written for release 0.1.0 and installed through an entry point."""
 
-import re
 import socketserver
 import sys
 import threading
 import time
-import tomllib
 from pathlib import Path
 
 import pytest
@@ -16,7 +14,7 @@ from hil.bench.guard import Guard
 from models.errors import InputError
 from models.setting import Setting
 
-PAGE = (Path(__file__).parents[2] / "docs" / "writing-a-driver.md").read_text(encoding="utf-8")
+RELEASED = Path(__file__).with_name("released_generator.py")
 BENCH = """
 frequency = "2.4 GHz"
 limits.max_tx_gain = "-20 dB"
@@ -29,10 +27,6 @@ radio = "source"
 meter = "meter"
 """
 LIT = Setting(("",), ("",), (0.1j,))
-
-
-def block(language):
-    return re.search(f"```{language}\n(.*?)```", PAGE, re.DOTALL)[1]
 
 
 class Generator(socketserver.StreamRequestHandler):
@@ -48,13 +42,16 @@ class Generator(socketserver.StreamRequestHandler):
 @pytest.fixture
 def state(tmp_path, monkeypatch):
     """Installs the package, writes bench.toml, and gives the generator's settings."""
-    ((group, entries),) = tomllib.loads(block("toml"))["project"]["entry-points"].items()
     info = tmp_path / "lab_drivers-1.dist-info"
     info.mkdir()
     (info / "METADATA").write_text("Metadata-Version: 2.1\nName: lab-drivers\nVersion: 1\n")
-    lines = [f"[{group}]", *map(" = ".join, entries.items()), "broken = lab_drivers:Absent"]
+    lines = [
+        "[pixel_wpt_hil.drivers]",
+        "generator = lab_drivers:Generator",
+        "broken = lab_drivers:Absent",
+    ]
     (info / "entry_points.txt").write_text("\n".join(lines))
-    (tmp_path / "lab_drivers.py").write_text(block("python"))
+    (tmp_path / "lab_drivers.py").write_text(RELEASED.read_text())
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.chdir(tmp_path)
     with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Generator) as server:
@@ -81,6 +78,12 @@ def test_it_is_limited_locked_restored_and_muted(state):
     assert state["OUTP"] == 0
 
 
+def test_it_keeps_the_plutos_gains_and_is_warned_of_that(state):
+    spec = load_bench("bench.toml")
+    assert (spec.gains.lowest_db, spec.gains.step_db) == (-89.75, 0.25)
+    assert "assumed (gains from -89.75 to 0 dB, steps of 0.25 dB):" in spec.warnings[0]
+
+
 def test_hil_safe_and_the_guardian_can_mute_it(state, cli):
     assert cli("safe", "bench.toml", "--json").json == {"muted": ["source"]}
     assert state["OUTP"] == 0
@@ -95,7 +98,10 @@ def test_hil_safe_and_the_guardian_can_mute_it(state, cli):
 
 @pytest.mark.parametrize(
     ("name", "message"),
-    [("broken", "lab_drivers:Absent.*does not load"), ("generater", "generator")],
+    [
+        ("broken", "lab_drivers:Absent.*does not load"),
+        ("generater", "generator.*docs/writing-a-driver.md"),
+    ],
 )
 def test_a_driver_that_is_broken_or_misspelt_is_named(state, name, message):
     path = Path("bench.toml")

@@ -35,9 +35,8 @@ def assemble(spec: BenchSpec, seed: int, start_s: float = 0.0) -> Assembly:
                 ConnectedInstrument(instrument.driver_type(instrument.options, duty, world), duty)
             )
             continue
-        instruments.append(
-            ConnectedInstrument(instrument.driver_type(instrument.options, duty), duty)
-        )
+        file = instrument.code.path if instrument.code else None
+        instruments.append(ConnectedInstrument(instrument.make_driver(duty), duty, file))
         if world and (duty.tx_channels or duty.pins):
             driven = replace(duty, meter_channels=(), rx_channels=())
             shadows.append(ConnectedInstrument(Twin(TwinOptions(), driven, world), driven))

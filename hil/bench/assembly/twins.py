@@ -1,19 +1,47 @@
 """Twins, the instruments that are simulated in this process, and the world behind them."""
 
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, cast
 
+from drivers.options import Level, TransmitterOptions
 from drivers.protocols import Clock
-from drivers.registry import SIMULATED, find_driver
-from hil.bench.file.instruments import InstrumentSpec
+from drivers.registry import SIMULATED
+from hil.bench.file.instruments import InstrumentSpec, load_driver
 from hil.bench.spec import BenchSpec
+from models.files.python_file import PythonFile, names_python_file
 from sims.blueprint import Blueprint
 from sims.twin import Twin, TwinOptions
 from sims.world import World
 
 
-def driver_or_twin(driver: str) -> type[Any]:
-    return Twin if driver == SIMULATED else find_driver(driver)
+class _UnreadOptions(TransmitterOptions, extra="ignore"):
+    """So wide that no limit of a bench file is refused."""
+
+    full_power: Level = -100.0
+
+    @property
+    def gain_range_db(self) -> tuple[float, float]:
+        return -1000.0, 1000.0
+
+    @property
+    def gain_step_db(self) -> float:
+        return 0.001
+
+
+class _Unread(Twin):
+    """Stands for a driver whose file is not run. It can be wired as anything, but not opened."""
+
+    options_type = _UnreadOptions
+
+
+def driver_or_twin(driver: str, directory: Path) -> tuple[type[Any], PythonFile | None]:
+    return (Twin, None) if driver == SIMULATED else load_driver(driver, directory)
+
+
+def driver_without_code(driver: str, directory: Path) -> tuple[type[Any], PythonFile | None]:
+    """For a bench file that is only to be looked at, such as a stored run's."""
+    return (_Unread, None) if names_python_file(driver) else driver_or_twin(driver, directory)
 
 
 def all_simulated(spec: BenchSpec) -> BenchSpec:
@@ -21,7 +49,8 @@ def all_simulated(spec: BenchSpec) -> BenchSpec:
     twins = {}
     for name, instrument in spec.instruments.items():
         shared = {k: v for k, v in instrument.options if k in TwinOptions.model_fields}
-        twins[name] = InstrumentSpec(name, SIMULATED, Twin, TwinOptions.model_construct(**shared))
+        options = TwinOptions.model_construct(**shared)
+        twins[name] = InstrumentSpec(name, SIMULATED, Twin, options, instrument.code)
     return replace(spec, instruments=twins, path=None)
 
 

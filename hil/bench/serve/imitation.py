@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-from drivers.options import BoardOptions
-from drivers.registry import find_driver
+from drivers.options import BoardOptions, MeterOptions, TransmitterOptions
+from drivers.registry import find_driver, is_built_in
 from drivers.shift_register import MAX_OUTPUTS
 from hil.bench.spec import BenchSpec
 from models.errors import InputError
@@ -13,11 +13,13 @@ from sims.wire.ad936x import ONE_CHANNEL_BAND_HZ
 from sims.wire.boards import NumatoBoard, ShiftRegisterBoard
 from sims.wire.device import Device
 from sims.wire.dialects import DIALECTS
+from sims.wire.generator import LEVELS_DBM, Generator
 from sims.wire.iiod import Iiod
 from sims.wire.meter import Meter
 from sims.world import World
 
 _NUMATO_SIZES = (8, 16, 32, 64, 128)
+_COMMON_KEYS = {*TransmitterOptions.model_fields, *MeterOptions.model_fields}
 _PROFILE_MODELS = {"3446XA": "34465A"}
 
 
@@ -45,6 +47,8 @@ def imitate(spec: BenchSpec, name: str, world: World) -> Imitation:
     except InputError as error:
         raise key_error(spec.name, ("instruments", name), f"cannot be served: {error}") from error
     keys = set(find_driver(made.table["driver"]).options_type.model_fields) - {"backend"}
+    if not is_built_in(spec.instruments[name].driver):
+        keys &= _COMMON_KEYS  # any other may mean something else to the user's driver
     kept = {key: value for key, value in given.items() if key in keys and key not in made.table}
     return Imitation(made.model, made.device, made.table | kept)
 
@@ -59,13 +63,41 @@ def _model(spec: BenchSpec, name: str, known: tuple[str, ...], default: str) -> 
 
 
 def _radio(spec: BenchSpec, name: str, world: World) -> Imitation:
-    duty = spec.duties[name]
-    highest = max(duty.tx_channels + duty.rx_channels)
+    duty, instrument = spec.duties[name], spec.instruments[name]
+    highest, radio = max(duty.tx_channels + duty.rx_channels), instrument.radio
     plain = not highest and ONE_CHANNEL_BAND_HZ[0] <= duty.frequency_hz <= ONE_CHANNEL_BAND_HZ[1]
-    model = _model(spec, name, ("pluto", "pluto-2r2t"), "pluto" if plain else "pluto-2r2t")
+    default = "pluto" if plain else "pluto-2r2t"
+    lone = duty.tx_channels == (0,) and not duty.rx_channels
+    if lone and not instrument.simulated and instrument.driver != "pluto":
+        default = "SMBV100B"
+    model = _model(spec, name, ("pluto", "pluto-2r2t", "SMBV100B"), default)
+    if model == "SMBV100B":
+        if not lone:
+            raise InputError("a signal generator transmits on channel 0, and receives nothing")
+        return _generator(radio, name, world)
     if highest > 1:
         raise InputError("a Pluto has channels 0 and 1 only: use several with the same `clock`")
-    return Imitation(model, Iiod(world, name, 1 if model == "pluto" else 2), {"driver": "pluto"})
+    if duty.tx_channels and spec.max_tx_gain_db > 0:
+        raise InputError("a Pluto stands in for it, and has no gain above 0 dB: lower max_tx_gain")
+    table: dict[str, Any] = {"driver": "pluto"}
+    if not is_built_in(instrument.driver):
+        table["full_power"] = radio.full_power
+    return Imitation(model, Iiod(world, name, 1 if model == "pluto" else 2), table)
+
+
+def _generator(radio: TransmitterOptions, name: str, world: World) -> Imitation:
+    """With as much of an amplifier as it takes to have the radio's gains."""
+    lowest_dbm, highest_dbm = (radio.full_power + gain_db for gain_db in radio.gain_range_db)
+    amplifier_db = max(highest_dbm - LEVELS_DBM[1], 0.0)
+    table = {
+        "driver": "scpi-generator",
+        "backend": "@py",
+        "full_power": radio.full_power,
+        "amplifier_gain": amplifier_db,
+        "min_level": max(lowest_dbm - amplifier_db, LEVELS_DBM[0]),
+        "max_level": highest_dbm - amplifier_db,
+    }
+    return Imitation("SMBV100B", Generator(world, name, radio.full_power - amplifier_db), table)
 
 
 def _board(spec: BenchSpec, name: str, world: World) -> Imitation:

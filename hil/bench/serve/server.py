@@ -23,9 +23,11 @@ from models.files.toml_file import suggest, toml_table
 from sims.clock import SkippingClock
 from sims.wire.device import Device
 from sims.wire.faults import FAULT_KINDS, InjectedFault
+from sims.wire.generator import Generator
 from sims.wire.iiod import Iiod
 from sims.wire.meter import Meter
 from sims.wire.ports import HAS_PTYS, LOOPBACK, PtyPort, TcpPort
+from sims.wire.scpi_device import ScpiDevice
 from sims.world import World
 
 _HEADING = "# Written by `hil serve`. These addresses last only as long as that server does.\n"
@@ -46,12 +48,19 @@ class ServedBench:
 
     @property
     def rf_on(self) -> bool:
-        return any(d.chip.radiating for d in self.devices.values() if isinstance(d, Iiod))
+        return any(radio.radiating for radio in self._radios)
 
     @property
     def silent(self) -> bool:
         """Whether every radio is fully attenuated, without samples, and its oscillator off."""
-        return all(d.chip.silent for d in self.devices.values() if isinstance(d, Iiod))
+        return all(radio.silent for radio in self._radios)
+
+    @property
+    def _radios(self) -> list[Any]:
+        devices = self.devices.values()
+        return [
+            d.chip if isinstance(d, Iiod) else d for d in devices if isinstance(d, Iiod | Generator)
+        ]
 
     @property
     def readings(self) -> int:
@@ -131,16 +140,16 @@ def serve_bench(
 def _listen(imitation: Imitation, link: Path, ptys: bool, stack: ExitStack) -> tuple[str, str]:
     """The key that holds the instrument's address, and the address."""
     device = imitation.device
-    is_meter = isinstance(device, Meter)
-    if is_meter:
+    on_visa = isinstance(device, ScpiDevice)
+    if on_visa:
         device.bridged &= ptys
-    if ptys and not isinstance(device, Iiod) and (device.bridged or not is_meter):
+    if ptys and not isinstance(device, Iiod) and (device.bridged or not on_visa):
         stack.enter_context(closing(PtyPort(device, link)))
-        return ("resource", f"ASRL{link}::INSTR") if is_meter else ("port", str(link))
+        return ("resource", f"ASRL{link}::INSTR") if on_visa else ("port", str(link))
     number = stack.enter_context(closing(TcpPort(device))).number
     if isinstance(device, Iiod):
         return "uri", f"ip:{LOOPBACK}:{number}"
-    if is_meter:
+    if on_visa:
         return "resource", f"TCPIP::{LOOPBACK}::{number}::SOCKET"
     return "port", f"socket://{LOOPBACK}:{number}"
 

@@ -1,0 +1,108 @@
+"""The settings of a SCPI instrument: sent, read back, and watched from then on."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from drivers.errors import InstrumentFault, SetupFault
+from drivers.visa_line import VisaLine
+
+# Above any real error queue's length. It ends the asking if the queue never empties.
+_MOST_ERRORS = 100
+# Bits of IEEE 488.2's event status register. The others are set by a mere overload or key press.
+_POWER_ON, _COMMAND_REFUSED = 128, 32 | 16
+_SWITCH = {"ON": "1", "OFF": "0"}
+
+
+@dataclass(frozen=True)
+class Held:
+    """What `query` must answer: a number, or any of several words with "|" between them."""
+
+    query: str
+    value: str
+    rel_tol: float = 1e-6
+    abs_tol: float = 0.0
+
+    def complaint(self, reply: str) -> str:
+        """Empty if the reply is right."""
+        if any(self._same(_plain(reply), _plain(value)) for value in self.value.split("|")):
+            return ""
+        return f"{self.query.replace('?', '')} reads {reply!r:.40}, not {self.value.split('|')[0]}"
+
+    def _same(self, reply: str, value: str) -> bool:
+        try:
+            return math.isclose(
+                float(reply), float(value), rel_tol=self.rel_tol, abs_tol=self.abs_tol
+            )
+        except ValueError:
+            # A word may come in its long form, but VOLT:AC is no form of VOLT.
+            forms = re.sub("(?<=[A-Z])(?=:|$)", "[A-Z]*", re.escape(value))
+            return bool(re.fullmatch(forms, reply))
+
+
+@dataclass(frozen=True)
+class NoEvents(Held):
+    """Reading the event status clears it, so it tells what happened since it was last read."""
+
+    query: str = "*ESR?"
+    value: str = "0"
+
+    def complaint(self, reply: str) -> str:
+        if not re.fullmatch(r"\+?[0-9]{1,3}", reply):
+            return super().complaint(reply)
+        if int(reply) & _POWER_ON:
+            return f"*ESR reads {reply}, which says that the power was off"
+        if int(reply) & _COMMAND_REFUSED:
+            return f"*ESR reads {reply}, which says that a command was refused"
+        return ""
+
+
+class ScpiState:
+    """`errors` asks for the error queue, if there is one. `joins`: queries may share a message."""
+
+    def __init__(self, line: VisaLine, errors: str = "SYST:ERR?", joins: bool = True) -> None:
+        self._line, self._errors, self._joins = line, errors, joins
+
+    def offer(self, command: str) -> str:
+        """Send a command, and give the error with which it was refused, if it was."""
+        self._line.write(command)
+        return self.drain_errors()
+
+    def require(self, command: str, remedy: str) -> None:
+        if error := self.offer(command):
+            raise SetupFault(f"it refused {command} ({error}): {remedy}")
+
+    def drain_errors(self, extra_s: float = 0.0) -> str:
+        """The oldest entry of the error queue, which is left empty."""
+        errors: list[str] = []
+        while self._errors and len(errors) < _MOST_ERRORS:
+            reply = self._line.query(self._errors, extra_s)
+            code = re.match(r"([+-]?[0-9]+) ?(,|$)", reply)
+            if code is None:
+                raise InstrumentFault(f"the reply to {self._errors} is {reply!r:.60}")
+            if int(code[1]) == 0:
+                break
+            errors.append(reply[:80])
+        return errors[0] if errors else ""
+
+    def complaints(self, held: Sequence[Held]) -> str:
+        """All that is not as it should be. Known answers also show that replies are in step."""
+        found = []
+        for group in [held] if self._joins else [[one] for one in held]:
+            message = ";:".join(one.query.removeprefix(":") for one in group).replace(";:*", ";*")
+            message = message if self._joins else group[0].query
+            replies = (reply := self._line.query(message)).split(";")
+            if len(replies) != len(group):
+                raise InstrumentFault(f"replies are out of step: {message} gave {reply!r:.60}")
+            found += [one.complaint(r.strip()) for one, r in zip(group, replies, strict=True)]
+        return "; ".join(filter(None, found))
+
+    def verify(self, held: Sequence[Held]) -> None:
+        if wrong := self.complaints(held):
+            raise InstrumentFault(f"{wrong}: it restarted, or was set by hand")
+
+
+def _plain(text: str) -> str:
+    word = text.strip("\"' ").upper()
+    return _SWITCH.get(word, word)

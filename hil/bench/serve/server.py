@@ -12,6 +12,7 @@ import tomli_w
 from pydantic import BaseModel
 
 from drivers.clock import WallClock
+from drivers.registry import is_built_in
 from drivers.scpi import RELAY_S
 from hil.bench.assembly.twins import make_world
 from hil.bench.serve.imitation import Imitation, imitate
@@ -158,7 +159,10 @@ def _bench_table(spec: BenchSpec, instruments: dict[str, dict[str, Any]]) -> dic
     table = _with_whole_paths(toml_table(spec.text, spec.name), spec.file)
     table.pop("simulation", None)
     limits = table.setdefault("limits", {})
-    if "max_tx_gain" not in limits:
+    # What stands in for a user's driver may round the gain to other steps.
+    if "max_tx_gain" not in limits or not all(
+        is_built_in(i.driver) for i in spec.instruments.values()
+    ):
         limits["max_tx_gain"] = f"{spec.max_tx_gain_db:g} dB"
         table["tx_gain"] = f"{spec.tx_gain_db:g} dB"
     return {**table, "virtual": True, "instruments": instruments}

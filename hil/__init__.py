@@ -42,7 +42,9 @@ if TYPE_CHECKING:
     from hil.runs.events import Measured as Measured
     from hil.runs.events import Warned as Warned
     from hil.runs.manual import manual_run as manual_run
+    from hil.runs.measure import measure as measure
     from hil.runs.notes import add_note as add_note
+    from hil.runs.own_strategy import StrategyError as StrategyError
     from hil.runs.refit import refit_channel as refit_channel
     from hil.runs.replay import replay_run as replay_run
     from hil.runs.result import Result as Result
@@ -51,6 +53,8 @@ if TYPE_CHECKING:
     from hil.runs.search import run as run
     from hil.runs.store import list_runs as list_runs
     from hil.strategies.tracked import Tracked as Tracked
+    from hil.strategies.trial import BudgetSpent as BudgetSpent
+    from hil.strategies.trial import Trial as Trial
     from hil.studies.codebooks import evaluate_codebooks as evaluate_codebooks
     from hil.studies.codebooks import train_codebook as train_codebook
     from hil.studies.running import StudyResult as StudyResult
@@ -62,6 +66,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "BenchFault": "drivers.errors",
     "BenchSpec": "hil.bench",
+    "BudgetSpent": "hil.strategies.trial",
     "Calibration": "hil.calibrating.calibrate",
     "CampaignStatus": "hil.campaigns.status",
     "Control": "hil.runs.control",
@@ -75,8 +80,10 @@ _HOMES = {
     "SafetyTrip": "drivers.errors",
     "Setting": "models.setting",
     "Stopped": "hil.runs.control",
+    "StrategyError": "hil.runs.own_strategy",
     "StudyResult": "hil.studies.running",
     "Tracked": "hil.strategies.tracked",
+    "Trial": "hil.strategies.trial",
     "Warned": "hil.runs.events",
     "add_note": "hil.runs.notes",
     "calibrate": "hil.calibrating.calibrate",
@@ -91,6 +98,7 @@ _HOMES = {
     "load_campaign": "hil.campaigns.campaign",
     "load_run": "hil.runs.arrays",
     "manual_run": "hil.runs.manual",
+    "measure": "hil.runs.measure",
     "optimize_channel": "hil.optimize.optimum",
     "refit_channel": "hil.runs.refit",
     "replay_run": "hil.runs.replay",

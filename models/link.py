@@ -1,5 +1,6 @@
 """A whole M x N link: antennas, combining and rectifiers around a beamspace channel H_C."""
 
+import cmath
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,6 +10,7 @@ from typing import Literal
 import numpy as np
 
 from models.arrays import Complexes, Reals
+from models.coder import to_bits
 from models.errors import InputError
 from models.pattern import PatternModel
 from models.rectifier import Rectifier
@@ -73,6 +75,26 @@ class Link:
             tuple(m for m, clock in enumerate(clocks) if clock == label)
             for label in dict.fromkeys(clocks)
         )
+
+    def checked(self, setting: Setting) -> Setting:
+        """A user's setting, if this link can take it. It may leave out fixed antennas' coders."""
+        if not isinstance(setting, Setting):
+            raise InputError(f"a setting is a hil.Setting, not {setting!r:.60}")
+        tx = _end_coders("tx", self.tx, setting.tx_coders)
+        rx = _end_coders("rx", self.rx, setting.rx_coders)
+        steered = len(self.rx) * (self.combining in ("analog", "rf"))
+        for name, given, needed in (
+            ("tx_weights", len(setting.tx_weights), len(self.tx)),
+            ("rx_weights", len(setting.rx_weights) or steered, steered),
+        ):
+            if given != needed:
+                raise InputError(f"this bench takes {needed} {name}, not {given}")
+        numbers = (*setting.tx_weights, *setting.rx_weights, setting.backoff_db)
+        if not all(map(cmath.isfinite, numbers)):
+            raise InputError("a setting's weights and backoff must be finite numbers")
+        if (tx, rx) == (setting.tx_coders, setting.rx_coders):
+            return setting
+        return replace(setting, tx_coders=tx, rx_coders=rx)
 
     def subset(self, tx: Sequence[int], rx: Sequence[int]) -> "Link":
         """The link with only some of its antennas. A combiner keeps its one rectifier."""
@@ -140,6 +162,22 @@ class Link:
         """Total DC power for the voltage across each load. A negative voltage harvests nothing."""
         pairs = zip(self.rectifiers, volts, strict=True)
         return float(sum(max(v, 0.0) ** 2 / rectifier.load_ohm for rectifier, v in pairs))
+
+
+def _end_coders(
+    end: str, models: Sequence[PatternModel], coders: tuple[str, ...]
+) -> tuple[str, ...]:
+    if len(coders) != len(models):
+        if len(coders) != sum(model.switch_count > 0 for model in models):
+            raise InputError(f"this bench takes {len(models)} {end}_coders, not {len(coders)}")
+        given = iter(coders)
+        coders = tuple(next(given) if model.switch_count else "" for model in models)
+    for number, (model, coder) in enumerate(zip(models, coders, strict=True)):
+        try:
+            to_bits(coder, model.switch_count)
+        except InputError as error:
+            raise InputError(f"{end}_coders[{number}]: {error}") from None
+    return coders
 
 
 def _slices(models: Sequence[PatternModel]) -> tuple[slice, ...]:

@@ -1,9 +1,15 @@
-"""What a bench is set to, and what it answers."""
+"""What a bench is set to, and what it answers. No numerical library is loaded for these."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from numbers import Number
+from typing import Any
+
+from models.errors import InputError
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class Setting:
     """Everything that a strategy may choose.
 
@@ -11,6 +17,9 @@ class Setting:
     1; all zeros means that the radios are muted. `rx_weights` (p_R, applied as p_R^H y) is empty
     unless the receiver has adjustable weights. `backoff_db` is attenuation below the run's
     transmit gain and is never negative.
+
+    A coder may be given as "0101", as "b0101", or as a list or array of bits, and an end with one
+    antenna may be given that coder alone. Without `tx_weights` they are equal.
     """
 
     tx_coders: tuple[str, ...]
@@ -18,6 +27,27 @@ class Setting:
     tx_weights: tuple[complex, ...]
     rx_weights: tuple[complex, ...] = ()
     backoff_db: float = 0.0
+
+    def __init__(
+        self,
+        tx_coders: Iterable[Any],
+        rx_coders: Iterable[Any],
+        tx_weights: Iterable[complex] | None = None,
+        rx_weights: Iterable[complex] = (),
+        backoff_db: float = 0.0,
+    ) -> None:
+        tx = _coders(tx_coders, "tx_coders")
+        if tx_weights is None:
+            tx_weights = [len(tx) ** -0.5 for _ in tx]
+        if not isinstance(backoff_db, Number) or isinstance(backoff_db, complex):
+            raise InputError(f"backoff_db is a number of decibels, not {backoff_db!r:.60}")
+        vars(self).update(
+            tx_coders=tx,
+            rx_coders=_coders(rx_coders, "rx_coders"),
+            tx_weights=_weights(tx_weights, "tx_weights"),
+            rx_weights=_weights(rx_weights, "rx_weights"),
+            backoff_db=float(backoff_db),
+        )
 
     @property
     def muted(self) -> bool:
@@ -31,6 +61,7 @@ class Reading:
     `index` counts from 0 over every reading of the run, whatever it was for. `setting` is what
     was applied, and `volts` the raw meter value at each rectifier. `time_s` is the bench's clock
     since the run began. `phasors` holds the tone at each SDR receiver, when that was asked for.
+    `p_dc_w` is the power in the loads, from the raw voltages.
     """
 
     index: int
@@ -38,3 +69,44 @@ class Reading:
     setting: Setting
     volts: tuple[float, ...]
     phasors: tuple[complex, ...] = ()
+    p_dc_w: float = field(default=math.nan, compare=False)
+
+
+def _plain(value: Any) -> Any:
+    """NumPy's arrays and scalars as Python's."""
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _coders(given: Any, name: str) -> tuple[str, ...]:
+    given = _plain(given)
+    if isinstance(given, str):
+        return (_coder(given, name),)
+    if not isinstance(given, Iterable):
+        raise InputError(f"{name} holds a coder for each antenna, not {given!r:.60}")
+    items = list(given)
+    if items and not isinstance(items[0], str) and isinstance(_plain(items[0]), Number):
+        items = [items]
+    return tuple([_coder(item, name) for item in items])
+
+
+def _coder(given: Any, name: str) -> str:
+    if isinstance(given, str):
+        return given[1:] if given.startswith(("b", "B")) else str(given)
+    bits = _plain(given)
+    try:
+        return "".join([{0: "0", 1: "1"}[bit] for bit in bits])
+    except (KeyError, TypeError):
+        raise InputError(
+            f"{name}: a coder's bits are 0 (closed) or 1 (open), one for each switch, "
+            f"not {bits!r:.200}"
+        ) from None
+
+
+def _weights(given: Any, name: str) -> tuple[complex, ...]:
+    given = _plain(given)
+    try:
+        if not isinstance(given, str):
+            return tuple(map(complex, given if isinstance(given, Iterable) else [given]))
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"{name} holds a complex number for each antenna, not {given!r:.100}")

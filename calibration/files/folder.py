@@ -14,7 +14,7 @@ from typing import Protocol
 
 from calibration.files.records import PARTS, RECORDS, Part, Record, Version
 from models.errors import InputError
-from models.files.atomic import atomic_path, write_atomically
+from models.files.atomic import write_atomically
 from models.files.text import decode, read_bytes
 from models.files.toml_file import validate
 
@@ -107,18 +107,6 @@ def save(folder: Path, record: Record) -> Path:
     path = folder / f"{record.part}-{max(_numbered(folder, record.part), default=0) + 1:03}.json"
     write_atomically(path, to_bytes(record))
     return path
-
-
-def require_writable(folder: Path) -> None:
-    """Fail now, and not after minutes of readings."""
-    with suppress(_Written), atomic_path(folder / "probe"):
-        raise _Written
-    with suppress(OSError):
-        folder.rmdir()
-
-
-class _Written(Exception):
-    """Leaves `atomic_path` before it puts its scratch file in place."""
 
 
 def _numbered(folder: Path | None, part: Part) -> dict[int, Path]:

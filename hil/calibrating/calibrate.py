@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from calibration.files.folder import folder_of, require_writable, save, to_bytes
+from calibration.files.folder import folder_of, save, to_bytes
 from calibration.files.plots import plot_png
 from calibration.files.records import PARTS, Conditions, Part, Record
 from calibration.files.summary import findings
@@ -20,12 +20,13 @@ from hil.calibrating.procedure import Procedure
 from hil.runs.control import Control
 from hil.runs.events import Listener, ignore
 from hil.runs.loop import Loop
+from hil.runs.search import check_seed
 from hil.runs.session import open_session
 from hil.runs.store import DEFAULT_STORE, PathLike, Store
 from hil.runs.store.database import StoreError
 from hil.runs.store.record import Attachment, Header
 from models.errors import InputError
-from models.files.atomic import write_atomically
+from models.files.atomic import require_writable, write_atomically
 from models.files.toml_file import suggest
 from models.formats.touchstone import switch_impedance
 from models.switches import Switches
@@ -73,14 +74,13 @@ def calibrate(
     spec = bench if isinstance(bench, BenchSpec) else load_bench(Path(bench))
     spec = spec.derive(tx=range(len(spec.wiring.tx)), rx=range(len(spec.wiring.rx)))
     chosen = _parts(spec, [parts] if isinstance(parts, str) else list(parts))
-    if not 0 <= seed < 2**63:
-        raise InputError(f"the seed must be from 0 to 2^63 - 1, not {seed}")
+    check_seed(seed)
     metered = _metered(spec, chosen, power_meter)
     model = bench_model(spec, without=chosen)
     if switch_on is not None or switch_off is not None:
         model = _from_vendor(spec, chosen, model, switch_on, switch_off)
     if (folder := folder_of(spec)) is not None:
-        require_writable(folder)
+        require_writable(folder / "probe")
     inputs = {"power_meter": power_meter, "switch_on": switch_on, "switch_off": switch_off}
     options = {"parts": chosen} | {name: str(path) for name, path in inputs.items() if path}
     header = Header("calibration", "calibrate", None, seed, options)

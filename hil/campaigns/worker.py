@@ -20,7 +20,7 @@ from hil.campaigns.stored import PointState, PointStatus, StoredCampaign
 from hil.optimize.interrupts import unmasked_interrupts
 from hil.runs.control import Control, Stopped
 from hil.runs.events import Event, Started, Warned
-from hil.runs.loop import BudgetSpent
+from hil.runs.loop import BudgetOverrun
 from hil.runs.reference import choose_references, measure_drift
 from hil.runs.result import Result
 from hil.runs.resume import resume_search
@@ -105,7 +105,7 @@ class Worker:
             except Exception as error:
                 reason = str(error) or type(error).__name__
                 # The same readings would lead a strategy into the same error.
-                resume = isinstance(error, BenchFault) and not isinstance(error, BudgetSpent)
+                resume = isinstance(error, BenchFault) and not isinstance(error, BudgetOverrun)
             else:
                 return status, summary, attempt == entry.attempts == 0
         return "failed", reason, False

@@ -23,6 +23,7 @@ COMMANDS: tuple[str, ...] = (
     "init",
     "calibrate",
     "run",
+    "measure",
     "runs",
     "campaign",
     "doctor",

@@ -24,3 +24,16 @@ RunArgument = Annotated[
 AcceptChangesOption = Annotated[
     bool, typer.Option("--accept-changes", help="Go on even though the files have changed.")
 ]
+StrategyOptions = Annotated[
+    list[str] | None,
+    typer.Option("--option", metavar="K=V", help="For a strategy of your own; may be repeated."),
+]
+StrategyAgainOption = Annotated[
+    str | None,
+    typer.Option(
+        "--strategy", metavar="FILE.py:NAME", help="Your strategy, if its file has moved."
+    ),
+]
+NotesOption = Annotated[
+    list[str] | None, typer.Option("--note", metavar="TEXT", help="A note to keep with the run.")
+]

@@ -6,7 +6,14 @@ from typing import Annotated
 import typer
 
 from hil.cli import output
-from hil.cli.options import DEFAULT_STORE, JsonOption, RunArgument, StoreOption
+from hil.cli.options import (
+    DEFAULT_STORE,
+    AcceptChangesOption,
+    JsonOption,
+    RunArgument,
+    StoreOption,
+    StrategyAgainOption,
+)
 
 
 def replay(
@@ -26,6 +33,8 @@ def replay(
         Path | None,
         typer.Option("--output", "-o", metavar="FILE", help="Refit it and save it as .npy."),
     ] = None,
+    strategy: StrategyAgainOption = None,
+    accept_changes: AcceptChangesOption = False,
     store: StoreOption = DEFAULT_STORE,
     as_json: JsonOption = False,
 ) -> None:
@@ -37,7 +46,7 @@ def replay(
     from hil.runs.replay import replay_run
 
     if antenna is None and bench is None and not calibration and path is None:
-        replayed = replay_run(run, store=store)
+        replayed = replay_run(run, strategy=strategy, accept_changes=accept_changes, store=store)
         if as_json:
             output.print_json(vars(replayed) | {"reproduced": replayed.reproduced})
         else:

@@ -5,8 +5,17 @@ from typing import Annotated
 
 import typer
 
-from hil.cli.options import DEFAULT_STORE, BenchArgument, JsonOption, SeedOption, StoreOption
+from hil.cli.options import (
+    DEFAULT_STORE,
+    BenchArgument,
+    JsonOption,
+    NotesOption,
+    SeedOption,
+    StoreOption,
+    StrategyOptions,
+)
 from hil.cli.watch import print_result, watching
+from hil.runs.strategy_options import parse_options
 from models.errors import InputError
 from models.files.units import parse_quantity
 
@@ -17,9 +26,11 @@ def command(
         str | None,
         typer.Option(
             metavar="S",
-            help="adaptive (the default), pilots, coherent, surrogate, sebo, codebook or random.",
+            help="adaptive (the default), pilots, coherent, surrogate, sebo, codebook, random, "
+            "or your own function, as in mine.py:search.",
         ),
     ] = None,
+    option: StrategyOptions = None,
     budget: Annotated[
         int | None,
         typer.Option(
@@ -34,9 +45,7 @@ def command(
         str | None,
         typer.Option(metavar="DURATION", help='Then hold the power up this long, as in "10 min".'),
     ] = None,
-    note: Annotated[
-        list[str] | None, typer.Option(metavar="TEXT", help="A note to keep with the run.")
-    ] = None,
+    note: NotesOption = None,
     store: StoreOption = DEFAULT_STORE,
     as_json: JsonOption = False,
 ) -> None:
@@ -51,6 +60,7 @@ def command(
         result = run(
             bench,
             strategy=strategy,
+            options=parse_options(option or ()),
             budget=budget,
             seed=seed or 0,
             codebook=codebook or (),

@@ -6,12 +6,14 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hil.cli import output
+from hil.cli.measure import print_measured
 from hil.cli.options import (
     DEFAULT_STORE,
     AcceptChangesOption,
     JsonOption,
     RunArgument,
     StoreOption,
+    StrategyAgainOption,
 )
 from hil.cli.replay import replay
 from hil.cli.watch import print_result, result_json, store_flag, watching
@@ -75,15 +77,24 @@ def show(
         record = opened.find(run)
         result, log = stored_result(opened, record), opened.log(record)
         files, notes = opened.attachment_names(record), opened.notes(record)
+        code = {
+            a.name: a.content.decode(errors="replace")
+            for a in opened.attachments(record, "strategy")
+        }
     if as_json:
         output.print_json(
             _summary(record)
             | (dict(record.result) if result is None else result_json(result))
             | vars(record.provenance)
             | {"options": record.header.options, "attachments": files, "notes": notes, "log": log}
+            | ({"strategy_text": code} if code else {})
         )
         return
-    cut = record.header.kind == "run" and record.status in ("interrupted", "stopped", "failed")
+    cut = record.header.kind in ("run", "measure") and record.status in (
+        "interrupted",
+        "stopped",
+        "failed",
+    )
     output.say(f"Run {record.run_id}", "bold")
     output.print_fields(
         [
@@ -119,6 +130,9 @@ def export(
     path: Annotated[
         Path, typer.Option("--output", "-o", metavar="FILE", help="A .csv, .mat or .nc file.")
     ],
+    purpose: Annotated[
+        str | None, typer.Option(metavar="WORD", help="Only readings of this purpose, as measure.")
+    ] = None,
     store: StoreOption = DEFAULT_STORE,
     as_json: JsonOption = False,
 ) -> None:
@@ -126,7 +140,7 @@ def export(
     from hil.reports.writing import export_run
     from hil.runs.store import names_campaign
 
-    done = export_run(run, path, store=store)
+    done = export_run(run, path, purpose=purpose, store=store)
     if as_json:
         key = "campaign_id" if names_campaign(run) else "run_id"
         output.print_json({key: done.source, "rows": done.rows, "file": path})
@@ -163,18 +177,28 @@ def resume(
     bench: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The bench file, if it has moved.")
     ] = None,
+    strategy: StrategyAgainOption = None,
     accept_changes: AcceptChangesOption = False,
     store: StoreOption = DEFAULT_STORE,
     as_json: JsonOption = False,
 ) -> None:
     """Go on with an unfinished run, without taking its stored readings again."""
     with watching(store) as listener:
+        from hil.runs.arrays import RunData
         from hil.runs.resume import resume_run
 
         result = resume_run(
-            run, bench=bench, accept_changes=accept_changes, store=store, on_event=listener
+            run,
+            bench=bench,
+            strategy=strategy,
+            accept_changes=accept_changes,
+            store=store,
+            on_event=listener,
         )
-    print_result(result, store, as_json)
+    if isinstance(result, RunData):
+        print_measured(result, None, store, as_json)
+    else:
+        print_result(result, store, as_json)
 
 
 def _summary(run: "RunRecord") -> dict[str, object]:

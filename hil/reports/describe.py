@@ -52,10 +52,18 @@ def provenance_fields(
     """`files` is `Store.attachment_names`."""
     header, source = run.header, run.provenance
     budget = "" if header.budget is None else f", budget {header.budget}"
+    if header.kind == "measure":
+        budget = f", {header.budget:,} readings"
     if track_s := header.options.get("track_s"):
         budget += f", then tracking for {format_duration(track_s)}"
     yield "Status", f"{run.status}: {run.reason}" if run.reason else run.status
     yield "Strategy", f"{header.strategy or header.kind}{budget}, seed {header.seed}"
+    if code := header.options.get("code"):
+        yield "Code", f"{code['reference'] or 'a function'}, SHA-256 {code['sha256'][:16]}"
+    if options := header.options.get("strategy_options"):
+        yield "Options", ", ".join(f"{key}={value}" for key, value in options.items())
+    if settings := header.options.get("settings_file") or header.options.get("from_run"):
+        yield "Settings", f"from {settings}"
     yield "Started", run.started_utc
     if run.ended_utc:
         yield "Ended", run.ended_utc

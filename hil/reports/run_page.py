@@ -153,7 +153,9 @@ def _provenance(store: Store, run: RunRecord) -> Iterator[Html]:
     yield element("h2", "Provenance")
     yield page.fields(provenance_fields(run, store.attachment_names(run)))
     yield page.listing("Bench file", run.provenance.bench_text)
-    for file in store.attachments(run, "driver"):
-        yield page.listing(f"Driver file {file.name}", file.content.decode(errors="replace"))
+    for role in ("driver", "strategy"):
+        for file in store.attachments(run, role):
+            title = f"{role.capitalize()} file {file.name}"
+            yield page.listing(title, file.content.decode(errors="replace"))
     for later in store.attachments(run, "bench"):
         yield page.listing(f"Bench file, {later.name}", later.content.decode())

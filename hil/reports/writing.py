@@ -16,9 +16,16 @@ class Exported:
     rows: int
 
 
-def export_run(run: str, path: PathLike, *, store: PathLike = DEFAULT_STORE) -> Exported:
-    """Write a run's readings as .csv, .mat or .nc, or a campaign's points as .csv."""
+def export_run(
+    run: str, path: PathLike, *, purpose: str | None = None, store: PathLike = DEFAULT_STORE
+) -> Exported:
+    """Write a run's readings as .csv, .mat or .nc, or a campaign's points as .csv.
+
+    With `purpose`, such as "measure", only a run's readings of that purpose are written.
+    """
     target = Path(path).expanduser()
+    if purpose is not None and names_campaign(run):
+        raise InputError("a purpose chooses among a run's readings, not a campaign's points")
     with Store(store) as opened:
         if names_campaign(run):
             from hil.reports.export.campaign_csv import export_campaign
@@ -26,10 +33,13 @@ def export_run(run: str, path: PathLike, *, store: PathLike = DEFAULT_STORE) -> 
             stored = StoredCampaign.find(opened, run)
             return Exported(stored.campaign_id, export_campaign(stored, target))
         from hil.reports.export.readings import export_readings
+        from hil.runs.arrays import ReadingTable
 
-        record = opened.find(run)
-        export_readings(opened, record, target)
-        return Exported(record.run_id, record.readings)
+        table = ReadingTable(opened, opened.find(run), purpose)
+        if purpose is not None and not table.count:
+            raise InputError(f"run {table.run.run_id} has no readings of the purpose {purpose!r}")
+        export_readings(table, target)
+        return Exported(table.run.run_id, table.count)
 
 
 def write_report(

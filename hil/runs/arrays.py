@@ -1,16 +1,18 @@
 """A run's readings as arrays, whole or a block at a time."""
 
 import json
+import re
 import sqlite3
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from itertools import islice
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import count, islice
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hil.runs.result import Result, stored_result
+from hil.runs.settings_table import PURPOSE, stored_columns
 from hil.runs.store import DEFAULT_STORE, PathLike, Store
 from hil.runs.store.link_file import array_from_bytes, link_from_bytes
 from hil.runs.store.record import RunRecord
@@ -38,6 +40,8 @@ VARIABLES = {
 }
 # Readings converted at a time. More take more memory; fewer pay NumPy's overhead more often.
 _BLOCK = 2000
+# With no leading zero, and no more digits before the point than a float holds.
+PLAIN_NUMBER = re.compile(r"[-+]?((0|[1-9][0-9]{0,14})(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]{1,2})?")
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +50,7 @@ class RunData:
 
     Values that a reading lacks are NaN, and `rx_weights` and `phasors` have no columns in a run
     without any. `channel` is the estimate of H_C, and `result` is None for an unfinished run.
+    `columns` are the user's own from a file of settings: numbers if all their cells are, else text.
     """
 
     record: RunRecord
@@ -65,20 +70,37 @@ class RunData:
     tx_weights: Complexes
     rx_weights: Complexes
     phasors: Complexes
+    columns: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+
+    @property
+    def run_id(self) -> str:
+        return self.record.run_id
 
 
 def load_run(run: str = "last", store: PathLike = DEFAULT_STORE) -> RunData:
     """A run as arrays, by its id or a unique start or end of it."""
     with Store(store) as opened:
-        record = opened.find(run)
-        parts = list(blocks(opened, record))
-        return RunData(
-            record,
-            stored_result(opened, record),
-            tuple(opened.notes(record)),
-            stored_channel(opened, record),
-            **{name: np.concatenate([part[name] for part in parts]) for name in VARIABLES},
-        )
+        return run_data(opened, opened.find(run))
+
+
+def run_data(store: Store, run: RunRecord, purpose: str | None = None) -> RunData:
+    table = ReadingTable(store, run, purpose)
+    parts = list(table.blocks())
+    return RunData(
+        run,
+        stored_result(store, run),
+        tuple(store.notes(run)),
+        stored_channel(store, run),
+        **{name: np.concatenate([part[name] for part in parts]) for name in VARIABLES},
+        columns={name: as_array(cells) for name, cells in table.own_columns().items()},
+    )
+
+
+def as_array(cells: Sequence[str]) -> NDArray[Any]:
+    """Numbers, with NaN for an empty cell, unless that would lose anything, as of "007"."""
+    if any(cells) and all(not cell or PLAIN_NUMBER.fullmatch(cell) for cell in set(cells)):
+        return np.array([float(cell or "nan") for cell in cells])
+    return np.array(cells, dtype=str)
 
 
 def stored_channel(store: Store, run: RunRecord) -> Complexes | None:
@@ -92,15 +114,37 @@ def final_link(store: Store, run: RunRecord) -> Link:
     return link_from_bytes(found[0].content) if found else stored_link(store, run)
 
 
-def blocks(store: Store, run: RunRecord) -> Iterator[Block]:
-    """Consecutive blocks with the same columns. A run with no readings gives one empty block."""
-    link, rows = stored_link(store, run), store.rows(run)
-    rx_weights, phasors = store.database.execute(
-        "SELECT max(rx_weights != '[]'), max(phasors != '[]') FROM readings WHERE run = ?",
-        (run.number,),
-    )[0]
-    for _ in range(0, max(run.readings, 1), _BLOCK):
-        yield _block(list(islice(rows, _BLOCK)), link, bool(rx_weights), bool(phasors))
+class ReadingTable:
+    """A run's readings, or those of one `purpose`. `count` is how many they are."""
+
+    def __init__(self, store: Store, run: RunRecord, purpose: str | None = None) -> None:
+        self.store, self.run, self._purpose = store, run, purpose
+        self.link = stored_link(store, run)
+        self.count = run.readings if purpose is None else store.count(run, purpose)
+
+    def blocks(self) -> Iterator[Block]:
+        """Consecutive blocks with the same columns. No readings give one empty block."""
+        rx_weights, phasors = self.store.database.execute(
+            "SELECT max(rx_weights != '[]'), max(phasors != '[]') FROM readings WHERE run = ?",
+            (self.run.number,),
+        )[0]
+        rows = self._rows()
+        for _ in range(0, max(self.count, 1), _BLOCK):
+            yield _block(list(islice(rows, _BLOCK)), self.link, bool(rx_weights), bool(phasors))
+
+    def own_columns(self) -> dict[str, list[str]]:
+        """The user's, with a cell for each reading: empty for one of the voltage ramp."""
+        if not (columns := stored_columns(self.store, self.run)):
+            return {}
+        repeats, taken = self.run.header.options["repeats"], count()
+        places = [next(taken) // repeats if r["purpose"] == PURPOSE else -1 for r in self._rows()]
+        return {
+            name: ["" if n < 0 else cells[n] for n in places] for name, cells in columns.items()
+        }
+
+    def _rows(self) -> Iterator[sqlite3.Row]:
+        rows = self.store.rows(self.run)
+        return (row for row in rows if self._purpose in (None, row["purpose"]))
 
 
 def _block(rows: Sequence[sqlite3.Row], link: Link, rx_weights: bool, phasors: bool) -> Block:

@@ -23,7 +23,7 @@ _Result = TypeVar("_Result")
 _WAIT_SLICE_S = 0.25
 
 
-class BudgetSpent(BenchFault):
+class BudgetOverrun(BenchFault):
     """A plan asked for a reading beyond its budget."""
 
 
@@ -72,7 +72,7 @@ class Loop:
         self._wait(request.wait_s)
         while True:
             if charged and self.budget is not None and self.spent >= self.budget:
-                raise BudgetSpent(f"all {self.budget} readings are spent: raise the budget")
+                raise BudgetOverrun(f"all {self.budget} readings are spent: raise the budget")
             measurement = self._take(request)
             step = self.spent
             self.spent += charged
@@ -116,11 +116,12 @@ class Loop:
 
     def _store(self, taken: Measurement, request: Request, step: int | None = None) -> Reading:
         time_s = taken.time_s - self.origin_s
-        reading = Reading(self.readings, time_s, taken.setting, taken.volts, taken.phasors)
+        p_dc_w = self.link.load_power_w(taken.volts)
+        reading = Reading(self.readings, time_s, taken.setting, taken.volts, taken.phasors, p_dc_w)
         measured = Measured(
             reading,
             request.purpose,
-            self.link.load_power_w(taken.volts),
+            p_dc_w,
             request.predicted_p_dc_w,
             step,
             time.time(),

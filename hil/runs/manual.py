@@ -24,10 +24,12 @@ class ManualRun:
 
     def measure(self, setting: Setting, *, phasors: bool = False) -> Reading:
         """Apply a setting and read the meters. RF stays on until the next setting or the end."""
-        return self._loop.measure(Request(setting, "manual", phasors=phasors))
+        return self._loop.measure(
+            Request(self._loop.link.checked(setting), "manual", phasors=phasors)
+        )
 
     def p_dc_w(self, reading: Reading) -> float:
-        """The power in the loads, from the raw voltages."""
+        """The same as `reading.p_dc_w`."""
         return self._loop.link.load_power_w(reading.volts)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from hil.runs.events import Measured, ignore
+from hil.runs.own_strategy import Function, Strategy, strategy_again
 from hil.runs.search import plan_for
 from hil.runs.session import software
 from hil.runs.store import DEFAULT_STORE, PathLike, Store
@@ -48,17 +49,31 @@ class Replay:
         )
 
 
-def replay_run(run: str = "last", *, store: PathLike = DEFAULT_STORE) -> Replay:
-    """Run the strategy again on the stored readings and compare each setting that it asks for."""
+def replay_run(
+    run: str = "last",
+    *,
+    strategy: Strategy | None = None,
+    accept_changes: bool = False,
+    store: PathLike = DEFAULT_STORE,
+) -> Replay:
+    """Run the strategy again on the stored readings and compare each setting that it asks for.
+
+    A user's file is run again, from `strategy` if it has moved, and if it has changed then only
+    with `accept_changes`.
+    """
     with Store(store) as opened, threadpool_limits(1):
         record = opened.find(run)
         require_search(record, "replayed")
+        own, edits = strategy_again(record, strategy, accept_changes)
         decisions, matching, first_difference = 0, 0, None
-        for index, same in _comparisons(opened, record):
+        for index, same in _comparisons(opened, record, own.load() if own else None):
             decisions, matching = decisions + 1, matching + same
             if not same and first_difference is None:
                 first_difference = index
-    return Replay(record.run_id, decisions, matching, first_difference, software_changes(record))
+    causes = [*edits, *software_changes(record)]
+    if own and not causes and matching < decisions:
+        causes = [f"{own.name} may draw random numbers from elsewhere than trial.rng"]
+    return Replay(record.run_id, decisions, matching, first_difference, tuple(causes))
 
 
 def require_search(run: RunRecord, verb: str) -> None:
@@ -76,8 +91,10 @@ def software_changes(run: RunRecord) -> tuple[str, ...]:
     )
 
 
-def _comparisons(store: Store, run: RunRecord) -> Iterator[tuple[int, bool]]:
-    with closing(plan_for(run.header, stored_link(store, run), ignore)) as plan:
+def _comparisons(
+    store: Store, run: RunRecord, function: Function | None
+) -> Iterator[tuple[int, bool]]:
+    with closing(plan_for(run.header, stored_link(store, run), ignore, function)) as plan:
         wish: Request | Outcome = next(plan)
         for measured in store.readings(run):
             if measured.step is None:

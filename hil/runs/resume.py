@@ -1,22 +1,28 @@
 """Going on with a run that was cut short."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
+from typing import Any
 
 from hil.bench import Bench, BenchSpec, load_bench, parse_bench
 from hil.bench.model import BenchModel, fingerprints, layout
+from hil.runs.arrays import RunData, run_data
 from hil.runs.changes import changed_keys, require_accepted
 from hil.runs.control import Control
 from hil.runs.driver_files import changed_drivers, driver_attachments
 from hil.runs.events import Listener, Warned, ignore
 from hil.runs.loop import Loop
+from hil.runs.measure import measure_rest
+from hil.runs.own_strategy import Function, OwnStrategy, Strategy, strategy_again
 from hil.runs.reference import choose_references, measure_drift
 from hil.runs.replay import require_search, software_changes
 from hil.runs.result import Result
 from hil.runs.search import conclude, plan_for, result_of
 from hil.runs.session import recorded
+from hil.runs.settings_table import PURPOSE, stored_settings
 from hil.runs.store import DEFAULT_STORE, PathLike, Store
 from hil.runs.store.record import Attachment, RunRecord
 from hil.runs.store.writer import RunWriter
@@ -28,35 +34,63 @@ from models.link import Link
 
 _MOVED = "The earlier readings, the baseline among them, may mislead: a new run would be safer"
 _FOLLOWED = "Tracking goes on from there, and the baseline is measured again at its end"
+_UNLIKE = "The settings before and after this point were measured on different channels"
+_OURS_DIFFERS = (
+    "as it can with another release or processor; it learnt from the stored readings all the same"
+)
+_OWN_DIFFERS = (
+    "and those were measured afresh: only a function that draws from trial.rng alone repeats itself"
+)
 
 
 def resume_run(
     run: str = "last",
     *,
     bench: PathLike | None = None,
+    strategy: Strategy | None = None,
     accept_changes: bool = False,
     store: PathLike = DEFAULT_STORE,
     on_event: Listener = ignore,
     control: Control | None = None,
-) -> Result:
+) -> Result | Any:
     """Finish a run from its stored readings, after checking that the channel has not moved.
 
     The bench file is read again, from `bench` if it has moved. If its values have changed, the
-    run goes on only with `accept_changes`. A completed run just gives its result.
+    run goes on only with `accept_changes`. The same holds for a user's `strategy`. A completed run
+    just gives its result.
+
+    A search gives a `Result`, and a list of settings gives the `RunData` that `measure` would have.
+    The second is typed as `Any`, so that callers who resume searches need no check.
     """
     with Store(store) as opened:
         record = opened.find(run)
-        require_search(record, "resumed")
+        require_resumable(record)
         if record.status == "completed":
             on_event(Warned(f"run {record.run_id} was already completed: nothing is measured"))
-            return result_of(opened, record.run_id)
+            return _outcome(opened, record)
+        own, edits = strategy_again(record, strategy, accept_changes)
         spec = variant(_bench_now(record, bench), record.header.options)
         changes = changed_keys(record.provenance.bench_text, spec.text, spec.name)
         if fingerprints(spec) != record.header.options["antennas"]:
             changes.append("its antennas are not the same")
         changes += changed_drivers(record.header.options, spec)
         warnings = require_accepted(changes, spec.name, accept_changes)
-        return resume_search(spec, opened, record, on_event, control, warnings)
+        if record.header.kind == "measure":
+            resume_measuring(spec, opened, record, on_event, control, warnings)
+        else:
+            resume_search(spec, opened, record, on_event, control, [*warnings, *edits], own)
+        return _outcome(opened, opened.find(record.run_id))
+
+
+def require_resumable(run: RunRecord) -> None:
+    if run.header.kind != "measure":
+        require_search(run, "resumed")
+
+
+def _outcome(store: Store, run: RunRecord) -> Result | RunData:
+    if run.header.kind == "measure":
+        return run_data(store, run, PURPOSE)
+    return result_of(store, run.run_id)
 
 
 def resume_search(
@@ -66,7 +100,44 @@ def resume_search(
     listener: Listener,
     control: Control | None,
     warnings: Sequence[str] = (),
+    own: OwnStrategy | None = None,
 ) -> Result:
+    """`own` is the user's strategy, from `strategy_again`, if the run has one."""
+    function = own.load() if own else None
+    with _reopened(spec, store, run, listener, control, warnings) as loop:
+        if own and own.sha256 != run.header.options["code"]["sha256"]:
+            loop.writer.attach(own.attachment(f"from-reading-{loop.readings}-"))
+        _go_on(loop, store, store.find(run.run_id), function)
+    return result_of(store, run.run_id)
+
+
+def resume_measuring(
+    spec: BenchSpec,
+    store: Store,
+    run: RunRecord,
+    listener: Listener,
+    control: Control | None,
+    warnings: Sequence[str] = (),
+) -> None:
+    """Go on with the run's own copy of its settings, from the first that has no reading."""
+    settings = stored_settings(store, run)
+    with _reopened(spec, store, run, listener, control, warnings) as loop:
+        run = store.find(run.run_id)
+        done = store.count(run, PURPOSE)
+        if done < (run.header.budget or 0):
+            _check_channel(loop, store, run, _UNLIKE)
+        measure_rest(loop, settings, run.header.options["repeats"], done)
+
+
+@contextmanager
+def _reopened(
+    spec: BenchSpec,
+    store: Store,
+    run: RunRecord,
+    listener: Listener,
+    control: Control | None,
+    warnings: Sequence[str],
+) -> Iterator[Loop]:
     """The run keeps the model that it began with, so its decisions stay of one piece."""
     if run.status == "running":
         raise InputError(f"run {run.run_id} is still running in another process")
@@ -93,8 +164,7 @@ def resume_search(
                 loop.writer.attach(attachment)
         for message in (*warnings, *_instrument_changes(run, loop.bench), *software_changes(run)):
             loop.warn(message)
-        _go_on(loop, store, store.find(run.run_id))
-    return result_of(store, run.run_id)
+        yield loop
 
 
 def _change_of_physics(run: RunRecord, link: Link, spec: BenchSpec) -> str | None:
@@ -109,7 +179,19 @@ def _change_of_physics(run: RunRecord, link: Link, spec: BenchSpec) -> str | Non
     return None
 
 
-def _go_on(loop: Loop, store: Store, run: RunRecord) -> None:
+def _check_channel(loop: Loop, store: Store, run: RunRecord, consequence: str) -> bool | None:
+    """Whether the channel has moved since the run's last readings; None if it has none."""
+    if not (references := choose_references(store.readings(run))):
+        return None
+    drift = measure_drift(loop, references)
+    if drift.moved:
+        loop.warn(f"{drift.sentence()}. {consequence}")
+    else:
+        loop.writer.log("resume", drift.sentence())
+    return drift.moved
+
+
+def _go_on(loop: Loop, store: Store, run: RunRecord, function: Function | None) -> None:
     said = {entry.text for entry in store.log(run)}
     stored = StoredReadings(store.readings(run))
     moved = True if any(text.endswith((_MOVED, _FOLLOWED)) for text in said) else None
@@ -122,22 +204,16 @@ def _go_on(loop: Loop, store: Store, run: RunRecord) -> None:
     def check_channel() -> None:
         nonlocal moved
         said.clear()
-        if references := choose_references(store.readings(run)):
-            drift = measure_drift(loop, references)
-            moved = moved or drift.moved
-            if drift.moved:
-                tracking = any(measured.tracking for measured in store.readings(run))
-                loop.warn(f"{drift.sentence()}. {_FOLLOWED if tracking else _MOVED}")
-            else:
-                loop.writer.log("resume", drift.sentence())
+        tracking = any(measured.tracking for measured in store.readings(run))
+        now = _check_channel(loop, store, run, _FOLLOWED if tracking else _MOVED)
+        moved = moved or now
 
-    plan = plan_for(run.header, loop.link, warn)
+    plan = plan_for(run.header, loop.link, warn, function)
     outcome = loop.drive(stored.continued(plan, loop, check_channel))
     if stored.first_difference is not None:
         loop.warn(
             f"from reading {stored.first_difference} the strategy chose other settings than at "
-            "first, as it can with another release or processor; it learnt from the stored "
-            "readings all the same"
+            f"first, {_OWN_DIFFERS if function else _OURS_DIFFERS}"
         )
     conclude(loop, store, run.header, outcome, channel_moved=moved)
 

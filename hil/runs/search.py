@@ -2,9 +2,12 @@
 
 import math
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from copy import deepcopy
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +17,7 @@ from hil.bench.model import fingerprints
 from hil.runs.control import Control
 from hil.runs.events import Listener, ignore
 from hil.runs.loop import Loop
+from hil.runs.own_strategy import Function, OwnStrategy, Strategy, own_strategy
 from hil.runs.result import Result, stored_result
 from hil.runs.scoring import score
 from hil.runs.session import open_session
@@ -21,8 +25,15 @@ from hil.runs.store import DEFAULT_STORE, PathLike, Store
 from hil.runs.store.database import StoreError
 from hil.runs.store.link_file import array_to_bytes, link_to_bytes
 from hil.runs.store.record import Attachment, Header, setting_to_json
+from hil.strategies.blocking import blocking_search
 from hil.strategies.plan import Outcome, Plan, Task
-from hil.strategies.registry import DEFAULT_STRATEGY, default_budget, least_budget, start_plan
+from hil.strategies.registry import (
+    DEFAULT_STRATEGY,
+    default_budget,
+    framed,
+    least_budget,
+    start_plan,
+)
 from models.errors import InputError
 from models.files.atomic import write_atomically
 from models.link import Link
@@ -39,7 +50,8 @@ _STRATEGY_STREAM = 7001
 def run(
     bench: BenchSpec | PathLike,
     *,
-    strategy: str | None = None,
+    strategy: Strategy | None = None,
+    options: Mapping[str, Any] | None = None,
     budget: int | None = None,
     seed: int = 0,
     codebook: PathLike | Sequence[str] = (),
@@ -51,24 +63,30 @@ def run(
 ) -> Result:
     """Search a bench for its best setting within `budget` readings, storing every one.
 
+    `strategy` is a name, a function of a `Trial`, or one in a file, as in "mine.py:search".
+    `options` reach that function as `trial.options`.
+
     `codebook` is a codebook file or the coders themselves, and makes "codebook" the default
     strategy in place of "adaptive". `track_s` is how long to hold the power up after the search,
     with readings beyond the budget. The radios are muted when this returns or raises.
     """
     spec = bench if isinstance(bench, BenchSpec) else load_bench(Path(bench))
-    options = {
-        "codebook": list(codebook_coders(codebook, spec)),
-        "track_s": track_s,
-    }
+    kept = {"codebook": list(codebook_coders(codebook, spec)), "track_s": track_s}
     budget = default_budget(spec.link) if budget is None else budget
     if strategy is None:
         strategy = "codebook" if codebook else DEFAULT_STRATEGY
-    if codebook and strategy != "codebook":
-        raise InputError(f"a codebook is for the strategy codebook: {strategy} would not use it")
-    header = Header("run", strategy, budget, seed, options)
+    own = own_strategy(strategy)
+    name = own.name if own else str(strategy)
+    if codebook and name != "codebook":
+        raise InputError(f"a codebook is for the strategy codebook: {name} would not use it")
+    header = Header(
+        "run", name, budget, seed, kept | (own.header_options(options or {}) if own else {})
+    )
     check_search(header, spec)
+    if options and own is None:
+        raise InputError(f"options are for a strategy of your own: {name} takes none")
     with Store(store, create=True) as opened:
-        return search(spec, opened, header, on_event, control, notes)
+        return search(spec, opened, header, on_event, control, notes, own)
 
 
 def demo(*, seed: int = 0, store: PathLike = DEFAULT_STORE, on_event: Listener = ignore) -> Result:
@@ -83,29 +101,38 @@ def search(
     listener: Listener,
     control: Control | None,
     notes: Sequence[str] = (),
+    own: OwnStrategy | None = None,
 ) -> Result:
-    with open_session(spec, store, header, notes=notes, on_event=listener, control=control) as loop:
-        outcome = loop.drive(plan_for(header, loop.link, loop.warn))
+    """A user's file is run first, so that a fault in it shows before any instrument is touched."""
+    function, code = (own.load(), [own.attachment()]) if own else (None, [])
+    with open_session(
+        spec, store, header, attachments=code, notes=notes, on_event=listener, control=control
+    ) as loop:
+        outcome = loop.drive(plan_for(header, loop.link, loop.warn, function))
         conclude(loop, store, header, outcome)
     return result_of(store, loop.writer.run_id)
 
 
 def check_search(header: Header, spec: BenchSpec) -> None:
     """Refuse a search that cannot be run, before any instrument is touched."""
-    if not 0 <= header.seed < 2**63:
-        raise InputError(f"the seed must be from 0 to 2^63 - 1, not {header.seed}")
+    check_seed(header.seed)
     if header.budget is None or not 0 < header.budget <= MAX_BUDGET:
         raise InputError(f"the budget must be from 1 to {MAX_BUDGET:,}, not {header.budget}")
     if not 0 <= header.options.get("track_s", 0.0) < math.inf:
         raise InputError("the tracking time must be 0 or more, and finite")
     if header.strategy == "coherent" and not spec.has_receivers:
         raise InputError(f"{spec.name}: the coherent strategy needs a `receiver` on each [[rx]]")
-    plan_for(header, spec.link, ignore).close()
+    plan_for(header, spec.link, ignore, ignore if "code" in header.options else None).close()
     if header.budget < (least := least_budget(spec.link, least_ramp_readings(spec.file.limits))):
         raise InputError(
             f"a budget of {header.budget} readings is too small for a voltage ramp in steps of "
             f"{spec.file.limits.ramp_step:g} dB and a search, which need {least}"
         )
+
+
+def check_seed(seed: int) -> None:
+    if not 0 <= seed < 2**63:
+        raise InputError(f"the seed must be from 0 to 2^63 - 1, not {seed}")
 
 
 def codebook_coders(codebook: PathLike | Sequence[str], spec: BenchSpec) -> tuple[str, ...]:
@@ -124,8 +151,13 @@ def codebook_coders(codebook: PathLike | Sequence[str], spec: BenchSpec) -> tupl
     return tuple(book.coders)
 
 
-def plan_for(header: Header, link: Link, warn: Callable[[str], None]) -> Plan:
-    """The same header and link always give the same plan, which is what resume and replay need."""
+def plan_for(
+    header: Header, link: Link, warn: Callable[[str], None], function: Function | None = None
+) -> Plan:
+    """The same header and link always give the same plan, which is what resume and replay need.
+
+    `function` is the user's, if the header names one.
+    """
     task = Task(
         link,
         header.budget or 0,
@@ -134,7 +166,11 @@ def plan_for(header: Header, link: Link, warn: Callable[[str], None]) -> Plan:
         tuple(header.options.get("codebook", ())),
         header.options.get("track_s", 0.0),
     )
-    return start_plan(header.strategy, task)
+    if function is None:
+        return start_plan(header.strategy, task)
+    return framed(
+        partial(blocking_search, function, deepcopy(header.options["strategy_options"])), task
+    )
 
 
 def conclude(loop: Loop, store: Store, header: Header, outcome: Outcome, **more: object) -> None:

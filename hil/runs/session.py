@@ -22,7 +22,7 @@ from hil.runs.events import Ended, Listener, Started, Status, ignore
 from hil.runs.loop import Loop
 from hil.runs.store import Store
 from hil.runs.store.database import StoreError
-from hil.runs.store.record import Header, Provenance
+from hil.runs.store.record import Attachment, Header, Provenance
 from hil.runs.store.writer import RunWriter
 from hil.runs.stored_model import model_attachments
 
@@ -36,6 +36,7 @@ def open_session(
     header: Header,
     *,
     model: BenchModel | None = None,
+    attachments: Sequence[Attachment] = (),
     notes: Sequence[str] = (),
     on_event: Listener = ignore,
     control: Control | None = None,
@@ -45,7 +46,7 @@ def open_session(
     However the block ends, the radios are muted first and the record then says why it ended.
     """
     model = model or bench_model(spec)
-    attachments = [*model_attachments(spec, model), *driver_attachments(spec)]
+    attachments = [*model_attachments(spec, model), *driver_attachments(spec), *attachments]
     conditions = {
         "frequency_hz": spec.frequency_hz,
         "tx_gain_db": spec.tx_gain_db,

@@ -26,6 +26,7 @@ class Request:
 
     `purpose` is stored with the reading: offset, baseline, pilot, search, verify, final, ...
     `settling_s` is the wait between the change and the reading, in place of the bench's own.
+    `exact` is for a plan that cannot learn from another setting than the one that it asked for.
     """
 
     setting: Setting
@@ -34,6 +35,7 @@ class Request:
     wait_s: float = 0.0
     phasors: bool = False
     settling_s: float | None = None
+    exact: bool = False
 
 
 @dataclass(frozen=True, eq=False)

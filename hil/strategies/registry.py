@@ -37,17 +37,26 @@ _SPARE_READINGS = 3
 def start_plan(name: str, task: Task) -> Plan:
     """The named strategy's plan: meter offsets, baseline, search, verification."""
     if name not in _SEARCHES:
-        raise InputError(f"there is no strategy {name!r}: choose from {', '.join(STRATEGIES)}")
+        raise InputError(
+            f"there is no strategy {name!r}: choose from {', '.join(STRATEGIES)}, or name your "
+            'own as in "mine.py:search"'
+        )
+    plan = framed(_SEARCHES[name], task)
+    if name in ("adaptive", "pilots", "coherent"):
+        split_channel(task.link)
+    if name == "codebook":
+        check_codebook(task)
+    return plan
+
+
+def framed(search: Callable[[Ledger], Steps[Found]], task: Task) -> Plan:
+    """`search`, after the meter offsets and the baseline and before the verification."""
     if task.budget < (least := least_budget(task.link)):
         raise InputError(
             f"a budget of {task.budget} readings is too small: the meter offset, the baseline and "
             f"the verification on this bench need {least}"
         )
-    if name in ("adaptive", "pilots", "coherent"):
-        split_channel(task.link)
-    if name == "codebook":
-        check_codebook(task)
-    return _plan(_SEARCHES[name], task)
+    return _plan(search, task)
 
 
 def least_budget(link: Link, ramp_readings: int = 1) -> int:

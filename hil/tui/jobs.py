@@ -14,8 +14,10 @@ from hil.campaigns.running import resume_campaign, run_campaign
 from hil.campaigns.status import CampaignStatus
 from hil.doctor import examine
 from hil.reports.writing import export_run, write_report
+from hil.runs.arrays import RunData
 from hil.runs.control import Control, Stopped
 from hil.runs.manual import manual_run
+from hil.runs.measure import measure
 from hil.runs.result import Result
 from hil.runs.resume import resume_run
 from hil.runs.search import run
@@ -52,6 +54,11 @@ def search(**options: Any) -> Job:
     return _search(
         lambda runner, **watch: run(runner.reload(), seed=runner.seed, **options, **watch)
     )
+
+
+def measurement(**options: Any) -> Job:
+    """`options` are those of `hil.measure`."""
+    return _search(lambda runner, **watch: measure(runner.reload(), **options, **watch))
 
 
 def resumed_search(run_id: str, *, accept_changes: bool = False) -> Job:
@@ -118,10 +125,16 @@ def resumed_campaign(campaign_id: str, **options: Any) -> Job:
     return _campaign(partial(resume_campaign, campaign_id, **options))
 
 
-def _search(call: Callable[..., Result]) -> Job:
+def _search(call: Callable[..., Result | RunData]) -> Job:
     def work(runner: JobRunner, control: Control) -> None:
         runner.cut_short = None
         result = call(runner, **_watched(runner, control))
+        if isinstance(result, RunData):
+            summary = (
+                f"{result.record.reason}; the strongest reading was {watts(result.p_dc_w.max())}"
+            )
+            runner.live.say(f"Done: {summary}. History exports run {result.run_id}.")
+            return
         if runner.live.run is not None:
             runner.live.run.result = result
         count = len(result.warnings)

@@ -6,7 +6,7 @@ from textual.app import App
 
 from hil.campaigns.status import status_of
 from hil.campaigns.stored import StoredCampaign
-from hil.runs.replay import require_search
+from hil.runs.resume import require_resumable
 from hil.runs.store import Store
 from hil.tui import jobs
 from hil.tui.dialogs import Question
@@ -24,14 +24,16 @@ async def offer_run(app: App[Any], runner: JobRunner, run_id: str) -> None:
     def describe() -> list[tuple[str, str]]:
         with Store(runner.store) as store:
             run = store.find(run_id)
-        require_search(run, "resumed")
+        require_resumable(run)
         if run.status in ("completed", "running"):
             raise InputError(f"run {run_id} is {run.status}, so there is nothing to resume")
+        code = run.header.options.get("code")
         return [
             ("Run", f"{run_id}, {run.header.strategy}"),
             ("Status", f"{run.status}: {run.reason}"),
             ("Readings", f"{run.readings:,} of {run.header.budget:,}"),
             ("Bench", bench_text(run.provenance.bench_path, run.provenance.simulated)),
+            *([("Runs the code", str(code["reference"]))] if code else []),
         ]
 
     if fields := await runner.attempt(describe):

@@ -59,3 +59,17 @@ def _blaming(path: Path | str) -> Iterator[None]:
         if error.errno not in _BAD_PATH:
             raise
         raise InputError(f"{path}: cannot be written ({error.strerror})") from error
+
+
+def require_writable(path: Path) -> None:
+    """Fail now, and not after minutes of readings. Nothing is left behind."""
+    had_folder = path.parent.exists()
+    with suppress(_Written), atomic_path(path):
+        raise _Written
+    if not had_folder:
+        with suppress(OSError):
+            path.parent.rmdir()
+
+
+class _Written(Exception):
+    """Leaves `atomic_path` before it puts its scratch file in place."""

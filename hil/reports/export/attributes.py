@@ -1,11 +1,20 @@
 """What a MATLAB or netCDF file says about its run."""
 
 import json
+import re
+from collections.abc import Iterator
+from itertools import count
+from typing import Any
 
+from numpy.typing import NDArray
+
+from hil.runs.arrays import VARIABLES, ReadingTable, as_array
 from hil.runs.store import Store
 from hil.runs.store.record import RunRecord
 
 EXPORT_FORMAT = 1
+# A level 5 file allows 31 characters, and a prefix may follow.
+_LONGEST_NAME = 22
 
 
 def run_attributes(store: Store, run: RunRecord) -> dict[str, str | float]:
@@ -36,3 +45,15 @@ def run_attributes(store: Store, run: RunRecord) -> dict[str, str | float]:
         "bench_text": source.bench_text,
     }
     return {name: value for name, value in known.items() if value is not None}
+
+
+def own_variables(table: ReadingTable) -> Iterator[tuple[str, str, NDArray[Any]]]:
+    """Each of the user's columns: a name that MATLAB and netCDF allow, its heading, its values."""
+    taken = {*VARIABLES, "utc", "info", "units", "channel", "tx", "rx", "rectifier"}
+    for heading, cells in table.own_columns().items():
+        name = "_".join(re.findall("[A-Za-z0-9]+", heading))[:_LONGEST_NAME]
+        if not name[:1].isalpha() or re.match("(tx|rx)[0-9_]|phasors|channel_", name):
+            name = f"column_{name}"
+        name = next(n for n in (name + "_" * k for k in count()) if n not in taken)
+        taken.add(name)
+        yield name, heading, as_array(cells)

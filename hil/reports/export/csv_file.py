@@ -1,6 +1,7 @@
 """CSV that a spreadsheet opens without changing a value. Units are in the column names."""
 
 import csv
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -8,10 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hil.runs.arrays import Block, blocks
-from hil.runs.store import Store
+from hil.runs.arrays import Block, ReadingTable
 from hil.runs.store.database import utc_text
-from hil.runs.store.record import RunRecord
 
 
 def coder_cell(coder: str) -> str:
@@ -30,18 +29,30 @@ def encoding_for(text: str) -> str:
     return "utf-8" if text.isascii() else "utf-8-sig"
 
 
-def write_csv(store: Store, run: RunRecord, path: Path) -> None:
+def own_cell(text: str) -> str:
+    """A user's cell as it was, unless a spreadsheet would take it for a formula."""
+    return (
+        text
+        if not text or re.fullmatch(r"[-+]?[0-9.,]+([eE][-+]?[0-9]+)?", text)
+        else text_cell(text)
+    )
+
+
+def write_csv(table: ReadingTable, path: Path) -> None:
     # The label also keeps a note such as 1/2 or 007 from becoming a date or a number.
-    notes = text_cell(" ".join(f"note: {note}" for note in store.notes(run)))
-    with path.open("w", newline="", encoding=encoding_for(notes)) as file:
+    notes = [f"note: {note}" for note in table.store.notes(table.run)]
+    own, row = {"notes": [""] * table.count} | table.own_columns(), 0
+    own["notes"][:1] = [" ".join([first, *notes]).strip() for first in own["notes"][:1]]
+    texts = "".join([*own, *("".join(cells) for cells in own.values())])
+    with path.open("w", newline="", encoding=encoding_for(texts)) as file:
         writer = csv.writer(file)
-        for number, block in enumerate(blocks(store, run)):
-            columns = dict(_columns(block))
-            columns["notes"] = [""] * len(block["reading"])
+        for number, block in enumerate(table.blocks()):
+            columns, end = dict(_columns(block)), row + len(block["reading"])
             if number == 0:
-                writer.writerow(columns)
-                columns["notes"][:1] = [notes] if run.readings else []
-            writer.writerows(zip(*columns.values(), strict=True))
+                writer.writerow([*columns, *map(own_cell, own)])
+            cells = (map(own_cell, column[row:end]) for column in own.values())
+            writer.writerows(zip(*columns.values(), *cells, strict=True))
+            row = end
 
 
 def _columns(block: Block) -> Iterator[tuple[str, list[Any]]]:

@@ -13,11 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.io import savemat
 
-from hil.reports.export.attributes import run_attributes
-from hil.runs.arrays import VARIABLES, Block, blocks, stored_channel
-from hil.runs.store import Store
-from hil.runs.store.record import RunRecord
-from hil.runs.stored_model import stored_link
+from hil.reports.export.attributes import own_variables, run_attributes
+from hil.runs.arrays import VARIABLES, Block, ReadingTable, stored_channel
 from models.errors import InputError
 from models.link import Link
 
@@ -59,24 +56,26 @@ class _Matrix:
                 self._file.write(column.tobytes())
 
 
-def write_mat(store: Store, run: RunRecord, path: Path) -> None:
+def write_mat(table: ReadingTable, path: Path) -> None:
+    store, run, link = table.store, table.run, table.link
     small: dict[str, Any] = {
         "info": run_attributes(store, run),
         "units": {name: unit for name, (unit, _, _) in VARIABLES.items() if unit},
     }
     if (channel := stored_channel(store, run)) is not None:
         small["channel"] = channel
-    link = stored_link(store, run)
+    for name, _, values in own_variables(table):
+        small[name] = (values.astype(object) if values.dtype.kind == "U" else values)[:, None]
     statement = "SELECT coalesce(max(length(purpose)), 0) FROM readings WHERE run = ?"
     purpose_width = store.database.execute(statement, (run.number,))[0][0]
     matrices: dict[str, _Matrix] = {}
     row = 0
     savemat(str(path), small, appendmat=False)
     with path.open("r+b") as file:
-        for block in blocks(store, run):
+        for block in table.blocks():
             for name, values in _variables(block, link, purpose_width):
                 if name not in matrices:
-                    matrices[name] = _Matrix(file, name, run.readings, values)
+                    matrices[name] = _Matrix(file, name, table.count, values)
                 matrices[name].fill(row, values)
             row += len(block["reading"])
 

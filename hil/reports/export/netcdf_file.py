@@ -7,21 +7,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hil.reports.export.attributes import run_attributes
-from hil.runs.arrays import VARIABLES, blocks, stored_channel
-from hil.runs.store import Store
-from hil.runs.store.record import RunRecord
+from hil.reports.export.attributes import own_variables, run_attributes
+from hil.runs.arrays import VARIABLES, ReadingTable, stored_channel
 
 
-def write_netcdf(store: Store, run: RunRecord, path: Path) -> None:
+def write_netcdf(table: ReadingTable, path: Path) -> None:
     import h5netcdf
     import h5py
 
+    store, run = table.store, table.run
     with h5netcdf.File(path, "w") as file:
         file.attrs.update(run_attributes(store, run))
-        file.dimensions["reading"] = run.readings
+        file.dimensions["reading"] = table.count
         row = 0
-        for block in blocks(store, run):
+        for block in table.blocks():
             for name, values in block.items():
                 unit, axis, meaning = VARIABLES[name]
                 if values.shape[1:] == (0,):
@@ -42,6 +41,12 @@ def write_netcdf(store: Store, run: RunRecord, path: Path) -> None:
                     if len(part):
                         file[label][row : row + len(part)] = part.astype(object) if text else part
             row += len(block["reading"])
+        for name, heading, values in own_variables(table):
+            text = values.dtype.kind == "U"
+            made = file.create_variable(name, ("reading",), h5py.string_dtype() if text else float)
+            made.attrs["long_name"] = heading
+            if len(values):
+                made[:] = values.astype(object) if text else values
         if (channel := stored_channel(store, run)) is not None:
             file.dimensions.update({"rx_mode": channel.shape[0], "tx_mode": channel.shape[1]})
             for label, part in _parts("channel", channel):

@@ -81,6 +81,11 @@ class Store:
                 (run.number, start, min(start + _PAGE, run.readings)),
             )
 
+    def count(self, run: RunRecord, purpose: str) -> int:
+        """How many of the `run.readings` readings have this purpose."""
+        statement = "SELECT count(*) FROM readings WHERE run = ? AND reading < ? AND purpose = ?"
+        return int(self.database.execute(statement, (run.number, run.readings, purpose))[0][0])
+
     def last_time_s(self, run: RunRecord) -> float:
         """The bench's clock at the run's last reading."""
         statement = "SELECT time_s FROM readings WHERE run = ? ORDER BY reading DESC LIMIT 1"

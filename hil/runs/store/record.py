@@ -15,8 +15,8 @@ from models.setting import Reading, Setting
 class Header:
     """What a run was asked to do.
 
-    `kind` is "run" for a search, or "calibration", "reference" or "manual". `options` holds the
-    rest of what is needed to repeat it. A budget of None sets no limit.
+    `kind` is "run" for a search, or "measure", "calibration", "reference" or "manual".
+    `options` holds the rest of what is needed to repeat it. A budget of None sets no limit.
     """
 
     kind: str
@@ -153,10 +153,11 @@ def reading_from_row(row: sqlite3.Row) -> Measured:
         row["backoff_db"],
     )
     volts, phasors = tuple(json.loads(row["volts"])), complexes(json.loads(row["phasors"]))
+    p_dc_w = math.nan if row["p_dc_w"] is None else row["p_dc_w"]
     return Measured(
-        Reading(row["reading"], row["time_s"], setting, volts, phasors),
+        Reading(row["reading"], row["time_s"], setting, volts, phasors, p_dc_w),
         row["purpose"],
-        float("nan") if row["p_dc_w"] is None else row["p_dc_w"],
+        p_dc_w,
         row["predicted_p_dc_w"],
         row["step"],
         row["unix_time_s"],

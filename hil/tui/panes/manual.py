@@ -137,7 +137,9 @@ class ManualPane(Pane):
         def fitting() -> list[RunRecord]:
             with Store(runner.store) as store:
                 runs = store.runs(_SEARCHED_RUNS)[::-1]
-            searches = [r for r in runs if r.header.kind in ("run", "manual") and r.readings]
+            searches = [
+                r for r in runs if r.header.kind in ("run", "manual", "measure") and r.readings
+            ]
             if not (found := list(filter(runner.manual_setting.fits, searches))[:_OFFERED_RUNS]):
                 raise InputError(f"{runner.store} has no earlier run with these antennas")
             return found

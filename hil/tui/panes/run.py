@@ -1,5 +1,7 @@
 """Starting a search and watching it."""
 
+import re
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 from textual import work
@@ -9,8 +11,11 @@ from textual.containers import Horizontal, Vertical, VerticalScroll
 from textual.content import Content
 from textual.widgets import Label
 
+from hil.runs.own_strategy import OwnStrategy, installed_strategies, own_strategy
 from hil.runs.search import DEMO_BUDGET, codebook_coders
+from hil.runs.settings_csv import read_settings
 from hil.runs.store.record import ratio_db
+from hil.runs.strategy_options import parse_options
 from hil.strategies.registry import DEFAULT_STRATEGY, STRATEGIES, default_budget
 from hil.tui import jobs
 from hil.tui.dialogs import Field, Form
@@ -36,17 +41,21 @@ class RunPane(Pane):
     ID, TITLE, START = "run", "Run", "Start"
     ABOUT = (
         "Search for the setting with the most DC power. Tab reaches the strategy and the budget. "
-        "While it runs, the gain is that of the best reading; at the end it is measured afresh."
+        "While it runs, the gain is that of the best reading; at the end it is measured afresh. "
+        "y chooses a function of your own, and m measures a file of settings instead of searching."
     )
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("o", "options", "Options", show=False),
+        Binding("y", "own", "Your strategy", show=False),
+        Binding("m", "measure", "Measure a file", show=False),
         Binding("escape", "leave_field", show=False),
     ]
 
     def __init__(self, runner: JobRunner) -> None:
         super().__init__(runner)
         spec = runner.spec
-        self._strategy = choice(STRATEGIES, DEFAULT_STRATEGY)
+        self._names = (*STRATEGIES, *installed_strategies())
+        self._strategy = choice(self._names, DEFAULT_STRATEGY)
         self._budget = NumberInput(
             default_budget(spec.link) if spec.path else DEMO_BUDGET, "budget"
         )
@@ -56,6 +65,8 @@ class RunPane(Pane):
         self._gain = Readout()
         self._typed = ("", "", "")
         self._options: dict[str, Any] = {}
+        self._typed_own, self._typed_measure = ("", ""), ("", "", "1")
+        self._own_options: Mapping[str, Any] = {}
 
     def compose(self) -> ComposeResult:
         with Horizontal(classes="controls"):
@@ -90,9 +101,58 @@ class RunPane(Pane):
     def start(self) -> None:
         budget = int(self._budget.value) if self._budget.value else None
         self.action_leave_field()
+        strategy = self._strategy.value
+        options = {} if strategy in STRATEGIES else self._own_options
         self.runner.start(
-            jobs.search(strategy=self._strategy.value, budget=budget, **self._options)
+            jobs.search(strategy=strategy, options=options, budget=budget, **self._options)
         )
+
+    @work
+    async def action_own(self) -> None:
+        code, options = self._typed_own
+        entries = (
+            Field("Function", code, "as in mine.py:search; empty for one in the list", path=True),
+            Field("Options", options, "as in size=12, rate=0.1"),
+        )
+        form = Form(self.runner, "Your own strategy, whose file will be run", entries, _parse_own)
+        if chosen := await self.app.push_screen_wait(form):
+            self._typed_own, own, self._own_options = chosen
+            if own is not None and own.reference not in self._names:
+                # Plain text, since a file's name may look like markup.
+                ours = [(plain(name), name) for name in self._names]
+                self._strategy.set_options([*ours, (plain(own.name), str(own.reference))])
+            if own is not None:
+                self._strategy.value = str(own.reference)
+
+    @work
+    async def action_measure(self) -> None:
+        path, run, repeats = self._typed_measure
+        entries = (
+            Field("Settings", path, "a CSV file with the columns of an export", path=True),
+            Field("Or from run", run, 'its best setting and baseline: an id, or "last"'),
+            Field("Repeats", repeats, "readings of each setting"),
+        )
+        form = Form(
+            self.runner, "Measure given settings: OK turns RF on", entries, self._parse_measure
+        )
+        if self.runner.free() and (chosen := await self.app.push_screen_wait(form)):
+            self._typed_measure, options = chosen
+            self.runner.start(jobs.measurement(**options))
+
+    def _parse_measure(
+        self, path: str, run: str, repeats: str
+    ) -> tuple[tuple[str, str, str], dict[str, Any]]:
+        if bool(path) == bool(run):
+            raise InputError("give either a file of settings or a run")
+        if not re.fullmatch("[1-9][0-9]{0,6}", repeats):
+            raise InputError(f"the repeats are a whole number from 1, not {repeats!r:.40}")
+        options = {"repeats": int(repeats), "notes": self._options.get("notes", ())}
+        if path:
+            read_settings(typed_path(path), self.runner.spec.link)
+            options |= {"settings": typed_path(path), "seed": self.runner.seed}
+        else:
+            options["from_run"] = run
+        return (path, run, repeats), options
 
     @work
     async def action_options(self) -> None:
@@ -134,6 +194,16 @@ class RunPane(Pane):
             self._gallery.show(run.result.setting if run.result else run.trace.best)
             self._plot.show([run.trace], run.started.budget)
             self._progress.show(_progress(run, self.runner, self._progress.size.width))
+
+
+def _parse_own(
+    code: str, options: str
+) -> tuple[tuple[str, str], OwnStrategy | None, Mapping[str, Any]]:
+    """Space mutes, even in a form, so commas part the options."""
+    own = own_strategy(code.strip("\"'")) if code else None
+    if code and own is None:
+        raise InputError(f"{code!r:.60} should be a file and a function, as in mine.py:search")
+    return (code, options), own, parse_options(filter(str.strip, re.split(r",(?=[^,]*=)", options)))
 
 
 def _figures(run: RunProgress) -> dict[str, str]:

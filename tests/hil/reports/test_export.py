@@ -7,6 +7,7 @@ from scipy.io import loadmat
 
 import hil
 from hil.reports.export.readings import export_readings
+from hil.runs.arrays import ReadingTable
 from hil.runs.store import Store
 
 NOTES = ['=HYPERLINK("x")', "Zoë, 1/2\nof the way"]
@@ -20,7 +21,7 @@ def export(store, tmp_path, monkeypatch):
 
     def call(name):
         with Store(store) as opened:
-            export_readings(opened, opened.find("last"), tmp_path / name)
+            export_readings(ReadingTable(opened, opened.find("last")), tmp_path / name)
         return tmp_path / name
 
     return call

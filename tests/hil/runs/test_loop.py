@@ -9,7 +9,7 @@ import hil
 from drivers.errors import Muted
 from hil.bench import Bench
 from hil.runs.events import Ended, Paused, Started
-from hil.runs.loop import BudgetSpent
+from hil.runs.loop import BudgetOverrun
 from hil.runs.session import open_session
 from hil.runs.store import Store
 from hil.runs.store.record import Header
@@ -49,7 +49,7 @@ def test_events_tell_the_whole_run_and_the_ramp_counts_against_the_budget(run):
 def test_a_plan_cannot_pass_its_budget(small_bench, store):
     greedy = (Request(SETTING, "search") for _ in itertools.count())
     with (
-        pytest.raises(BudgetSpent),
+        pytest.raises(BudgetOverrun),
         Store(store, create=True) as opened,
         open_session(hil.load_bench(small_bench), opened, Header("run", budget=7)) as loop,
     ):

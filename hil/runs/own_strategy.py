@@ -64,11 +64,12 @@ class OwnStrategy:
     def load(self) -> Function:
         """Run the user's file. The function that this gives raises `StrategyError`."""
         function = self._load()
-        with suppress(ValueError):  # Some compiled functions have no signature.
-            try:
-                inspect.signature(function).bind(None)
-            except TypeError:
-                raise InputError(f"{self.name} must take one argument, the trial") from None
+        try:
+            inspect.signature(function).bind(None)
+        except TypeError:
+            raise InputError(f"{self.name} must take one argument, the trial") from None
+        except ValueError:
+            pass  # Some compiled functions have no signature.
 
         def call(trial: "Trial") -> object:
             try:

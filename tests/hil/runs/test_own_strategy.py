@@ -168,7 +168,7 @@ def test_it_can_be_scipys_objective_and_what_it_returns_is_verified(search):
 
         def setting(phase):
             weights = [first, second * np.exp(1j * phase)]
-            return hil.Setting(trial.baseline.setting.tx_coders, [], weights)
+            return hil.Setting(trial.baseline.setting.tx_coders, [""], weights)
 
         start = np.angle(trial.baseline.setting.tx_weights[1])
         loss = lambda phase: -trial.measure(setting(phase)).p_dc_w  # noqa: E731
@@ -256,7 +256,7 @@ def test_the_paper_from_our_stages_predicts_what_it_then_measures(bench, store):
     assert data.channel.shape == hil.load_bench(bench).link.channel_shape
 
 
-def test_the_genetic_example_improves_on_its_first_generation_and_replays(bench, store):
+def test_the_genetic_example_breeds_from_its_strongest_readings_and_replays(bench, store):
     hil.run(
         bench,
         strategy=f"{EXAMPLES / 'genetic.py'}:search",
@@ -265,8 +265,10 @@ def test_the_genetic_example_improves_on_its_first_generation_and_replays(bench,
         store=store,
     )
     data = hil.load_run("last", store)
-    generations = data.p_dc_w[data.purpose == "search"].reshape(9, 10)
-    assert np.median(generations[-1]) > 2 * np.median(generations[0])
+    bits = np.array([list(coder) for coder in searched(store)], int)
+    order = np.argsort(data.p_dc_w[data.purpose == "search"][:-10])
+    strong, weak = (np.mean(bits[-10:, None] != bits[ends]) for ends in (order[-10:], order[:10]))
+    assert strong < 0.8 * weak
     assert hil.replay_run(store=store).reproduced
 
 

@@ -1,12 +1,23 @@
 """Every release must open this store. Never regenerate it: it stands for those that users have."""
 
 import gzip
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import pytest
 
 import hil
-from hil.runs.store import Store
+
+
+def query(store, statement, *values):
+    with closing(sqlite3.connect(store / "runs.sqlite")) as database:
+        return [row[0] for row in database.execute(statement, values)]
+
+
+@pytest.fixture
+def store(tmp_path):
+    return tmp_path / "hil-runs"
 
 
 @pytest.fixture
@@ -35,12 +46,12 @@ def test_its_runs_and_campaign_read_as_they_were_written(runs, store):
     assert hil.campaign_status(store=store).count("done") == 1
 
 
-def test_once_opened_it_has_the_tables_of_a_new_store(runs, store, tmp_path):
+def test_once_opened_it_has_the_tables_of_a_new_store(runs, store, small_bench, tmp_path):
     tables = []
     for folder in (store, tmp_path / "new"):
-        with Store(folder, create=True) as opened:
-            rows = opened.database.execute("SELECT sql FROM sqlite_master ORDER BY name")
-        tables.append([row[0] for row in rows])
+        with hil.manual_run(small_bench, store=folder):
+            pass
+        tables.append(query(folder, "SELECT sql FROM sqlite_master ORDER BY name"))
     assert tables[0] == tables[1]
 
 
@@ -54,9 +65,9 @@ def test_each_run_shows_and_exports_and_the_richest_report(runs, cli):
 
 @pytest.mark.usefixtures("unscored")
 def test_its_interrupted_run_resumes_from_the_files_that_it_keeps(runs, store, tmp_path):
-    with Store(store) as opened:
-        (antenna,) = opened.attachments(runs[1], "antenna")
-    (tmp_path / "antenna.npz").write_bytes(antenna.content)
+    kept = "SELECT content FROM attachments JOIN contents USING (sha256) WHERE run = ? AND role = ?"
+    (antenna,) = query(store, kept, runs[1].number, "antenna")
+    (tmp_path / "antenna.npz").write_bytes(antenna)
     (tmp_path / "bench.toml").write_text(runs[1].provenance.bench_text, encoding="utf-8")
     before = hil.load_run(runs[1].run_id, store)
     result = hil.resume_run(runs[1].run_id, bench=tmp_path / "bench.toml", store=store)

@@ -23,9 +23,8 @@ def test_the_demo_gains_power_and_its_run_can_be_used(cli):
     assert {key: result[key] for key in ("run_id", "status", "readings")}.items() <= listed.items()
     assert result.items() <= cli("runs", "show", result["run_id"], "--json").json.items()
     assert cli("runs", "replay", "--json").json["reproduced"]
-    again = cli(
-        "optimize", "--channel", result["channel_file"], "--tx", 2, "--rx", 1, "--json"
-    ).json
+    link = "--channel", result["channel_file"], "--tx", 2, "--rx", 1
+    again = cli("optimize", *link, "--effort", 0.5, "--json").json
     assert again["p_dc_w"] == pytest.approx(result["p_dc_w"], rel=0.2)
 
 

@@ -135,8 +135,9 @@ hil.run(sys.argv[1], budget=60, store=sys.argv[2], on_event=witness)
 """
 
 
-def test_after_kill_9_the_run_is_interrupted_and_resumes(small_bench, store):
-    words = [sys.executable, "-c", KILLED_CHILD, small_bench, store]
+def test_after_kill_9_the_run_is_interrupted_and_resumes(bench_text, tmp_path, store):
+    (bench := tmp_path / "bench.toml").write_text(bench_text(tx="PF"), encoding="utf-8")
+    words = [sys.executable, "-c", KILLED_CHILD, bench, store]
     with subprocess.Popen(words, stdout=subprocess.PIPE, text=True) as child:
         try:
             witnessed = [json.loads(child.stdout.readline()) for _ in range(20)]

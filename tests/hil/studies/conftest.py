@@ -25,11 +25,12 @@ coding = "fixed"
 
 
 @pytest.fixture
-def study(tmp_path, monkeypatch):
+def study(small_antenna, tmp_path, monkeypatch):
     """A study of 79 answers in batches of one or two, with no plots."""
     monkeypatch.setattr(batches, "_BATCH_S", 0.004)
     path = tmp_path / "small.toml"
-    path.write_text("plot = []" + STUDY, encoding="utf-8")
+    text = STUDY.replace("[sweep]", f"[sweep]\nantenna = '{small_antenna}'")
+    path.write_text("plot = []" + text, encoding="utf-8")
     return path
 
 

@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import Any
 
 from drivers.errors import SetupFault
+from drivers.iio_traffic import trace_libiio
 
 _LIBIIO = (
     "install libiio 0.x (`sudo apt install libiio0`, or the 0.25 installer for Windows or macOS "
@@ -20,7 +21,10 @@ _REMEDIES = {
 
 def load(name: str) -> Any:
     try:
-        return import_module(name)
+        library = import_module(name)
+        if name in ("iio", "adi"):
+            trace_libiio(import_module("iio"))
+        return library
     # A missing or mismatched libiio shows as OSError, AttributeError or TypeError.
     except (ImportError, OSError, AttributeError, TypeError) as error:
         raise SetupFault(f"the library {name} does not load ({error}): {remedy(name)}") from error

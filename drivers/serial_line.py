@@ -10,6 +10,7 @@ from typing import Any
 from drivers.errors import BenchFault, InstrumentFault
 from drivers.libraries import load
 from drivers.options import BoardOptions, Name, network_address
+from drivers.traffic import record
 
 # In bytes, well above any board's reply. More only delays the error for a wrong baud rate.
 _LONGEST_REPLY = 2048
@@ -41,6 +42,7 @@ class SerialLine:
 
     def open(self) -> None:
         serial, self._pending = load("serial"), b""
+        record("*", f"open {self._name} at {self._baud} baud")
         try:
             self._port = serial.serial_for_url(
                 self._name,
@@ -60,7 +62,8 @@ class SerialLine:
 
     def send(self, text: str) -> None:
         with self._guarded():
-            self._port.write(text.encode("ascii"))
+            record(">", data := text.encode("ascii"))
+            self._port.write(data)
 
     def receive(self, terminator: bytes, deadline_s: float) -> str | None:
         """The text before the next terminator, or None at the `time.monotonic` deadline."""
@@ -70,7 +73,9 @@ class SerialLine:
                     raise InstrumentFault(f"{self._name} sends endless noise: check the baud rate")
                 if time.monotonic() > deadline_s and not self._port.in_waiting:
                     return None
-                self._pending += self._port.read(self._port.in_waiting or 1)
+                if data := self._port.read(self._port.in_waiting or 1):
+                    record("<", data)
+                    self._pending += data
         reply, _, self._pending = self._pending.partition(terminator)
         return reply.decode("latin-1")
 

@@ -11,6 +11,7 @@ from drivers.errors import InstrumentFault, SetupFault
 from drivers.libraries import load
 from drivers.options import AS_NUMBER, Name, Options, network_address
 from drivers.serial_line import port_address
+from drivers.traffic import record
 from models.files.toml_file import Whole
 
 # In bytes, well above a full scan's reply. It ends the read from a device that never stops sending.
@@ -60,6 +61,7 @@ class VisaLine:
         except Exception as error:
             raise SetupFault(f"no VISA back end ({error}): `pip install pyvisa-py`") from error
         with self._guarded("cannot open it"):
+            record("*", f"open {options.resource}")
             session = self._session = manager.open_resource(
                 options.resource, open_timeout=round(1000 * options.timeout)
             )
@@ -69,8 +71,9 @@ class VisaLine:
                 session.baud_rate = options.baud
                 session.stop_bits = pyvisa.constants.StopBits(10 * options.stop_bits)
                 session.flow_control = pyvisa.constants.ControlFlow[options.flow_control]
+                record(">", b"\x03")
                 session.write_raw(b"\x03")  # device clear on RS-232
-                session.write("")
+                self.write("")
             _send_at_once(session)
         try:
             return self._identify()
@@ -88,6 +91,7 @@ class VisaLine:
 
     def write(self, command: str) -> None:
         with self._guarded(f"cannot send {command}"):
+            record(">", f"{command}{self._session.write_termination}".encode())
             self._session.write(command)
 
     def read(self, command: str, extra_s: float = 0.0) -> str:
@@ -97,6 +101,7 @@ class VisaLine:
             if self._session.timeout != timeout_ms:
                 self._session.timeout = timeout_ms
             reply: bytes = self._session.read_bytes(_LONGEST_REPLY, break_on_termchar=True)
+            record("<", reply)
         if len(reply) >= _LONGEST_REPLY:
             raise InstrumentFault(f"the reply to {command} has no end")
         return reply.decode("latin-1").strip()

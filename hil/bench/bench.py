@@ -80,6 +80,12 @@ class Bench:
         }
 
     @property
+    def traffic(self) -> dict[str, str]:
+        """The last exchanges of each instrument that has had any, a line each."""
+        texts = ((instrument.name, instrument.traffic.text()) for instrument in self._instruments)
+        return {name: text for name, text in texts if text}
+
+    @property
     def rf_on(self) -> bool:
         """True unless every radio is confirmed muted."""
         return any(radio.radiating for radio in self._radios)
@@ -114,6 +120,8 @@ class Bench:
         except BaseException as error:
             if isinstance(error, SafetyTrip):
                 self._stopped = self._stopped or str(error)
+            for instrument in self._instruments:
+                instrument.traffic.hold()
             try:
                 self._silence([radio for radio in self._radios if radio.radiating])
             except RfStateUnknown as unknown:
@@ -191,6 +199,8 @@ class Bench:
         for instrument in self._instruments:
             with instrument.talking() as driver:
                 driver.verify()
+        for instrument in self._instruments:
+            instrument.traffic.lead_up = None
         self._check_running()
         self._limiter.learn(applied, volts)
         return measurement

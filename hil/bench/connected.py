@@ -1,5 +1,6 @@
 """The connected instruments, with what each was last told. No policy lives here."""
 
+import logging
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -8,7 +9,10 @@ from typing import Any
 
 from drivers.errors import BenchFault, InstrumentFault, Muted, RfStateUnknown, SetupFault
 from drivers.protocols import Duty
+from drivers.traffic import Traffic, record, talking_to
 from models.files.python_file import describe_exception
+
+_log = logging.getLogger(__name__)
 
 
 class ConnectedInstrument:
@@ -28,25 +32,30 @@ class ConnectedInstrument:
         self.radiating = False
         self._power = 0.0
         self._lock = threading.RLock()
+        self.traffic = Traffic(duty.name)
 
     @contextmanager
     def talking(self) -> Iterator[Any]:
         """The driver, for one thread at a time. Faults come out with the instrument's name."""
         with self._lock:
             was_broken, self.broken = self.broken, True
+            before = talking_to.set(self.traffic)
             try:
                 yield self.driver
             except BenchFault as fault:
-                self.problem, fault.args = str(fault), (f"{self.name}: {fault}",)
+                self._failed(str(fault))
+                fault.args = (f"{self.name}: {fault}",)
                 raise
             except OSError as error:
-                self.problem = str(error)
+                self._failed(str(error))
                 raise InstrumentFault(f"{self.name}: {error}") from error
             except (Exception, SystemExit) as error:
                 if self._file is None:
                     raise
-                self.problem = describe_exception(error, self._file)
+                self._failed(describe_exception(error, self._file))
                 raise SetupFault(f"{self.name}: {self.problem}") from error
+            finally:
+                talking_to.reset(before)
             self.broken = was_broken
 
     def connect(self) -> None:
@@ -57,10 +66,13 @@ class ConnectedInstrument:
             self.identity = str(driver.connect()) or self.name
             self.radiating = False
         self.broken, self.problem = False, ""
+        _log.info("%s: connected to %s", self.name, self.identity)
 
     def close(self) -> None:
+        before = talking_to.set(self.traffic)
         with self._lock, suppress(Exception):
             self.driver.close()
+        talking_to.reset(before)
 
     def write(self, levels: int) -> bool:
         """Whether anything had to change."""
@@ -102,6 +114,7 @@ class ConnectedInstrument:
             with self.talking() as driver:
                 driver.power_down()
                 self.radiating = False
+        _log.info("%s: powered down", self.name)
         return None
 
     def _mute(self) -> None:
@@ -109,6 +122,13 @@ class ConnectedInstrument:
             self._sent = None
             driver.mute()
             self.radiating = False
+        _log.info("%s: muted", self.name)
+
+    def _failed(self, problem: str) -> None:
+        self.problem = problem
+        record("!", self.problem)
+        self.traffic.hold()
+        _log.info("%s: %s", self.name, self.problem)
 
 
 def silence_all(radios: Sequence[ConnectedInstrument], *, fully: bool) -> None:

@@ -12,12 +12,14 @@ from models.antenna import LIGHT_M_PER_S, Antenna, azimuth_cut, sphere_with_basi
 from models.arrays import Complexes, Reals
 from models.beamspace import DEFAULT_POWER_SHARE, leading_basis
 from models.errors import InputError
+from models.files.units import format_quantity
 
 # Bounds the solver's time and memory, which grow much faster than the number of gaps.
 MAX_PORTS = 450
 # The default wire is 0.4 mm in radius at 2.4 GHz, and scales with the wavelength.
 _RADIUS_HZ_M = 0.4e-3 * 2.4e9
 _COPPER_S_PER_M = 5.8e7
+_SHORTEST_SEGMENT, _LONGEST_SEGMENT = 0.001, 0.1  # in wavelengths
 # The far-field grid. A finer one costs time and file size for every port.
 _THETA_DEG = np.arange(0.0, 181.0, 10.0)
 _PHI_DEG = np.arange(0.0, 360.0, 5.0)
@@ -48,7 +50,7 @@ class WireGrid:
         if not 0 < self.frequency_hz < math.inf:
             raise InputError(f"the frequency must be above 0, not {self.frequency_hz}")
         segments = (self.arm, self.pitch - 2 * self.arm)
-        if not all(0.001 <= length <= 0.1 for length in segments):
+        if not all(_SHORTEST_SEGMENT <= length <= _LONGEST_SEGMENT for length in segments):
             raise InputError(
                 "NEC-2 needs arms and gaps of 0.001 to 0.1 wavelengths; this pitch and arm give "
                 f"{segments[0]:.3g} and {segments[1]:.3g}"
@@ -83,6 +85,16 @@ class WireGrid:
         gaps.insert(0, gaps.pop(middle if self.feed_gap is None else self.feed_gap))
         return np.array(gaps, dtype=np.float64)
 
+    def check_solvable(self, at_hz: float) -> None:
+        segments = (self.arm, self.pitch - 2 * self.arm)
+        lowest_hz = self.frequency_hz * _SHORTEST_SEGMENT / min(segments)
+        highest_hz = self.frequency_hz * _LONGEST_SEGMENT / max(segments)
+        if at_hz != self.frequency_hz and not lowest_hz <= at_hz <= highest_hz:
+            ends = " to ".join(format_quantity(f, "Hz") for f in (lowest_hz, highest_hz))
+            raise InputError(
+                f"NEC-2 can solve these wires from {ends}, not at {format_quantity(at_hz, 'Hz')}"
+            )
+
     def nec_model(self) -> Any:
         """A PyNEC context with the geometry and its copper loss. Port n has tag n + 1."""
         try:
@@ -103,10 +115,15 @@ class WireGrid:
         self,
         power_share: float = DEFAULT_POWER_SHARE,
         on_port: Callable[[], object] = lambda: None,
+        at_hz: float | None = None,
     ) -> Antenna:
-        """Drive each port with 1 V, the others shorted: the currents are Y, the fields E_oc Y."""
+        """Drive each port with 1 V, the others shorted: the currents are Y, the fields E_oc Y.
+
+        `at_hz` solves the same wires at another frequency than they were drawn for.
+        """
+        self.check_solvable(at_hz := at_hz or self.frequency_hz)
         context = self.nec_model()
-        context.fr_card(0, 1, self.frequency_hz / 1e6, 0.0)
+        context.fr_card(0, 1, at_hz / 1e6, 0.0)
         currents, fields = [], []
         for port in range(self.port_count):
             context.ex_card(0, port + 1, 1, 0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0)
@@ -120,7 +137,7 @@ class WireGrid:
         cut = azimuth_cut(_THETA_DEG, rows).reshape(-1, self.port_count)
         sphere = sphere_with_basis(_THETA_DEG, _PHI_DEG, e_oc, power_share)
         basis = leading_basis(cut, power_share)
-        return Antenna(z, cut, basis, sphere, self.frequency_hz, self.port_pixels)
+        return Antenna(z, cut, basis, sphere, at_hz, self.port_pixels)
 
     def _wires_m(self) -> Reals:
         """Start and end of every one-segment wire, the ports first; (wires, 2, 2)."""

@@ -3,7 +3,7 @@
 import hashlib
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
@@ -18,6 +18,9 @@ from models.coder import to_bits
 from models.errors import InputError
 from models.pattern import SOURCE_OHM, Pattern, PatternModel, port_currents
 from models.switches import IDEAL_SWITCHES, Switches
+
+if TYPE_CHECKING:
+    from models.antenna_band import AntennaBand
 
 FREE_SPACE_OHM = 376.730313
 LIGHT_M_PER_S = 299_792_458.0
@@ -54,6 +57,7 @@ class Antenna:
     `z` is (Q + 1, Q + 1) in ohm. `e_oc` is (2K, Q + 1): r E in peak volts per ampere along the
     azimuth cut, K theta components and then K phi components. `basis` is U, (2K, N_eff).
     `port_pixels` is (Q + 1, 2, 2): column and row of the two pixels that each port joins.
+    `band` is the same antenna at other frequencies, if it was solved at several.
     """
 
     z: Complexes
@@ -62,6 +66,20 @@ class Antenna:
     sphere: Sphere | None = None
     frequency_hz: float | None = None
     port_pixels: Reals | None = None
+    band: "AntennaBand | None" = None
+
+    def at(self, frequency_hz: float) -> "Antenna":
+        """The model for a carrier. Its `frequency_hz` says how near the file could come."""
+        if self.band is None or frequency_hz == self.frequency_hz:
+            return self
+        return self.band.at(frequency_hz)
+
+    @property
+    def frequencies_hz(self) -> tuple[float, ...]:
+        """Those that it was solved at; none if its file does not say."""
+        if self.band is not None:
+            return self.band.frequencies_hz
+        return () if self.frequency_hz is None else (self.frequency_hz,)
 
     @property
     def switch_count(self) -> int:
@@ -79,6 +97,8 @@ class Antenna:
     @cached_property
     def fingerprint(self) -> str:
         """Ties codebooks, calibrations and runs to the network and patterns they were made for."""
+        if self.band is not None:
+            return self.band.fingerprint
         digest = hashlib.sha256()
         for array in (self.z, self.e_oc):
             digest.update(np.ascontiguousarray(array, dtype="<c16").tobytes())
@@ -108,21 +128,27 @@ class Antenna:
         all_modes: bool = False,
     ) -> PatternModel:
         """The antenna in beamspace. `all_modes` appends the weak modes that the basis omits."""
+        patterns, basis = self.patterns_and_basis(environment)
+        if all_modes:
+            basis = complete_basis(patterns, basis)
+        return PatternModel(self.z, self.modes_in(basis, environment), switches, pattern)
+
+    def modes_in(self, basis: Complexes, environment: Environment) -> Complexes:
+        """`PatternModel.modes` for any orthonormal basis."""
+        patterns = self.patterns_and_basis(environment)[0]
+        modes: Complexes = np.sqrt(_GAIN_FACTOR) * basis.conj().T @ patterns
+        return modes
+
+    def patterns_and_basis(self, environment: Environment) -> tuple[Complexes, Complexes]:
+        """Each pattern's squared norm is its mean over the environment's directions."""
         if environment == "planar":
-            patterns, basis = self.e_oc / np.sqrt(len(self.e_oc) / 2), self.basis
-        elif self.sphere is None:
+            return self.e_oc / np.sqrt(len(self.e_oc) / 2), self.basis
+        if (sphere := self.sphere) is None:
             raise InputError(
                 'the antenna holds only the azimuth cut: use environment = "planar", '
                 "or import patterns that cover the sphere"
             )
-        else:
-            sphere = self.sphere
-            patterns = weighted_patterns(sphere.theta_deg, sphere.phi_deg, sphere.e_oc)
-            basis = sphere.basis
-        if all_modes:
-            basis = complete_basis(patterns, basis)
-        modes = np.sqrt(_GAIN_FACTOR) * basis.conj().T @ patterns
-        return PatternModel(self.z, modes, switches, pattern)
+        return weighted_patterns(sphere.theta_deg, sphere.phi_deg, sphere.e_oc), sphere.basis
 
     def _currents(self, coder: str, switches: Switches) -> Complexes:
         return port_currents(self.z, switches.loads(to_bits(coder, self.switch_count)))

@@ -57,7 +57,9 @@ def _steering(antennas: Sequence[WiredAntenna], rng: np.random.Generator) -> Com
         part: Complexes = np.ones(1, dtype=np.complex128)
         if wired.antenna is not None:
             modes, cuts = wired.model.modes, np.split(wired.antenna.e_oc, 2)
-            cut = max(cuts, key=lambda polarised: float(np.linalg.norm(polarised)))
+            # One polarisation for the whole band, or a sweep would jump where they cross.
+            nominal = wired.antenna.band.nominal if wired.antenna.band else wired.antenna
+            cut = cuts[int(np.argmax([np.linalg.norm(c) for c in np.split(nominal.e_oc, 2)]))]
             in_root_gain = np.linalg.norm(wired.antenna.pattern_model(all_modes=True).modes) / (
                 np.linalg.norm(wired.antenna.e_oc) / math.sqrt(len(cut))
             )

@@ -30,6 +30,7 @@ class Blueprint:
 
     The scenario's received power is that at `reference_gain_db`, and its channel that at
     `reference_frequency_hz`. `antenna` stands in for every pixel antenna if it is given.
+    `turn_deg` is where the scenario's turntable stands.
     """
 
     scenario: Scenario
@@ -41,6 +42,7 @@ class Blueprint:
     diodes: tuple[Diode, ...]
     reference_gain_db: float
     reference_frequency_hz: float
+    turn_deg: float = 0.0
 
 
 def stream(seed: int, purpose: str, *keys: int) -> np.random.Generator:

@@ -6,13 +6,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from drivers.wiring import Pin, PinGroup
-from models.antenna import Antenna
+from drivers.wiring import End, Pin
 from models.arrays import Complexes
 from models.pattern import PatternModel, fixed_antenna
 from models.rectifier import Diode
 from models.switches import OPEN_CIRCUIT_OHM, Switches
 from sims.blueprint import Blueprint, stream
+from sims.modes import fixed_basis, turned
 
 # Standard deviation of the log of a switch's values: each differs from the rest by about 5 %.
 _UNKNOWN_SPREAD = 0.05
@@ -25,17 +25,16 @@ class WiredAntenna:
     """
 
     def __init__(
-        self, blueprint: Blueprint, seed: int, antenna: Antenna | None, group: PinGroup, key: int
+        self, blueprint: Blueprint, seed: int, end: End, key: int, frequency_hz: float, turns: bool
     ) -> None:
-        faults = blueprint.faults
-        self.antenna = antenna and (blueprint.antenna or antenna)
+        faults, group, environment = blueprint.faults, end.switches, blueprint.environment
+        self.antenna = drawn = end.antenna and (blueprint.antenna or end.antenna)
         self.model: PatternModel = fixed_antenna()
-        if self.antenna is not None:
-            self.model = self.antenna.pattern_model(
-                environment=blueprint.environment,
-                switches=_true_switches(blueprint, seed, group.pins, key),
-                all_modes=True,
-            )
+        if drawn is not None:
+            self.antenna = true = turned(drawn.at(frequency_hz), blueprint.turn_deg * turns)
+            basis = fixed_basis(drawn, environment, blueprint.reference_frequency_hz, turns)
+            switches = _true_switches(blueprint, seed, group.pins, key)
+            self.model = PatternModel(true.z, true.modes_in(basis, environment), switches)
         self._pins = [faults.swapped.get(pin, pin) for pin in group.pins]
         self._open_levels = [group.one_level ^ (pin in faults.inverted) for pin in group.pins]
         self._solve = lru_cache(maxsize=4)(self._vector_of)

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from models.antenna import Environment
 from models.files.part_tables import DiodeTable, SwitchTable
@@ -76,13 +76,17 @@ class ReceiverTable(Section):
 
 
 class Scenario(Section):
-    """`settling_time` is how long a rectifier's output takes to come within 0.1 % of a step."""
+    """`settling_time` is how long a rectifier's output takes to come within 0.1 % of a step.
+
+    `turntable` names the antenna that a campaign's angle turns, as in "rx0".
+    """
 
     seed: Annotated[Whole, Field(ge=0)] | None = None
     received_power: Annotated[Dbm, Field(ge=-150, le=30)] = -30.0
     parts: Literal["known", "unknown"] = "known"
     antenna: RelativePath | None = None
     environment: Environment | None = None
+    turntable: Annotated[str, AfterValidator(lambda name: "".join(name.lower().split()))] = ""
     settling_time: Annotated[Seconds, Field(ge=0, le=600)] = 0.005
     channel: ChannelTable = ChannelTable()
     switches: TrueSwitches = TrueSwitches()

@@ -5,11 +5,11 @@ import threading
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
 from drivers.protocols import Clock
+from drivers.wiring import End
 from models.arrays import Complexes, Reals
 from models.channel import STILL
 from models.link import Link
@@ -46,23 +46,8 @@ class World:
         self._noise_keys = run_seed, round(clock.now() * 1e6)
         self._reference_gain_db = blueprint.reference_gain_db
         self._power_w = 10 ** (self.scenario.received_power / 10 - 3)
-        self._tx, self._rx = (
-            [
-                WiredAntenna(blueprint, self.seed, end.antenna, end.switches, 2 * index + side)
-                for index, end in enumerate(ends)
-            ]
-            for side, ends in enumerate((self.wiring.tx, self.wiring.rx))
-        )
-        self._link = Link(
-            tuple(antenna.model for antenna in self._tx),
-            tuple(antenna.model for antenna in self._rx),
-            true_diodes(blueprint, self.seed),
-            self.wiring.combining,
-            self.wiring.phase_bits,
-            self.wiring.clocks,
-        )
-        self._air_at = partial(Air, blueprint, self.seed, tx=self._tx, rx=self._rx)
-        self._air = self._air_at(self.frequency_hz)
+        self._blueprint, self._diodes = blueprint, true_diodes(blueprint, self.seed)
+        self._build_for(self.frequency_hz)
         self._front_ends = FrontEnds(blueprint, self.seed)
         self._flutter = self.noise("flutter")
         self._lock = threading.RLock()
@@ -81,11 +66,11 @@ class World:
         return self._volts_at_s
 
     def tune(self, frequency_hz: float) -> None:
-        """Move the channel to another carrier. The antennas stay as they were solved."""
+        """Move the channel and the antennas to another carrier."""
         with self._lock:
             if round(frequency_hz) != round(self.frequency_hz):
                 self._before_change()
-                self.frequency_hz, self._air = frequency_hz, self._air_at(frequency_hz)
+                self._build_for(frequency_hz)
 
     def set_pins(self, board: str, levels: int) -> None:
         with self._lock:
@@ -126,6 +111,26 @@ class World:
             np.block([[channel[link.rows[n], link.columns[m]] for m in tx] for n in rx]),
             self._power_w * 10 ** ((gain_db - self._reference_gain_db) / 10),
         )
+
+    def _build_for(self, frequency_hz: float) -> None:
+        blueprint, wiring = self._blueprint, self.wiring
+        self.frequency_hz = frequency_hz
+
+        def wired(end: End, side: int, index: int) -> WiredAntenna:
+            turns = self.scenario.turntable == f"{('tx', 'rx')[side]}{index}"
+            return WiredAntenna(blueprint, self.seed, end, 2 * index + side, frequency_hz, turns)
+
+        self._tx = [wired(end, 0, index) for index, end in enumerate(wiring.tx)]
+        self._rx = [wired(end, 1, index) for index, end in enumerate(wiring.rx)]
+        self._link = Link(
+            tuple(antenna.model for antenna in self._tx),
+            tuple(antenna.model for antenna in self._rx),
+            self._diodes,
+            wiring.combining,
+            wiring.phase_bits,
+            wiring.clocks,
+        )
+        self._air = Air(blueprint, self.seed, frequency_hz, self._tx, self._rx)
 
     @property
     def _time_constant_s(self) -> float:

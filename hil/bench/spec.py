@@ -14,6 +14,7 @@ from hil.bench.file.instruments import InstrumentSpec
 from hil.bench.file.schema import BenchFile
 from hil.bench.limits import GainRange
 from models.antenna import Antenna, Environment
+from models.antenna_band import solved_text
 from models.errors import InputError
 from models.files.python_file import PythonFile
 from models.files.units import format_quantity, parse_frequency
@@ -59,8 +60,8 @@ class BenchSpec:
         """The controller's model of the bench, from the bench file alone."""
         wiring = self.wiring
         whole = Link(
-            tuple(self._model(tx.antenna) for tx in wiring.tx),
-            tuple(self._model(rx.antenna) for rx in wiring.rx),
+            tuple(self._model(self._tuned(tx.antenna)) for tx in wiring.tx),
+            tuple(self._model(self._tuned(rx.antenna)) for rx in wiring.rx),
             self.diodes,
             wiring.combining,
             wiring.phase_bits,
@@ -120,11 +121,11 @@ class BenchSpec:
 
     @property
     def tx_antennas(self) -> tuple[Antenna | None, ...]:
-        return tuple(self.wiring.tx[m].antenna for m in self.active_tx)
+        return tuple(self._tuned(self.wiring.tx[m].antenna) for m in self.active_tx)
 
     @property
     def rx_antennas(self) -> tuple[Antenna | None, ...]:
-        return tuple(self.wiring.rx[n].antenna for n in self.active_rx)
+        return tuple(self._tuned(self.wiring.rx[n].antenna) for n in self.active_rx)
 
     @property
     def has_receivers(self) -> bool:
@@ -156,7 +157,7 @@ class BenchSpec:
             solved_hz = antenna.frequency_hz or self.frequency_hz
             if abs(solved_hz / self.frequency_hz - 1) > _FREQUENCY_TOLERANCE:
                 found.append(
-                    f"the antenna was solved at {format_quantity(solved_hz, 'Hz', 5)} but the "
+                    f"the antenna was solved at {solved_text(antenna)} but the "
                     f"bench runs at {format_quantity(self.frequency_hz, 'Hz', 5)}"
                 )
         for name in (tx.radio for tx in self.wiring.tx):
@@ -206,6 +207,14 @@ class BenchSpec:
             if self.wiring.combining != "dc" and len(rx) < len(self.wiring.rx):
                 raise InputError("receive antennas behind a combiner cannot be left out")
         return spec
+
+    @cached_property
+    def _antennas_here(self) -> dict[Antenna, Antenna]:
+        wired = {end.antenna for end in self.wiring.tx + self.wiring.rx if end.antenna}
+        return {antenna: antenna.at(self.frequency_hz) for antenna in wired}
+
+    def _tuned(self, antenna: Antenna | None) -> Antenna | None:
+        return antenna and self._antennas_here[antenna]
 
     def _model(self, antenna: Antenna | None) -> PatternModel:
         if antenna is None:

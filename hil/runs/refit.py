@@ -74,7 +74,9 @@ def refit_channel(
     if bench is not None or paths:
         link, environment = _other_model(record, original, bench, [Path(path) for path in paths])
     if antenna is not None:
-        link = _with_antenna(link, Path(antenna), environment)
+        link = _with_antenna(
+            link, Path(antenna), environment, record.header.options["frequency_hz"]
+        )
     with threadpool_limits(1):
         channel = estimate_channel(link, readings)
         before = channel if link is original else estimate_channel(original, readings)
@@ -114,8 +116,8 @@ def _other_model(
     return model.link, spec.environment
 
 
-def _with_antenna(link: Link, antenna: Path, environment: Environment) -> Link:
-    design = load_antenna(antenna)
+def _with_antenna(link: Link, antenna: Path, environment: Environment, frequency_hz: float) -> Link:
+    design = load_antenna(antenna).at(frequency_hz)
 
     def swapped(model: PatternModel) -> PatternModel:
         if model.switch_count not in (0, design.switch_count):

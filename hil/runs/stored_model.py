@@ -21,7 +21,8 @@ def model_attachments(spec: BenchSpec, model: BenchModel) -> Iterator[Attachment
         yield Attachment("calibration", file.name, file.content)
     antennas = {a.fingerprint: a for a in (*spec.tx_antennas, *spec.rx_antennas) if a is not None}
     for fingerprint, antenna in antennas.items():
-        yield Attachment("antenna", f"{fingerprint}.npz", _antenna_file(antenna))
+        whole = antenna.band.nominal if antenna.band else antenna
+        yield Attachment("antenna", f"{fingerprint}.npz", _antenna_file(whole))
 
 
 # Compressing an antenna takes longer than a short run, and a campaign's runs share their antennas.
@@ -38,11 +39,12 @@ def stored_link(store: Store, run: RunRecord) -> Link:
 
 
 def stored_antennas(store: Store, run: RunRecord) -> dict[str, Antenna]:
-    """The run's antennas by fingerprint."""
+    """The run's antennas by fingerprint, at its frequency."""
     antennas = {}
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "antenna.npz")
         for attachment in store.attachments(run, "antenna"):
             path.write_bytes(attachment.content)
-            antennas[attachment.name.removesuffix(".npz")] = load_antenna(path)
+            antenna = load_antenna(path).at(run.header.options["frequency_hz"])
+            antennas[attachment.name.removesuffix(".npz")] = antenna
     return antennas

@@ -1,6 +1,6 @@
 """The antenna file: a .npz or .mat with `z`, `e_oc` and, optionally, bases, sphere and layout."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib import resources
 from pathlib import Path
@@ -10,22 +10,28 @@ import numpy as np
 from numpy.typing import NDArray
 
 from models.antenna import Antenna, Sphere, weighted_patterns
+from models.antenna_band import MAX_FREQUENCIES, AntennaBand, joined
 from models.arrays import Complexes, Reals
-from models.beamspace import leading_basis
+from models.beamspace import DEFAULT_POWER_SHARE, leading_basis
 from models.errors import InputError
 from models.files.array_file import Arrays, read_arrays, write_arrays
 
-FORMAT_VERSION = 1
+# A file of one frequency is still written as format 1, which every release reads.
+FORMAT_VERSION = 2
 # Well above real pixel antennas. Solving one coder costs the cube of the port count.
 MAX_PORTS = 1024
 _KEYS = (
     *("format_version", "z", "e_oc", "basis", "frequency_hz", "port_pixels"),
     *("sphere_theta_deg", "sphere_phi_deg", "sphere_e_oc", "sphere_basis"),
+    *("nominal_frequency_hz", "basis_share"),
 )
 
 
 def load_antenna(path: Path | str) -> Antenna:
-    """Read and check an antenna file. A basis that it lacks is computed."""
+    """Read and check an antenna file. A basis that it lacks is computed.
+
+    A file of several frequencies gives the antenna at its nominal one; `at` gives the others.
+    """
     file = _Content(path, *read_arrays(path, _KEYS))
     version = file.scalar("format_version")
     if version is not None and version > FORMAT_VERSION:
@@ -33,6 +39,11 @@ def load_antenna(path: Path | str) -> Antenna:
             f"antenna format {version:g} is newer than this release reads ({FORMAT_VERSION}): "
             "upgrade pixel-wpt-hil"
         )
+    several = file.has("frequency_hz") and file.arrays["frequency_hz"].size > 1
+    return _of_several_frequencies(file) if several else _of_one_frequency(file)
+
+
+def _of_one_frequency(file: "_Content") -> Antenna:
     z = _impedances(file)
     e_oc = file.patterns("e_oc", len(z))
     frequency_hz = file.scalar("frequency_hz")
@@ -44,10 +55,66 @@ def load_antenna(path: Path | str) -> Antenna:
     return Antenna(z, e_oc, file.basis("basis", e_oc), _sphere(file, len(z)), frequency_hz, pixels)
 
 
+def _of_several_frequencies(file: "_Content") -> Antenna:
+    frequencies = file.reals("frequency_hz").ravel()
+    if (count := len(frequencies)) > MAX_FREQUENCIES:
+        raise file.error(f"frequency_hz has {count} values, and the limit is {MAX_FREQUENCIES}")
+    share, nominal_hz = file.scalar("basis_share"), file.scalar("nominal_frequency_hz")
+    if share is not None and not 0 < share <= 1:
+        raise file.error("basis_share must be above 0 and at most 1, such as 0.998")
+    if nominal_hz is not None and not frequencies.min() <= nominal_hz <= frequencies.max():
+        raise file.error("nominal_frequency_hz must lie within frequency_hz")
+    if file.has("basis") or file.has("sphere_basis"):
+        raise file.error("with several frequencies the bases are computed: give only basis_share")
+    share, axis = share or DEFAULT_POWER_SHARE, _frequency_axis(file.array("z"))
+    stacks = {}
+    for key in ("z", "e_oc", *["sphere_e_oc"] * file.has("sphere_e_oc")):
+        if (array := file.array(key)).ndim != 3 or array.shape[axis] != count:
+            raise file.error(
+                f"{key} must hold a matrix for each of the {count} values of frequency_hz, along "
+                f"its {'last' if axis else 'first'} axis, not shape {array.shape}"
+            )
+        stacks[key] = np.moveaxis(array, axis, 0)
+    solved = []
+    for index, frequency_hz in enumerate(frequencies):
+        arrays = file.arrays | {key: stack[index] for key, stack in stacks.items()}
+        arrays["frequency_hz"] = np.array(frequency_hz)
+        path = f"{file.path}, at {frequency_hz:g} Hz"
+        solved.append(_of_one_frequency(replace(file, path=path, arrays=arrays, share=share)))
+    try:
+        return joined(solved, share, nominal_hz)
+    except InputError as error:
+        raise file.error(str(error)) from error
+
+
+def _frequency_axis(z: NDArray[Any]) -> int:
+    """First, as in scikit-rf, or last, as in MATLAB. In a cube, reciprocity tells which."""
+    if z.ndim != 3 or z.shape[0] != z.shape[1]:
+        return 0
+    if z.shape[1] != z.shape[2]:
+        return -1
+    return 0 if np.abs(z - z.swapaxes(1, 2)).sum() <= np.abs(z - z.swapaxes(0, 1)).sum() else -1
+
+
+def _band_arrays(band: AntennaBand) -> dict[str, Any]:
+    spheres = [antenna.sphere.e_oc for antenna in band.solved if antenna.sphere]
+    return {
+        "format_version": FORMAT_VERSION,
+        "frequency_hz": np.array(band.frequencies_hz),
+        "nominal_frequency_hz": band.nominal_hz,
+        "z": np.array([antenna.z for antenna in band.solved]),
+        "e_oc": np.array([antenna.e_oc for antenna in band.solved]),
+        "sphere_e_oc": np.array(spheres) if spheres else None,
+        "basis_share": band.power_share,
+        "basis": None,
+        "sphere_basis": None,
+    }
+
+
 def save_antenna(antenna: Antenna, path: Path | str) -> None:
     """Write a .npz or .mat file, whole or not at all."""
-    arrays = {
-        "format_version": FORMAT_VERSION,
+    arrays: dict[str, Any] = {
+        "format_version": 1,
         "z": antenna.z,
         "e_oc": antenna.e_oc,
         "basis": antenna.basis,
@@ -56,6 +123,8 @@ def save_antenna(antenna: Antenna, path: Path | str) -> None:
     }
     if antenna.sphere is not None:
         arrays |= {f"sphere_{name}": value for name, value in vars(antenna.sphere).items()}
+    if antenna.band is not None:
+        arrays |= _band_arrays(antenna.band)
     write_arrays(path, {name: value for name, value in arrays.items() if value is not None})
 
 
@@ -71,6 +140,7 @@ class _Content:
     path: Path | str
     arrays: Arrays
     names: list[str]
+    share: float = DEFAULT_POWER_SHARE
 
     def error(self, problem: str) -> InputError:
         return InputError(f"{self.path}: {problem}")
@@ -99,7 +169,10 @@ class _Content:
     def matrix(self, key: str) -> Complexes:
         array = self.array(key)
         if array.ndim != 2:
-            raise self.error(f"{key} must be a matrix, at one frequency, not shape {array.shape}")
+            raise self.error(
+                f"{key} must be a matrix, at one frequency, not shape {array.shape}; for several "
+                "frequencies, list them in frequency_hz"
+            )
         return np.ascontiguousarray(array, dtype=np.complex128)
 
     def patterns(self, key: str, ports: int) -> Complexes:
@@ -117,7 +190,7 @@ class _Content:
 
     def basis(self, key: str, patterns: Complexes) -> Complexes:
         if not self.has(key):
-            return leading_basis(patterns)
+            return leading_basis(patterns, self.share)
         basis = self.matrix(key)
         if len(basis) != len(patterns) or basis.shape[1] > min(len(basis), MAX_PORTS):
             raise self.error(f"{key} must be {len(patterns)} x N_eff, not shape {basis.shape}")

@@ -67,13 +67,22 @@ def patterns_at(path: Path, frequency_hz: float, distance_m: float = 1.0) -> lis
     return [samples for samples in kept if samples.frequency_hz == closest.frequency_hz]
 
 
-def _check_name(path: Path, frequency_hz: float) -> None:
-    """CST names a file "farfield (f=2.4) [7]", in whatever unit the project uses."""
+def named_for_another(path: Path, frequency_hz: float) -> str | None:
+    """The frequency in the file's name, if that is not `frequency_hz`.
+
+    CST names a file "farfield (f=2.4) [7]", in whatever unit the project uses.
+    """
     if named := re.search(r"\(f=(\d+(?:[.,]\d+)?)\)", path.name):
         number = float(named[1].replace(",", "."))
         meanings = (number * unit for unit in (1, 1e3, 1e6, 1e9))
         if not any(math.isclose(f, frequency_hz, rel_tol=_SAME_FREQUENCY) for f in meanings):
-            raise InputError(
-                f"{path}: the name says f={named[1]}, but the working frequency is "
-                f"{format_quantity(frequency_hz, 'Hz', 7)}"
-            )
+            return named[1]
+    return None
+
+
+def _check_name(path: Path, frequency_hz: float) -> None:
+    if named := named_for_another(path, frequency_hz):
+        raise InputError(
+            f"{path}: the name says f={named}, but the working frequency is "
+            f"{format_quantity(frequency_hz, 'Hz', 7)}"
+        )

@@ -12,7 +12,7 @@ import numpy as np
 from models.arrays import Reals
 from models.errors import InputError
 from models.formats import hfss
-from models.formats.pattern_file import PATTERN_SUFFIXES
+from models.formats.pattern_file import PATTERN_SUFFIXES, named_for_another
 from models.formats.touchstone import Network
 
 
@@ -34,6 +34,9 @@ def files_by_port(arguments: Sequence[Path], network: Network, *, in_order: bool
     paths = [path for path in paths if path.absolute() != network.path.absolute()]
     indexes = [path for path in paths if hfss.is_index(path)]
     paths = [path for path in paths if path not in indexes]
+    # CST exports a file for each port and frequency, into one folder.
+    here = [path for path in paths if not named_for_another(path, network.frequency_hz)]
+    paths = here if len(here) >= len(network.s) else paths
     folders = dict.fromkeys(path.parent for path in paths if path.suffix.lower() == ".ffd")
     # Without its index an element export would import, with every phase wrong.
     indexes = indexes or [p for folder in folders for p in _listed(folder) if hfss.is_index(p)]

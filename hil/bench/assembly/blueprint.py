@@ -42,6 +42,11 @@ def _true_antenna(reader: WiringReader, file: SimulatedBenchFile, wiring: Wiring
             raise reader.error(("simulation", "transmitter", name), problem)
     if "k_factor" in scenario.channel.model_fields_set and scenario.channel.kind != "rician":
         raise reader.error(("simulation", "channel", "k_factor"), 'this needs kind = "rician"')
+    sides = ("tx", wiring.tx), ("rx", wiring.rx)
+    pixel = [f"{side}{n}" for side, ends in sides for n, end in enumerate(ends) if end.antenna]
+    if scenario.turntable not in ("", *pixel):
+        problem = "only a pixel antenna has a pattern to turn, and this bench has "
+        raise reader.error(("simulation", "turntable"), problem + (", ".join(pixel) or "none"))
     key = ("simulation", "antenna")
     true = None if scenario.antenna is None else reader.antenna(key, scenario.antenna)
     for antenna in filter(None, (end.antenna for end in wiring.tx + wiring.rx)):

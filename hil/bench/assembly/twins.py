@@ -9,10 +9,17 @@ from drivers.protocols import Clock
 from drivers.registry import SIMULATED
 from hil.bench.file.instruments import InstrumentSpec, load_driver
 from hil.bench.spec import BenchSpec
+from models.antenna_band import solved_text
+from models.errors import InputError
 from models.files.python_file import PythonFile, names_python_file
+from models.files.units import format_quantity
 from sims.blueprint import Blueprint
 from sims.twin import Twin, TwinOptions
 from sims.world import World
+
+# How far a model is used from its frequency, as a share. Less would refuse a sweep of an ISM band
+# and its edges with a file of one frequency; more would pass off the channel as the antenna.
+_FARTHEST = 0.1
 
 
 class _UnreadOptions(TransmitterOptions, extra="ignore"):
@@ -55,7 +62,37 @@ def all_simulated(spec: BenchSpec) -> BenchSpec:
 
 
 def make_world(spec: BenchSpec, seed: int, clock: Clock) -> World:
+    check_simulable(spec, swept=False)
     return World(cast(Blueprint, spec.blueprint), seed, clock, spec.frequency_hz)
+
+
+def check_simulable(spec: BenchSpec, *, swept: bool) -> None:
+    """Refuse a frequency far from those that the simulated antennas were solved at.
+
+    Unless the frequency is `swept`, a file of one frequency may stand for a scaled copy of itself.
+    """
+    true = cast(Blueprint, spec.blueprint).antenna
+    for drawn in filter(None, spec.tx_antennas + spec.rx_antennas):
+        antenna = (true or drawn).at(spec.frequency_hz)
+        solved_hz = antenna.frequency_hz or spec.file.frequency
+        if (swept or antenna.band) and abs(spec.frequency_hz / solved_hz - 1) > _FARTHEST + 1e-9:
+            known = solved_text(replace(antenna, frequency_hz=solved_hz))
+            asked = format_quantity(spec.frequency_hz, "Hz", 5)
+            raise InputError(
+                f"{spec.name} cannot be simulated at {asked}, "
+                f"over {_FARTHEST:.0%} from the {known} of its antenna file. Give that file more "
+                "frequencies: repeat --frequency in `hil antenna import` or `hil antenna build`"
+            )
+
+
+def has_turntable(spec: BenchSpec) -> bool:
+    """Whether `turned` changes what this process simulates."""
+    return bool(spec.twins and cast(Blueprint, spec.blueprint).scenario.turntable)
+
+
+def turned(spec: BenchSpec, angle_deg: float) -> BenchSpec:
+    """The bench with its simulated turntable, if it has one, at an angle."""
+    return replace(spec, blueprint=replace(cast(Blueprint, spec.blueprint), turn_deg=angle_deg))
 
 
 def parts_seed(spec: BenchSpec, run_seed: int) -> int | None:

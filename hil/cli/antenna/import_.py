@@ -1,5 +1,6 @@
 """`hil antenna import`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -10,10 +11,10 @@ from hil.cli.antenna import options
 from hil.cli.antenna.show import antenna_facts, antenna_fields
 from hil.cli.options import JsonOption
 from models.errors import InputError
-from models.files.units import format_quantity, parse_frequency, parse_impedance
+from models.files.units import format_quantity, parse_impedance
 
 if TYPE_CHECKING:
-    from models.formats.antenna_import import Imported
+    from models.formats.antenna_import import Imported, ImportOptions
     from models.formats.excitation import Excitation
     from models.formats.touchstone import Network
 
@@ -34,7 +35,9 @@ def command(
             "their folder, or HFSS's element index.",
         ),
     ],
-    frequency: Annotated[str, typer.Option(metavar="F", help='Such as "2.4 GHz".')],
+    frequency: Annotated[
+        list[str], typer.Option(metavar="F", help='Such as "2.4 GHz". Repeat it for several.')
+    ],
     destination: options.OutputOption,
     feed: Annotated[
         int, typer.Option(metavar="PORT", help="The Touchstone port that is the feed, from 1.")
@@ -60,9 +63,10 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Make an antenna file from a solver's Touchstone file and per-port patterns, and check it."""
+    from models.antenna_band import joined
     from models.files.antenna_file import save_antenna
     from models.files.array_file import check_array_suffix
-    from models.formats.antenna_import import ImportOptions, import_antenna
+    from models.formats.antenna_import import ImportOptions
     from models.formats.touchstone import read_touchstone
 
     check_array_suffix(destination)
@@ -73,10 +77,42 @@ def command(
         in_order,
         options.basis_share(share),
     )
-    network = read_touchstone(touchstone, options.parsed("--frequency", parse_frequency, frequency))
+    networks = [read_touchstone(touchstone, f) for f in sorted(options.frequencies(frequency))]
+    imports = [
+        _checked(network, patterns, chosen, force, len(networks) > 1) for network in networks
+    ]
+    if len({one.balance.radiated.diagonal().real.round(12).tobytes() for one in imports}) < len(
+        imports
+    ):
+        raise InputError(
+            f"{imports[0].files[0]}: the patterns are the same at two frequencies: export each "
+            'frequency, into one file for each port or with names as in "farfield (f=2.4) [1].txt"'
+        )
+    middle = (len(networks) - 1) // 2
+    antenna = joined([one.antenna for one in imports], chosen.power_share)
+    findings = [finding for one in imports for finding in one.findings]
+    imported = replace(imports[middle], antenna=antenna, findings=findings)
+    save_antenna(antenna, destination)
+    result = {"file": destination, **_report(networks[middle], imported, feed)}
+    if as_json:
+        output.print_json(result)
+    else:
+        _print(imported, result)
+
+
+def _checked(
+    network: "Network", patterns: list[Path], chosen: "ImportOptions", force: bool, several: bool
+) -> "Imported":
+    """The antenna at one frequency, which its findings name if there are `several`."""
+    from models.formats.antenna_import import import_antenna
+
     with output.progress_bar() as bar:
         task = bar.add_task("Reading patterns", total=len(network.s))
         imported = import_antenna(network, patterns, chosen, lambda: bar.advance(task))
+    if several:
+        at = f"at {format_quantity(network.frequency_hz, 'Hz', 7)}: "
+        named = [replace(found, message=at + found.message) for found in imported.findings]
+        imported = replace(imported, findings=named)
     failures = [] if force else [found.message for found in imported.findings if found.fatal]
     for finding in imported.findings:
         if finding.message not in failures:
@@ -87,12 +123,7 @@ def command(
             f"{'; '.join(failures)}\nThe patterns were taken as {imported.drive}{origins}. "
             "Nothing was written; if the data are right, add --force."
         )
-    save_antenna(imported.antenna, destination)
-    result = {"file": destination, **_report(network, imported, feed)}
-    if as_json:
-        output.print_json(result)
-    else:
-        _print(imported, result)
+    return imported
 
 
 def _drive(

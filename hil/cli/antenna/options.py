@@ -7,7 +7,7 @@ from typing import Annotated, TypeVar
 import typer
 
 from models.errors import InputError
-from models.files.units import parse_quantity
+from models.files.units import parse_frequency, parse_quantity
 
 _Value = TypeVar("_Value")
 
@@ -36,6 +36,15 @@ def positive(option: str, text: str | None, unit: str) -> float | None:
     if value is not None and not 1e-30 < value < 1e30:
         raise InputError(f"{option}: {text!r} is out of range; it must be above 0 {unit}")
     return value
+
+
+def frequencies(texts: list[str]) -> list[float]:
+    """The values of a repeated `--frequency`, in the order given."""
+    from models.antenna_band import check_frequencies
+
+    values = [parsed("--frequency", parse_frequency, text) for text in texts]
+    parsed("--frequency", check_frequencies, values)
+    return values
 
 
 def basis_share(text: str) -> float:

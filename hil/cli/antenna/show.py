@@ -1,5 +1,6 @@
 """`hil antenna show`."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,7 +10,7 @@ from hil.cli import output
 from hil.cli.antenna.options import parsed
 from hil.cli.options import JsonOption
 from models.errors import InputError
-from models.files.units import format_impedance, format_quantity, parse_impedance
+from models.files.units import format_impedance, format_quantity, parse_frequency, parse_impedance
 
 if TYPE_CHECKING:
     from models.antenna import Antenna
@@ -37,6 +38,10 @@ def command(
     z_off: Annotated[
         str | None, typer.Option(metavar="Z", help='An open switch, such as "-1300j"; else ideal.')
     ] = None,
+    frequency: Annotated[
+        str | None,
+        typer.Option(metavar="F", help="Of a file with several; else its nominal one."),
+    ] = None,
     plot: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Draw the patterns into a .png, .svg or .pdf file."),
@@ -49,6 +54,8 @@ def command(
     from models.files.antenna_file import bundled_antenna, load_antenna
 
     antenna = bundled_antenna() if file is None else load_antenna(file)
+    if frequency is not None:
+        antenna = _at(antenna, parsed("--frequency", parse_frequency, frequency))
     for finding in network_findings(antenna.z):
         output.warn(f"{file}: {finding.message}")
     switches = _switches(z_on, z_off)
@@ -57,6 +64,8 @@ def command(
         coder = "".join(coder.split()).removeprefix("b")  # as in an exported CSV file
         result |= parsed("--coder", _coder_facts, antenna, coder, switches)
     result |= {"singular_values": singular_values(antenna), "spread": _spread(antenna, switches)}
+    if antenna.band is not None:
+        result["band"] = [_band_row(one, coder, switches) for one in antenna.band.solved]
     if plot is not None:
         from hil.reports.antenna_plots import antenna_figure, save_figure
 
@@ -74,18 +83,59 @@ def antenna_facts(antenna: "Antenna") -> dict[str, Any]:
         "n_eff": antenna.n_eff,
         "n_eff_sphere": None if antenna.sphere is None else antenna.sphere.basis.shape[1],
         "frequency_hz": antenna.frequency_hz,
+        "frequencies_hz": antenna.frequencies_hz,
         "fingerprint": antenna.fingerprint,
     }
 
 
 def antenna_fields(antenna: "Antenna") -> list[tuple[str, object]]:
+    from models.antenna_band import solved_text
+
+    solved = f"{len(antenna.frequencies_hz)} frequencies, {solved_text(antenna)}"
     sphere, hertz = antenna_facts(antenna)["n_eff_sphere"], antenna.frequency_hz
     modes = f"{antenna.n_eff} in the azimuth cut ({len(antenna.phi_deg)} directions)"
     return [
         ("Switches", antenna.switch_count),
         ("Frequency", "not stated" if hertz is None else format_quantity(hertz, "Hz", 6)),
+        *[("Solved at", solved)] * (antenna.band is not None),
         ("N_eff", modes + (f", {sphere} over the sphere" if sphere else "")),
     ]
+
+
+def _at(antenna: "Antenna", frequency_hz: float) -> "Antenna":
+    from models.antenna_band import solved_text
+
+    tuned = antenna.at(frequency_hz)
+    if abs((tuned.frequency_hz or 0.0) / frequency_hz - 1) > 1e-6:
+        held = f"only {solved_text(antenna)}" if antenna.frequency_hz else "no frequency"
+        raise InputError(f"--frequency: the file holds {held}")
+    return tuned
+
+
+def _band_row(antenna: "Antenna", coder: str | None, switches: "Switches") -> dict[str, Any]:
+    from models.antenna_survey import decibels
+
+    row: dict[str, Any] = {"frequency_hz": antenna.frequency_hz, "n_eff": antenna.n_eff}
+    if coder is not None:
+        facts = _coder_facts(antenna, coder, switches)
+        row |= {key: facts[key] for key in ("z_in", "return_loss_db")}
+        row["peak_gain_dbi"] = float(decibels(facts["realized_gain"].max()))
+    return row
+
+
+def _print_band(rows: list[dict[str, Any]]) -> None:
+    columns: dict[str, tuple[str, Callable[[Any], object]]] = {
+        "frequency_hz": ("Frequency", lambda hertz: format_quantity(hertz, "Hz", 7)),
+        "n_eff": ("N_eff", str),
+        "z_in": ("Input impedance", format_impedance),
+        "return_loss_db": ("Return loss (dB)", "{:.1f}".format),
+        "peak_gain_dbi": ("Peak gain (dBi)", "{:.1f}".format),
+    }
+    output.say()
+    output.print_table(
+        [columns[key][0] for key in rows[0]],
+        [[columns[key][1](value) for key, value in row.items()] for row in rows],
+    )
 
 
 def _switches(z_on: str | None, z_off: str | None) -> "Switches":
@@ -155,5 +205,7 @@ def _print(name: object, antenna: "Antenna", result: dict[str, Any]) -> None:
                 ("Realized gain", f"mean {decibels(gain.mean()):.1f} dBi, peak {peak}"),
             ]
         )
+    if "band" in result:
+        _print_band(result["band"])
     if "plot" in result:
         output.say(f"\nWrote {result['plot']}")

@@ -67,7 +67,7 @@ def test_file_cut_anywhere_is_refused(tmp_path, name):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"format_version": 2}, "format 2 is newer"),
+        ({"format_version": 3}, "format 3 is newer"),
         ({"z": Z[:, :5]}, "square"),
         ({"z": Z[None]}, "at one frequency"),
         ({"z": Z * np.nan}, "NaN"),

@@ -12,7 +12,6 @@ from models.antenna import Antenna, sphere_with_basis
 from models.arrays import Complexes
 from models.beamspace import DEFAULT_POWER_SHARE, leading_basis
 from models.errors import InputError
-from models.files.units import format_quantity
 from models.pattern import SOURCE_OHM
 
 # Above a solver's usual list of far-field monitors. All of them are held in memory.
@@ -106,7 +105,7 @@ def joined(
     check_frequencies(frequencies)
     for antenna, frequency_hz in zip(ordered, frequencies, strict=True):
         if _grid(antenna) != _grid(ordered[0]):
-            pair = (format_quantity(f, "Hz", 7) for f in (frequencies[0], frequency_hz))
+            pair = (f"{f / 1e6:g} MHz" for f in (frequencies[0], frequency_hz))
             raise InputError(f"the ports or the patterns' angles differ at {' and '.join(pair)}")
     nominal_hz = nominal_hz or frequencies[(len(frequencies) - 1) // 2]
     return AntennaBand(ordered, nominal_hz, power_share).nominal
@@ -117,16 +116,7 @@ def check_frequencies(frequencies_hz: Sequence[float]) -> None:
         raise InputError(f"an antenna holds at most {MAX_FREQUENCIES} frequencies")
     for low, high in pairwise(sorted(frequencies_hz)):
         if high / low - 1 < 2 * _SAME:
-            raise InputError(f"the frequency {format_quantity(low, 'Hz', 7)} is given twice")
-
-
-def solved_text(antenna: Antenna) -> str:
-    """Such as "2.4 GHz", or "915 MHz and 2.3 GHz to 2.5 GHz"."""
-    if antenna.band is None:
-        return format_quantity(antenna.frequency_hz or 0.0, "Hz", 5)
-    texts = [format_quantity(f, "Hz", 5) for f in antenna.band.frequencies_hz]
-    ends = (dict.fromkeys((texts[span[0]], texts[span[-1]])) for span in antenna.band.spans)
-    return " and ".join(" to ".join(pair) for pair in ends)
+            raise InputError(f"the frequency {low / 1e6:g} MHz is given twice")
 
 
 def _grid(antenna: Antenna) -> object:

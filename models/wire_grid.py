@@ -12,7 +12,6 @@ from models.antenna import LIGHT_M_PER_S, Antenna, azimuth_cut, sphere_with_basi
 from models.arrays import Complexes, Reals
 from models.beamspace import DEFAULT_POWER_SHARE, leading_basis
 from models.errors import InputError
-from models.files.units import format_quantity
 
 # Bounds the solver's time and memory, which grow much faster than the number of gaps.
 MAX_PORTS = 450
@@ -90,9 +89,9 @@ class WireGrid:
         lowest_hz = self.frequency_hz * _SHORTEST_SEGMENT / min(segments)
         highest_hz = self.frequency_hz * _LONGEST_SEGMENT / max(segments)
         if at_hz != self.frequency_hz and not lowest_hz <= at_hz <= highest_hz:
-            ends = " to ".join(format_quantity(f, "Hz") for f in (lowest_hz, highest_hz))
+            ends = " to ".join(f"{f / 1e6:.0f}" for f in (lowest_hz, highest_hz))
             raise InputError(
-                f"NEC-2 can solve these wires from {ends}, not at {format_quantity(at_hz, 'Hz')}"
+                f"NEC-2 can solve these wires from {ends} MHz, not at {at_hz / 1e6:g} MHz"
             )
 
     def nec_model(self) -> Any:

@@ -14,8 +14,8 @@ from hil.bench.file.instruments import InstrumentSpec
 from hil.bench.file.schema import BenchFile
 from hil.bench.limits import GainRange
 from models.antenna import Antenna, Environment
-from models.antenna_band import solved_text
 from models.errors import InputError
+from models.files.antenna_file import solved_text
 from models.files.python_file import PythonFile
 from models.files.units import format_quantity, parse_frequency
 from models.link import Link

@@ -15,6 +15,7 @@ from models.arrays import Complexes, Reals
 from models.beamspace import DEFAULT_POWER_SHARE, leading_basis
 from models.errors import InputError
 from models.files.array_file import Arrays, read_arrays, write_arrays
+from models.files.units import format_quantity
 
 # A file of one frequency is still written as format 1, which every release reads.
 FORMAT_VERSION = 2
@@ -126,6 +127,15 @@ def save_antenna(antenna: Antenna, path: Path | str) -> None:
     if antenna.band is not None:
         arrays |= _band_arrays(antenna.band)
     write_arrays(path, {name: value for name, value in arrays.items() if value is not None})
+
+
+def solved_text(antenna: Antenna) -> str:
+    """Such as "2.4 GHz", or "915 MHz and 2.3 GHz to 2.5 GHz"."""
+    if antenna.band is None:
+        return format_quantity(antenna.frequency_hz or 0.0, "Hz", 5)
+    texts = [format_quantity(f, "Hz", 5) for f in antenna.band.frequencies_hz]
+    ends = (dict.fromkeys((texts[span[0]], texts[span[-1]])) for span in antenna.band.spans)
+    return " and ".join(" to ".join(pair) for pair in ends)
 
 
 @cache

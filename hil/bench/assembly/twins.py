@@ -9,8 +9,8 @@ from drivers.protocols import Clock
 from drivers.registry import SIMULATED
 from hil.bench.file.instruments import InstrumentSpec, load_driver
 from hil.bench.spec import BenchSpec
-from models.antenna_band import solved_text
 from models.errors import InputError
+from models.files.antenna_file import solved_text
 from models.files.python_file import PythonFile, names_python_file
 from models.files.units import format_quantity
 from sims.blueprint import Blueprint

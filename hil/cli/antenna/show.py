@@ -89,7 +89,7 @@ def antenna_facts(antenna: "Antenna") -> dict[str, Any]:
 
 
 def antenna_fields(antenna: "Antenna") -> list[tuple[str, object]]:
-    from models.antenna_band import solved_text
+    from models.files.antenna_file import solved_text
 
     solved = f"{len(antenna.frequencies_hz)} frequencies, {solved_text(antenna)}"
     sphere, hertz = antenna_facts(antenna)["n_eff_sphere"], antenna.frequency_hz
@@ -103,7 +103,7 @@ def antenna_fields(antenna: "Antenna") -> list[tuple[str, object]]:
 
 
 def _at(antenna: "Antenna", frequency_hz: float) -> "Antenna":
-    from models.antenna_band import solved_text
+    from models.files.antenna_file import solved_text
 
     tuned = antenna.at(frequency_hz)
     if abs((tuned.frequency_hz or 0.0) / frequency_hz - 1) > 1e-6:

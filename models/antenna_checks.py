@@ -102,10 +102,13 @@ class EnergyBalance:
         ratios: Reals = self.radiated.diagonal().real / accepted_w
         return ratios
 
-    def findings(self, names: Sequence[str], *, whole: bool, level_known: bool) -> list[Finding]:
+    def findings(
+        self, names: Sequence[str], *, whole: bool, level_known: bool, loss_known: bool = False
+    ) -> list[Finding]:
         """The likeliest cause of an imbalance, if there is one.
 
-        `whole` says that the patterns cover the sphere, `level_known` that they state their drive.
+        `whole` says that the patterns cover the sphere, `level_known` that they state their drive,
+        and `loss_known` that they also radiate the power that the solver states.
         """
         ratios = self.port_efficiencies
         quiet = int(ratios.argmin())
@@ -120,7 +123,7 @@ class EnergyBalance:
             return [Finding(f"the energy balance shows that {message}", True)]
         if self.excess > _MOST_EFFICIENCY[0]:
             return [Finding(self._excess_message(), self.excess > _MOST_EFFICIENCY[1])]
-        if whole and self.best_efficiency < _LEAST_EFFICIENCY[0]:
+        if whole and not loss_known and self.best_efficiency < _LEAST_EFFICIENCY[0]:
             message = (
                 f"the patterns radiate at best {self.best_efficiency:.1%} of the accepted power: "
                 "either the antenna is that lossy, or the true drive level was lower"

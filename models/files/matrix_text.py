@@ -48,10 +48,10 @@ def read_matrix(path: Path | str) -> Complexes:
     matrix = np.empty((len(rows), len(rows[0][1])), dtype=np.complex128)
     for row, (line, cells) in enumerate(rows):
         try:
-            matrix[row] = [_value(cell, decimal) for cell in cells]
+            matrix[row] = [parse_complex(cell, decimal) for cell in cells]
         except InputError as error:
             raise InputError(f"{path}, line {line}: {error}") from error
-    if np.all(matrix.imag.ravel()[:-1]) and matrix.size > 1 and not _is_complex(rows[-1][1][-1]):
+    if np.all(matrix.imag.ravel()[:-1]) and matrix.size > 1 and not is_complex(rows[-1][1][-1]):
         raise InputError(
             f"{path}, line {rows[-1][0]}: the last cell alone has no imaginary part; "
             "is the file cut short? If not, add +0j"
@@ -88,11 +88,11 @@ def _without_labels(path: Path | str, rows: list[Row]) -> list[Row]:
     if not below:
         return rows
     # A bare 0, 1, 2 is a label only where it is the exception among complex cells.
-    complex_body = all(_is_complex(cell) for cell in below[0][1:] or below[0])
+    complex_body = all(is_complex(cell) for cell in below[0][1:] or below[0])
     counted = complex_body and len(head) > 1 and all(cell.isdecimal() for cell in head[1:])
     if counted or not any(_match(cell) for cell in head):
         first = [cells[0] for cells in below]
-        indexed = len(head) > 1 and not any(map(_is_complex, first))
+        indexed = len(head) > 1 and not any(map(is_complex, first))
         indexed &= not _LABEL.fullmatch(head[0]) or not any(map(_match, first))
         _check_labels(path, line, head[indexed:], "columns")
         rows = rows[1:]
@@ -122,11 +122,13 @@ def _match(cell: str) -> re.Match[str] | None:
     return _CELL.fullmatch(text) if re.search(r"\d", text) and len(cell) <= _LONGEST_CELL else None
 
 
-def _is_complex(cell: str) -> bool:
+def is_complex(cell: str) -> bool:
+    """Whether the cell is a number with an imaginary part."""
     return (match := _match(cell)) is not None and match[2] is not None
 
 
-def _value(cell: str, decimal: str | None) -> complex:
+def parse_complex(cell: str, decimal: str | None) -> complex:
+    """One cell. `decimal` is "." or "," where the file's decimal mark is known."""
     if not (match := _match(cell)):
         raise InputError(f"{cell!r:.40} is not a complex number such as 1.5-2j")
     real, sign, before, after = match.groups()

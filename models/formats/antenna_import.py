@@ -1,4 +1,4 @@
-"""From a solver's Touchstone file and per-port patterns to a checked `Antenna`."""
+"""From a solver's network and per-port patterns to a checked `Antenna`."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from models.beamspace import DEFAULT_POWER_SHARE, leading_basis
 from models.errors import InputError
 from models.formats.excitation import Excitation, describe_ends
 from models.formats.pattern_set import PatternSet, read_pattern_set
-from models.formats.port_files import files_by_port
+from models.formats.port_files import PortFile, files_by_port, order_doubt
 from models.formats.touchstone import Network
 from models.pattern import SOURCE_OHM
 
@@ -63,8 +63,9 @@ def import_antenna(
     ends_ohm, balance = _termination(network, z, read, drive)
     whole = read.grid.covers_sphere
     findings = [Finding(f"{network.path}: {f.message}", f.fatal) for f in network_findings(z)]
-    findings += balance.findings(read.names, whole=whole, level_known=read.level_known)
+    findings += _balance_findings(read, balance)
     findings += [Finding(message, False) for message in _remarks(read, balance)]
+    findings += [Finding(message, False) for message in _assumptions(network, files, options)]
 
     order = [options.feed - 1, *(port for port in range(ports) if port != options.feed - 1)]
     to_open = np.linalg.pinv(drive.currents(z, ends_ohm, read.incident_w))[:, order]
@@ -110,6 +111,42 @@ def _termination(
     return best
 
 
+def _balance_findings(read: PatternSet, balance: EnergyBalance) -> list[Finding]:
+    """A pattern that radiates what the solver states shows that a low efficiency is real loss."""
+    whole, radiated_w = read.grid.covers_sphere, balance.radiated.diagonal().real
+    level_known = all(read.incident_w) and all(stated.incident_w for stated in read.stated)
+    misfits = [
+        f"{name} radiates {found_w:.3g} W, but {stated.radiated_w:.3g} W is stated for it: "
+        "are both from the same solve?"
+        for name, stated, found_w in zip(read.names, read.stated, radiated_w, strict=True)
+        if whole and stated.radiated_w and _differ(stated.radiated_w, found_w, stated.incident_w)
+    ]
+    level_known &= not misfits
+    loss_known = level_known and all(stated.radiated_w for stated in read.stated)
+    findings = balance.findings(
+        read.names, whole=whole, level_known=level_known, loss_known=loss_known
+    )
+    return findings + [Finding(message, False) for message in misfits[:1]]
+
+
+def _differ(stated_w: float, found_w: float, incident_w: float | None) -> bool:
+    """By more than a solver's rounding and a coarse pattern's integration explain."""
+    return abs(stated_w - found_w) > 0.1 * found_w + 0.01 * (incident_w or 0)
+
+
+def _assumptions(network: Network, files: list[PortFile], options: ImportOptions) -> Iterator[str]:
+    drive = options.drive
+    if network.references == "assumed":
+        yield f"{network.path} states no reference impedance, so its S is taken against 50 ohm"
+    if network.references == "none" and drive.termination_ohm is None and not drive.current_a:
+        yield (
+            f"{network.path} does not say what ended the other ports, so 50 ohm is taken: "
+            "give --termination"
+        )
+    if not options.in_order and (doubt := order_doubt(files, network)):
+        yield doubt
+
+
 def _remarks(read: PatternSet, balance: EnergyBalance) -> Iterator[str]:
     if not read.grid.covers_sphere:
         yield (
@@ -119,9 +156,8 @@ def _remarks(read: PatternSet, balance: EnergyBalance) -> Iterator[str]:
     if read.rotated:
         yield "the patterns are in a rotated frame, and the azimuth cut is that frame's xy plane"
     accepted_w = balance.accepted.diagonal().real
-    for port, stated_w in enumerate(read.stated_accepted_w):
-        slack_w = 0.1 * accepted_w[port] + 0.01 * read.incident_w[port]
-        if stated_w is not None and abs(stated_w - accepted_w[port]) > slack_w:
+    for port, stated_w in enumerate(stated.accepted_w for stated in read.stated):
+        if stated_w and _differ(stated_w, accepted_w[port], read.incident_w[port]):
             yield (
                 f"{read.names[port]} states {stated_w:.3g} W accepted but the network gives "
                 f"{accepted_w[port]:.3g} W: are both from the same solve?"

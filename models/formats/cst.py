@@ -9,7 +9,7 @@ import numpy as np
 from models.arrays import Reals
 from models.errors import InputError
 from models.files.units import parse_quantity
-from models.formats.far_field import Samples, components
+from models.formats.far_field import Samples, StatedPowers, components
 from models.formats.lines import Lines
 
 ASCII_HEADER = re.compile(r"\W*(theta|elev|alpha)[^\[]*\[", re.IGNORECASE)
@@ -38,7 +38,7 @@ def read_ffs(lines: Lines) -> Iterator[Samples]:
     origin, z, x = (np.array(lines.numbers(index := take("its axes"), 3)) for _ in range(3))
     axes = frame(lines, index, x, np.cross(z, x))
     headers = [[number("its powers and frequencies") for _ in range(4)] for _ in range(count)]
-    for _, accepted_w, stimulated_w, frequency_hz in headers:
+    for radiated_w, accepted_w, stimulated_w, frequency_hz in headers:
         index = take("its sample counts")
         phis, thetas = (lines.count(index, n, "a sample count") for n in lines.numbers(index, 2))
         indices = list(islice(content, phis * thetas))
@@ -51,8 +51,7 @@ def read_ffs(lines: Lines) -> Iterator[Samples]:
             field=components(table[:, 2:]),
             frequency_hz=frequency_hz,
             # CST writes -1 for a power that it does not know.
-            stimulated_w=stimulated_w if stimulated_w > 0 else None,
-            accepted_w=accepted_w if accepted_w > 0 else None,
+            powers=StatedPowers.positive(stimulated_w, accepted_w, radiated_w),
             origin_m=origin,
             axes=axes,
         )

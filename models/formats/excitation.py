@@ -44,19 +44,21 @@ class Excitation:
 
     def incident_w(self, samples: Samples) -> float:
         """The power behind a pattern, from its file or from `power_w`; 0 for other sources."""
-        stated = samples.stimulated_w
+        stated = samples.powers.incident_w
         if self.voltage_v is not None or self.current_a is not None:
             return 0.0
         if stated and self.power_w and not math.isclose(stated, self.power_w, rel_tol=1e-3):
             raise InputError(
-                f"{samples.source}: the file states a drive of {format_quantity(stated, 'W')}, "
-                f"not {format_quantity(self.power_w, 'W')}: leave out --drive-power"
+                f"{samples.source}: the file or its index states a drive of "
+                f"{format_quantity(stated, 'W')}, not {format_quantity(self.power_w, 'W')}: "
+                "leave out --drive-power"
             )
         if level := stated or self.power_w:
             return level
         raise InputError(
             f"{samples.source}: this format does not state the drive level. Give --drive-power "
-            "(usually 0.5W for CST, 1W for an HFSS modal design and 10mW for a terminal one), or "
+            "(usually 0.5W for CST, 1W for an HFSS modal design and 10mW for a terminal one, "
+            "12.566W for GRASP, and the port's P_inc for openEMS), or "
             "--drive-voltage 1V --termination short for FEKO's default source"
         )
 

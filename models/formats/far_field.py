@@ -17,14 +17,33 @@ ANGLE_SLACK_DEG = 0.02
 _WIDEST_STEP_DEG = 45.0
 # Two samples of one direction may differ by this share of the peak field.
 _REPEAT_SLACK = 0.1
+# Files round their frequencies, and no pattern changes over so small a step.
+SAME_FREQUENCY = 2e-4
+WHOLE_SPHERE = "export the whole sphere, theta 0 to 180 and phi 0 to 360 degrees"
+
+
+@dataclass(frozen=True)
+class StatedPowers:
+    """What a file says of the powers behind a pattern. Each is None where it says nothing."""
+
+    incident_w: float | None = None
+    accepted_w: float | None = None
+    radiated_w: float | None = None
+
+    @classmethod
+    def positive(
+        cls, incident_w: float = 0, accepted_w: float = 0, radiated_w: float = 0
+    ) -> "StatedPowers":
+        """Solvers write 0 or -1 for a power that they do not know."""
+        return cls(*(w if w > 0 else None for w in (incident_w, accepted_w, radiated_w)))
 
 
 @dataclass(frozen=True, eq=False)
 class Samples:
     """A pattern as its file lists it. `field` is (2, n): r E in peak volts, theta then phi.
 
-    `indices` holds each sample's line. `origin_m` and `axes` (rows x, y, z) are the frame of the
-    export. The frequency and the powers are None where the file does not state them.
+    `indices` holds each sample's line, if the file is text. `origin_m` and `axes` (rows x, y, z)
+    are the frame of the export. The frequency is None where the file does not state it.
     """
 
     source: str
@@ -33,14 +52,14 @@ class Samples:
     phi_deg: Reals
     field: Complexes
     frequency_hz: float | None = None
-    stimulated_w: float | None = None
-    accepted_w: float | None = None
+    powers: StatedPowers = StatedPowers()
     origin_m: Reals = dataclasses.field(default_factory=lambda: np.zeros(3))
     axes: Reals = dataclasses.field(default_factory=lambda: np.eye(3))
     name: str = ""
 
     def error(self, sample: int, problem: str) -> InputError:
-        return InputError(f"{self.source}, line {self.indices[sample] + 1}: {problem}")
+        line = f", line {self.indices[sample] + 1}" if self.indices else ""
+        return InputError(f"{self.source}{line}: {problem}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +115,12 @@ def on_grid(samples: Samples) -> tuple[Grid, Complexes]:
     (thetas, rows), (phis, columns) = _axis(theta), _axis(phi)
     cells = rows * len(phis) + columns
     filled, first, inverse = np.unique(cells, return_index=True, return_inverse=True)
+    planes, own_columns = _axis(samples.phi_deg)
     if len(filled) < len(thetas) * len(phis):
+        # Rows that fill the file's own grid are all there, whatever they leave of the sphere.
+        sweep, own_rows = _axis(samples.theta_deg)
+        if len(np.unique(own_rows * len(planes) + own_columns)) == len(sweep) * len(planes):
+            _check_azimuths(samples, planes, phis)
         row, column = divmod(int(np.sum(filled == np.arange(len(filled)))), len(phis))
         raise samples.error(
             -1,
@@ -110,19 +134,32 @@ def on_grid(samples: Samples) -> tuple[Grid, Complexes]:
             "this direction stands twice in the file, with different fields: are the rows out "
             "of order, or of several patterns?",
         )
-    gaps = np.diff(phis, append=phis[0] + 360)
-    if gaps.max() > min(_WIDEST_STEP_DEG, 3 * np.median(gaps)) + ANGLE_SLACK_DEG:
-        raise samples.error(
-            -1,
-            f"phi must go all the way round in steps of at most {_WIDEST_STEP_DEG:g} degrees, but "
-            f"{gaps.max():g} are missing after {phis[gaps.argmax()]:g}; is the file cut short?",
-        )
+    _check_azimuths(samples, planes, phis)
     pattern = values[:, first].reshape(2, len(thetas), len(phis))
     even = np.linspace(0.0, 360.0, len(phis), endpoint=False)
     if not np.allclose(phis, even, atol=ANGLE_SLACK_DEG):
         closed = np.concatenate([pattern, pattern[..., :1]], axis=2)
         pattern = CubicSpline(np.append(phis, phis[0] + 360), closed, 2, "periodic")(even)
     return Grid(thetas, even), pattern
+
+
+def _check_azimuths(samples: Samples, planes: Reals, phis: Reals) -> None:
+    """`planes` are the file's own values of phi, and `phis` the azimuths that they reach."""
+    gaps = np.diff(phis, append=phis[0] + 360)
+    if gaps.max() <= min(_WIDEST_STEP_DEG, 3 * np.median(gaps)) + ANGLE_SLACK_DEG:
+        return
+    if len(planes) == 1 or np.diff(planes).min() > _WIDEST_STEP_DEG + ANGLE_SLACK_DEG:
+        listed = ", ".join(f"{plane:g}" for plane in planes[:8])
+        what = f"an elevation cut at phi {listed}"
+    else:
+        start, stop = phis[gaps.argmax()], phis[(gaps.argmax() + 1) % len(phis)] or 360
+        what = f"a sector, with nothing from phi {start:g} on to {stop:g}"
+    raise samples.error(
+        -1,
+        f"the pattern is only {what}. Phi must go all the way round in steps "
+        f"of at most {_WIDEST_STEP_DEG:g} degrees: {WHOLE_SPHERE}, or at least the azimuth cut, "
+        "theta 90",
+    )
 
 
 def _unfolded(samples: Samples) -> tuple[Reals, Reals, Complexes]:

@@ -40,6 +40,10 @@ class _Block:
         self._expect("file type", "far field")
         self._expect("coordinate system", "spherical")
         self._expect("result type", "gain", "directivity", "realised gain", "realized gain")
+        for key in ("incident wave direction", "characteristic mode index"):
+            if key in self.keys:
+                problem = f"the header gives the {key}: export the field of a driven port"
+                raise self.lines.error(self.keys[key][0], problem)
         names, places = self._columns()
         rows = self._count("no. of theta samples") * self._count("no. of phi samples")
         table = self.lines.table(indices, len(names), rows)[:, places]

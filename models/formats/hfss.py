@@ -1,30 +1,16 @@
-"""HFSS's far-field data (.ffd), and the index that it writes beside an element export."""
+"""HFSS's far-field data (.ffd)."""
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import chain, islice
-from pathlib import Path, PureWindowsPath
 
 import numpy as np
 
 from models.arrays import Reals
-from models.errors import InputError
-from models.files.text import MEGABYTE, read_text
 from models.formats.far_field import Samples, components
 from models.formats.lines import Lines
 
 _KEYWORD = re.compile(r"\W*(frequenc(?:y|ies))(.*)", re.IGNORECASE)
-_INDEX_HEADER = re.compile(r"^\W*source\s+name\W+file\s+name", re.IGNORECASE | re.MULTILINE)
-
-
-@dataclass(frozen=True, eq=False)
-class Element:
-    """A row of the index: the port's name, its pattern file and that pattern's phase origin."""
-
-    name: str
-    path: Path
-    position_m: Reals
 
 
 def read_ffd(lines: Lines) -> Iterator[Samples]:
@@ -48,42 +34,6 @@ def read_ffd(lines: Lines) -> Iterator[Samples]:
         yield Samples(str(lines.path), indices, theta, phi, field, frequency_hz)
     if (extra := next(content, None)) is not None:
         raise lines.error(extra, "there are more rows than the header announces")
-
-
-def is_index(path: Path) -> bool:
-    """Whether `path` is an element index. HFSS's own name for one counts even if it is damaged."""
-    if path.suffix.lower() != ".txt" or not path.is_file():
-        return False
-    if path.stem.lower().endswith("exportelement"):
-        return True
-    try:
-        return bool(_INDEX_HEADER.search(read_text(path, MEGABYTE)[:2000]))
-    except InputError:
-        return False
-
-
-def read_index(path: Path) -> list[Element]:
-    """The index's rows. Their files are looked for in its own folder only."""
-    lines = Lines(path)
-    header = next((i for i in lines.content() if _INDEX_HEADER.match(lines.text[i])), None)
-    if header is None:
-        raise lines.error(0, 'an HFSS index starts with "Source Name  File Name": export it again')
-    on_disk = {file.name.lower(): file for file in path.parent.iterdir()}
-    elements = []
-    for index in (indices := list(lines.content(start=header + 1))):
-        text = lines.text[index].strip()
-        words = re.split(r"\s*[\t;]\s*", text)
-        words = words if len(words) == 5 else text.rsplit(maxsplit=4)
-        if len(words) != 5:
-            raise lines.error(index, "expected a source name, a file name, and x, y, z in metres")
-        name = PureWindowsPath(words[1]).name
-        name += "" if name.lower().endswith(".ffd") else ".ffd"
-        position = np.array(lines.numbers(index, 3, " ".join(words[2:])))
-        elements.append(Element(words[0], on_disk.get(name.lower(), path.parent / name), position))
-    if not elements:
-        raise lines.ended("its first element")
-    lines.check_last_number(indices)
-    return elements
 
 
 def _angles(lines: Lines, index: int) -> Reals:

@@ -14,7 +14,9 @@ from models.files.text import MEGABYTE, read_text
 # Room for a fine sphere at many frequencies. The whole text is held in memory.
 LIMIT_BYTES = 500 * MEGABYTE
 # No field, impedance or frequency is this large, and the squares of smaller ones stay finite.
-_LARGEST = 1e50
+LARGEST = 1e50
+# Lines searched to tell the format. Fewer could end inside a long preamble.
+HEADER_WITHIN_LINES = 50
 _NUMBER = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 _CELL_MARKS = str.maketrans(';"', "  ")
 
@@ -22,9 +24,9 @@ _CELL_MARKS = str.maketrans(';"', "  ")
 class Lines:
     """A file's lines, indexed from 0. Its errors name the file and the line."""
 
-    def __init__(self, path: Path | str) -> None:
+    def __init__(self, path: Path | str, limit_bytes: int = LIMIT_BYTES) -> None:
         self.path = Path(path)
-        self.text = read_text(path, LIMIT_BYTES).split("\n")
+        self.text = read_text(path, limit_bytes).split("\n")
 
     def error(self, index: int, problem: str) -> InputError:
         return InputError(f"{self.path}, line {index + 1}: {problem}")
@@ -48,7 +50,7 @@ class Lines:
         if count == 2 and len(words) == 1:  # 73,37 is then two numbers, not one.
             words = _plain(text.replace(",", " ")).split()
         for word in words:
-            if not _NUMBER.fullmatch(word) or abs(float(word)) > _LARGEST:
+            if not _NUMBER.fullmatch(word) or abs(float(word)) > LARGEST:
                 raise self.error(index, f"{word[:30]!r} is not a usable number")
         if count is not None and len(words) != count:
             at_end = next(self.content(start=index + 1), None) is None and len(words) < count
@@ -75,7 +77,7 @@ class Lines:
             table = np.loadtxt(texts, comments=None, ndmin=2)
         except ValueError:
             table = np.empty((0, 0))
-        if table.shape != (len(indices), columns) or not np.all(np.abs(table) <= _LARGEST):
+        if table.shape != (len(indices), columns) or not np.all(np.abs(table) <= LARGEST):
             table = np.array([self.numbers(index, columns) for index in indices])
         if rows is not None and len(table) != rows:
             hint = "; is the file cut short?" if len(table) < rows else ""

@@ -8,25 +8,23 @@ from pathlib import Path
 
 from models.errors import InputError
 from models.files.units import format_quantity
-from models.formats import cst, feko, hfss
-from models.formats.far_field import Samples
-from models.formats.lines import Lines
-
-PATTERN_SUFFIXES = (".ffs", ".ffd", ".ffe")
-# Lines searched to tell the format. Fewer could end inside a long preamble.
-_HEADER_WITHIN_LINES = 50
-# Files round their frequencies, and no pattern changes over so small a step.
-_SAME_FREQUENCY = 2e-4
+from models.formats import cst, feko, grasp, hfss, hfss_report, openems
+from models.formats.far_field import SAME_FREQUENCY, Samples
+from models.formats.lines import HEADER_WITHIN_LINES, Lines
 
 
 def read_patterns(path: Path, distance_m: float = 1.0) -> tuple[str, Iterator[Samples]]:
     """The format's name, and every pattern in the file. Content counts before the suffix."""
+    if openems.is_hdf5(path):
+        return "openEMS nf2ff", openems.read_nf2ff(path)
     lines = Lines(path)
-    head = list(islice(lines.content(), _HEADER_WITHIN_LINES))
+    head = list(islice(lines.content(), HEADER_WITHIN_LINES))
     if not head:
         raise InputError(f"{path}: the file is empty")
     first, suffix = lines.text[head[0]].strip(), path.suffix.lower()
     for index in head:
+        if hfss_report.is_header(lines.text[index]):
+            return "HFSS report", hfss_report.read_report(lines, index)
         if cst.ASCII_HEADER.match(lines.text[index][:1000]):
             return "CST ASCII", cst.read_ascii(lines, index, distance_m)
     if first.startswith("//"):
@@ -37,8 +35,14 @@ def read_patterns(path: Path, distance_m: float = 1.0) -> tuple[str, Iterator[Sa
         return "CST .ffs", cst.read_ffs(lines)
     if suffix == ".ffd":
         return "HFSS .ffd", hfss.read_ffd(lines)
+    if suffix == ".cut" or any(grasp.CUT_HEADER.match(lines.text[i]) for i in head[:2]):
+        return "GRASP .cut", grasp.read_cut(lines)
+    if suffix == ".grd":
+        raise lines.error(head[0], "a GRASP grid cannot be read: export spherical cuts, as .cut")
     raise lines.error(
-        head[0], "not a far-field export: expected CST .ffs or ASCII, HFSS .ffd or FEKO .ffe"
+        head[0],
+        "not a far-field export: expected CST .ffs or ASCII, HFSS .ffd or a report of rETheta and "
+        "rEPhi, FEKO .ffe, GRASP .cut or openEMS .h5",
     )
 
 
@@ -49,17 +53,19 @@ def patterns_at(path: Path, frequency_hz: float, distance_m: float = 1.0) -> lis
         if samples.frequency_hz is None:
             _check_name(path, frequency_hz)
             kept.append(samples)
-        elif math.isclose(samples.frequency_hz, frequency_hz, rel_tol=_SAME_FREQUENCY):
+        elif math.isclose(samples.frequency_hz, frequency_hz, rel_tol=SAME_FREQUENCY):
             kept.append(samples)
         else:
-            others[samples.frequency_hz] = samples.indices[0] + 1
+            others[samples.frequency_hz] = (
+                f", line {samples.indices[0] + 1}" if samples.indices else ""
+            )
     if not others and not kept:
         raise InputError(f"{path}: the file holds no pattern")
     if not kept:
         nearest = sorted(others, key=lambda hertz: abs(hertz - frequency_hz))[:6]
         held = ", ".join(format_quantity(hertz, "Hz", 7) for hertz in sorted(nearest))
         raise InputError(
-            f"{path}, line {others[nearest[0]]}: there is no pattern at "
+            f"{path}{others[nearest[0]]}: there is no pattern at "
             f"{format_quantity(frequency_hz, 'Hz', 7)}; the nearest are at {held}"
         )
     # In a fine sweep the neighbours of the working frequency are within the tolerance too.
@@ -75,7 +81,7 @@ def named_for_another(path: Path, frequency_hz: float) -> str | None:
     if named := re.search(r"\(f=(\d+(?:[.,]\d+)?)\)", path.name):
         number = float(named[1].replace(",", "."))
         meanings = (number * unit for unit in (1, 1e3, 1e6, 1e9))
-        if not any(math.isclose(f, frequency_hz, rel_tol=_SAME_FREQUENCY) for f in meanings):
+        if not any(math.isclose(f, frequency_hz, rel_tol=SAME_FREQUENCY) for f in meanings):
             return named[1]
     return None
 

@@ -7,8 +7,16 @@ import numpy as np
 
 from models.antenna import azimuth_cut
 from models.arrays import Complexes
+from models.errors import InputError
 from models.formats.excitation import Excitation
-from models.formats.far_field import ANGLE_SLACK_DEG, Grid, Samples, on_grid
+from models.formats.far_field import (
+    ANGLE_SLACK_DEG,
+    WHOLE_SPHERE,
+    Grid,
+    Samples,
+    StatedPowers,
+    on_grid,
+)
 from models.formats.pattern_file import patterns_at
 from models.formats.port_files import PortFile, order_by_number
 from models.formats.touchstone import Network
@@ -28,8 +36,7 @@ class PatternSet:
     cut: Complexes
     names: list[str]
     incident_w: list[float]
-    stated_accepted_w: list[float | None]
-    level_known: bool
+    stated: list[StatedPowers]
     rotated: bool
 
 
@@ -41,20 +48,20 @@ def read_pattern_set(
     on_port: Callable[[], object],
 ) -> PatternSet:
     """Read `files`, which are in port order, and bring their phases to one origin."""
-    fields, cuts, names, incident_w, accepted_w = [], [], [], [], []
+    fields, cuts, names, incident_w, stated = [], [], [], [], []
     first: tuple[Samples, Grid] | None = None
     for file, samples in _by_port(files, network, distance_m):
-        incident_w.append(drive.incident_w(samples))
         grid, field = on_grid(samples)
         first = first or (samples, grid)
         _check_alike(samples, grid, *first)
+        incident_w.append(drive.incident_w(samples))
         position_m = samples.axes @ samples.origin_m + file.position_m
         field = field * grid.shift(position_m, network.frequency_hz)
         rows, columns = _thinning(grid)
         fields.append(field[:, ::rows, ::columns].copy())
         cuts.append(azimuth_cut(grid.theta_deg, field))
         names.append(samples.source if len(files) > 1 else f"{samples.source} {samples.name}")
-        accepted_w.append(samples.accepted_w)
+        stated.append(samples.powers)
         on_port()
     return PatternSet(
         Grid(grid.theta_deg[::rows], grid.phi_deg[::columns]),
@@ -62,8 +69,7 @@ def read_pattern_set(
         np.stack(cuts, axis=-1),
         [name.rstrip() for name in names],
         incident_w,
-        accepted_w,
-        level_known=samples.stimulated_w is not None and incident_w[-1] > 0,
+        stated,
         rotated=not np.allclose(samples.axes, np.eye(3), atol=1e-4),
     )
 
@@ -74,6 +80,10 @@ def _by_port(
     expected = len(network.s) // len(files)
     for file in files:
         found = patterns_at(file.path, network.frequency_hz, distance_m)
+        if len(found) > expected and found[0].frequency_hz is None:
+            raise found[1].error(
+                0, f"the file holds {len(found)} patterns and names no frequency: export only one"
+            )
         if len(found) != expected:
             raise found[-1].error(
                 0,
@@ -82,7 +92,7 @@ def _by_port(
             )
         names = [samples.name for samples in found]
         for place in order_by_number(names, network) if len(set(names)) > 1 else range(expected):
-            yield file, found[place]
+            yield file, file.with_powers(found[place], network.frequency_hz)
 
 
 def _check_alike(samples: Samples, grid: Grid, first: Samples, first_grid: Grid) -> None:
@@ -96,7 +106,10 @@ def _check_alike(samples: Samples, grid: Grid, first: Samples, first_grid: Grid)
         raise samples.error(0, f"the axes differ from those of {first.source}: use one frame")
     theta = grid.theta_deg
     if not theta[0] - ANGLE_SLACK_DEG <= 90 <= theta[-1] + ANGLE_SLACK_DEG:
-        raise samples.error(-1, f"the pattern has {grid}, which misses the azimuth cut, theta 90")
+        raise InputError(
+            f"{samples.source}: the pattern is only a sector of {grid}, which misses the azimuth "
+            f"cut, theta 90: {WHOLE_SPHERE}"
+        )
 
 
 def _thinning(grid: Grid) -> tuple[int, int]:

@@ -4,8 +4,10 @@ import bisect
 import io
 import math
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
@@ -25,7 +27,9 @@ _COARSE_STEP = 0.2
 class Network:
     """A network at one frequency. `s` is (N, N), against the N `reference_ohm`.
 
-    `between_hz` names the two frequencies that it was interpolated from, if any.
+    `between_hz` names the two frequencies that it was interpolated from, if any. `references` says
+    whether the file states them, leaves them to be assumed, or needs none, as a Z matrix does.
+    `solver_ports` holds the solver's own number for each port, if the file gives them.
     """
 
     path: Path
@@ -35,6 +39,8 @@ class Network:
     wave_definition: str
     port_names: tuple[str, ...]
     between_hz: tuple[float, ...]
+    references: Literal["stated", "assumed", "none"] = "stated"
+    solver_ports: tuple[int, ...] = ()
 
     @property
     def z(self) -> Complexes:
@@ -54,25 +60,50 @@ def read_touchstone(path: Path | str, frequency_hz: float) -> Network:
 
 def network_at(layout: Layout, frequency_hz: float) -> Network:
     """`read_touchstone` for a file that is already open."""
-    path, points = layout.lines.path, _neighbours(layout, frequency_hz)
-    s, references = map(np.array, zip(*(_matrices(layout, p) for p in points), strict=True))
-    weights = np.ones(1)
-    between_hz = tuple(point.frequency_hz for point in points) if len(points) == 2 else ()
-    if between_hz:
-        low, high = between_hz
-        weights = np.array([high - frequency_hz, frequency_hz - low]) / (high - low)
-        if (step := np.abs(s[1] - s[0]).max()) > _COARSE_STEP:
-            warnings.warn(
-                f"{path}: S changes by {step:.2f} between {_hertz(low)} and {_hertz(high)}, too "
-                f"much to interpolate well: export the network at {_hertz(frequency_hz)}",
-                ValidityWarning,
-                stacklevel=2,
-            )
+    path, points, ports = layout.lines.path, layout.points, range(1, layout.ports + 1)
+    s, references, between_hz = interpolated(
+        path,
+        [point.frequency_hz for point in points],
+        frequency_hz,
+        lambda place: _matrices(layout, points[place]),
+    )
     # HFSS, the one solver that writes complex references, uses travelling waves.
     definition = layout.wave_definition or "traveling"
-    names = tuple(layout.port_names.get(port + 1, "") for port in range(layout.ports))
-    mixed = np.tensordot(weights, s, 1).astype(np.complex128)
-    return Network(path, frequency_hz, mixed, weights @ references, definition, names, between_hz)
+    names = tuple(layout.port_names.get(port, "") for port in ports)
+    numbers = tuple(layout.solver_ports[port] for port in ports if port in layout.solver_ports)
+    return Network(
+        path, frequency_hz, s, references, definition, names, between_hz, "stated", numbers
+    )
+
+
+def interpolated(
+    path: Path,
+    frequencies_hz: list[float],
+    frequency_hz: float,
+    matrices: Callable[[int], tuple[Complexes, Complexes]],
+) -> tuple[Complexes, Complexes, tuple[float, ...]]:
+    """S and the references at `frequency_hz`, and the frequencies around it if it is not listed.
+
+    `matrices` gives S and the references at a place in the rising `frequencies_hz`.
+    """
+    nearest = int(np.abs(np.array(frequencies_hz) - frequency_hz).argmin())
+    if math.isclose(frequencies_hz[nearest], frequency_hz, rel_tol=_SAME_FREQUENCY):
+        return *matrices(nearest), ()
+    above = bisect.bisect(frequencies_hz, frequency_hz)
+    if above in (0, len(frequencies_hz)):
+        ends = " to ".join(dict.fromkeys(map(_hertz, (frequencies_hz[0], frequencies_hz[-1]))))
+        raise InputError(f"{path}: the file covers {ends}, not {_hertz(frequency_hz)}")
+    low, high = frequencies_hz[above - 1 : above + 1]
+    s, references = map(np.array, zip(matrices(above - 1), matrices(above), strict=True))
+    if (step := np.abs(s[1] - s[0]).max()) > _COARSE_STEP:
+        warnings.warn(
+            f"{path}: S changes by {step:.2f} between {_hertz(low)} and {_hertz(high)}, too "
+            f"much to interpolate well: export the network at {_hertz(frequency_hz)}",
+            ValidityWarning,
+            stacklevel=3,
+        )
+    weights = np.array([high - frequency_hz, frequency_hz - low]) / (high - low)
+    return np.tensordot(weights, s, 1).astype(np.complex128), weights @ references, (low, high)
 
 
 def switch_impedance(path: Path | str, frequency_hz: float) -> complex:
@@ -93,20 +124,6 @@ def switch_impedance(path: Path | str, frequency_hz: float) -> complex:
         raise InputError(f"{path}: nothing passes from port 1 to port 2; is it a series switch?")
     scale_ohm = np.sqrt(np.prod(network.reference_ohm))
     return complex(scale_ohm * ((1 + s11) * (1 + s22) - s12 * s21) / (2 * s21))
-
-
-def _neighbours(layout: Layout, frequency_hz: float) -> list[FrequencyBlock]:
-    points = layout.points
-    nearest = min(points, key=lambda point: abs(point.frequency_hz - frequency_hz))
-    if math.isclose(nearest.frequency_hz, frequency_hz, rel_tol=_SAME_FREQUENCY):
-        return [nearest]
-    above = bisect.bisect(points, frequency_hz, key=lambda point: point.frequency_hz)
-    if above in (0, len(points)):
-        ends = dict.fromkeys(_hertz(point.frequency_hz) for point in (points[0], points[-1]))
-        raise layout.lines.error(
-            nearest.indices[0], f"the file covers {' to '.join(ends)}, not {_hertz(frequency_hz)}"
-        )
-    return points[above - 1 : above + 1]
 
 
 def _matrices(layout: Layout, point: FrequencyBlock) -> tuple[Complexes, Complexes]:

@@ -37,10 +37,12 @@ class Layout:
         self.two_port_order = "21_12"
         self.references: list[float] = [50.0]
         self.port_names: dict[int, str] = {}
+        self.solver_ports: dict[int, int] = {}
         self.wave_definition: str | None = None
         self.points: list[FrequencyBlock] = []
         self._unit_hz: float | None = None
         self._stated_points: float | None = None
+        self._option_words: list[str] = []
         self._section = ""
         self._in_impedances = False
         for index in lines.content():
@@ -62,8 +64,11 @@ class Layout:
         elif self._section in ("begin information", "noise data", "end"):
             return
         elif text.startswith("#"):
+            words = text[1:].lower().split()
             if self._unit_hz is None:
-                self._options(index, text[1:].lower().split())
+                self._options(index, words)
+            elif self.points and words != self._option_words and set(words) & _UNITS.keys():
+                raise self.lines.error(index, "other options start here: are two files joined?")
         elif self._section == "reference" and len(self.references) < self.ports:
             self.references += self.lines.numbers(index, text=text)
         else:
@@ -77,11 +82,13 @@ class Layout:
             self.points[-1].port_impedances += numbers
         elif name := re.fullmatch(r"Port\[(\d{1,6})\]\s*=\s*(.+)", text):
             self.port_names[int(name[1])] = name[2]
+        elif cst := re.match(r"Touchstone port\s*(\d{1,6})\s*=\s*CST\D*(\d{1,9})", text):
+            self.solver_ports[int(cst[1])] = int(cst[2])
         elif definition := re.match(r"S-parameter uses the (power|pseudo|traveling) def", text):
             self.wave_definition = definition[1]
 
     def _options(self, index: int, words: list[str]) -> None:
-        self._unit_hz = 1e9
+        self._unit_hz, self._option_words = 1e9, words
         given = []
         for word in words:
             if word in _UNITS:

@@ -1,6 +1,8 @@
 """`hil antenna import`."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import cycle
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -25,14 +27,18 @@ def _drive_option(metavar: str, text: str) -> Any:
 
 def command(
     touchstone: Annotated[
-        Path, typer.Argument(metavar="TOUCHSTONE", help="The network: .sNp or .ts.")
+        Path,
+        typer.Argument(
+            metavar="NETWORK",
+            help="Touchstone (.sNp or .ts), CST's S-parameter text, or a Z matrix in ohm.",
+        ),
     ],
     patterns: Annotated[
         list[Path],
         typer.Argument(
             metavar="PATTERN...",
-            help="One far field for each port (CST .ffs or ASCII, HFSS .ffd, FEKO .ffe), "
-            "their folder, or HFSS's element index.",
+            help="One far field for each port (CST .ffs or ASCII, HFSS .ffd or report, FEKO .ffe, "
+            "openEMS .h5, GRASP .cut), their folder, or the index from HFSS or PyAEDT.",
         ),
     ],
     frequency: Annotated[
@@ -40,9 +46,12 @@ def command(
     ],
     destination: options.OutputOption,
     feed: Annotated[
-        int, typer.Option(metavar="PORT", help="The Touchstone port that is the feed, from 1.")
+        int, typer.Option(metavar="PORT", help="The network's port that is the feed, from 1.")
     ] = 1,
-    drive_power: Annotated[str | None, _drive_option("P", "Incident power, such as 1W.")] = None,
+    drive_power: Annotated[
+        list[str] | None,
+        _drive_option("P", "Incident power, such as 1W; or one for each --frequency."),
+    ] = None,
     drive_voltage: Annotated[str | None, _drive_option("V", "Peak source voltage.")] = None,
     drive_current: Annotated[
         str | None, _drive_option("I", "Peak source current, with the other ports open.")
@@ -62,28 +71,44 @@ def command(
     ] = False,
     as_json: JsonOption = False,
 ) -> None:
-    """Make an antenna file from a solver's Touchstone file and per-port patterns, and check it."""
+    """Make an antenna file from a solver's network and per-port patterns, and check it."""
     from models.antenna_band import joined
     from models.files.antenna_file import save_antenna
     from models.files.array_file import check_array_suffix
     from models.formats.antenna_import import ImportOptions
-    from models.formats.touchstone import read_touchstone
+    from models.formats.network_file import read_network
+    from models.formats.openems import is_hdf5
 
     check_array_suffix(destination)
+    hertz = options.frequencies(frequency)
+    powers: Sequence[str | None] = drive_power or [None]
+    if len(powers) not in (1, len(hertz)):
+        raise InputError("give --drive-power once, or once for each --frequency, in their order")
+    drives = [_drive(power, drive_voltage, drive_current, termination) for power in powers]
     chosen = ImportOptions(
         feed,
-        _drive(drive_power, drive_voltage, drive_current, termination),
+        drives[0],
         options.positive("--distance", distance, "m") or 1.0,
         in_order,
         options.basis_share(share),
     )
-    networks = [read_touchstone(touchstone, f) for f in sorted(options.frequencies(frequency))]
-    imports = [
-        _checked(network, patterns, chosen, force, len(networks) > 1) for network in networks
-    ]
-    if len({one.balance.radiated.diagonal().real.round(12).tobytes() for one in imports}) < len(
-        imports
-    ):
+    drive_at = dict(zip(hertz, cycle(drives)))
+    networks = [read_network(touchstone, f) for f in sorted(hertz)]
+    if len(hertz) > 1 and networks[0].references == "none":
+        raise InputError(f"{touchstone}: a plain matrix is of one frequency: give Touchstone")
+    imports = []
+    for network in networks:
+        driven = replace(chosen, drive=drive_at[network.frequency_hz])
+        imports.append(_checked(network, patterns, driven, force, len(hertz) > 1))
+        if len(drives) < len(hertz) and is_hdf5(Path(imports[0].files[0])):
+            raise InputError(
+                "openEMS drives with a pulse, whose power differs with frequency: give "
+                "--drive-power once for each --frequency, in their order"
+            )
+    radiated_w = {
+        tuple(f"{w:.9e}" for w in one.balance.radiated.diagonal().real) for one in imports
+    }
+    if len(radiated_w) < len(imports):
         raise InputError(
             f"{imports[0].files[0]}: the patterns are the same at two frequencies: export each "
             'frequency, into one file for each port or with names as in "farfield (f=2.4) [1].txt"'

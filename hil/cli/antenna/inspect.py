@@ -1,7 +1,6 @@
 """`hil antenna inspect`."""
 
 import math
-import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -13,24 +12,28 @@ from models.files.units import format_impedance, format_quantity
 
 if TYPE_CHECKING:
     from models.formats.far_field import Samples
+    from models.formats.lines import Lines
 
 
 def command(
     file: Annotated[
         Path,
-        typer.Argument(metavar="FILE", help="A Touchstone file, a far field or an HFSS index."),
+        typer.Argument(metavar="FILE", help="A network, a far field or an element index."),
     ],
     as_json: JsonOption = False,
 ) -> None:
     """Say what one solver export holds, to find the options for `import`."""
-    from models.formats.hfss import is_index
+    from models.formats.element_index import is_index
+    from models.formats.lines import Lines
+    from models.formats.network_file import network_kind
+    from models.formats.openems import is_hdf5
 
-    if re.search(r"\.([sygzh]\d+p|ts)(\.txt)?$", file.name.lower()):
-        result, fields = _network(file)
-    elif is_index(file):
+    if is_index(file):
         result, fields = _index(file)
-    else:
+    elif is_hdf5(file) or not network_kind(lines := Lines(file)):
         result, fields = _patterns(file)
+    else:
+        result, fields = _network(lines)
     if as_json:
         output.print_json(result)
     else:
@@ -40,25 +43,37 @@ def command(
 _Description = tuple[dict[str, Any], list[tuple[str, object]]]
 
 
-def _network(file: Path) -> _Description:
-    from models.formats.lines import Lines
+def _network(lines: "Lines") -> _Description:
+    from models.formats.cst_network import CstCurves
+    from models.formats.network_file import impedance_matrix, network_kind
     from models.formats.touchstone import network_at
     from models.formats.touchstone_layout import Layout
 
-    layout = Layout(Lines(file))
-    frequencies = [point.frequency_hz for point in layout.points]
-    references = network_at(layout, frequencies[-1]).reference_ohm.tolist()
+    frequencies: list[float] = []
+    references: list[complex] = []
+    if (kind := network_kind(lines)) == "matrix":
+        name, ports = "Z matrix", len(impedance_matrix(lines.path))
+    elif kind == "cst":
+        curves = CstCurves(lines)
+        name, ports = "CST S-parameter text", curves.s.shape[1]
+        frequencies = curves.frequencies_hz.tolist()
+        references = [] if curves.reference_ohm is None else curves.reference_ohm[-1].tolist()
+    else:
+        layout = Layout(lines)
+        name = f"Touchstone {2 if layout.version_2 else 1}, {layout.parameter.upper()}"
+        ports, frequencies = layout.ports, [point.frequency_hz for point in layout.points]
+        references = network_at(layout, frequencies[-1]).reference_ohm.tolist()
     result = {
-        "format": f"Touchstone {2 if layout.version_2 else 1}, {layout.parameter.upper()}",
-        "ports": layout.ports,
+        "format": name,
+        "ports": ports,
         "frequencies_hz": frequencies,
         "reference_ohm": references,
     }
-    ends = dict.fromkeys(format_quantity(f, "Hz", 7) for f in (frequencies[0], frequencies[-1]))
+    ends = dict.fromkeys(format_quantity(f, "Hz", 7) for f in frequencies[:1] + frequencies[-1:])
     fields: list[tuple[str, object]] = [
-        ("Ports", layout.ports),
-        ("Frequencies", f"{len(frequencies)}: {' to '.join(ends)}"),
-        ("References", ", ".join(dict.fromkeys(map(format_impedance, references)))),
+        ("Ports", ports),
+        ("Frequencies", f"{len(frequencies)}: {' to '.join(ends)}" if ends else "not stated"),
+        ("References", ", ".join(dict.fromkeys(map(format_impedance, references))) or "not stated"),
     ]
     if cut_off := sum(reference.real <= 0 for reference in references):
         fields.append(
@@ -68,10 +83,15 @@ def _network(file: Path) -> _Description:
 
 
 def _index(file: Path) -> _Description:
-    from models.formats.hfss import read_index
+    from models.formats.element_index import read_index
 
     elements = read_index(file)
-    return {"format": "HFSS element index", "elements": elements}, [
+    entries = [
+        vars(element)
+        | {"powers": [{"frequency_hz": f or None, **vars(p)} for f, p in element.powers.items()]}
+        for element in elements
+    ]
+    return {"format": "HFSS element index", "elements": entries}, [
         (element.name, f"{element.path.name} at {element.position_m.round(6).tolist()} m")
         for element in elements
     ]
@@ -103,7 +123,7 @@ def _pattern(samples: "Samples") -> dict[str, Any]:
     return {
         "frequency_hz": samples.frequency_hz,
         "grid": str(grid),
-        "stimulated_w": samples.stimulated_w,
+        "stimulated_w": samples.powers.incident_w,
         "radiated_w": radiated_w,
         "directivity_dbi": 10 * math.log10(peak_w / radiated_w) if radiated_w else None,
     }

@@ -77,6 +77,15 @@ def test_each_file_may_have_its_own_power_and_origin(run_import, tmp_path):
     assert_imported(run_import(*write(tmp_path, "p{}.ffs", texts)))
 
 
+def test_openems_takes_a_drive_power_for_each_frequency(run_import, tmp_path):
+    for port, pattern in enumerate(embedded(1e-27), 1):
+        exports.nf2ff(tmp_path / f"run_{port}/nf2ff.h5", pattern)
+    words = ".", "--frequency", "2.3GHz", "--drive-power", "9e-27W"
+    network = exports.touchstone({2.3: Z, 2.4: Z})
+    assert_refused(run_import(*words, network=network), tmp_path, "once for each --frequency")
+    assert run_import(*words, "--drive-power", "1e-27W", network=network).err == ""
+
+
 def test_one_feko_file_may_hold_all_ports(run_import, tmp_path):
     blocks = [
         exports.ffe(exports.moved(pattern, at), name=f"Port{n}", origin=tuple(at.tolist()))

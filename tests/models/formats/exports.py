@@ -1,8 +1,10 @@
 """Writes an antenna as each solver would export it."""
 
 import io
+import json
 from pathlib import Path
 
+import h5py
 import numpy as np
 
 from models.files.antenna_file import bundled_antenna
@@ -136,3 +138,122 @@ def write(folder, name, texts):
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(text, encoding="utf-8")
     return paths
+
+
+def report(
+    pattern, theta=THETA, phi=PHI, form="parts", unit="mV", wide=False, mark=",", order=None
+):
+    """An HFSS table, with a decoy at 2.3 GHz. `order` shuffles the columns."""
+    scale = {"V": 1, "mV": 1e3, "uV": 1e6}[unit]
+
+    def columns(field, tail=""):
+        found = {f"dB(GainTotal) []{tail}": ["-inf"] * field.shape[1]}
+        for name, values in zip(("rETheta", "rEPhi"), scale * field, strict=True):
+            cells = {
+                "parts": {f"re({name}) [{unit}]": values.real, f"im({name}) [{unit}]": values.imag},
+                "polar": {
+                    f"mag({name}) [{unit}]": abs(values),
+                    f"ang_deg({name}) [deg]": np.angle(values, deg=True),
+                },
+                "complex": {f"{name} [{unit}]": [f"{v.real:.8e} {v.imag:+.8e}i" for v in values]},
+            }[form]
+            found |= {heading + tail: column for heading, column in cells.items()}
+        return found
+
+    if wide:
+        table = {"Theta [deg]": theta}
+        for gigahertz, gain in ((2.3, 3j), (2.4, 1)):
+            for angle in phi:
+                tail = f" - L='4mm' Freq='{gigahertz}GHz' Phi='{angle}deg'"
+                table |= columns(gain * at(pattern, theta, angle), tail)
+    else:
+        t, p = theta_fastest(theta, phi)
+        table = {"L [mm]": [4] * 2 * len(t), "Freq [MHz]": np.repeat([2300, 2400], len(t))}
+        table |= {"Phi [deg]": np.tile(p, 2), "Theta [rad]": np.radians(np.tile(t, 2))}
+        table |= columns(np.hstack([3j * at(pattern, t, p), at(pattern, t, p)]))
+    headings = list(table) if order is None else order.permutation(list(table))
+    body = zip(*(table[heading] for heading in headings), strict=True)
+    lines = [[f'"{heading}"' for heading in headings], *([str(c) for c in row] for row in body)]
+    return "".join(mark.join(cells) + "\n" for cells in lines)
+
+
+def cut(pattern, theta=THETA, phi=PHI, basis=1, conical=False, title="Field data in cuts"):
+    """A GRASP file. Ludwig's components come from the field's x, y and z."""
+    text = ""
+    fixed, swept = (theta, phi) if conical else (phi, theta)
+    for constant in fixed:
+        t, p = np.broadcast_arrays(*((constant, swept) if conical else (swept, constant)))
+        field = at(pattern, t, p) / np.sqrt(2 * 376.730313)
+        if basis > 1:  # Turned by phi, so that they follow x and y at the pole.
+            turned = [(field[0] + s * field[1]) * np.exp(s * np.radians(p)) for s in (1j, -1j)]
+            linear = [(turned[0] + turned[1]) / 2, (turned[0] - turned[1]) / 2j]
+            field = np.array(turned) / np.sqrt(2) if basis == 2 else linear
+        text += f"{title}\n {swept[0]:.4E} {swept[1] - swept[0]:.4E} {len(swept)} {constant:.4E} "
+        text += f"{basis} {1 + conical} 2\n{rows(*parts(field))}"
+    return text
+
+
+def nf2ff(path, pattern, theta=THETA, phi=PHI, radius_m=2.0, split=True):
+    """An openEMS file, with a decoy at 2.3 GHz first."""
+    t, p = theta_fastest(theta, phi)
+    field = at(pattern, t, p).reshape(2, len(phi), len(theta))
+    field = field * np.exp(-2j * np.pi * FREQUENCY_HZ / 299792458 * radius_m) / radius_m
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with h5py.File(path, "w") as file:
+        for name, values in (
+            ("theta", np.radians(theta)),
+            ("phi", np.radians(phi)),
+            ("r", [radius_m]),
+        ):
+            file[f"Mesh/{name}"] = np.float32(values)
+        for name, values in zip(("E_theta", "E_phi"), field, strict=True):
+            for n, scaled in enumerate((3j * values, values)):
+                stored = {"_real": scaled.real, "_imag": scaled.imag} if split else {"": scaled.T}
+                for suffix, array in stored.items():
+                    file[f"nf2ff/{name}/FD/f{n}{suffix}"] = array
+        file["nf2ff"].attrs["Frequency"] = np.float32([2.3e9, FREQUENCY_HZ])
+    return path
+
+
+def cst_curves(z=Z, form=("Re", "Im"), references=50.0, run="", order=None):
+    """CST's text of S at 2.3 and 2.4 GHz. `order` shuffles the blocks."""
+    s, blocks = np.array([0.5 * scattering(z, references), scattering(z, references)]), []
+    for row, column in np.ndindex(z.shape):
+        entry, ohm = s[:, row, column], np.broadcast_to(references, len(z))[column]
+        values = {"Re": entry.real, "Im": entry.imag, "Mag": abs(entry)}
+        values |= {"Magnitude in dB": 20 * np.log10(abs(entry))}
+        values |= {"Phase in degrees": np.angle(entry, deg=True)}
+        labels = "".join(f'\t"S{row + 1},{column + 1}{run} [{part}]"' for part in form)
+        table = rows([2300, 2400], *(values[part] for part in form), [ohm] * 2, [0, 0])
+        blocks.append(
+            f'#Parameters = {{a=1; b=2}}\n#"Frequency / MHz"{labels}\t"Ref.Imp. [Re]"\t'
+            f'"Ref.Imp. [Im]"\n#{"-" * 40}\n' + table.replace(" ", "\t")
+        )
+    return "".join(blocks if order is None else order.permutation(blocks))
+
+
+def pyaedt_json(elements):
+    """`elements` maps a port's name to its file, position, and three powers or None."""
+    entries = {
+        name: {"file_name": file, "location": [f"{x:.9f}" for x in position]}
+        | {
+            f"{kind}_power": {"2300000000.0": 7.0, "2.4GHz": powers[n]} if powers else None
+            for n, kind in enumerate(("incident", "accepted", "radiated"))
+        }
+        for name, (file, position, powers) in elements.items()
+    }
+    return json.dumps({"variation": "", "element_pattern": entries, "model_info": []}, indent=2)
+
+
+def hfss_xml(elements):
+    """As `pyaedt_json`."""
+    text = '<?xml version="1.0" encoding="UTF-8"?>\n<Root><ElementPatterns>\n'
+    for name, (file, position, powers) in elements.items():
+        text += f'<Source name="{name}"><Filename> {file} </Filename>\n'
+        text += f"<ReferenceLocation> {', '.join(f'{x:.9f}' for x in position)}</ReferenceLocation>"
+        if powers:
+            kinds = zip(("Incident", "Accepted", "Radiated"), powers, strict=True)
+            stated = "".join(f"<{kind}Power> {watts}</{kind}Power>" for kind, watts in kinds)
+            text += f'<PowerInfo><Power Freq="2.4GHz">{stated}</Power></PowerInfo>'
+        text += "</Source>\n"
+    return text + "</ElementPatterns></Root>\n"

@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from models.errors import InputError
+from models.formats.element_index import is_index, read_index
 from models.formats.far_field import Samples, on_grid
-from models.formats.hfss import is_index, read_index
 from models.formats.pattern_file import patterns_at
 from tests.models.formats import exports
 from tests.models.formats.exports import SHARED

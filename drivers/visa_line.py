@@ -1,5 +1,6 @@
 """A VISA session that is known to be in step, or else raises."""
 
+import re
 import socket
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -18,6 +19,13 @@ from models.files.toml_file import Whole
 _LONGEST_REPLY = 4096
 # Leftover replies skipped on connecting. More delays the error from a device of another kind.
 _STALE_REPLIES = 20
+
+
+def visa_resource(text: str) -> str:
+    """A serial port's own name as VISA spells it. Anything else stays as it is."""
+    if port := re.fullmatch(r"(?:\\\\\.\\)?COM([0-9]+):?|(/[^:]+)", text.strip(), re.IGNORECASE):
+        return f"ASRL{port[1] or port[2]}::INSTR"
+    return text
 
 
 class VisaOptions(Options):

@@ -16,7 +16,7 @@ class NumatoBoard(Device):
     """A pin that is an input reads, and drives, low.
 
     Set `reads_outputs` false for firmware whose `readall` ignores outputs, and `shorted` to the
-    pins that cannot go high.
+    pins that cannot go high. Without `has_notify`, that command gets its echo and no prompt.
     """
 
     def __init__(self, world: World, name: str, pins: int) -> None:
@@ -24,6 +24,7 @@ class NumatoBoard(Device):
         self._world, self._name, self._digits = world, name, pins // 4
         self._all = (1 << pins) - 1
         self.reads_outputs, self.shorted, self.notifying = True, 0, False
+        self.has_notify = pins > 8
         self.power_up()
 
     @property
@@ -40,6 +41,8 @@ class NumatoBoard(Device):
             self.answer(connection, command, partial(self._reply, command))
 
     def _reply(self, command: str) -> bytes:
+        if command.startswith("gpio notify") and not self.has_notify:
+            return f"{command}\n\r".encode("latin-1")
         notice = f"\n\r# {self._hex(1)} {self._hex(0)} {self._hex(self.inputs)}" * self.notifying
         result = self._result(command.strip().lower())
         lines = [notice + command, *([result] if result else []), ">"]

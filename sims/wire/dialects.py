@@ -7,7 +7,10 @@ _TRIGGERING = {"TRIG:SOUR": "IMM", "TRIG:COUN": "1", "SAMP:COUN": "1", "DISP": "
 # The two families of DC voltage ranges, in volts.
 _DECADES = (0.1, 1.0, 10.0, 100.0, 1000.0)
 _TWOS = (0.2, 2.0, 20.0, 200.0, 1000.0)
-_SCANNING = {f"FORM:READ:{field}": "0" for field in ("CHAN", "TIME", "UNIT")}
+_SCANNING = {f"FORM:READ:{field}": "0" for field in ("CHAN", "TIME", "UNIT")} | {"CALC:SCAL:STAT": "0", "TRIG:COUN": "1"}
+_TERMINALS = ("ROUT:TERM?", "FRON", "REAR")
+_MATHS_2000 = {"VOLT:REF:STAT": "0", "CALC:STAT": "0", "UNIT:VOLT": "V"}
+_MATHS_6500 = {"VOLT:REL:STAT": "0", "CALC:VOLT:MATH:STAT": "0", "VOLT:UNIT": "VOLT"}
 
 
 @dataclass(frozen=True)
@@ -15,7 +18,8 @@ class Dialect:
     """Headers are in short form, without SENS and DC.
 
     `nplcs` are the steps, or the two ends if `any_nplc`. `settings` are further headers that it
-    stores, with their values at power-up.
+    stores, with their values at power-up; `maths` are those that alter a reading. `terminals` is
+    a query, with its answers for front and rear.
     """
 
     identity: str
@@ -32,18 +36,28 @@ class Dialect:
     serial_end: str = "\r\n"
     needs_remote: bool = False
     scanner: bool = False
+    maths: tuple[str, ...] = ()
+    terminals: tuple[str, ...] = ()
+    dc_volts: str = "VOLT"
+    autorange_words: tuple[str, ...] = ("AUT", "DEF")
+    refuses_lock_timeouts: bool = False
 
 
 _HP = Dialect(
     "HEWLETT-PACKARD,34401A,0,11-5-2",
     autozero="ZERO:AUTO",
-    settings={**_TRIGGERING, "INP:IMP:AUTO": "0"},
+    settings={**_TRIGGERING, "INP:IMP:AUTO": "0", "CALC:STAT": "0"},
     needs_remote=True,
+    maths=("CALC:STAT",),
+    terminals=_TERMINALS,
+    autorange_words=("DEF",),  # its guide lists no AUTO
 )
 _TRUEVOLT = Dialect(
     "Keysight Technologies,34461A,SIMULATED,A.02.14-02.40-02.14-00.49-03-01",
     autozero="VOLT:ZERO:AUTO",
-    settings={**_TRIGGERING, "VOLT:IMP:AUTO": "0"},
+    settings={**_TRIGGERING, "VOLT:IMP:AUTO": "0", "VOLT:NULL:STAT": "0", "CALC:SCAL:STAT": "0"},
+    maths=("VOLT:NULL:STAT", "CALC:SCAL:STAT"),
+    terminals=_TERMINALS,
 )
 _SCANNER = Dialect(
     "HEWLETT-PACKARD,34970A,0,13-2-2",
@@ -53,18 +67,26 @@ _SCANNER = Dialect(
     autozero="ZERO:AUTO",
     settings={"TRIG:SOUR": "IMM", "INP:IMP:AUTO": "0", **_SCANNING},
     scanner=True,
+    maths=("CALC:SCAL:STAT",),
 )
 _RIGOL = Dialect(
     "Rigol Technologies,DM3058,SIMULATED,01.01.00.02.02.00",
     ranges=_TWOS,
     autozero="ZERO:AUTO",
-    settings={**_HP.settings, "CMDS": "RIGOL", "MEAS:VOLT:IMPE": "10M", "RATE:VOLT": "S"},
+    settings={**_HP.settings, "CMDS": "RIGOL", "MEAS:VOLT:IMPE": "10M", "RATE:VOLT": "S", "CALC:FUNC": "NONE"},
+    maths=("CALC:STAT", "CALC:FUNC"),
     no_error='0,"No error"',
     number="{:.6e}",
 )
 
 DIALECTS = {
     "34401A": _HP,
+    "34410A": replace(
+        _TRUEVOLT,
+        identity="Agilent Technologies,34410A,SIMULATED,2.35-2.35-0.09-46-09",
+        settings={**_TRIGGERING, "VOLT:IMP:AUTO": "0", "VOLT:NULL:STAT": "0", "CALC:STAT": "0"},
+        maths=("VOLT:NULL:STAT", "CALC:STAT"),
+    ),
     "34461A": _TRUEVOLT,
     "34465A": replace(
         _TRUEVOLT,
@@ -83,7 +105,11 @@ DIALECTS = {
             "FORM:DATA": "ASC",
             "FORM:ELEM": "READ,UNIT,CHAN",
             "VOLT:AVER:STAT": "1",
+            **_MATHS_2000,
         },
+        maths=tuple(_MATHS_2000),
+        terminals=("SYST:FRSW?", "1", "0"),
+        dc_volts="VOLT:DC",
         no_error='0,"No error"',
         serial_end="\r",
     ),
@@ -93,7 +119,10 @@ DIALECTS = {
         any_nplc=True,
         first_nplc=1,
         autozero="VOLT:AZER",
-        settings={"*LANG": "SCPI", "VOLT:INP": "MOHM10"},
+        settings={"*LANG": "SCPI", "VOLT:INP": "MOHM10", "VOLT:AVER:STAT": "0", "COUN": "1", **_MATHS_6500},
+        maths=tuple(_MATHS_6500),
+        terminals=_TERMINALS,
+        dc_volts="VOLT:DC",
         configures=False,
         no_error='0,"No error;0;0 0"',
         number="{:.6E}",
@@ -102,7 +131,8 @@ DIALECTS = {
         "Siglent Technologies,SDM3055,SIMULATED,1.01.01.22R1",
         nplcs=(0.3, 1, 10),
         ranges=_TWOS,
-        settings={**_TRIGGERING, "VOLT:IMP": "10M"},
+        settings={**_TRIGGERING, "VOLT:IMP": "10M", "VOLT:NULL:STAT": "0", "CALC:SCAL:STAT": "0"},
+        maths=_TRUEVOLT.maths,
     ),
     "DM3058": _RIGOL,
     "DM3068": replace(
@@ -110,6 +140,7 @@ DIALECTS = {
         identity=_RIGOL.identity.replace("DM3058", "DM3068"),
         nplcs=(0.006, 0.02, 0.06, 0.2, 1, 2, 10, 100),
         length_header=True,
+        refuses_lock_timeouts=True,
     ),
     "34970A": _SCANNER,
     "DAQ970A": replace(

@@ -21,19 +21,24 @@ _OVERLOAD, _OVERRANGE = 9.9e37, 1.2
 _MOST_SAMPLES = 512
 # Readings a second at the fast, medium and slow settings.
 _RIGOL_RATES_HZ = {"F": 123.0, "M": 20.0, "S": 2.5}
+# The functions that it has, each with its name in Rigol's command set.
+_FUNCTIONS = {"VOLT": "DCV", "VOLT:AC": "ACV", "RES": "2WR"}
+# What it shows without the rectifier's DC, and what a null takes off. Any plausible values would do.
+_OPEN_INPUT_V, _NULL_V = 2e-4, 1e-3
 # *RST leaves these as they were.
 _KEPT = ("*LANG", "CMDS", "FORM:ELEM")
 
 
 class Meter(ScpiDevice):
-    """`readings` counts the scans that it has made. A query that it refuses gets no reply."""
+    """`readings` counts the scans that it has made. `rear` is the switch of its terminals."""
 
     usual_target = r"READ\?|MEAS.*\?"
 
     def __init__(self, world: World, name: str, dialect: Dialect, serial: bool = False) -> None:
         super().__init__(dialect.identity, dialect.no_error)
         self._world, self._input, self.dialect = world, MeterInput(world, name), dialect
-        self.bridged = serial
+        self.bridged, self.refuses_lock_timeouts = serial, dialect.refuses_lock_timeouts
+        self.rear = False
         wired = [out.channel for out in world.wiring.outputs if out.meter == name]
         self._wired = {c + 100 * (c < 100): c for c in wired if c is not None}
         self.readings = 0
@@ -53,8 +58,9 @@ class Meter(ScpiDevice):
     def _defaults(self) -> None:
         self.nplc, self.autozero = self.dialect.first_nplc, True
         self.range_v: float | None = None
+        self.function = "VOLT"
         for header, value in self.dialect.settings.items():
-            if re.search("IMP|INP|COUN", header):
+            if re.search("IMP|INP|COUN|TRIG:SOUR", header):
                 self.settings[header] = value
 
     @property
@@ -78,9 +84,9 @@ class Meter(ScpiDevice):
         dialect = self.dialect
         handlers: dict[str, Handler] = {
             "FUNC": self._function,
-            "FUNC?": lambda _: '"VOLT"',
+            "FUNC?": lambda c: _for_each(c, f'"{dialect.dc_volts if self.function == "VOLT" else self.function}"'),
             "VOLT:NPLC": self._set_nplc,
-            "VOLT:NPLC?": lambda _: f"{self.nplc:+.8E}",
+            "VOLT:NPLC?": lambda c: _for_each(c, f"{self.nplc:+.8E}"),
             "VOLT:RANG": self._set_range,
             "VOLT:RANG?": lambda _: f"{self.range_v or dialect.ranges[0]:+.8E}",
             "VOLT:RANG:AUTO": self._set_autorange,
@@ -92,6 +98,9 @@ class Meter(ScpiDevice):
         }
         if dialect.configures:
             handlers["CONF:VOLT"] = self._configure
+        if dialect.terminals:
+            query, *positions = dialect.terminals
+            handlers[query] = lambda _: positions[self.rear]
         if dialect.autozero:
             handlers[dialect.autozero] = lambda c: setattr(self, "autozero", c.boolean())
             handlers[f"{dialect.autozero}?"] = lambda _: str(int(self.autozero))
@@ -102,7 +111,10 @@ class Meter(ScpiDevice):
 
     def _rigol(self) -> dict[str, Handler]:
         return {
-            "FUNC:VOLT": lambda _: None,
+            "FUNC:VOLT": lambda _: setattr(self, "function", "VOLT"),
+            "FUNC:VOLT:AC": lambda _: setattr(self, "function", "VOLT:AC"),
+            "FUNC?": lambda _: _FUNCTIONS[self.function],
+            "MEAS:VOLT:RANG?": lambda _: str(self.dialect.ranges.index(self.range_v or 0.2)),
             "MEAS": lambda _: setattr(self, "range_v", None),
             "MEAS:VOLT": self._set_range_index,
             "MEAS:VOLT?": self._free_running,
@@ -127,14 +139,15 @@ class Meter(ScpiDevice):
         self._defaults()
 
     def _function(self, command: Command) -> None:
-        if short_form(command.argument) != "VOLT":
+        if (function := short_form(command.argument)) not in _FUNCTIONS:
             raise ScpiError(ILLEGAL)
+        self.function = function
 
     def _configure(self, command: Command) -> None:
         """This undoes the speed, the autozero and the input impedance, and replaces the scan."""
         self._defaults()
         self._scan = command.channels
-        if command.arguments and command.argument[:3] not in ("AUT", "DEF"):
+        if command.arguments and command.argument[:3] not in self.dialect.autorange_words:
             self._set_range(command)
 
     def _set_nplc(self, command: Command) -> None:
@@ -169,7 +182,8 @@ class Meter(ScpiDevice):
     def _free_running(self, _: Command) -> str:
         """The latest reading, which is from before any change that is newer than one period."""
         period_s = 1 / _RIGOL_RATES_HZ[self.settings["RATE:VOLT"]]
-        if self._world.clock.now() - self._world.changed_s >= period_s:
+        held = self.settings["TRIG:SOUR"] in ("SINGLE", "EXT")
+        if self._world.clock.now() - self._world.changed_s >= period_s and not held:
             self._latest = self._input.read([None], period_s * MAINS_HZ, True)[0]
         self.readings += 1
         return self._formatted()
@@ -179,16 +193,26 @@ class Meter(ScpiDevice):
             raise ScpiError('+550,"Command not allowed in local"')
         if self.dialect.scanner and not self._scan:
             raise ScpiError('+113,"Channel list: empty scan list"')
+        self.waiting = self.settings.get("TRIG:SOUR") == "EXT"
         inputs: list[int | None] = [self._wired.get(channel, -1) for channel in self._scan]
         inputs = inputs or [None] * int(self.settings.get("SAMP:COUN", 1))
         self._latest, duration_s = self._input.read(inputs, self.nplc, self.autozero)
         self.readings += 1
         self._world.clock.sleep(duration_s)
 
+    def _displayed(self, volts: float) -> float:
+        """Still a number, whatever was done at the front panel. Only its being wrong is modelled."""
+        if self.function == "RES":
+            return _OVERLOAD
+        if self.function != "VOLT" or self.rear:
+            return _OPEN_INPUT_V
+        altered = any(self.settings[h] != self.dialect.settings[h] for h in self.dialect.maths)
+        return volts - _NULL_V * altered
+
     def _formatted(self) -> str:
         limit_v = _OVERRANGE * (self.range_v or self.dialect.ranges[-1])
         elements, fields = self.settings.get("FORM:ELEM", ""), []
-        for index, volts in enumerate(self._latest):
+        for index, volts in enumerate(map(self._displayed, self._latest)):
             over = f"{_OVERLOAD if volts > 0 else -_OVERLOAD:+.8E}"
             text = self.dialect.number.format(volts) if abs(volts) <= limit_v else over
             unit = " VDC" if self.settings.get("FORM:READ:UNIT") == "1" else ""
@@ -198,6 +222,10 @@ class Meter(ScpiDevice):
             if self.settings.get("FORM:READ:CHAN") == "1":
                 fields += map(str, self._scan[index : index + 1])
         return _block(",".join(fields), 9) if self.dialect.length_header else ",".join(fields)
+
+
+def _for_each(command: Command, reply: str) -> str:
+    return ",".join([reply] * (len(command.channels) or 1))
 
 
 def _block(text: str, digits: int) -> str:

@@ -18,7 +18,13 @@ Handler = Callable[[Command], str | None]
 
 
 class ScpiDevice(Device):
-    """A command that it refuses ends the message, and a query that it refuses gets no reply."""
+    """A command that it refuses ends the message, and a query that it refuses gets no reply.
+
+    While `waiting` for a trigger, it heeds nothing but a device clear. A new socket is taken as one.
+    """
+
+    refuses_lock_timeouts = False
+    waiting = False
 
     def __init__(self, identity: str, no_error: str = '0,"No error"') -> None:
         super().__init__()
@@ -36,21 +42,30 @@ class ScpiDevice(Device):
 
     def power_up(self) -> None:
         self.errors, self._events = [], _POWER_ON
+        self.clear()
+
+    def clear(self) -> None:
+        self.waiting = False
 
     def serve(self, connection: Connection) -> None:
+        if not self.bridged:
+            self.clear()
         while True:
-            if message := connection.line(b"\r\n").rpartition("\x03")[2].strip():
+            _, cleared, message = connection.line(b"\r\n").rpartition("\x03")
+            if cleared:
+                self.clear()
+            if message := message.strip():
                 self.answer(connection, message, partial(self.reply, message))
 
     def reply(self, message: str) -> bytes:
         replies = []
         try:
-            for command in commands(message):
+            for command in commands("" if self.waiting else message):
                 if (reply := self._carry_out(command)) is not None:
                     replies.append(reply)
         except ScpiError as error:
             self.queue(str(error))
-        return (";".join(replies) + self.line_end).encode("latin-1", "replace") if replies else b""
+        return (";".join(replies) + self.line_end).encode("latin-1", "replace") if replies and not self.waiting else b""
 
     def queue(self, error: str) -> None:
         self._events |= _ERROR_BITS.get(error[:2], _DEVICE_ERROR)

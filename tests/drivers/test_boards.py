@@ -161,3 +161,14 @@ def test_bytes_that_trickle_in_without_end_are_never_a_reply(chunk):
 
 def test_the_checksum_is_crc_16_ccitt_false():
     assert checksum(b"123456789") == "29B1"
+
+
+@pytest.mark.parametrize("pins", [8, 64, 128])
+def test_a_numato_that_gives_no_prompt_for_notify_is_brought_back_in_step(wire, pins):
+    rx = '[instruments.b]\ndriver = "sim"\n' + WIRED.format("0-7, b:0-30")
+    bench = wire("board", board=f"pins = {pins}", rx=rx)
+    bench.device.has_notify = False
+    assert bench.driver.connect().endswith("firmware 00000008")
+    bench.driver.write(0xA5)
+    bench.driver.verify()
+    assert bench.device.levels == 0xA5

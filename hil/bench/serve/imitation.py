@@ -1,11 +1,12 @@
 """Which instrument `hil serve` imitates for each one in a bench file."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from drivers.options import BoardOptions, MeterOptions, TransmitterOptions
 from drivers.registry import find_driver, is_built_in
 from drivers.shift_register import MAX_OUTPUTS
+from drivers.visa_line import visa_resource
 from hil.bench.spec import BenchSpec
 from models.errors import InputError
 from models.files.toml_file import key_error, suggest
@@ -20,7 +21,9 @@ from sims.world import World
 
 _NUMATO_SIZES = (8, 16, 32, 64, 128)
 _COMMON_KEYS = {*TransmitterOptions.model_fields, *MeterOptions.model_fields}
-_PROFILE_MODELS = {"3446XA": "34465A"}
+# A pseudo-terminal refuses any framing but 8 bits without parity.
+_NOT_SERVED = {"backend", "parity", "data_bits"}
+_PROFILE_MODELS = {"3446XA": "34465A", "3441XA": "34410A"}
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,7 @@ class Imitation:
     model: str
     device: Device
     table: dict[str, Any]
+    vxi11: bool = False
 
 
 def imitate(spec: BenchSpec, name: str, world: World) -> Imitation:
@@ -46,11 +50,11 @@ def imitate(spec: BenchSpec, name: str, world: World) -> Imitation:
         made = makers[0](spec, name, world)
     except InputError as error:
         raise key_error(spec.name, ("instruments", name), f"cannot be served: {error}") from error
-    keys = set(find_driver(made.table["driver"]).options_type.model_fields) - {"backend"}
+    keys = set(find_driver(made.table["driver"]).options_type.model_fields) - _NOT_SERVED
     if not is_built_in(spec.instruments[name].driver):
         keys &= _COMMON_KEYS  # any other may mean something else to the user's driver
     kept = {key: value for key, value in given.items() if key in keys and key not in made.table}
-    return Imitation(made.model, made.device, made.table | kept)
+    return replace(made, table=made.table | kept)
 
 
 def _model(spec: BenchSpec, name: str, known: tuple[str, ...], default: str) -> str:
@@ -125,6 +129,7 @@ def _meter(spec: BenchSpec, name: str, world: World) -> Imitation:
     model = _model(spec, name, tuple(DIALECTS), default)
     if any(channel is not None and not (channel % 100 and channel < 1000) for channel in channels):
         raise InputError("a scanner's channels are 1, 2 and so on, or 101, 102 and so on")
-    serial = str(given.get("resource", "")).upper().startswith("ASRL")
-    meter = Meter(world, name, DIALECTS[model], serial)
-    return Imitation(model, meter, {"driver": "scpi", "backend": "@py"})
+    resource = visa_resource(str(given.get("resource", ""))).upper()
+    meter = Meter(world, name, DIALECTS[model], resource.startswith("ASRL"))
+    vxi11 = resource.startswith("TCPIP") and not resource.endswith("SOCKET")
+    return Imitation(model, meter, {"driver": "scpi", "backend": "@py"}, vxi11)

@@ -29,6 +29,7 @@ from sims.wire.iiod import Iiod
 from sims.wire.meter import Meter
 from sims.wire.ports import HAS_PTYS, LOOPBACK, PtyPort, TcpPort
 from sims.wire.scpi_device import ScpiDevice
+from sims.wire.vxi11 import Vxi11
 from sims.world import World
 
 _HEADING = "# Written by `hil serve`. These addresses last only as long as that server does.\n"
@@ -142,6 +143,9 @@ def _listen(imitation: Imitation, link: Path, ptys: bool, stack: ExitStack) -> t
     """The key that holds the instrument's address, and the address."""
     device = imitation.device
     on_visa = isinstance(device, ScpiDevice)
+    if isinstance(device, ScpiDevice) and imitation.vxi11:
+        number = stack.enter_context(closing(TcpPort(Vxi11({"inst0": device})))).number
+        return "resource", f"TCPIP::{LOOPBACK},{number}::inst0::INSTR"
     if on_visa:
         device.bridged &= ptys
     if ptys and not isinstance(device, Iiod) and (device.bridged or not on_visa):

@@ -11,6 +11,7 @@ from pydantic import Field, StringConstraints, model_validator
 from models.files.toml_file import Section
 
 Command = Annotated[str, StringConstraints(pattern=r"^[ -~]{0,200}$")]
+_Filled = Annotated[Command, StringConstraints(min_length=1)]
 _Commands = tuple[Command, ...]
 _Numbers = tuple[Annotated[float, Field(gt=0)], ...]
 
@@ -25,10 +26,11 @@ class Profile(Section):
     requires: dict[Command, str] = Field(default_factory=dict)
     serial_setup: _Commands = ()
     reset: _Commands = ("*RST", "*CLS")
-    autorange: _Commands = ("CONF:VOLT:DC AUTO",)
+    autorange: _Commands = ("CONF:VOLT:DC",)
     fixed_range: _Commands = ("CONF:VOLT:DC {range}",)
     ranges: _Numbers = ()
     setup: _Commands = ()
+    settings: dict[_Filled, _Filled] = Field(default_factory=dict)
     speed: Command = "VOLT:DC:NPLC"
     speeds: _Numbers = ()
     speed_names: _Commands = ()
@@ -38,6 +40,13 @@ class Profile(Section):
     read: Command = "READ?"
     errors: Command = "SYST:ERR?"
     read_back: bool = True
+    function_query: Command = "FUNC?"
+    autorange_query: Command = ""
+    range_query: Command = ""
+    watched: dict[_Filled, _Filled] = Field(default_factory=dict)
+    unchanged: tuple[_Filled, ...] = ()
+    status_query: Command = "*ESR?"
+    joins_queries: bool = False
     fixed_form: bool = True
     free_running: bool = False
     scanner: bool = False
@@ -57,10 +66,13 @@ class Profile(Section):
         names = self.speed_names or [f"{speed:g}" for speed in self.speeds]
         return self.speeds[index], names[index]
 
+    def range_index(self, range_v: float) -> int:
+        return _first_at_least(self.ranges, range_v)
+
     def function_commands(self, range_v: float | None) -> list[str]:
         if range_v is None:
             return list(self.autorange)
-        index = _first_at_least(self.ranges, range_v)
+        index = self.range_index(range_v)
         return [
             command.replace("{range}", f"{range_v:g}").replace("{range_index}", str(index))
             for command in self.fixed_range

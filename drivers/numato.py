@@ -2,7 +2,6 @@
 
 import re
 import time
-import warnings
 from typing import Annotated, ClassVar, Literal
 
 from drivers.errors import InstrumentFault, SetupFault
@@ -13,6 +12,9 @@ from drivers.serial_line import SerialLine, SerialOptions
 _BAUD = 19200  # USB serial ignores it
 # Leftover replies skipped on connecting. More delays the error from a device of another kind.
 _STALE_REPLIES = 20
+_NOTIFY_OFF = "gpio notify off"
+# For its prompt. Longer delays connecting a board that gives none; shorter may overrun a slow one.
+_NOTIFY_S = 0.1
 
 
 class NumatoOptions(SerialOptions):
@@ -34,13 +36,18 @@ class Numato:
         self._mask = sum(1 << pin for pin in duty.pins)
         self._levels = 0
         self._reads_outputs = False
+        self.cautions: list[str] = []
 
     def connect(self) -> str:
+        self.cautions = []
         self._line.open()
         self._line.send("\r")  # ends whatever was half typed
-        version = self._ask("ver", stale=_STALE_REPLIES)
+        self._ask("ver", stale=_STALE_REPLIES)
+        # A board without notifications may give no prompt for this, so `ver` finds the step again.
+        self._line.send(f"{_NOTIFY_OFF}\r")
+        self._line.receive(b">", time.monotonic() + _NOTIFY_S)
+        version = self._ask("ver", stale=1)
         serial = self._ask("id get")
-        self._ask("gpio notify off")
         pins = 4 * len(self._hex_reply("gpio readall", "+"))
         if pins != self._options.pins:
             raise SetupFault(f"the board has {pins} pins, not {self._options.pins}: correct `pins`")
@@ -71,10 +78,9 @@ class Numato:
             wrong |= self._read() ^ levels
         self._levels = 0
         if wrong == self._mask:
-            warnings.warn(
+            self.cautions.append(
                 f"the board on {self._options.port} does not read its outputs back, so only its "
-                "echo is checked (`read_back = false` silences this)",
-                stacklevel=1,
+                "echo is checked (`read_back = false` silences this)"
             )
         elif wrong:
             raise SetupFault(
@@ -112,6 +118,8 @@ class Numato:
                     "check that this is the port of a Numato GPIO board"
                 )
             text = self._notification.sub("", re.sub("[\r\n]", "", reply).lower()).strip()
+            if stale:
+                text = text.removeprefix(_NOTIFY_OFF).strip()
             if text.startswith(command):
                 return text.removeprefix(command).strip()
         raise InstrumentFault(f"the board echoed {reply!r:.60} for {command!r}")

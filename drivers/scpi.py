@@ -1,18 +1,20 @@
 """DC voltmeters and scanners that speak SCPI, over any VISA back end."""
 
 import math
-import re
 import time
-import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from typing import Annotated, ClassVar
 
-from pydantic import BeforeValidator, Field, field_validator
+from pydantic import BeforeValidator, Field
 
-from drivers.errors import InstrumentFault, SetupFault
+from drivers.errors import InstrumentFault, Overload, SetupFault
+from drivers.known_queries import KnownQueries
 from drivers.meter_profile import Profile, bundled_profiles, profile_name
 from drivers.meter_reply import ReplyReader
 from drivers.options import MeterOptions, Options
 from drivers.protocols import Duty
+from drivers.scpi_state import Held, NoEvents, ScpiState, joined
 from drivers.visa_line import VisaLine, VisaOptions
 from models.files.toml_file import Volts, suggest
 
@@ -20,6 +22,12 @@ RELAY_S = 0.05  # allowed for each channel of a scan
 
 # Added to the timeout after a reset. Less fails a slow meter; more delays reporting a dead one.
 _RESET_S = 3.0
+# Relative, in a number that is read back. Tighter refuses a meter that shows few digits.
+_ROUNDING = 0.01
+# No bench meter's lowest DC range is a decade above this.
+_LOWEST_RANGE_V = 0.1
+# As Keysight, Keithley and Rigol spell it.
+_DC_VOLTS = "VOLT|VOLT:DC|DCV|VDC"
 
 
 def _auto_is_none(value: object) -> object:
@@ -43,15 +51,10 @@ class ScpiOptions(VisaOptions, MeterOptions):
     ] = None
     profile: Annotated[Profile | None, BeforeValidator(_named_profile)] = None
 
-    @field_validator("resource")
-    @classmethod
-    def _one_line(cls, resource: str) -> str:
-        if not resource.isprintable() or re.fullmatch(r"[\d.:]+", resource):
-            raise ValueError('write a VISA resource, as in "TCPIP::192.168.1.20::5025::SOCKET"')
-        return resource
-
 
 class ScpiMeter:
+    """What could pass a wrong number is checked with each reading, and the rest on connecting."""
+
     options_type: ClassVar[type[Options]] = ScpiOptions
     libraries = ("pyvisa",)
 
@@ -59,17 +62,30 @@ class ScpiMeter:
         self._options, self._line = options, VisaLine(options)
         # A bare channel number is in the first slot.
         self._channels = [c + 100 * (c < 100) for c in duty.meter_channels if c is not None]
+        self._scan = f"(@{','.join(map(str, sorted(self._channels)))})" if self._channels else ""
         self._count = len(duty.meter_channels)
         self._profile = Profile()
-        self._identity = self._speed = ""
+        self._state, self._known = ScpiState(self._line), KnownQueries(self._line)
+        self._watched: list[Held] = []
+        self._at_first: dict[str, str] = {}
+        self._identity = ""
         self._reading_s = self._triggered_s = 0.0
         self._replies = ReplyReader(self._count)
+        self.cautions: list[str] = []
 
     def connect(self) -> str:
-        self._identity = self._line.open()
-        self._profile = self._options.profile or bundled_profiles()[profile_name(self._identity)]
+        self._identity, self.cautions, self._watched = self._line.open(), [], []
+        self._profile = self._options.profile or self._bundled_profile()
+        self._state = ScpiState(self._line, self._profile.errors, joins=False)
         self._check_suitable()
         self._configure()
+        if self._profile.read_back:
+            self._read_back()
+        self.cautions += [
+            f"it does not answer {query}, so that goes unchecked"
+            for query in self._known.unanswered
+            if ";" not in query
+        ]
         # Some meters identify themselves and then never answer a measurement.
         self.trigger()
         self.fetch()
@@ -82,28 +98,39 @@ class ScpiMeter:
             self._line.write(self._profile.read)
 
     def fetch(self) -> tuple[float, ...]:
-        volts = self._replies.volts(self._reply(), self._profile.fixed_form)
+        try:
+            volts = self._replies.volts(self._reply(), self._profile.fixed_form)
+        except Overload:
+            if self._watched and (wrong := self._wrong_if_it_answers()):
+                raise InstrumentFault(f"{wrong}: it was set by hand") from None
+            raise
         # A scan comes back in ascending order, whatever order was asked for.
         order = sorted(self._channels)
         return tuple(volts[order.index(c)] for c in self._channels) if order else volts
 
     def verify(self) -> None:
-        """The answer is known beforehand, so this also shows that replies are in step."""
-        profile = self._profile
-        if not (profile.read_back and profile.speed):
-            if (reply := self._line.query("*IDN?")) != self._identity:
-                raise InstrumentFault(f"replies are out of step: *IDN? gave {reply!r:.60}")
-            return
-        channel = f" (@{self._channels[0]})" if self._channels else ""
-        reply = self._line.query(f"{profile.speed}?{channel}")
-        if not _same(reply, self._speed):
-            raise InstrumentFault(
-                f"{profile.speed} reads {reply!r:.40}, not {self._speed}: the meter restarted, "
-                "was set by hand, or lacks this speed"
-            )
+        if self._watched:
+            self._state.verify(self._watched)
+        elif (reply := self._line.query("*IDN?")) != self._identity:
+            raise InstrumentFault(f"replies are out of step: *IDN? gave {reply!r:.60}")
 
     def close(self) -> None:
         self._line.close()
+
+    def _wrong_if_it_answers(self) -> str:
+        """A lost reply must not turn a true overload into a retake."""
+        try:
+            return self._state.complaints(self._watched[:1])
+        except InstrumentFault:
+            return ""
+
+    def _bundled_profile(self) -> Profile:
+        if (name := profile_name(self._identity)) == "generic":
+            self.cautions.append(
+                f"{self._identity} has no profile, so its errors, range, autozero, trigger and "
+                'maths go unchecked: give it a `profile` ("A new meter" in docs/instruments.md)'
+            )
+        return bundled_profiles()[name]
 
     def _check_suitable(self) -> None:
         profile, channels = self._profile, self._channels
@@ -119,43 +146,123 @@ class ScpiMeter:
 
     def _configure(self) -> None:
         profile, options = self._profile, self._options
-        scan = f"(@{','.join(map(str, sorted(self._channels)))})" if self._channels else ""
-        on_scan = f",{scan}" if scan else ""
-        nplc, self._speed = profile.nearest_speed(options.nplc)
-        self._reading_s = self._count * (nplc / 50 + RELAY_S * bool(scan))
+        nplc, speed = profile.nearest_speed(options.nplc)
+        self._allow_for(nplc)
         for command in (*(profile.serial_setup if options.serial else ()), *profile.reset):
             self._line.write(command)
-        self._drain_errors(_RESET_S)
+        self._state.drain_errors(_RESET_S)
         for command in profile.function_commands(options.range):
-            self._require(command + on_scan)
-        for command in (*profile.setup, *([f"ROUT:SCAN {scan}"] if scan else ())):
-            self._require(command)
+            self._state.require(self._on_scan(command), "check `range` and `profile`")
+        settings = (f"{header} {value}" for header, value in profile.settings.items())
+        for command in (*profile.setup, *settings, *[f"ROUT:SCAN {self._scan}"] * bool(self._scan)):
+            self._state.require(command, "check `profile`")
         if profile.speed:
-            self._require(f"{profile.speed} {self._speed}{on_scan}")
+            command = self._on_scan(f"{profile.speed} {speed}")
+            self._state.require(command, "check `nplc` and `profile`")
         autozero = profile.autozero and f"{profile.autozero} {'ON' if options.autozero else 'OFF'}"
         for command in filter(None, (autozero, profile.high_impedance)):
-            self._line.write(command + on_scan)
-            if error := self._drain_errors():
-                message = f"{self._identity} refused {command} ({error}) and is used without it"
-                warnings.warn(message, stacklevel=1)
+            self._try(command)
 
-    def _require(self, command: str) -> None:
-        self._line.write(command)
-        if error := self._drain_errors():
-            raise SetupFault(f"the meter refused {command} ({error}): check `range` and `profile`")
+    def _try(self, command: str) -> None:
+        """A reading is only slightly worse without it."""
+        header, _, value = command.partition(" ")
+        problem = self._state.offer(self._on_scan(command))
+        if not problem and value and self._profile.read_back:
+            held = Held(self._on_scan(f"{header}?"), value)
+            problem = "" if (reply := self._ask(held.query)) is None else held.complaint(reply)
+        if problem:
+            self.cautions.append(f"it refused {command} ({problem}) and is used without it")
 
-    def _drain_errors(self, extra_s: float = 0.0) -> str:
-        """The oldest entry of the error queue, which is left empty."""
-        errors: list[str] = []
-        while self._profile.errors and len(errors) < 100:
-            reply = self._line.query(self._profile.errors, extra_s)
-            code = re.match(r"([+-]?[0-9]+) ?(,|$)", reply)
-            if code is None:
-                raise InstrumentFault(f"the reply to {self._profile.errors} is {reply!r:.60}")
-            if int(code[1]) == 0:
-                break
-            errors.append(reply[:80])
-        return errors[0] if errors else ""
+    def _read_back(self) -> None:
+        profile = self._profile
+        self._confirm(Held(f"{header}?", value) for header, value in profile.settings.items())
+        # The function comes first: it is all that is asked after an overload.
+        wanted = [
+            Held(self._on_scan(profile.function_query), _DC_VOLTS),
+            *self._held_speed(),
+            *self._held_range(),
+            *(Held(self._on_scan(query), value) for query, value in profile.watched.items()),
+        ]
+        watched = [*self._confirm(wanted), *self._held_unchanged()]
+        if self._ask(profile.status_query) is not None:
+            watched.append(NoEvents(profile.status_query))
+        if profile.joins_queries and len(watched) > 1:
+            reply = self._ask(joined(watched))
+            self._state.joins = reply is not None and reply.count(";") == len(watched) - 1
+            if not self._state.joins:
+                self._known.start_afresh()
+                self._ask(profile.status_query)
+        self._watched = watched
+
+    def _confirm(self, wanted: Iterable[Held]) -> list[Held]:
+        """Those that the meter can be asked about."""
+        replies = {held: r for held in wanted if (r := self._ask(held.query)) is not None}
+        for held, reply in replies.items():
+            # A second look tells a damaged reply from a setting that was not kept.
+            if wrong := held.complaint(reply):
+                if self._ask(held.query) != reply:
+                    raise InstrumentFault(wrong)
+                raise SetupFault(f"{wrong}: change that at its front panel, or check `profile`")
+        return list(replies)
+
+    def _held_speed(self) -> Iterator[Held]:
+        profile = self._profile
+        if not profile.speed:
+            return
+        query, speed = (
+            self._on_scan(f"{profile.speed}?"),
+            profile.nearest_speed(self._options.nplc)[1],
+        )
+        # A meter whose steps are not listed rounds to one of its own.
+        if not profile.speeds and (nplc := self._ask_number(query)):
+            if not math.isclose(nplc, float(speed), rel_tol=_ROUNDING):
+                self.cautions.append(f"it took {profile.speed} {speed} as {nplc:g}")
+            self._allow_for(nplc)
+            speed = f"{nplc:g}"
+        yield Held(query, speed, _ROUNDING)
+
+    def _held_range(self) -> Iterator[Held]:
+        profile, range_v = self._profile, self._options.range
+        query = self._on_scan(profile.range_query)
+        if range_v is None:
+            yield Held(self._on_scan(profile.autorange_query), "ON")
+        elif profile.ranges:
+            yield Held(query, str(profile.range_index(range_v)))
+        elif (taken_v := self._ask_number(query)) is not None:
+            # The meter takes its next range up, and ranges are a decade apart.
+            right = range_v * (1 - _ROUNDING) <= taken_v < 10 * max(range_v, _LOWEST_RANGE_V)
+            self._confirm([Held(self._on_scan(profile.autorange_query), "OFF")])
+            yield Held(query, f"{taken_v if right else range_v:g}", _ROUNDING)
+
+    def _held_unchanged(self) -> Iterator[Held]:
+        for query in self._profile.unchanged:
+            if (reply := self._ask(query)) is None:
+                continue
+            if self._ask(query) != reply:
+                raise InstrumentFault(f"the reply to {query} is not steady: {reply!r:.40}")
+            held = Held(query, self._at_first.setdefault(query, reply))
+            if wrong := held.complaint(reply):
+                raise SetupFault(f"{wrong}: set its front panel back as it was at the start")
+            yield held
+
+    def _ask(self, query: str) -> str | None:
+        return self._known.ask(query, self._state.drain_errors) if query else None
+
+    def _ask_number(self, query: str) -> float | None:
+        """The first channel's, on a scanner."""
+        if (reply := self._ask(query)) is None:
+            return None
+        with suppress(ValueError):
+            if 0 <= (number := float(reply.split(",")[0])) < 1e4:
+                return number
+        raise InstrumentFault(f"the reply to {query} is {reply!r:.60}")
+
+    def _on_scan(self, command: str) -> str:
+        separator = "," if " " in command else " "
+        return f"{command}{separator}{self._scan}" if command and self._scan else command
+
+    def _allow_for(self, nplc: float) -> None:
+        self._reading_s = self._count * (nplc / 50 + RELAY_S * bool(self._scan))
 
     def _reply(self) -> str:
         if self._profile.free_running:
@@ -163,10 +270,3 @@ class ScpiMeter:
             time.sleep(max(self._triggered_s + 2 * self._reading_s - time.monotonic(), 0.0))
             self._line.write(self._profile.read)
         return self._line.read(self._profile.read, 3 * self._reading_s)
-
-
-def _same(reply: str, sent: str) -> bool:
-    try:
-        return math.isclose(float(reply), float(sent), rel_tol=0.01)
-    except ValueError:
-        return sent.isalpha() and reply.upper().startswith(sent.upper())

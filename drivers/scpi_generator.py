@@ -2,7 +2,6 @@
 
 import cmath
 import math
-import warnings
 from collections.abc import Sequence
 from typing import Annotated, ClassVar, Self
 
@@ -71,6 +70,7 @@ class ScpiGenerator:
         self._held: dict[str, Held] = {}
         self._limit_dbm = math.inf
         self._per_degree = 1.0
+        self.cautions: list[str] = []
 
     def connect(self) -> str:
         identity = self._line.open()
@@ -83,8 +83,7 @@ class ScpiGenerator:
         for header, value in _PLAIN_CARRIER.items():
             self._set_if_known(header, value)
         if not any(self._set_if_known(header, "OFF") for header in _MODULATION):
-            message = f"{identity} took no command to turn modulation off: see to that by hand"
-            warnings.warn(message, stacklevel=1)
+            self.cautions = ["it took no command to turn modulation off: see to that by hand"]
         hertz = f"{self._duty.frequency_hz:.12g}"
         self._set(f"FREQ {hertz} HZ", Held("FREQ?", hertz, 0, _ROUNDING_HZ), "check `frequency`")
         self._set_level(self._options.min_level, "set `min_level` to its lowest level")

@@ -17,7 +17,10 @@ _SWITCH = {"ON": "1", "OFF": "0"}
 
 @dataclass(frozen=True)
 class Held:
-    """What `query` must answer: a number, or any of several words with "|" between them."""
+    """What `query` must answer: a number, or any of several words with "|" between them.
+
+    A scanner answers with one for each channel.
+    """
 
     query: str
     value: str
@@ -26,7 +29,9 @@ class Held:
 
     def complaint(self, reply: str) -> str:
         """Empty if the reply is right."""
-        if any(self._same(_plain(reply), _plain(value)) for value in self.value.split("|")):
+        values = [_plain(value) for value in self.value.split("|")]
+        each = (any(self._same(_plain(r), value) for value in values) for r in reply.split(","))
+        if reply == self.value or all(each):
             return ""
         return f"{self.query.replace('?', '')} reads {reply!r:.40}, not {self.value.split('|')[0]}"
 
@@ -62,7 +67,7 @@ class ScpiState:
     """`errors` asks for the error queue, if there is one. `joins`: queries may share a message."""
 
     def __init__(self, line: VisaLine, errors: str = "SYST:ERR?", joins: bool = True) -> None:
-        self._line, self._errors, self._joins = line, errors, joins
+        self._line, self._errors, self.joins = line, errors, joins
 
     def offer(self, command: str) -> str:
         """Send a command, and give the error with which it was refused, if it was."""
@@ -89,9 +94,8 @@ class ScpiState:
     def complaints(self, held: Sequence[Held]) -> str:
         """All that is not as it should be. Known answers also show that replies are in step."""
         found = []
-        for group in [held] if self._joins else [[one] for one in held]:
-            message = ";:".join(one.query.removeprefix(":") for one in group).replace(";:*", ";*")
-            message = message if self._joins else group[0].query
+        for group in [held] if self.joins else [[one] for one in held]:
+            message = joined(group)
             replies = (reply := self._line.query(message)).split(";")
             if len(replies) != len(group):
                 raise InstrumentFault(f"replies are out of step: {message} gave {reply!r:.60}")
@@ -101,6 +105,12 @@ class ScpiState:
     def verify(self, held: Sequence[Held]) -> None:
         if wrong := self.complaints(held):
             raise InstrumentFault(f"{wrong}: it restarted, or was set by hand")
+
+
+def joined(held: Sequence[Held]) -> str:
+    """One message. Each query after the first starts again from the root."""
+    first, *rest = (one.query for one in held)
+    return ";".join([first, *(query if query[0] in ":*" else f":{query}" for query in rest)])
 
 
 def _plain(text: str) -> str:

@@ -2,11 +2,12 @@
 
 import re
 import socket
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, StringConstraints
+from pydantic import BeforeValidator, Field, StringConstraints, field_validator
 
 from drivers.errors import InstrumentFault, SetupFault
 from drivers.libraries import load
@@ -19,6 +20,14 @@ from models.files.toml_file import Whole
 _LONGEST_REPLY = 4096
 # Leftover replies skipped on connecting. More delays the error from a device of another kind.
 _STALE_REPLIES = 20
+# While a slow reply is awaited on RS-232. Longer delays each reading; shorter spins.
+_POLL_S = 0.002
+# pyvisa-py's words for a link whose own library is missing, and what to do.
+_MISSING = {
+    "PyUSB": "run `pip install pyusb` and install libusb, or install a vendor's VISA",
+    "gpib-ctypes|linux-gpib": "install a vendor's VISA, or linux-gpib",
+}
+_LOWER = BeforeValidator(lambda word: word.strip().lower() if isinstance(word, str) else word)
 
 
 def visa_resource(text: str) -> str:
@@ -29,13 +38,22 @@ def visa_resource(text: str) -> str:
 
 
 class VisaOptions(Options):
-    """`backend` is PyVISA's: "@py", "@ivi" or a library's path. The last three are for RS-232."""
+    """`backend` is PyVISA's: "@py", "@ivi" or a library's path. The keys after it are for RS-232."""
 
     resource: Name
     backend: Annotated[str, StringConstraints(max_length=1000)] = ""
     baud: Annotated[Whole, Field(ge=300, le=4_000_000)] = 9600
+    data_bits: Annotated[Literal[7, 8], AS_NUMBER] = 8
+    parity: Annotated[Literal["none", "even", "odd"], _LOWER] = "none"
     stop_bits: Annotated[Literal[1, 2], AS_NUMBER] = 2
     flow_control: Literal["none", "xon_xoff", "rts_cts", "dtr_dsr"] = "none"
+
+    @field_validator("resource")
+    @classmethod
+    def _one_line(cls, resource: str) -> str:
+        if not resource.isprintable() or re.fullmatch(r"[\d.:]+", resource):
+            raise ValueError('write a VISA resource, as in "TCPIP::192.168.1.20::5025::SOCKET"')
+        return visa_resource(resource)
 
     @property
     def serial(self) -> bool:
@@ -43,19 +61,18 @@ class VisaOptions(Options):
 
     @property
     def address(self) -> str:
-        kind, *rest = self.resource.split("::")
+        kind, *rest = re.split(r"::(?![^\[]*\])", self.resource)  # but not within an IPv6 address
         if self.serial:
             return port_address(f"COM{kind[4:]}" if kind[4:].isdigit() else kind[4:])
         if kind.upper().startswith("TCPIP") and rest:
-            return network_address(rest[0], rest[1] if rest[-1].upper() == "SOCKET" else "INSTR")
+            # A port, or a device name, by which a gateway tells its instruments apart.
+            device = [*rest, "instr"][1].lower()
+            return network_address(rest[0], "inst0" if device in ("instr", "hislip0") else device)
         return "::".join([kind.removesuffix("0"), *rest]).upper().removesuffix("::INSTR")
 
 
 class VisaLine:
-    """After any fault it must be opened again: a late reply would answer the next query.
-
-    `clear()` is never called. It drains only what has arrived, and on a closed socket it hangs.
-    """
+    """After any fault it must be opened again: a late reply would answer the next query."""
 
     def __init__(self, options: VisaOptions) -> None:
         self._options = options
@@ -68,21 +85,29 @@ class VisaLine:
             manager = pyvisa.ResourceManager(options.backend)
         except Exception as error:
             raise SetupFault(f"no VISA back end ({error}): `pip install pyvisa-py`") from error
-        with self._guarded("cannot open it"):
+        with self._guarded("cannot open it"), _naming_what_is_missing():
             record("*", f"open {options.resource}")
             session = self._session = manager.open_resource(
                 options.resource, open_timeout=round(1000 * options.timeout)
             )
+            session.timeout = round(1000 * options.timeout)
             session.read_termination = "\n"
             session.write_termination = "\r\n" if options.serial else "\n"
             if options.serial:
                 session.baud_rate = options.baud
+                session.data_bits = options.data_bits
+                session.parity = pyvisa.constants.Parity[options.parity]
                 session.stop_bits = pyvisa.constants.StopBits(10 * options.stop_bits)
                 session.flow_control = pyvisa.constants.ControlFlow[options.flow_control]
                 record(">", b"\x03")
                 session.write_raw(b"\x03")  # device clear on RS-232
                 self.write("")
-            _send_at_once(session)
+            _mend_pyvisa_py(session)
+            # On a raw socket a clear drains only what has arrived, and hangs if that is closed.
+            if not options.serial and session.resource_class == "INSTR":
+                record("*", "device clear")
+                with suppress(pyvisa.VisaIOError):  # not every link or instrument has it
+                    session.clear()
         try:
             return self._identify()
         except InstrumentFault:
@@ -106,7 +131,9 @@ class VisaLine:
         """The reply to `command`, which has been sent and may take `extra_s` to carry out."""
         with self._guarded(f"no answer to {command}"):
             timeout_ms = round(1000 * (self._options.timeout + extra_s))
-            if self._session.timeout != timeout_ms:
+            if self._options.serial:
+                self._await_serial(extra_s)
+            elif self._session.timeout != timeout_ms:
                 self._session.timeout = timeout_ms
             reply: bytes = self._session.read_bytes(_LONGEST_REPLY, break_on_termchar=True)
             record("<", reply)
@@ -117,6 +144,12 @@ class VisaLine:
     def query(self, command: str, extra_s: float = 0.0) -> str:
         self.write(command)
         return self.read(command, extra_s)
+
+    def _await_serial(self, seconds: float) -> None:
+        """A new timeout would set the port up again, which can corrupt bytes still leaving."""
+        end_s = time.monotonic() + seconds
+        while time.monotonic() < end_s and not self._session.bytes_in_buffer:
+            time.sleep(_POLL_S)
 
     def _identify(self) -> str:
         """Whatever comes before the identity was meant for an earlier session."""
@@ -131,15 +164,32 @@ class VisaLine:
     def _guarded(self, what: str) -> Iterator[None]:
         try:
             yield
+        except SetupFault:
+            raise
         # pyvisa-py lets OSError, ValueError and bare Exception through beside VisaIOError.
         except Exception as error:
             cause = "timed out" if "VI_ERROR_TMO" in str(error) else " ".join(str(error).split())
             raise InstrumentFault(f"{self._options.resource}: {what} ({cause})") from error
 
 
-def _send_at_once(session: Any) -> None:
-    """pyvisa-py leaves Nagle's algorithm on, which merges commands and adds 40 ms to a query."""
+@contextmanager
+def _naming_what_is_missing() -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        for words, remedy in _MISSING.items():
+            if found := re.search(words, str(error)):
+                raise SetupFault(f"this link needs {found[0]}: {remedy}") from error
+        raise
+
+
+def _mend_pyvisa_py(session: Any) -> None:
+    """Two of its defaults, which VISA has no attribute for."""
     with suppress(AttributeError, KeyError, TypeError):
-        link = session.visalib.sessions[session.session].interface
-        if isinstance(link, socket.socket):
-            link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        inner = session.visalib.sessions[session.session]
+        # On VXI-11, a DM3068 says "device locked" to any other value.
+        if hasattr(inner, "lock_timeout"):
+            inner.lock_timeout = 0
+        # Nagle's algorithm merges commands, and adds 40 ms to a query.
+        if isinstance(inner.interface, socket.socket):
+            inner.interface.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

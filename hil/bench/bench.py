@@ -5,7 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
 
-from drivers.errors import InstrumentFault, Muted, Overload, RfStateUnknown, SafetyTrip
+from drivers.errors import BenchFault, InstrumentFault, Muted, Overload, RfStateUnknown, SafetyTrip
 from drivers.measurement import Measurement
 from drivers.protocols import Clock
 from hil.bench.commands import check_shape, pin_levels, radio_weights
@@ -63,6 +63,10 @@ class Bench:
             instrument.name: instrument.identity for instrument in reversed(self._instruments)
         }
         return {name: real_last[name] for name in self.spec.duties}
+
+    @property
+    def cautions(self) -> list[str]:
+        return [f"{i.name}: {caution}" for i in self._instruments for caution in i.cautions]
 
     @property
     def health(self) -> dict[str, bool]:
@@ -126,6 +130,8 @@ class Bench:
                 self._silence([radio for radio in self._radios if radio.radiating])
             except RfStateUnknown as unknown:
                 error.add_note(str(unknown))
+            if isinstance(error, SafetyTrip) and error.measurement:
+                self._check_meters_after(error)
             raise
 
     def reconnect(self) -> None:
@@ -160,6 +166,16 @@ class Bench:
         """Refuse all further readings. `open_bench` does this, and mutes, on the way out."""
         self._veto.set()
         self._stopped = _CLOSED
+
+    def _check_meters_after(self, trip: SafetyTrip) -> None:
+        """Muting came first. A meter that was set to dBm by hand also reads past the limit."""
+        try:
+            for meter in self._meters:
+                with meter.talking() as driver:
+                    driver.verify()
+        except BenchFault as fault:
+            trip.measurement = None
+            trip.args = (f"{trip}. That reading may be wrong, and is not kept ({fault})",)
 
     def _check_running(self) -> None:
         self._watch()

@@ -58,6 +58,11 @@ class ConnectedInstrument:
                 talking_to.reset(before)
             self.broken = was_broken
 
+    @property
+    def cautions(self) -> list[str]:
+        """What the driver found on connecting, and can work with, but a user should know."""
+        return list(map(str, getattr(self.driver, "cautions", ())))
+
     def connect(self) -> None:
         with self.talking() as driver:
             self.close()

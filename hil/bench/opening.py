@@ -47,6 +47,8 @@ def identify(spec: BenchSpec, name: str) -> str:
     )
     with _protected(spec, [instrument], _warn):
         instrument.connect()
+    for caution in instrument.cautions:
+        _warn(caution)
     return instrument.identity
 
 

@@ -19,8 +19,10 @@ _CONNECTION_REMEDIES = {
     "numato": "Check the cable, `port` and `pins`, and close any serial monitor.",
     "shift-register": "Check the cable and `port`, close any serial monitor, and upload "
     "drivers/firmware/shift_register.",
-    "scpi": "Check the cable and `resource`, and on RS-232 `baud`, `stop_bits` and "
-    "`flow_control`. If it identifies itself but does not measure, give it a `profile`.",
+    "scpi": "Check the cable and `resource`, and that no other program holds the meter. On RS-232, "
+    "match `baud`, `data_bits`, `parity`, `stop_bits` and `flow_control` to its menu: a 34401A "
+    "may be set to 7 bits and even parity. If it identifies itself but does not measure, give it "
+    "a `profile`.",
     "scpi-generator": "Check the cable and `resource`, and close other programs that use it.",
 }
 _ANY_CONNECTION = "Check its power, its cable and its address."

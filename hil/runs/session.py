@@ -112,7 +112,7 @@ def recorded(
                     writer.run_id, header.strategy, header.budget, spec.simulated, loop.readings
                 )
             )
-            for message in early:
+            for message in (*early, *bench.cautions):
                 loop.warn(message)
             yield loop
     except BaseException as error:

@@ -7,7 +7,10 @@ _TRIGGERING = {"TRIG:SOUR": "IMM", "TRIG:COUN": "1", "SAMP:COUN": "1", "DISP": "
 # The two families of DC voltage ranges, in volts.
 _DECADES = (0.1, 1.0, 10.0, 100.0, 1000.0)
 _TWOS = (0.2, 2.0, 20.0, 200.0, 1000.0)
-_SCANNING = {f"FORM:READ:{field}": "0" for field in ("CHAN", "TIME", "UNIT")} | {"CALC:SCAL:STAT": "0", "TRIG:COUN": "1"}
+_SCANNING = {f"FORM:READ:{field}": "0" for field in ("CHAN", "TIME", "UNIT")} | {
+    "CALC:SCAL:STAT": "0",
+    "TRIG:COUN": "1",
+}
 _TERMINALS = ("ROUT:TERM?", "FRON", "REAR")
 _MATHS_2000 = {"VOLT:REF:STAT": "0", "CALC:STAT": "0", "UNIT:VOLT": "V"}
 _MATHS_6500 = {"VOLT:REL:STAT": "0", "CALC:VOLT:MATH:STAT": "0", "VOLT:UNIT": "VOLT"}
@@ -73,7 +76,13 @@ _RIGOL = Dialect(
     "Rigol Technologies,DM3058,SIMULATED,01.01.00.02.02.00",
     ranges=_TWOS,
     autozero="ZERO:AUTO",
-    settings={**_HP.settings, "CMDS": "RIGOL", "MEAS:VOLT:IMPE": "10M", "RATE:VOLT": "S", "CALC:FUNC": "NONE"},
+    settings={
+        **_HP.settings,
+        "CMDS": "RIGOL",
+        "MEAS:VOLT:IMPE": "10M",
+        "RATE:VOLT": "S",
+        "CALC:FUNC": "NONE",
+    },
     maths=("CALC:STAT", "CALC:FUNC"),
     no_error='0,"No error"',
     number="{:.6e}",
@@ -119,7 +128,13 @@ DIALECTS = {
         any_nplc=True,
         first_nplc=1,
         autozero="VOLT:AZER",
-        settings={"*LANG": "SCPI", "VOLT:INP": "MOHM10", "VOLT:AVER:STAT": "0", "COUN": "1", **_MATHS_6500},
+        settings={
+            "*LANG": "SCPI",
+            "VOLT:INP": "MOHM10",
+            "VOLT:AVER:STAT": "0",
+            "COUN": "1",
+            **_MATHS_6500,
+        },
         maths=tuple(_MATHS_6500),
         terminals=_TERMINALS,
         dc_volts="VOLT:DC",

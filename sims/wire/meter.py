@@ -23,7 +23,7 @@ _MOST_SAMPLES = 512
 _RIGOL_RATES_HZ = {"F": 123.0, "M": 20.0, "S": 2.5}
 # The functions that it has, each with its name in Rigol's command set.
 _FUNCTIONS = {"VOLT": "DCV", "VOLT:AC": "ACV", "RES": "2WR"}
-# What it shows without the rectifier's DC, and what a null takes off. Any plausible values would do.
+# What it shows without the rectifier's DC, and what a null takes off. Any small values would do.
 _OPEN_INPUT_V, _NULL_V = 2e-4, 1e-3
 # *RST leaves these as they were.
 _KEPT = ("*LANG", "CMDS", "FORM:ELEM")
@@ -84,7 +84,9 @@ class Meter(ScpiDevice):
         dialect = self.dialect
         handlers: dict[str, Handler] = {
             "FUNC": self._function,
-            "FUNC?": lambda c: _for_each(c, f'"{dialect.dc_volts if self.function == "VOLT" else self.function}"'),
+            "FUNC?": lambda c: _for_each(
+                c, f'"{dialect.dc_volts if self.function == "VOLT" else self.function}"'
+            ),
             "VOLT:NPLC": self._set_nplc,
             "VOLT:NPLC?": lambda c: _for_each(c, f"{self.nplc:+.8E}"),
             "VOLT:RANG": self._set_range,
@@ -201,7 +203,7 @@ class Meter(ScpiDevice):
         self._world.clock.sleep(duration_s)
 
     def _displayed(self, volts: float) -> float:
-        """Still a number, whatever was done at the front panel. Only its being wrong is modelled."""
+        """Still a number, whatever was done by hand. Only its being wrong is modelled."""
         if self.function == "RES":
             return _OVERLOAD
         if self.function != "VOLT" or self.rear:

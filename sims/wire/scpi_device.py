@@ -20,7 +20,7 @@ Handler = Callable[[Command], str | None]
 class ScpiDevice(Device):
     """A command that it refuses ends the message, and a query that it refuses gets no reply.
 
-    While `waiting` for a trigger, it heeds nothing but a device clear. A new socket is taken as one.
+    While `waiting` for a trigger, it heeds nothing but a device clear. A new socket is one.
     """
 
     refuses_lock_timeouts = False
@@ -65,7 +65,11 @@ class ScpiDevice(Device):
                     replies.append(reply)
         except ScpiError as error:
             self.queue(str(error))
-        return (";".join(replies) + self.line_end).encode("latin-1", "replace") if replies and not self.waiting else b""
+        return (
+            (";".join(replies) + self.line_end).encode("latin-1", "replace")
+            if replies and not self.waiting
+            else b""
+        )
 
     def queue(self, error: str) -> None:
         self._events |= _ERROR_BITS.get(error[:2], _DEVICE_ERROR)

@@ -51,7 +51,7 @@ def test_numato_traffic_and_unused_pins_stay_inputs(wire, mocker):
     bench.driver.connect()
     bench.driver.write(0xAB)
     assert [call.args[1] for call in heard.call_args_list] == [
-        *("", "ver", "id get", "gpio notify off", "gpio readall"),
+        *("", "ver", "gpio notify off", "ver", "id get", "gpio readall"),
         *("gpio iomask 0000007fffffffff", "gpio iodir ffffff8000000000"),
         *("gpio writeall 0000007fffffffff", "gpio readall"),
         *("gpio writeall 0000000000000000", "gpio readall", "gpio writeall 00000000000000ab"),
@@ -81,8 +81,8 @@ def test_a_shorted_pin_is_named(wire):
 def test_a_numato_that_cannot_read_back_is_used_and_survives_a_restart(wire):
     bench = board(wire, "numato")
     bench.device.reads_outputs = False
-    with pytest.warns(UserWarning, match="does not read its outputs back"):
-        bench.driver.connect()
+    bench.driver.connect()
+    assert "does not read its outputs back" in bench.driver.cautions[0]
     bench.device.power_up()
     bench.driver.write(5)
     bench.driver.verify()

@@ -12,7 +12,18 @@ from drivers.meter_profile import bundled_profiles, profile_name
 from drivers.meter_reply import ReplyReader
 from drivers.scpi import ScpiOptions
 
-SINGLE = ["34401A", "34461A", "34465A", "2000", "DMM6500", "SDM3055", "DM3058", "DM3068", "generic"]
+SINGLE = [
+    "34401A",
+    "34410A",
+    "34461A",
+    "34465A",
+    "2000",
+    "DMM6500",
+    "SDM3055",
+    "DM3058",
+    "DM3068",
+    "generic",
+]
 SCANNED = "\n".join(f'[[rx]]\nmeter = "meter"\nchannel = {c}' for c in (3, 101, 102))
 
 
@@ -42,6 +53,7 @@ def test_each_model_reads_the_rectifier_freshly_and_refuses_no_command(wire, mod
         assert read(bench.driver) == pytest.approx(volts, abs=1e-7)
     bench.driver.verify()
     assert bench.device.errors == []
+    assert len(bench.driver.cautions) == (model == "generic")
     assert (bench.device.range_v is None) == (range_ == "auto")
 
 
@@ -68,9 +80,14 @@ def test_exact_traffic(wire, mocker):
     bench = meter(wire, "34465A", {"nplc": 1, "range": "1 V", "autozero": False})
     heard = mocker.spy(bench.device, "answer")
     bench.driver.connect()
+    check = "FUNC?;:VOLT:DC:NPLC?;:VOLT:DC:RANG?;:VOLT:DC:NULL:STAT?;:CALC:SCAL:STAT?"
+    check += ";:ROUT:TERM?;*ESR?"
     assert [c.args[1] for c in heard.call_args_list if c.args[1] != "SYST:ERR?"] == [
-        *("*IDN?", "*RST", "*CLS", "CONF:VOLT:DC 1", "TRIG:SOUR IMM", "SAMP:COUN 1"),
-        *("VOLT:DC:NPLC 1", "VOLT:ZERO:AUTO OFF", "VOLT:IMP:AUTO ON", "READ?", "VOLT:DC:NPLC?"),
+        *("*IDN?", "*RST", "*CLS", "CONF:VOLT:DC 1", "TRIG:SOUR IMM", "TRIG:COUN 1", "SAMP:COUN 1"),
+        *("VOLT:DC:NPLC 1", "VOLT:ZERO:AUTO OFF", "VOLT:ZERO:AUTO?", "VOLT:IMP:AUTO ON"),
+        *("VOLT:IMP:AUTO?", "TRIG:SOUR?", "TRIG:COUN?", "SAMP:COUN?", "VOLT:DC:RANG?"),
+        *("VOLT:DC:RANG:AUTO?", "FUNC?", "VOLT:DC:NPLC?", "VOLT:DC:RANG?", "VOLT:DC:NULL:STAT?"),
+        *("CALC:SCAL:STAT?", "ROUT:TERM?", "ROUT:TERM?", "*ESR?", check, "READ?", check),
     ]
     assert (bench.device.nplc, bench.device.autozero) == (1, False)
     assert bench.device.settings["VOLT:IMP:AUTO"] == "1"
@@ -110,13 +127,16 @@ def test_a_new_meter_is_a_table_in_the_bench_file(wire):
 
 
 def test_the_wrong_profile_is_named_as_the_cause(wire):
-    with pytest.raises(SetupFault, match=r"refused CONF:VOLT:DC AUTO .*`profile`"):
+    with pytest.raises(SetupFault, match=r"refused CONF:VOLT:DC .*`profile`"):
         meter(wire, "DMM6500", {"profile": "34401A"}).driver.connect()
 
 
 def test_a_nicety_that_is_refused_is_only_a_warning(wire):
-    with pytest.warns(UserWarning, match="is used without it"):
-        meter(wire, "34465A", {"profile": "34401A"}).driver.connect()
+    driver = meter(wire, "34465A", {"profile": {"autozero": "ZERO:AUTO"}}).driver
+    driver.connect()
+    assert driver.cautions == [
+        'it refused ZERO:AUTO ON (-113,"Undefined header") and is used without it'
+    ]
 
 
 def test_a_dmm6500_in_its_scripting_language_is_refused(wire):

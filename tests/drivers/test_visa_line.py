@@ -47,7 +47,9 @@ def test_a_fault_on_vxi11_never_answers_a_later_query(wire, kind):
 @pytest.mark.parametrize("link", ["vxi11", "serial"])
 def test_a_meter_left_waiting_for_a_trigger_is_cleared(wire, link):
     bench = on_vxi11(wire, "34401A") if link == "vxi11" else meter(wire, "34401A", serial=True)
-    assert bench.device.reply("SYST:REM;:TRIG:SOUR EXT;:READ?") == bench.device.reply("*IDN?") == b""
+    assert (
+        bench.device.reply("SYST:REM;:TRIG:SOUR EXT;:READ?") == bench.device.reply("*IDN?") == b""
+    )
     assert "34401A" in bench.driver.connect()
 
 

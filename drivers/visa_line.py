@@ -32,13 +32,13 @@ _LOWER = BeforeValidator(lambda word: word.strip().lower() if isinstance(word, s
 
 def visa_resource(text: str) -> str:
     """A serial port's own name as VISA spells it. Anything else stays as it is."""
-    if port := re.fullmatch(r"(?:\\\\\.\\)?COM([0-9]+):?|(/[^:]+)", text.strip(), re.IGNORECASE):
+    if port := re.fullmatch(r"(?:\\\\\.\\)?COM([0-9]+):?|(/[^:]+)", text.strip(), re.I):
         return f"ASRL{port[1] or port[2]}::INSTR"
     return text
 
 
 class VisaOptions(Options):
-    """`backend` is PyVISA's: "@py", "@ivi" or a library's path. The keys after it are for RS-232."""
+    """`backend` is PyVISA's: "@py", "@ivi" or a library's path. The later keys are for RS-232."""
 
     resource: Name
     backend: Annotated[str, StringConstraints(max_length=1000)] = ""
@@ -77,6 +77,7 @@ class VisaLine:
     def __init__(self, options: VisaOptions) -> None:
         self._options = options
         self._session: Any = None
+        self._failed = False
 
     def open(self) -> str:
         """Returns the reply to *IDN?."""
@@ -118,7 +119,10 @@ class VisaLine:
 
     def close(self) -> None:
         session, self._session = self._session, None
+        failed, self._failed = self._failed, False
         if session is not None:
+            if failed:
+                _hang_up(session)
             with suppress(Exception):
                 session.close()
 
@@ -168,6 +172,7 @@ class VisaLine:
             raise
         # pyvisa-py lets OSError, ValueError and bare Exception through beside VisaIOError.
         except Exception as error:
+            self._failed = True
             cause = "timed out" if "VI_ERROR_TMO" in str(error) else " ".join(str(error).split())
             raise InstrumentFault(f"{self._options.resource}: {what} ({cause})") from error
 
@@ -181,6 +186,12 @@ def _naming_what_is_missing() -> Iterator[None]:
             if found := re.search(words, str(error)):
                 raise SetupFault(f"this link needs {found[0]}: {remedy}") from error
         raise
+
+
+def _hang_up(session: Any) -> None:
+    """On a dead VXI-11 link, pyvisa-py would spend 5 s taking its leave, and so delay muting."""
+    with suppress(Exception):
+        session.visalib.sessions[session.session].interface.sock.shutdown(socket.SHUT_RDWR)
 
 
 def _mend_pyvisa_py(session: Any) -> None:

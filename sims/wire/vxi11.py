@@ -95,7 +95,7 @@ class Vxi11(Device):
         (link,) = struct.unpack_from(">I", arguments)
         if link >= len(self._buffers):
             return _words(_INVALID_LINK, 0, 0)
-        buffers = self._buffers[link]
+        buffers: _Buffers = self._buffers[link]
         if procedure == _WRITE:
             if buffers.device.refuses_lock_timeouts and struct.unpack_from(">I", arguments, 8)[0]:
                 return _words(_LOCKED, 0)

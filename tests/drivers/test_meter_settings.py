@@ -67,7 +67,7 @@ def test_an_overload_on_another_function_is_not_blamed_on_the_voltage(wire):
 def test_the_other_terminals_stop_the_run_since_no_command_can_undo_that(wire, model):
     bench = connected(wire, model)
     bench.device.rear = True
-    with pytest.raises(InstrumentFault, match="TERM|FRSW"):
+    with pytest.raises(InstrumentFault, match=r"TERM|FRSW"):
         bench.driver.verify()
     with pytest.raises(SetupFault, match="as it was at the start"):
         reconnect(bench)

@@ -108,7 +108,8 @@ def test_a_slow_reading_on_a_serial_port_is_waited_for(wire):
     bench = meter(wire, "34401A", {"nplc": 100, "timeout": 0.3}, serial=True)
     bench.driver.connect()
     bench.inject("late", seconds=0.45)
-    assert read(bench.driver) == pytest.approx([0], abs=1e-7)
+    volts = bench.light()
+    assert read(bench.driver) == pytest.approx(volts, abs=1e-7)
 
 
 @pytest.mark.skipif(find_spec("usb"), reason="with pyusb, this would search the USB bus")

@@ -74,7 +74,9 @@ class ScpiMeter:
         self.cautions: list[str] = []
 
     def connect(self) -> str:
-        self._identity, self.cautions, self._watched = self._line.open(), [], []
+        if (identity := self._line.open()) != self._identity:
+            self._known, self._at_first = KnownQueries(self._line), {}
+        self._identity, self.cautions, self._watched = identity, [], []
         self._profile = self._options.profile or self._bundled_profile()
         self._state = ScpiState(self._line, self._profile.errors, joins=False)
         self._check_suitable()

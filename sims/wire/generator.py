@@ -40,8 +40,10 @@ class Generator(ScpiDevice):
     Set `phase_unit` to "RAD" for the makes whose bare phases are in radians.
     """
 
+    identity = "Rohde&Schwarz,SMBV100B,SIMULATED,5.30.047"
+
     def __init__(self, world: World, name: str, level_at_0_db: float) -> None:
-        super().__init__("Rohde&Schwarz,SMBV100B,SIMULATED,5.30.047")
+        super().__init__()
         self._world, self._name, self._level_at_0_db = world, name, level_at_0_db
         self.phase_unit = "DEG"
         self.power_up()

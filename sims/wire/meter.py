@@ -35,7 +35,7 @@ class Meter(ScpiDevice):
     usual_target = r"READ\?|MEAS.*\?"
 
     def __init__(self, world: World, name: str, dialect: Dialect, serial: bool = False) -> None:
-        super().__init__(dialect.identity, dialect.no_error)
+        super().__init__(dialect.no_error)
         self._world, self._input, self.dialect = world, MeterInput(world, name), dialect
         self.bridged, self.refuses_lock_timeouts = serial, dialect.refuses_lock_timeouts
         self.rear = False
@@ -62,6 +62,10 @@ class Meter(ScpiDevice):
         for header, value in self.dialect.settings.items():
             if re.search("IMP|INP|COUN|TRIG:SOUR", header):
                 self.settings[header] = value
+
+    @property
+    def identity(self) -> str:
+        return self.dialect.identity
 
     @property
     def line_end(self) -> str:

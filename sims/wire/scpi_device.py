@@ -26,11 +26,15 @@ class ScpiDevice(Device):
     refuses_lock_timeouts = False
     waiting = False
 
-    def __init__(self, identity: str, no_error: str = '0,"No error"') -> None:
+    def __init__(self, no_error: str = '0,"No error"') -> None:
         super().__init__()
-        self.identity, self._no_error = identity, no_error
+        self._no_error = no_error
         self.errors: list[str] = []
         self._events = 0
+
+    @property
+    @abstractmethod
+    def identity(self) -> str: ...
 
     @abstractmethod
     def handlers(self, command: Command) -> dict[str, Handler]:

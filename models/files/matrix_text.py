@@ -1,7 +1,7 @@
 """A plain matrix of complex numbers, as NumPy, MATLAB, pandas or a spreadsheet saves it."""
 
 import re
-from itertools import islice
+from itertools import dropwhile, islice
 from pathlib import Path
 
 import numpy as np
@@ -30,11 +30,12 @@ _MEANING = re.compile(r"[(\[]|(?<![a-z])(re|im|real|imag\w*|mag\w*|abs|phase|ang
 def read_matrix(path: Path | str) -> Complexes:
     """The file's cells, such as 1.5-2i or (1.5e+00-2.0e+00j), with shape (rows, columns).
 
-    Comments are passed over, and so are labels of rows and columns that count up from 0 or 1.
+    Titles and comments are passed over, and so are labels that count rows or columns from 0 or 1.
     """
     rows = _rows(path, read_text(path, LIMIT_BYTES))
     if not rows:
         raise InputError(f"{path}: the file holds no numbers")
+    rows = list(dropwhile(lambda row: _is_title(row[1], len(rows[-1][1])), rows))
     if sum(len(cells) for _, cells in rows) > MAX_CELLS:
         raise InputError(f"{path}: the matrix is over the limit of {MAX_CELLS} cells")
     for line, cells in rows[1:]:
@@ -80,6 +81,11 @@ def _split(path: Path | str, text: str, delimiter: str) -> list[Row]:
         text = re.sub(r" ([+-]) +", r"\1", re.sub(r"[()\[\]]", " ", text))
     rows = islice(split_rows(path, text, delimiter), MAX_CELLS + 1)
     return [row for row in rows if not is_comment(row[1])]
+
+
+def _is_title(cells: list[str], columns: int) -> bool:
+    """One cell of words, above a matrix that is wider."""
+    return len(cells) == 1 < columns and not _match(cells[0])
 
 
 def _without_labels(path: Path | str, rows: list[Row]) -> list[Row]:

@@ -62,7 +62,9 @@ class CstCurves:
                 rows[0], 'no line of labels, from "Frequency / GHz" on, is above this'
             )
         index, axis = labelled[-1]
-        words = re.split(r'["\t;]|\s\s+', lines.text[index].lower())
+        words = re.split(
+            r'["\t;]|\s\s+|,(?=s\d|ref)', lines.text[index].lower().replace("\xa0", " ")
+        )
         labels = [label for word in words if (label := word.strip(" ,#"))]
         table = lines.table(rows, len(labels))
         try:

@@ -53,7 +53,9 @@ def is_index(path: Path) -> bool:
     if path.suffix.lower() not in _SIGNS or not path.is_file():
         return False
     name, sign = _SIGNS[path.suffix.lower()]
-    if path.stem.lower().endswith(name):
+    # HFSS's XML has no fixed name, so an empty one could be a failed copy of it.
+    emptied = path.suffix.lower() == ".xml" and not path.stat().st_size
+    if emptied or path.stem.lower().endswith(name):
         return True
     try:
         limit_bytes = MEGABYTE if path.suffix.lower() == ".txt" else LIMIT_BYTES

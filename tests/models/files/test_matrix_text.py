@@ -36,6 +36,7 @@ def test_any_matrix_reads_back_in_any_style(tmp_path):
     [
         ",0,1\n0,(1+2j),3j\n1,(4-1j),(5+0j)\n",
         "0,1\n(1+2j),3j\n(4-1j),(5+0j)\n",
+        "Channel of 3 May\n\n1+2i,3i\n4-i,5+0i\n",
         "Var1,Var2\n1+2i,0+3i\n4-i,5+0i\n",
         "Z;Port 1;Port 2\nPort 1;1+2i;3i\nPort 2;4-1i;5+0i\n",
     ],

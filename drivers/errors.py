@@ -11,6 +11,14 @@ class InstrumentFault(BenchFault):
     """An instrument timed out, answered nonsense, went away or restarted: reconnecting may help."""
 
 
+class Refused(InstrumentFault):
+    """An instrument would not take a value. A damaged reply can look the same."""
+
+
+class LinkTaken(InstrumentFault):
+    """The link admits one process at a time, and another has it."""
+
+
 class SetupFault(BenchFault):
     """A library is missing, or an instrument cannot do what is asked: reconnecting cannot help."""
 

@@ -4,6 +4,7 @@ A weight is a constant sample in a cyclic buffer, so the carrier is the oscillat
 tone would restart in any phase at each update, and radios on one clock could not be steered.
 """
 
+import errno
 import re
 import weakref
 from collections.abc import Callable, Iterator, Sequence
@@ -13,16 +14,7 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 from pydantic import Field, field_validator
 
-from drivers.ad936x import (
-    LOWEST_GAIN_DB,
-    SILENCING,
-    Ad936x,
-    check_available,
-    ensure,
-    expect,
-    number,
-    put,
-)
+from drivers.ad936x import LOWEST_GAIN_DB, SILENCING, Ad936x, Attribute, check_available
 from drivers.errors import BenchFault, InstrumentFault, SetupFault
 from drivers.libraries import load
 from drivers.options import Name, Options, RadioOptions, network_address
@@ -49,13 +41,18 @@ _RX_FULL_SCALE = 2048
 _RX_OFFSET_HZ, _RX_SEARCH_HZ = 1_000_000, 600_000
 # libiio searches the network for a URI without a host.
 _URI = r"ip:\[?(::)?\w[!-~]*|usb:\d+\.\d+(\.\d+)?|serial:[!-~]+|local:"
+# The one mode in which no change of rate, filter or frequency makes it calibrate by itself.
+_NO_BURSTS = "manual_tx_quad"
+
+# An attribute, its value, and the tolerance on that.
+_Held = tuple[Attribute, float | str, float]
 
 
 class PlutoOptions(RadioOptions):
-    """`self_calibration` lets the radio calibrate when tuned, which sends a burst at full power."""
+    """`self_calibration` calibrates the radio once it is tuned, with a burst at full power."""
 
     uri: Name
-    rx_gain: Annotated[Decibels, Field(ge=-3, le=71)] = 20.0
+    rx_gain: Annotated[Decibels, Field(ge=-10, le=73)] = 20.0
     self_calibration: bool = False
 
     @field_validator("uri")
@@ -78,6 +75,7 @@ class PlutoOptions(RadioOptions):
 class Pluto:
     options_type: ClassVar[type[Options]] = PlutoOptions
     libraries = ("iio", "adi")
+    mutes_unconnected = True
 
     def __init__(self, options: PlutoOptions, duty: Duty) -> None:
         self._options, self._duty = options, duty
@@ -88,14 +86,21 @@ class Pluto:
         self._gains_db: list[float] = []
         self._samples: list[complex] | None = None
         self._rx_offsets: Complexes | float = 0.0
+        self._may_burst = options.self_calibration and not duty.stays_muted
+        self._holds_bursts = self._calibrated = False
+        self._checked: list[_Held] = []
+        self._checked_in_capture: list[_Held] = []
+        self.serial_number, self.reference_hz = "", 0.0
 
     def connect(self) -> str:
         adi, duty = load("adi"), self._duty
         self.close()
         with self._link() as chip:
             # The oscillator is left running, so that reconnecting keeps the carrier's phase.
+            chip.wake()
             chip.attenuate()
             chip.zero_tones()
+            chip.end_tests()
             if max((*duty.tx_channels, *duty.rx_channels), default=0) >= chip.tx_channels:
                 raise SetupFault(
                     f"the radio has {chip.tx_channels} channel(s), numbered from 0; a Pluto of "
@@ -105,12 +110,26 @@ class Pluto:
             self._sdr = (adi.Pluto if chip.tx_channels == 1 else adi.ad9361)(uri_ctx=chip.context)
             self._finaliser = weakref.finalize(self, _destroy_buffers, self._sdr)
             self._sdr.tx_cyclic_buffer = True
-            self._tune(chip)
+            self._checked = [(test, 0, 0) for test in chip.tests.values()]
+            self._checked_in_capture = []
+            self._identify(chip)
+            self._hold_bursts(chip)
+            self._set_rates(chip)
+            self._tune_transmitter(chip)
+            if duty.rx_channels:
+                self._tune_receiver(chip)
             chip.attenuate()  # a change of rate can reset the gain
             self._gains_db = [LOWEST_GAIN_DB] * chip.tx_channels
-            ensure(chip.tx_lo.get("powerdown"), 0 if duty.tx_channels else 1)
+            self._set(chip.phy.get("ensm_mode"), "fdd", self._checked)
+            self._set(chip.tx_lo.get("powerdown"), 0 if duty.tx_channels else 1, self._checked)
+            if self._may_burst and duty.tx_channels and not self._calibrated:
+                chip.phy["calib_mode"].write("tx_quad")
+                chip.attenuate()
+                self._calibrated = True
             if duty.rx_channels:
-                self._listen(chip)
+                self._sdr.rx_enabled_channels = list(duty.rx_channels)
+                self._sdr.rx_buffer_size = _RX_SAMPLES
+                self._rx_offsets = self._receive().mean(axis=1)  # every radio is still muted
             return chip.identity
 
     def transmit(self, gain_db: float, weights: Sequence[complex]) -> None:
@@ -122,7 +141,7 @@ class Pluto:
                 self._drop_buffers()
             for channel in wanted:
                 if self._gains_db[channel] != gain_db:
-                    put(chip.gains[channel], gain_db)
+                    chip.gains[channel].put(gain_db)
                     self._gains_db[channel] = gain_db
             if self._samples is None:
                 streams = [np.full(_TX_SAMPLES, sample) for sample in samples]
@@ -155,14 +174,17 @@ class Pluto:
     def verify(self) -> None:
         with self._link() as chip:
             for channel in self._duty.tx_channels:
-                expect(chip.gains[channel], self._gains_db[channel])
-            expect(chip.tx_lo["frequency"], self._duty.frequency_hz, _TUNING_ERROR_HZ)
-            if "powerdown" in chip.tx_lo:
-                expect(chip.tx_lo["powerdown"], 0 if self._duty.tx_channels else 1)
+                chip.gains[channel].expect(self._gains_db[channel])
+            _check(self._checked)
 
     def capture(self) -> tuple[complex, ...]:
         with self._link():
-            samples = self._receive()
+            try:
+                samples = self._receive()
+            except SetupFault:  # it may clip because another program has raised the gain
+                _check(self._checked_in_capture)
+                raise
+            _check(self._checked_in_capture)
         if self._locked:
             phasors = samples.mean(axis=1) - self._rx_offsets
         else:
@@ -173,36 +195,94 @@ class Pluto:
     def close(self) -> None:
         """Buffers go before their context, or the client crashes the interpreter."""
         self._finaliser()
+        chip, self._checked, self._checked_in_capture = self._chip, [], []
         self._sdr = self._chip = self._samples = None
+        if chip is not None:
+            chip.close()
 
-    def _tune(self, chip: Ad936x) -> None:
+    def _identify(self, chip: Ad936x) -> None:
+        """The reference is the owner's calibration of this unit, so it is read and never set."""
+        self.serial_number = chip.serial
+        if reference := chip.phy.get("xo_correction"):
+            found_hz = reference.number()
+            if self.reference_hz not in (0, found_hz):
+                raise SetupFault(
+                    f"xo_correction was {self.reference_hz:.0f} and is now {found_hz:.0f}, which "
+                    "moves the carrier: another program or a restart has changed it"
+                )
+            self.reference_hz = found_hz
+            self._checked.append((reference, found_hz, 0))
+
+    def _hold_bursts(self, chip: Ad936x) -> None:
+        """Firmware without that mode ignores the word. Its `manual` covers only retuning."""
+        mode = chip.phy["calib_mode"]
+        self._calibrated &= not mode.holds("auto")  # as it is after a restart
+        mode.write(_NO_BURSTS)
+        self._holds_bursts = mode.holds(_NO_BURSTS)
+        if not self._holds_bursts:
+            mode.put("manual")
+
+    def _set_rates(self, chip: Ad936x) -> None:
+        rate = chip.rx[0]["sampling_frequency"]
+        if rate.number() <= _SLOWEST_UNFILTERED_HZ:
+            self._set_filtering(rate, 3_000_000)
+        # The attribute for both filters reads 0 while only one of them is on.
+        self._set_filtering(chip.filters.get("voltage_filter_fir_en"), 0)
+        self._set_filtering(chip.tx[0].get("filter_fir_en"), 0, self._checked)
+        self._set_filtering(chip.rx[0].get("filter_fir_en"), 0, self._checked_in_capture)
+        self._set_filtering(rate, SAMPLE_RATE_HZ)
+        self._set_filtering(chip.tx[0].get("rf_bandwidth"), _BANDWIDTH_HZ)
+        if self._duty.rx_channels:
+            self._set_filtering(chip.rx[0].get("rf_bandwidth"), _BANDWIDTH_HZ)
+        # At the chip's own rate the FPGA's divide-by-8 filters are bypassed.
+        self._set(chip.dac.get("sampling_frequency"), SAMPLE_RATE_HZ, self._checked)
+        self._set(chip.adc.get("sampling_frequency"), SAMPLE_RATE_HZ, self._checked_in_capture)
+
+    def _tune_transmitter(self, chip: Ad936x) -> None:
         frequency_hz = round(self._duty.frequency_hz)
         check_available(chip.tx_lo.get("frequency_available"), frequency_hz, "frequency in Hz")
-        mode = "auto" if self._options.self_calibration else "manual"
-        ensure(chip.phy.attrs.get("calib_mode"), mode)
-        ensure(chip.phy.attrs.get("ensm_mode"), "fdd")
-        rate, filters = chip.rx(0, "sampling_frequency"), chip.phy.find_channel("out", False)
-        if number(rate) <= _SLOWEST_UNFILTERED_HZ:
-            put(rate, 3_000_000, _TUNING_ERROR_HZ)
-        ensure(filters and filters.attrs.get("voltage_filter_fir_en"), 0)
-        ensure(rate, SAMPLE_RATE_HZ, _TUNING_ERROR_HZ)
-        ensure(chip.tx(0, "rf_bandwidth"), _BANDWIDTH_HZ)
-        ensure(chip.tx_lo["frequency"], frequency_hz, _TUNING_ERROR_HZ)
+        self._set(chip.tx[0].get("rf_port_select"), "A")
+        self._set(chip.tx_lo["frequency"], frequency_hz, self._checked)
 
-    def _listen(self, chip: Ad936x) -> None:
+    def _tune_receiver(self, chip: Ad936x) -> None:
         """On the transmitter's clock the carrier lands at 0 Hz, where tracking would remove it."""
         frequency_hz = round(self._duty.frequency_hz) - (0 if self._locked else _RX_OFFSET_HZ)
-        ensure(chip.rx_lo.get("powerdown"), 0)
-        ensure(chip.rx_lo["frequency"], frequency_hz, _TUNING_ERROR_HZ)
-        ensure(chip.rx(0, "rf_bandwidth"), _BANDWIDTH_HZ)
-        for channel in self._duty.rx_channels:
-            ensure(chip.rx(channel, "gain_control_mode"), "manual")
-            put(chip.rx(channel, "hardwaregain"), round(self._options.rx_gain))
+        gain_db, checked = round(self._options.rx_gain), self._checked_in_capture
+        self._set(chip.rx[0].get("rf_port_select"), "A_BALANCED")
+        self._set(chip.rx_lo.get("powerdown"), 0, checked)
+        self._set(chip.rx_lo["frequency"], frequency_hz, checked)
+        for channel in (chip.rx[index] for index in self._duty.rx_channels):
+            what = "`rx_gain` in dB at this frequency"
+            check_available(channel.get("hardwaregain_available"), gain_db, what)
+            self._set(channel.get("gain_control_mode"), "manual", checked)
+            channel["hardwaregain"].put(gain_db)
+            checked.append((channel["hardwaregain"], gain_db, 0))
             for tracking in ("bb_dc_offset", "rf_dc_offset", "quadrature"):
-                ensure(chip.rx(channel, f"{tracking}_tracking_en"), 0)
-        self._sdr.rx_enabled_channels = list(self._duty.rx_channels)
-        self._sdr.rx_buffer_size = _RX_SAMPLES
-        self._rx_offsets = self._receive().mean(axis=1)  # every radio is still muted
+                self._set(channel.get(f"{tracking}_tracking_en"), 0, checked)
+
+    def _set(
+        self, attribute: Attribute | None, value: int | str, checked: list[_Held] | None = None
+    ) -> None:
+        """Write only what differs: rewriting a rate or a frequency moves the carrier's phase."""
+        if attribute is None:
+            return
+        if not attribute.holds(value, _tolerance(value)):
+            attribute.put(value, _tolerance(value))
+            self._calibrated = False
+        if checked is not None:
+            checked.append((attribute, value, _tolerance(value)))
+
+    def _set_filtering(
+        self, attribute: Attribute | None, value: int, checked: list[_Held] | None = None
+    ) -> None:
+        """For the settings whose change starts a calibration, unless bursts are held back."""
+        forbidden = not (self._holds_bursts or self._may_burst)
+        if forbidden and attribute and not attribute.holds(value, _tolerance(value)):
+            raise SetupFault(
+                f"setting {attribute.name} to {value} would send a calibration burst, as this "
+                f"firmware has no calib_mode {_NO_BURSTS}: update it, or restart the radio"
+            )
+        self._set(attribute, value, checked)
 
     def _receive(self) -> Complexes:
         """A buffer that stayed open would hand over samples from before the last change."""
@@ -228,12 +308,22 @@ class Pluto:
         # The client raises OSError for a dead, hung or refusing radio, and bare Exception besides.
         except Exception as error:
             problem = f"{self._options.uri} failed ({error})"
-            if getattr(error, "errno", None) == 16:
+            if getattr(error, "errno", None) == errno.EBUSY:
                 problem += ": another program is transmitting with it"
             # The traceback's frames hold the buffer, which must close before the link is reused.
             error.__traceback__ = None
             self.close()
             raise InstrumentFault(problem) from error
+
+
+def _tolerance(value: int | str) -> float:
+    """Every number is a switch, 0 or 1, or else in hertz."""
+    return _TUNING_ERROR_HZ if isinstance(value, int) and value > 1 else 0
+
+
+def _check(settings: Sequence[_Held]) -> None:
+    for attribute, value, tolerance in settings:
+        attribute.expect(value, tolerance)
 
 
 def _destroy_buffers(sdr: Any) -> None:

@@ -9,7 +9,8 @@ from typing import Protocol, runtime_checkable
 class Duty:
     """What one bench needs of one instrument. Channels and pins are in ascending order.
 
-    A `free_running` receiver hears a transmitter that is not on its own clock.
+    A `free_running` receiver hears a transmitter that is not on its own clock. A radio that
+    `stays_muted` will not be asked to transmit, and must send nothing, not even to calibrate.
     """
 
     name: str
@@ -19,6 +20,7 @@ class Duty:
     meter_channels: tuple[int | None, ...] = ()
     rx_channels: tuple[int, ...] = ()
     free_running: bool = False
+    stays_muted: bool = False
 
 
 @runtime_checkable

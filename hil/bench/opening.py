@@ -10,6 +10,7 @@ from hil.bench.assembly.instruments import assemble
 from hil.bench.bench import Bench
 from hil.bench.connected import ConnectedInstrument, silence_all
 from hil.bench.guard import Guard
+from hil.bench.radios import check_radios
 from hil.bench.reserving import check_not_stopped, reserved
 from hil.bench.signals import Interrupts
 from hil.bench.spec import BenchSpec
@@ -22,14 +23,16 @@ def open_bench(
     *,
     start_s: float = 0.0,
     notify: Callable[[str], None] | None = None,
+    transmit: bool = True,
 ) -> Iterator[Bench]:
     """The bench, locked, guarded, connected and muted.
 
     `seed` makes the simulated world, and its clock begins at `start_s`. `notify` is told of each
     reconnect. However the block ends, signals are held while the radios are muted, the instruments
     closed, the guardian dismissed and the locks released; a step that fails skips no other.
+    Unless it may `transmit`, no radio calibrates itself, and the bench starts out muted.
     """
-    parts = assemble(spec, seed, start_s)
+    parts = assemble(spec, seed, start_s, transmit=transmit)
     tell = notify or _warn
     with _protected(spec, parts.instruments, tell) as protection:
         bench = Bench(spec, parts.instruments, parts.clock, parts.world, tell, protection.watch)
@@ -37,14 +40,16 @@ def open_bench(
         for instrument in parts.instruments:
             instrument.connect()
             protection.watch()
+        check_radios(spec, parts.instruments)
+        if not transmit:
+            bench.mute()
         yield bench
 
 
 def identify(spec: BenchSpec, name: str) -> str:
     """Connect one instrument alone, under the same protection, and return its identity."""
-    instrument = next(
-        instrument for instrument in assemble(spec, 0).instruments if instrument.name == name
-    )
+    instruments = assemble(spec, 0, transmit=False).instruments
+    instrument = next(instrument for instrument in instruments if instrument.name == name)
     with _protected(spec, [instrument], _warn):
         instrument.connect()
     for caution in instrument.cautions:

@@ -3,7 +3,15 @@
 import warnings
 from collections.abc import Iterator
 
-from drivers.errors import BenchFault, InstrumentBusy, Muted, RfStateUnknown, SafetyTrip, SetupFault
+from drivers.errors import (
+    BenchFault,
+    InstrumentBusy,
+    Muted,
+    Refused,
+    RfStateUnknown,
+    SafetyTrip,
+    SetupFault,
+)
 from drivers.libraries import load, remedy, version
 from hil.bench import BenchSpec, open_bench
 from hil.bench.model import bench_model
@@ -15,7 +23,7 @@ from hil.runs.control import Control
 
 _CONNECTION_REMEDIES = {
     "pluto": "Check the radio's cable and `uri`, give it 20 s to start, and close other programs "
-    "that use it. `iio_info -u URI` should list it.",
+    "that use it. `iio_info -u URI` should list it. Prefer an ip: address to a usb: one.",
     "numato": "Check the cable, `port` and `pins`, and close any serial monitor.",
     "shift-register": "Check the cable and `port`, close any serial monitor, and upload "
     "drivers/firmware/shift_register.",
@@ -107,7 +115,8 @@ def _measured_checks(spec: BenchSpec, transmit: bool, seed: int, control: Contro
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)  # each instrument's were reported
-            with open_bench(spec, seed, notify=reconnected) as bench, control.attached(bench):
+            opening = open_bench(spec, seed, notify=reconnected, transmit=transmit)
+            with opening as bench, control.attached(bench):
                 bench.settling_s = max(bench.settling_s, calibrated_s)  # as in a run
                 probe = Probe(bench)
                 checks += zero_checks(probe)
@@ -129,6 +138,8 @@ def _remedy(fault: BenchFault, usual: str) -> str:
         return "Lower `tx_gain` or move the antennas apart; after an overload, raise `range`."
     if isinstance(fault, InstrumentBusy):
         return "Wait for that process, or stop it. `hil safe` mutes its radios and ends its run."
+    if isinstance(fault, Refused):
+        return "It answers, but will not take that value: close other programs, and restart it."
     if isinstance(fault, SetupFault):
         return "Correct the instrument or its table in the bench file, as the message says."
     return usual

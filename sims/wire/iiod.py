@@ -32,10 +32,15 @@ class _Buffer:
 
 
 class Iiod(Device):
-    """Each device has one buffer at most, which closes with its owner's connection."""
+    """Each device has one buffer at most, which closes with its owner's connection.
 
-    def __init__(self, world: World, name: str, channels: int) -> None:
+    With `one_context` it turns a second client away, as a radio on USB does.
+    """
+
+    def __init__(self, world: World, name: str, channels: int, one_context: bool = False) -> None:
         super().__init__()
+        self.one_context = one_context
+        self._contexts: set[Connection] = set()
         self.chip = Chip(world, name, channels)
         self._buffers: dict[str, _Buffer] = {}
 
@@ -52,6 +57,7 @@ class Iiod(Device):
                     self.answer(connection, " ".join(words), reply)
         finally:
             with self._lock:
+                self._contexts.discard(connection)
                 for device in (DAC, ADC):
                     self._close(connection, device)
 
@@ -79,6 +85,9 @@ class Iiod(Device):
             case ["VERSION"]:
                 return b"0.24.hil-sim\n"
             case ["PRINT"]:
+                if self.one_context and self._contexts - {connection}:
+                    return _BUSY
+                self._contexts.add(connection)
                 return _counted(context_xml(self.chip).encode())
             case ["TIMEOUT", _] | ["SET", _, "BUFFERS_COUNT", _]:
                 return _DONE

@@ -20,7 +20,11 @@ def context_xml(chip: Chip) -> str:
             stream = SubElement(parents[device, ""], "channel", id=f"voltage{index}")
             stream.set("type", direction)
             SubElement(stream, "scan-element", index=str(index), format=form)
+            parents[device, f"{direction.upper()} voltage{index}"] = stream
     for device, channel, name in chip.attributes:
+        if channel == "DEBUG":
+            SubElement(parents[device, ""], "debug-attribute", name=name)
+            continue
         if (device, channel) not in parents:
             direction, label = channel.lower().split()
             made = SubElement(parents[device, ""], "channel", id=label, type=direction)

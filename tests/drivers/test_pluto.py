@@ -3,6 +3,7 @@
 import cmath
 import subprocess
 import sys
+from contextlib import closing
 
 import numpy as np
 import pytest
@@ -10,11 +11,13 @@ from pydantic import ValidationError
 
 from drivers import libraries
 from drivers.errors import InstrumentFault, SetupFault
-from drivers.pluto import PlutoOptions
+from drivers.pluto import Pluto, PlutoOptions
+from drivers.protocols import Duty
 from drivers.samples import quantise
 from drivers.tone import strongest_tone
 from hil.bench import load_bench, open_bench
 from models.setting import Setting
+from sims.wire import ad936x
 from sims.wire.ad936x import DAC, FIR, LO_OFF, RATE, TX_LO
 
 TWO = '[[tx]]\nradio = "radio"\n[[tx]]\nradio = "radio"\nchannel = 1'
@@ -79,11 +82,138 @@ def test_connect_undoes_whatever_the_last_program_left(pluto):
     assert carriers(chip) == pytest.approx([cmath.rect(1, cmath.phase(carriers(chip)[0]))])
 
 
+@pytest.mark.parametrize("frequency", ["915 MHz", "2.45 GHz"])
 @pytest.mark.parametrize("allowed", [False, True])
-def test_tuning_sends_no_calibration_burst_unless_allowed(pluto, allowed):
-    bench = pluto({"self_calibration": allowed}, frequency="915 MHz")
+def test_it_calibrates_once_if_allowed_and_else_never(pluto, allowed, frequency):
+    bench = pluto({"self_calibration": allowed}, frequency=frequency)
+    bench.driver.connect()
     bench.driver.connect()
     assert bench.chip.bursts == allowed
+    bench.chip.power_up()
+    bench.driver.connect()
+    assert bench.chip.bursts == 2 * allowed
+
+
+LEFT_BEHIND = [
+    (RATE, "10000000"),
+    (FIR, "1"),
+    (ad936x.TX_FIR, "1"),
+    (ad936x.STATE, "sleep"),
+    (ad936x.STATE, "alert"),
+    (ad936x.LOOPBACK, "1"),
+    (ad936x.LOOPBACK, "2"),
+    (ad936x.TEST_TONE, "1 0 0 0"),
+    (ad936x.TEST_TONE, "2 0 0 0"),
+    (ad936x.TEST_NOISE, "1"),
+    (ad936x.DAC_RATE, "3840000"),
+    (ad936x.ADC_RATE, "3840000"),
+    (ad936x.RX_FIR, "1"),
+    (ad936x.TX_PORT, "B"),
+    (ad936x.RX_LO, "2500000000"),
+    ((ad936x.PHY, "INPUT voltage0", "hardwaregain"), "30"),
+    ((ad936x.PHY, "INPUT voltage0", "rf_port_select"), "TX_MONITOR1"),
+    ((ad936x.PHY, "INPUT voltage0", "rf_bandwidth"), "1000000"),
+    ((ad936x.PHY, "OUTPUT voltage0", "rf_bandwidth"), "1000000"),
+]
+
+
+def test_what_another_program_changes_is_undone_without_a_burst(pluto):
+    bench = pluto(rx=LISTENING.format("radio"))
+    chip, driver = bench.chip, bench.driver
+
+    def lit():
+        driver.connect()
+        driver.transmit(-10.0, [1])
+        return {key: held.text for key, held in chip.attributes.items()}, abs(driver.capture()[0])
+
+    state, level = lit()
+    for key, text in LEFT_BEHIND:
+        chip.write(ad936x.CALIBRATION, "auto")
+        chip.write(key, text)
+        bursts = chip.bursts
+        if key[2] not in ("rf_bandwidth", "rf_port_select"):
+            with pytest.raises(InstrumentFault, match=r"\w+ of .* reads"):
+                driver.capture(), driver.verify()
+        assert lit() == (state, pytest.approx(level, rel=0.02)), key
+        assert chip.bursts == bursts, key
+
+
+def test_firmware_that_cannot_hold_its_bursts_back_is_not_made_to_send_one(pluto):
+    bench = pluto(frequency="915 MHz")
+    bench.chip.calibration_modes = ("auto", "manual")
+    bench.driver.connect()
+    assert bench.chip.bursts == 0
+    bench.chip.write(RATE, "10000000")
+    with pytest.raises(SetupFault, match=r"sampling_frequency .* 30720000 .*burst.*firmware"):
+        bench.driver.connect()
+    assert bench.chip.bursts == 1
+
+
+@pytest.mark.parametrize("action", ["connect", "power_down"])
+def test_a_sleeping_radio_is_woken_without_sending_anything(pluto, mocker, action):
+    bench = pluto()
+    bench.chip.write((DAC, "OUTPUT altvoltage0", "scale"), "0.9")
+    bench.chip.write(ad936x.TEST_TONE, "1 0 0 0")
+    bench.chip.write(ad936x.STATE, "sleep")
+    sent = mocker.spy(bench.served.world, "tune")  # called whenever the chip radiates
+    getattr(bench.driver, action)()
+    assert (sent.call_count, bench.chip.drives[0].gain_db) == (0, -89.75)
+    assert action == "connect" or bench.chip.silent
+
+
+@pytest.mark.parametrize(
+    ("frequency", "lowest", "highest"),
+    [("915 MHz", -1, 73), ("2.4 GHz", -3, 71), ("5.8 GHz", -10, 62)],
+)
+def test_the_receive_gain_is_held_to_the_range_of_its_band(pluto, frequency, lowest, highest):
+    bench = pluto(two=True, frequency=frequency, rx=LISTENING.format("radio"))
+    duty = bench.served.spec.duties["radio"]
+    for gain in (-10, -3, -1, 62, 71, 73):
+        with closing(Pluto(PlutoOptions(uri=bench.address, rx_gain=gain), duty)) as driver:
+            if lowest <= gain <= highest:
+                driver.connect()
+            else:
+                with pytest.raises(SetupFault, match=f"rx_gain.* {lowest} to {highest}, .* {gain}"):
+                    driver.connect()
+
+
+def test_a_refusal_names_the_attribute_and_the_value(pluto):
+    bench = pluto()
+    bench.driver.connect()
+    with pytest.raises(InstrumentFault, match=r"refused 3\.0 for hardwaregain of output voltage0"):
+        bench.driver.transmit(3.0, [1])
+
+
+def test_a_reference_that_changes_in_mid_run_ends_it(pluto):
+    bench = pluto()
+    bench.driver.connect()
+    bench.chip.write(ad936x.REFERENCE, "40000159")
+    with pytest.raises(InstrumentFault, match="xo_correction"):
+        bench.driver.verify()
+    with pytest.raises(SetupFault, match=r"xo_correction was 40000000 and is now 40000159"):
+        bench.driver.connect()
+
+
+def test_on_usb_a_failed_link_is_given_up_before_the_next_is_opened(pluto, monkeypatch):
+    bench = pluto()
+    bench.device.one_context = True
+    bench.driver.connect()
+    bench.driver.transmit(-10.0, [1])
+    bench.inject("garbage", matching="READ .*frequency")
+    with pytest.raises(InstrumentFault) as kept:  # its traceback holds the driver's frames
+        bench.driver.verify()
+    bench.inject("garbage", matching="WRITE .*hardwaregain")
+    bench.driver.power_down()
+    assert bench.chip.silent and kept.value
+    monkeypatch.setattr("drivers.ad936x._BUSY_WAIT_S", 0)
+    with pytest.raises(InstrumentFault, match="another program has it open"):
+        bench.another().connect()
+
+
+def test_a_usb_address_that_has_gone_is_explained(libiio, mocker):
+    mocker.patch.object(libiio, "_new_uri", side_effect=OSError(19, "No such device"))
+    with pytest.raises(InstrumentFault, match=r"changes when .* replugged.*ip:"):
+        Pluto(PlutoOptions(uri="usb:1.4.5"), Duty("radio", 2.4e9, (0,))).connect()
 
 
 def test_mute_and_reconnect_keep_the_phase_and_power_down_leaves_nothing(pluto):
@@ -142,7 +272,7 @@ def test_a_restart_is_noticed(pluto):
     bench.driver.connect()
     bench.driver.transmit(-10.0, [1])
     bench.chip.power_up()
-    with pytest.raises(InstrumentFault, match="frequency reads"):
+    with pytest.raises(InstrumentFault, match=r"frequency of .* reads"):
         bench.driver.verify()
 
 

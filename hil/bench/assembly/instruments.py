@@ -23,13 +23,15 @@ class Assembly:
     world: object
 
 
-def assemble(spec: BenchSpec, seed: int, start_s: float = 0.0) -> Assembly:
+def assemble(
+    spec: BenchSpec, seed: int, start_s: float = 0.0, *, transmit: bool = True
+) -> Assembly:
     """Beside twins, a real radio or board gets a shadow that tells the world what it was sent."""
     clock = VirtualClock(start_s) if spec.all_twins else WallClock(start_s)
     world = make_world(spec, seed, clock) if spec.twins else None
     instruments, shadows = [], []
-    for name, duty in spec.duties.items():
-        instrument = spec.instruments[name]
+    for name, wired in spec.duties.items():
+        instrument, duty = spec.instruments[name], replace(wired, stays_muted=not transmit)
         if instrument.simulated:
             instruments.append(
                 ConnectedInstrument(instrument.driver_type(instrument.options, duty, world), duty)

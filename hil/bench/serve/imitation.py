@@ -86,7 +86,8 @@ def _radio(spec: BenchSpec, name: str, world: World) -> Imitation:
     table: dict[str, Any] = {"driver": "pluto"}
     if not is_built_in(instrument.driver):
         table["full_power"] = radio.full_power
-    return Imitation(model, Iiod(world, name, 1 if model == "pluto" else 2), table)
+    on_usb = str(spec.file.instruments[name].get("uri", "")).startswith("usb:")
+    return Imitation(model, Iiod(world, name, 1 if model == "pluto" else 2, on_usb), table)
 
 
 def _generator(radio: TransmitterOptions, name: str, world: World) -> Imitation:

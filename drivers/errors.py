@@ -19,6 +19,10 @@ class LinkTaken(InstrumentFault):
     """The link admits one process at a time, and another has it."""
 
 
+class Released(InstrumentFault):
+    """The controller itself muted a radio and closed its link, so the reading in hand is void."""
+
+
 class SetupFault(BenchFault):
     """A library is missing, or an instrument cannot do what is asked: reconnecting cannot help."""
 

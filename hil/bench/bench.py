@@ -212,6 +212,7 @@ class Bench:
                 "and start a new run",
                 measurement,
             )
+        self._watch()  # after a freeze it releases the radios, which voids the reading here
         for instrument in self._instruments:
             with instrument.talking() as driver:
                 driver.verify()

@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from drivers.errors import BenchFault, InstrumentFault, Muted, RfStateUnknown, SetupFault
+from drivers.errors import BenchFault, InstrumentFault, Muted, Released, RfStateUnknown, SetupFault
 from drivers.protocols import Duty
 from drivers.traffic import Traffic, record, talking_to
 from models.files.python_file import describe_exception
@@ -26,7 +26,7 @@ class ConnectedInstrument:
         self._file = file
         self.driver, self.duty, self.name = driver, duty, duty.name
         self.identity = self.problem = ""
-        self.broken, self.touched = True, False
+        self.broken, self.touched, self.released = True, False, False
         self.levels: int | None = None
         self._sent: tuple[float, tuple[complex, ...]] | None = None
         self.radiating = False
@@ -35,9 +35,11 @@ class ConnectedInstrument:
         self.traffic = Traffic(duty.name)
 
     @contextmanager
-    def talking(self) -> Iterator[Any]:
+    def talking(self, *, muting: bool = False) -> Iterator[Any]:
         """The driver, for one thread at a time. Faults come out with the instrument's name."""
         with self._lock:
+            if self.released and not muting:
+                raise Released(f"{self.name}: it was muted during the reading")
             was_broken, self.broken = self.broken, True
             before = talking_to.set(self.traffic)
             try:
@@ -64,14 +66,28 @@ class ConnectedInstrument:
         return list(map(str, getattr(self.driver, "cautions", ())))
 
     def connect(self) -> None:
-        with self.talking() as driver:
-            self.close()
-            self.touched = True
-            self.levels = self._sent = None
-            self.identity = str(driver.connect()) or self.name
-            self.radiating = False
-        self.broken, self.problem = False, ""
+        with self._lock:
+            self.released = False
+            with self.talking() as driver:
+                self.close()
+                self.touched = True
+                self.levels = self._sent = None
+                self.identity = str(driver.connect()) or self.name
+                self.radiating = False
+            self.broken, self.problem = False, ""
         _log.info("%s: connected to %s", self.name, self.identity)
+
+    def release(self) -> None:
+        """Mute a radio if it can be, and close its link. Until `connect` it gives no reading."""
+        with self._lock:
+            if self.radiating:
+                with suppress(Exception):
+                    self.silence(fully=False)
+            if self.touched and not self.released:
+                self.broken = self.released = True
+                self._sent = None
+                self.close()
+                _log.info("%s: released", self.name)
 
     def close(self) -> None:
         before = talking_to.set(self.traffic)
@@ -112,13 +128,17 @@ class ConnectedInstrument:
     def silence(self, fully: bool) -> None:
         """Mute over the open link if that works, and else over a new one."""
         with self._lock:
+            if self.released and not (fully or self.radiating):
+                return None
             if not fully and not self.broken:
                 with suppress(Exception):
                     return self._mute()
             self._sent, self.broken = None, True
-            with self.talking() as driver:
+            with self.talking(muting=True) as driver:
                 driver.power_down()
                 self.radiating = False
+            if self.released:
+                self.close()
         _log.info("%s: powered down", self.name)
         return None
 
@@ -153,6 +173,10 @@ def silence_all(radios: Sequence[ConnectedInstrument], *, fully: bool) -> None:
             f"RF state unknown: muting could not be confirmed ({'; '.join(failures)}). "
             "Switch the transmitter off by hand, or run `hil safe` once it answers."
         )
+
+
+def release_all(radios: Sequence[ConnectedInstrument]) -> None:
+    _together(ConnectedInstrument.release, [r for r in radios if r.radiating or not r.released])
 
 
 def _power(gain_db: float, weights: Sequence[complex]) -> float:

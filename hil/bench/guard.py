@@ -4,15 +4,19 @@ import json
 import os
 import subprocess
 import sys
+import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 
 from drivers.errors import SetupFault
 from drivers.guardian import ARM, DISARM, READY, WAITING
+from drivers.pulse import Flag, Pulse
 from hil.bench.spec import BenchSpec
 
 # Time for the guardian to exit and free its lock. Longer holds up closing if it is stuck.
 _EXIT_WAIT_S = 5.0
+# How soon a controller that has woken sees that the guardian has finished. Shorter spins.
+_POLL_S = 0.01
 
 
 class Guard:
@@ -26,6 +30,8 @@ class Guard:
         radios = [radio for radio in wired if not radio.simulated]
         self._orders = radios and {
             "patience_s": spec.file.reconnect_time,
+            "controller": os.getpid(),
+            "reading_s": spec.reading_time_s - spec.file.settling_time,
             "addresses": [radio.options.address for radio in radios if radio.options.address],
             "radios": [
                 {
@@ -41,6 +47,7 @@ class Guard:
             ],
         }
         self._process: subprocess.Popen[bytes] | None = None
+        self.pulse: Pulse | None = None
 
     @property
     def needed(self) -> bool:
@@ -48,8 +55,13 @@ class Guard:
 
     def start(self) -> None:
         """Returns once the guardian is armed, and so once any killed run's has finished."""
-        if not self.needed:
+        if not self._orders:
             return
+        try:
+            self.pulse = pulse = Pulse.create()
+        except OSError as error:
+            raise SetupFault(f"the guardian needs a temporary file ({error})") from error
+        inherited = [pulse.handle] if isinstance(pulse.handle, int) else []
         apart = getattr(subprocess, "CREATE_NO_WINDOW", 0)  # its own console, on Windows
         self._process = process = subprocess.Popen(
             [sys.executable, "-P", "-m", "drivers.guardian"],
@@ -59,14 +71,29 @@ class Guard:
             env={**os.environ, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
             start_new_session=True,
             creationflags=apart,
+            pass_fds=inherited,
         )
-        self._tell(json.dumps(self._orders).encode() + b"\n")
+        for descriptor in inherited:
+            os.close(descriptor)
+        self._tell(json.dumps(self._orders | {"pulse": pulse.handle}).encode() + b"\n")
         while (answer := process.stdout.readline() if process.stdout else b"") == WAITING:
             self._notify("waiting for an earlier run's guardian, which is still muting its radio")
         if answer != READY:
             cause = answer.decode(errors="replace").strip() or "it ended at once"
             raise SetupFault(cause.removeprefix("SetupFault: ") + " (the guardian did not start)")
         self._tell(ARM)
+
+    def take_alarm(self) -> bool:
+        """Beat, and say whether the guardian had found this process frozen, once it has done."""
+        if (pulse := self.pulse) is None:
+            return False
+        pulse[Flag.BEAT] = True
+        if not pulse[Flag.ALARM]:
+            return False
+        while pulse[Flag.MUTING] and self._process and self._process.poll() is None:
+            time.sleep(_POLL_S)
+        pulse[Flag.ALARM] = False
+        return True
 
     def revive(self) -> bool:
         """Start another guardian if this one was killed, and say whether it was."""

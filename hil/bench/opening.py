@@ -6,14 +6,16 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
 from drivers.errors import RfStateUnknown
+from drivers.protocols import Transmitter
 from hil.bench.assembly.instruments import assemble
 from hil.bench.bench import Bench
 from hil.bench.connected import ConnectedInstrument, silence_all
 from hil.bench.guard import Guard
 from hil.bench.radios import check_radios
-from hil.bench.reserving import check_not_stopped, reserved
+from hil.bench.reserving import check_not_stopped, reserved, stop_requested
 from hil.bench.signals import Interrupts
 from hil.bench.spec import BenchSpec
+from hil.bench.watchdog import Watchdog
 
 
 @contextmanager
@@ -71,16 +73,22 @@ def _protected(
 ) -> Iterator[_Protection]:
     names = dict.fromkeys(instrument.name for instrument in instruments)
     guard = Guard(spec, names, tell)
-    with Interrupts(suspendable=not guard.needed) as interrupts, reserved(spec, names) as held:
+    with (
+        Interrupts(suspendable=not guard.needed) as interrupts,
+        reserved(spec, names) as held,
+        Watchdog(_watched(spec, instruments), guard, lambda: stop_requested(held)) as watchdog,
+    ):
         check_not_stopped(held)
 
         def watch() -> None:
             interrupts.deliver()
             check_not_stopped(held)
+            if gap := watchdog.step():
+                tell(gap)
             if guard.revive():
                 tell("the guardian process was killed, and has been started again")
 
-        protection = _Protection(watch, [])
+        protection = _Protection(watch, [watchdog.retire])
         cause: BaseException | None = None
         try:
             guard.start()
@@ -93,6 +101,15 @@ def _protected(
             for close in protection.closers:
                 close()
             _shut_down(instruments, guard, cause)
+
+
+def _watched(
+    spec: BenchSpec, instruments: Sequence[ConnectedInstrument]
+) -> list[ConnectedInstrument]:
+    """The real radios. `hil safe` needs the link even of one that only receives."""
+    real = [one for one in instruments if not spec.instruments[one.name].simulated]
+    radios = [one for one in real if one.duty.tx_channels or one.duty.rx_channels]
+    return [radio for radio in radios if isinstance(radio.driver, Transmitter)]
 
 
 def _warn(sentence: str) -> None:

@@ -37,6 +37,9 @@ class Recovery:
             try:
                 return take()
             except InstrumentFault as fault:
+                self._check()
+                if any(instrument.released for instrument in self._instruments):
+                    continue  # no fault: the controller stood still, as `check` has said
                 # A broken radio is muted by reconnecting it, which comes first and keeps its phase.
                 working = [m for m in self._instruments if m.radiating and not m.broken]
                 with suppress(RfStateUnknown):

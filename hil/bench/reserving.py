@@ -22,6 +22,10 @@ def reserved(spec: BenchSpec, names: Iterable[str]) -> Iterator[BenchSpec]:
         yield replace(spec, locks=locks)
 
 
+def stop_requested(spec: BenchSpec) -> bool:
+    return any(lock.stop_requested for lock in spec.locks.values())
+
+
 def check_not_stopped(spec: BenchSpec) -> None:
-    if any(lock.stop_requested for lock in spec.locks.values()):
+    if stop_requested(spec):
         raise SafetyTrip("the bench was muted by `hil safe`")

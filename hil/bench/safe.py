@@ -16,8 +16,9 @@ from models.errors import InputError
 from models.files.text import MEGABYTE, read_text
 from models.files.toml_file import toml_table
 
-# Time for a stopping controller to let go. Longer delays the news that a radio is not muted.
-_RETRY_FOR_S = 2.0
+# Time for a controller to let go, even one that has just frozen. Longer delays the news that a
+# radio is not muted.
+_RETRY_FOR_S = 4.0
 
 
 def make_safe(path: Path | str) -> list[str]:
@@ -87,7 +88,7 @@ def _read_leniently(name: str, table: dict[str, Any], path: Path) -> InstrumentS
 
 
 def _silence_with_retries(radios: Sequence[ConnectedInstrument]) -> None:
-    """A radio on USB takes one client at a time, and is free once its controller has stopped."""
+    """A radio on USB takes one client at a time, and is free once its controller sees the stop."""
     give_up_s = time.monotonic() + _RETRY_FOR_S
     while True:
         try:

@@ -3,6 +3,7 @@
 import math
 import os
 import signal
+import sys
 import threading
 import time
 from contextlib import suppress
@@ -12,6 +13,8 @@ from typing import Any, Self
 _NAMES = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")
 # Long enough for the first interrupt to unwind as far as the shutdown, which holds them all.
 _UNWINDING_S = 2.0
+# Time for the watchdog to mute, between two stops. Longer holds up a job that `fg` has continued.
+_BREATHING_S = 0.5
 
 
 class Interrupts:
@@ -19,11 +22,12 @@ class Interrupts:
 
     A program's own handler is still called, and a signal that it ignores (nohup) stays ignored.
     Python allows handlers only in the main thread; elsewhere the guardian is the protection.
-    Unless it is `suspendable`, Ctrl-Z is refused: a suspended process could mute nothing.
+    Unless it is `suspendable`, Ctrl-Z is refused, and a background job that reads the terminal
+    stops in a way that lets the guardian continue it for a moment.
     """
 
     def __init__(self, *, suspendable: bool = True) -> None:
-        self._suspend = None if suspendable else getattr(signal, "SIGTSTP", None)
+        self._stops = {} if suspendable else {"SIGTSTP": _refuse_suspension, "SIGTTIN": _stop}
         self._previous: dict[int, Any] = {}
         self._raised_s = -math.inf
         self._held = False
@@ -34,8 +38,9 @@ class Interrupts:
             for number in (getattr(signal, name) for name in _NAMES if hasattr(signal, name)):
                 if signal.getsignal(number) not in (signal.SIG_IGN, None):
                     self._previous[number] = signal.signal(number, self._handle)
-            if self._suspend and signal.getsignal(self._suspend) == signal.SIG_DFL:
-                self._previous[self._suspend] = signal.signal(self._suspend, _refuse_suspension)
+            for name, handler in self._stops.items():
+                if (stop := getattr(signal, name, 0)) and signal.getsignal(stop) == signal.SIG_DFL:
+                    self._previous[stop] = signal.signal(stop, handler)
         return self
 
     def __exit__(
@@ -79,7 +84,14 @@ class Interrupts:
 
 def _refuse_suspension(number: int, frame: FrameType | None) -> None:
     with suppress(OSError):
-        os.write(2, b"Ctrl-Z is ignored, as it would leave the radio on. Ctrl-C mutes and stops.\n")
+        os.write(2, b"Ctrl-Z is ignored while a radio is in use. Ctrl-C mutes and stops.\n")
+
+
+def _stop(number: int, frame: FrameType | None) -> None:
+    """Left to itself, a continued job would read again, and stop before any other thread ran."""
+    assert sys.platform != "win32"
+    signal.raise_signal(signal.SIGSTOP)
+    time.sleep(_BREATHING_S)
 
 
 def _unsafe_to_raise(frame: FrameType | None) -> bool:

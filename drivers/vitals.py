@@ -34,7 +34,7 @@ class Vitals:
         """Whether it has run Python since this was last asked."""
         if beat := self._pulse[Flag.BEAT]:
             self._pulse[Flag.BEAT] = False
-            self._beat_s = time.monotonic()
+            self._beat_s = self._worked_s = time.monotonic()
         return beat
 
     def frozen(self) -> bool:

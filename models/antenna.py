@@ -14,10 +14,10 @@ from models.beamspace import (
     leading_basis,
     solid_angle_shares,
 )
-from models.coder import to_bits
 from models.errors import InputError
+from models.loads import Load
 from models.pattern import SOURCE_OHM, Pattern, PatternModel, port_currents
-from models.switches import IDEAL_SWITCHES, Switches
+from models.switches import IDEAL_SWITCHES
 
 if TYPE_CHECKING:
     from models.antenna_band import AntennaBand
@@ -104,11 +104,11 @@ class Antenna:
             digest.update(np.ascontiguousarray(array, dtype="<c16").tobytes())
         return digest.hexdigest()[:16]
 
-    def z_in(self, coder: str, switches: Switches = IDEAL_SWITCHES) -> complex:
+    def z_in(self, coder: str, switches: Load = IDEAL_SWITCHES) -> complex:
         """Input impedance at the feed, in ohm."""
         return complex(self.z[0] @ self._currents(coder, switches))
 
-    def realized_gain(self, coder: str, switches: Switches = IDEAL_SWITCHES) -> Reals:
+    def realized_gain(self, coder: str, switches: Load = IDEAL_SWITCHES) -> Reals:
         """Linear gain from a 50 ohm source, both polarisations, along the azimuth cut; (K,)."""
         return self.gain_for_currents(self._currents(coder, switches))
 
@@ -124,7 +124,7 @@ class Antenna:
         *,
         environment: Environment = "planar",
         pattern: Pattern = "realized",
-        switches: Switches = IDEAL_SWITCHES,
+        switches: Load = IDEAL_SWITCHES,
         all_modes: bool = False,
     ) -> PatternModel:
         """The antenna in beamspace. `all_modes` appends the weak modes that the basis omits."""
@@ -150,8 +150,8 @@ class Antenna:
             )
         return weighted_patterns(sphere.theta_deg, sphere.phi_deg, sphere.e_oc), sphere.basis
 
-    def _currents(self, coder: str, switches: Switches) -> Complexes:
-        return port_currents(self.z, switches.loads(to_bits(coder, self.switch_count)))
+    def _currents(self, coder: str, switches: Load) -> Complexes:
+        return port_currents(self.z, switches.impedances(coder, self.switch_count))
 
 
 def sphere_with_basis(

@@ -10,7 +10,6 @@ from typing import Literal
 import numpy as np
 
 from models.arrays import Complexes, Reals
-from models.coder import to_bits
 from models.errors import InputError
 from models.pattern import PatternModel
 from models.rectifier import Rectifier
@@ -172,12 +171,13 @@ def _end_coders(
             raise InputError(f"this bench takes {len(models)} {end}_coders, not {len(coders)}")
         given = iter(coders)
         coders = tuple(next(given) if model.switch_count else "" for model in models)
+    checked = []
     for number, (model, coder) in enumerate(zip(models, coders, strict=True)):
         try:
-            to_bits(coder, model.switch_count)
+            checked.append(model.canonical(coder))
         except InputError as error:
             raise InputError(f"{end}_coders[{number}]: {error}") from None
-    return coders
+    return tuple(checked)
 
 
 def _slices(models: Sequence[PatternModel]) -> tuple[slice, ...]:

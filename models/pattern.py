@@ -7,9 +7,10 @@ from typing import Literal
 
 import numpy as np
 
-from models.arrays import Bits, Complexes
-from models.coder import to_bits
-from models.switches import IDEAL_SWITCHES, Switches
+from models.arrays import Complexes, States
+from models.loads import BiasLoad, Load
+from models.setting import coder_text
+from models.switches import IDEAL_SWITCHES
 
 SOURCE_OHM = 50.0  # the standard impedance of RF sources and cables
 
@@ -28,7 +29,7 @@ def port_currents(z: Complexes, loads: Complexes) -> Complexes:
 
 @dataclass(frozen=True, eq=False)
 class PatternModel:
-    """One antenna with its switches, as a link sees it.
+    """One antenna with its loads, `switches`, as a link sees it.
 
     `modes` is c U^H E_oc, shape (N_eff, Q + 1). With a = modes @ i, the pattern coder w is
     a / (z_in + 50) when `realized`, so that |w|^2 is the mean realized gain, and a / |a| when
@@ -37,7 +38,7 @@ class PatternModel:
 
     z: Complexes
     modes: Complexes
-    switches: Switches = IDEAL_SWITCHES
+    switches: Load = IDEAL_SWITCHES
     pattern: Pattern = "realized"
 
     @property
@@ -57,7 +58,9 @@ class PatternModel:
 
     @cached_property
     def _digest(self) -> bytes:
-        states = np.broadcast_arrays(self.switches.z_on, self.switches.z_off, self.z[0, 1:])
+        load = self.switches
+        controls = load.biases_v if isinstance(load, BiasLoad) else load.kind == "states"
+        states = load.table(self.switch_count), controls
         arrays = (np.asarray(array, dtype=np.complex128) for array in (self.z, self.modes, *states))
         return hashlib.sha256(
             b"".join(a.tobytes() for a in arrays) + self.pattern.encode()
@@ -65,11 +68,32 @@ class PatternModel:
 
     def vector(self, coder: str) -> Complexes:
         """w for one coder, shape (N_eff,)."""
-        return self.vectors(to_bits(coder, self.switch_count))
+        return self.vectors_for_loads(self.switches.impedances(coder, self.switch_count))
 
-    def vectors(self, bits: Bits) -> Complexes:
-        """w for coders of shape (..., Q); shape (..., N_eff)."""
-        return self.vectors_for_loads(self.switches.loads(bits))
+    def states(self, coder: str) -> States:
+        return self.switches.states(coder, self.switch_count)
+
+    def coder(self, states: States) -> str:
+        return self.switches.coder(states)
+
+    def canonical(self, coder: str) -> str:
+        """A user's coder as we would write it, if this antenna can take it."""
+        controls = self.switches.controls(coder, self.switch_count)
+        return coder if self.switches.kind == "switch" else coder_text(controls.tolist())
+
+    @property
+    def parked_coder(self) -> str:
+        """Every port as near to an open circuit as it goes."""
+        return self.coder(np.full(self.switch_count, self.switches.parked, dtype=np.uint8))
+
+    def random_states(self, rng: np.random.Generator, *batch: int) -> States:
+        """Uniformly random, of shape (*batch, Q)."""
+        shape = (*batch, self.switch_count)
+        return rng.integers(0, self.switches.state_count, shape, dtype=np.uint8)
+
+    def vectors(self, states: States) -> Complexes:
+        """w for states of shape (..., Q); shape (..., N_eff)."""
+        return self.vectors_for_loads(self.switches.loads(states))
 
     def vectors_for_loads(self, loads: Complexes) -> Complexes:
         """w for any load impedances of shape (..., Q), in ohm."""

@@ -11,6 +11,8 @@ impedance of 1e9 ohm would. The plain twin is `models.pattern.PatternModel`.
 Kernels hold T as reals of shape (2, Q + outputs, Q + 1), real part first, which suits SIMD.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -30,12 +32,6 @@ def reflection(z_ohm: ArrayLike) -> Complexes:
 def impedance(gamma: ArrayLike) -> Complexes:
     g = np.asarray(gamma, dtype=np.complex128)
     return REFERENCE_OHM * (1 + g) / (1 - g)
-
-
-def switch_reflections(model: PatternModel) -> Complexes:
-    """Each switch's reflection coefficient, indexed [bit, switch]."""
-    states = (model.switches.z_on, model.switches.z_off)
-    return np.array([np.broadcast_to(reflection(z), model.switch_count) for z in states])
 
 
 def wave_matrix(model: PatternModel) -> Complexes:
@@ -117,7 +113,10 @@ class WaveNetwork:
 
     def __init__(self, model: PatternModel) -> None:
         self.model = model
-        self.reflections = switch_reflections(model)
+        # Indexed [state, port].
+        self.reflections = np.ascontiguousarray(
+            reflection(model.switches.table(model.switch_count))
+        )
         self.matrix = wave_matrix(model)
         self._split = split(self.matrix)
 
@@ -129,6 +128,21 @@ class WaveNetwork:
             vectors = vectors / found[:, -1:]
             vectors /= np.linalg.norm(vectors, axis=1, keepdims=True)
         return vectors
+
+    def vectors_of(self, coders: Sequence[str]) -> Complexes:
+        """`vectors` for coders as text, whose biases need not lie on their load's grid."""
+        model = self.model
+        if model.switches.kind != "bias":
+            return self.vectors(np.array([model.states(coder) for coder in coders]))
+        loads = [model.switches.impedances(coder, model.switch_count) for coder in coders]
+        return model.vectors_for_loads(np.array(loads))
+
+    def between(self, first: Bits, second: Bits) -> Complexes:
+        """The reflections of switches that take each port's state from `first` or `second`.
+
+        The kernels that flip switches can then search any load, two states of a port at a time.
+        """
+        return np.take_along_axis(self.reflections, np.array([first, second]), axis=0)
 
     def projected(self, rows: Complexes) -> Reals:
         """T with the outputs `rows` @ w, followed by the old ones if w is to be normalised."""

@@ -18,8 +18,9 @@ class Setting:
     unless the receiver has adjustable weights. `backoff_db` is attenuation below the run's
     transmit gain and is never negative.
 
-    A coder may be given as "0101", as "b0101", or as a list or array of bits, and an end with one
-    antenna may be given that coder alone. Without `tx_weights` they are equal.
+    A coder may be given as "0101", as "b0101", or as a list or array with a bit, a state or a bias
+    in volts for each port. An end with one antenna may be given that coder alone. Without
+    `tx_weights` they are equal.
     """
 
     tx_coders: tuple[str, ...]
@@ -72,6 +73,15 @@ class Reading:
     p_dc_w: float = field(default=math.nan, compare=False)
 
 
+def coder_text(values: Iterable[float]) -> str:
+    """The coder of a value for each port: "0110" if all are single digits, and else "0 12 3.5"."""
+    numbers = [float(value) + 0.0 for value in values]
+    if not all(map(math.isfinite, numbers)):
+        raise ValueError("not finite")
+    words = [f"{number:.10g}" for number in numbers]
+    return "".join(words) if all(len(word) == 1 for word in words) else " ".join(words)
+
+
 def _plain(value: Any) -> Any:
     """NumPy's arrays and scalars as Python's."""
     return value.tolist() if hasattr(value, "tolist") else value
@@ -92,13 +102,13 @@ def _coders(given: Any, name: str) -> tuple[str, ...]:
 def _coder(given: Any, name: str) -> str:
     if isinstance(given, str):
         return given[1:] if given.startswith(("b", "B")) else str(given)
-    bits = _plain(given)
+    values = _plain(given)
     try:
-        return "".join([{0: "0", 1: "1"}[bit] for bit in bits])
-    except (KeyError, TypeError):
+        return coder_text(values)
+    except (TypeError, ValueError):
         raise InputError(
-            f"{name}: a coder's bits are 0 (closed) or 1 (open), one for each switch, "
-            f"not {bits!r:.200}"
+            f"{name}: a coder has a number for each port: a bit (0 is closed and 1 is open), a "
+            f"state or a bias, not {values!r:.200}"
         ) from None
 
 

@@ -12,7 +12,6 @@ import numpy as np
 
 from calibration.meter import Zero, amplitudes
 from models.arrays import Bits, Complexes, Reals
-from models.coder import to_bits
 from models.link import Link
 from models.pattern import PatternModel
 from models.setting import Reading
@@ -43,7 +42,7 @@ class Sounding:
     @staticmethod
     def of(link: Link, zero: Zero, readings: Sequence[Reading], antenna: int) -> "Sounding":
         """Antennas are numbered with the transmit ones first."""
-        count, receives = (*link.tx, *link.rx)[antenna].switch_count, antenna >= len(link.tx)
+        model, receives = (*link.tx, *link.rx)[antenna], antenna >= len(link.tx)
         coders = [(*r.setting.tx_coders, *r.setting.rx_coders)[antenna] for r in readings]
         levels = np.array([10 ** (r.setting.backoff_db / 20) for r in readings])
         sizes, errors = (values.T * levels for values in amplitudes(link, zero, readings))
@@ -51,7 +50,7 @@ class Sounding:
         if receives and link.combining == "dc":
             rows = np.array([antenna - len(link.tx)])
         mixed = receives and link.combining != "dc" and len(link.rx) > 1
-        bits = np.array([to_bits(coder, count) for coder in coders])
+        bits = np.array([model.states(coder) for coder in coders])
         return Sounding(bits, sizes[rows], errors[rows], mixed)
 
     @cached_property
@@ -85,7 +84,7 @@ def with_enough_modes(model: PatternModel, all_modes: Complexes) -> PatternModel
     A basis is chosen for open-circuit patterns. A loaded antenna can put far more of its field
     into the modes left out, and a fit would blame that on the switches.
     """
-    coders = np.random.default_rng(0).integers(0, 2, (_TRIAL_CODERS, model.switch_count), np.uint8)
+    coders = model.random_states(np.random.default_rng(0), _TRIAL_CODERS)
     powers = np.sum(np.abs(replace(model, modes=all_modes).vectors(coders)) ** 2, axis=0)
     enough = np.searchsorted(np.cumsum(powers), (1 - _MOST_LEFT_OUT**2) * powers.sum()) + 1
     return replace(model, modes=all_modes[:enough]) if enough > model.n_eff else model

@@ -56,8 +56,7 @@ class SwitchGuess:
 
     def loads(self) -> Complexes:
         """Each port's impedance in each of the three states; shape (3, Q)."""
-        given = self.model.switches
-        z = np.array(np.broadcast_arrays(given.z_on, given.z_off, self.sources)[:2], np.complex128)
+        z = self.model.switches.table(len(self.sources))
         r, x, g, b = self.shift * SHIFT_UNITS
         factors = np.exp(SPREAD_UNIT * self.spread)
         closed = np.abs(z) < _CLOSED_BELOW_OHM

@@ -12,7 +12,6 @@ import numpy as np
 from calibration.channel.posterior import Posterior, radial
 from calibration.meter import Zero, amplitudes
 from models.arrays import Complexes, Integers, Reals
-from models.coder import to_bits
 from models.errors import InputError
 from models.link import Link
 from models.scattering import WaveNetwork
@@ -67,8 +66,7 @@ class ChannelEstimator:
         fields = []
         for antenna, model in enumerate((*link.tx, *link.rx)):
             coders = [(*s.tx_coders, *s.rx_coders)[antenna] for s in settings]
-            bits = np.array([to_bits(coder, model.switch_count) for coder in coders])
-            fields.append(gains[:, antenna, None] * WaveNetwork(model).vectors(bits))
+            fields.append(gains[:, antenna, None] * WaveNetwork(model).vectors_of(coders))
         sent, received = np.hstack(fields[: len(link.tx)]), np.hstack(fields[len(link.tx) :])
         found = []
         for part in self.parts:

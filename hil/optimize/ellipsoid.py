@@ -116,9 +116,7 @@ def _conservation(model: PatternModel, loss_ohm: float | None) -> tuple[_Forms, 
     start = np.full(count, 4 * SOURCE_OHM)
     if loss_ohm is not None:
         return _Forms(base, volts + loss_ohm * currents, currents), start
-    on, off = (
-        np.broadcast_to(z, count)[:, None] for z in (model.switches.z_on, model.switches.z_off)
-    )
+    on, off = model.switches.table(count)[:, :, None]
     left = volts + on * currents
     # Scaled so that an ideal open switch gives the current alone.
     right = (volts + off * currents) / np.where(np.abs(off - on) > 1e-6, off - on, 1.0)

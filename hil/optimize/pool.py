@@ -9,7 +9,6 @@ import numpy as np
 from hil.optimize.score import Score, evaluate, power_score
 from hil.optimize.tabu import tabu
 from models.arrays import Bits, Complexes, Reals
-from models.coder import to_coder
 from models.jit import kernel
 from models.pattern import PatternModel
 from models.scattering import WaveNetwork
@@ -26,6 +25,9 @@ _STOCK_KEEP = 3
 _GAIN_STEPS = 5000
 # Room for coders found later. When it is full, the oldest of them make way.
 _SPARE = 2500
+# With more than two states, a walk offers each port one other state for this many steps. More
+# search that choice deeper, and fewer try more of the states.
+_PAIR_STEPS = 8
 
 
 class Pool:
@@ -47,7 +49,7 @@ class Pool:
     @property
     def complete(self) -> bool:
         """Whether it holds every coder that there is."""
-        return len(self) >= 1 << self._bits.shape[1]
+        return len(self) >= _coder_count(self.network.model)
 
     @property
     def coders(self) -> Bits:
@@ -105,13 +107,13 @@ def stock_pool(model: PatternModel, effort: float = 1.0) -> Pool:
 @lru_cache(maxsize=16)
 def _stock_pool(model: PatternModel, effort: float) -> Pool:
     count = model.switch_count
-    if count <= _EXHAUSTIVE_SWITCHES:
-        return Pool(model, _all_coders(count))
+    if _coder_count(model) <= 2**_EXHAUSTIVE_SWITCHES:
+        return Pool(model, _all_coders(model))
     rng, network = np.random.default_rng(0), WaveNetwork(model)
     found = []
     for _ in range(max(round(effort * _STOCK_DIRECTIONS * min(1.0, (39 / count) ** 2)), 8)):
         direction = rng.normal(size=(1, 2 * model.n_eff)).view(np.complex128)
-        start = rng.integers(0, 2, count, dtype=np.uint8)
+        start = model.random_states(rng)
         length = round(_STOCK_STEPS * min(max(effort, 1), 2)), _STOCK_KEEP
         found.append(_walk(network, direction, power_score(), start, length, rng))
     return Pool(model, np.concatenate(found))
@@ -121,19 +123,25 @@ def _stock_pool(model: PatternModel, effort: float) -> Pool:
 def best_gain_coder(model: PatternModel) -> str:
     """The coder with the highest mean realized gain. It depends on the antenna alone."""
     count, realized = model.switch_count, replace(model, pattern="realized")
-    if count <= _EXHAUSTIVE_SWITCHES:
-        coders = _all_coders(count)
+    if _coder_count(model) <= 2**_EXHAUSTIVE_SWITCHES:
+        coders = _all_coders(model)
     else:
         rng, network = np.random.default_rng(0), WaveNetwork(realized)
         rows, score = np.eye(model.n_eff, dtype=np.complex128), power_score(model.n_eff)
         length = max(round(_GAIN_STEPS * min(1.0, (39 / count) ** 2)), count), 1
-        starts = rng.integers(0, 2, (4, count), dtype=np.uint8)
+        starts = model.random_states(rng, 4)
         coders = np.concatenate([_walk(network, rows, score, b, length, rng) for b in starts])
-    return to_coder(coders[np.argmax(np.linalg.norm(realized.vectors(coders), axis=1))])
+    return model.coder(coders[np.argmax(np.linalg.norm(realized.vectors(coders), axis=1))])
 
 
-def _all_coders(count: int) -> Bits:
-    return (np.arange(1 << count)[:, None] >> np.arange(count) & 1).astype(np.uint8)
+def _coder_count(model: PatternModel) -> int:
+    return int(model.switches.state_count**model.switch_count)
+
+
+def _all_coders(model: PatternModel) -> Bits:
+    base = model.switches.state_count
+    places = base ** np.arange(model.switch_count)
+    return (np.arange(_coder_count(model))[:, None] // places % base).astype(np.uint8)
 
 
 def _walk(
@@ -145,8 +153,16 @@ def _walk(
     rng: np.random.Generator,
 ) -> Bits:
     matched = network.projected(rows)
-    coders, values = tabu(matched, network.reflections, start, score, *steps_and_keep, rng)
-    return coders[values >= 0]
+    if len(network.reflections) == 2:
+        coders, values = tabu(matched, network.reflections, start, score, *steps_and_keep, rng)
+        return coders[values >= 0]
+    (steps, keep), found, kept = steps_and_keep, [], np.zeros_like(start)
+    for _ in range(max(steps // _PAIR_STEPS, 1)):
+        others = network.model.switches.others(start, rng)
+        pair = network.between(start, others)
+        bits, values = tabu(matched, pair, kept, score, _PAIR_STEPS, 1, rng)
+        found.append(start := np.where(bits[0], others, start))
+    return np.array(found[-keep:])
 
 
 @kernel

@@ -8,8 +8,8 @@ from hil.optimize.beamforming import analog_weights, dc_weights, rectified, svd_
 from hil.optimize.curves import look_up, tabulate
 from hil.optimize.score import NO_ANCHOR, NO_TABLES, Score, power_score
 from models.arrays import Bits, Complexes, Reals
-from models.coder import to_coder
 from models.link import Link
+from models.loads import Load
 from models.setting import Setting
 
 # No antenna pair has been seen to lift the field past this multiple of the channel's norm.
@@ -29,6 +29,7 @@ class Candidate:
     group: tuple[int, ...]
     tx_weights: Complexes
     rx_weights: Complexes
+    loads: tuple[Load, ...]
     p_dc_w: float = 0.0
 
     def with_coder(self, antenna: int, bits: Bits, vector: Complexes) -> "Candidate":
@@ -39,7 +40,8 @@ class Candidate:
         )
 
     def setting(self) -> Setting:
-        coders, count = tuple(map(to_coder, self.bits)), len(self.tx_weights)
+        coders = [load.coder(states) for load, states in zip(self.loads, self.bits, strict=True)]
+        count = len(self.tx_weights)
         weights = self.tx_weights * np.exp(-1j * np.angle(self.tx_weights[self.group[0]]))
         return Setting(
             coders[:count], coders[count:], tuple(weights.tolist()), tuple(self.rx_weights.tolist())
@@ -63,6 +65,7 @@ class Problem:
         self.field = np.sqrt(power_w) * np.asarray(channel, dtype=np.complex128)
         self.curves = tabulate(link.rectifiers, _HEADROOM * float(np.linalg.norm(self.field)))
         self._tx_count = len(link.tx)
+        self._loads = tuple(model.switches for model in (*link.tx, *link.rx))
         self._one_rectifier = len(link.rectifiers) == 1
         self._row_starts = [rows.start for rows in link.rows]
         self._column_starts = [columns.start for columns in link.columns]
@@ -72,7 +75,9 @@ class Problem:
     ) -> Candidate:
         """These coders with their best weights."""
         weights, none = np.zeros(self._tx_count, dtype=np.complex128), np.zeros(0, np.complex128)
-        return self.beamform(Candidate(bits, vectors, group, weights, none), afresh=True)
+        return self.beamform(
+            Candidate(bits, vectors, group, weights, none, self._loads), afresh=True
+        )
 
     def antennas(self, candidate: Candidate) -> list[int]:
         """The antennas whose coder matters."""

@@ -68,7 +68,7 @@ def solve_binary(
         starts = [search.solve(problem, effort, singular_starts(problem, search.pools))]
     else:
         models = (*problem.link.tx, *problem.link.rx)
-        bits = tuple(rng.integers(0, 2, model.switch_count, dtype=np.uint8) for model in models)
+        bits = tuple(model.random_states(rng) for model in models)
         starts = with_coders(problem, bits)
     return best_of(alternate_sebo(problem, start, rng, block_size, rounds) for start in starts)
 
@@ -90,7 +90,21 @@ def alternate_sebo(
         for antenna, network in networks.items():
             part = problem.subproblem(candidate, antenna, turn=False)
             bits, matched = candidate.bits[antenna].copy(), network.projected(part.rows)
-            sebo(matched, network.reflections, bits, part.score, block_size, rounds, rng)
+            if len(network.reflections) == 2:
+                sebo(matched, network.reflections, bits, part.score, block_size, rounds, rng)
+            else:
+                for _ in range(rounds):
+                    others, moved = network.model.switches.others(bits, rng), np.zeros_like(bits)
+                    sebo(
+                        matched,
+                        network.between(bits, others),
+                        moved,
+                        part.score,
+                        block_size,
+                        1,
+                        rng,
+                    )
+                    bits = np.where(moved, others, bits)
             candidate = problem.accept(candidate, part, bits, network.vectors(bits[None])[0])
         if candidate.p_dc_w <= before_w * (1 + _TOLERANCE):
             break

@@ -18,7 +18,8 @@ from models.coder import to_bits
 from models.errors import InputError
 from models.files.atomic import atomic_path
 from models.files.units import format_impedance
-from models.switches import IDEAL_SWITCHES, Switches
+from models.loads import Load
+from models.switches import IDEAL_SWITCHES
 
 # From rim to centre. More shows deeper nulls, and flattens the lobes.
 _RANGE_DB = 25
@@ -32,7 +33,7 @@ def draw_pattern(
     axes: Axes,
     antenna: Antenna,
     coder: str,
-    switches: Switches = IDEAL_SWITCHES,
+    switches: Load = IDEAL_SWITCHES,
     *,
     label: str | None = None,
     linestyle: str = "-",
@@ -99,7 +100,7 @@ def draw_singular_values(axes: Axes, antenna: Antenna) -> None:
 
 
 def antenna_figure(
-    antenna: Antenna, coder: str | None = None, switches: Switches = IDEAL_SWITCHES
+    antenna: Antenna, coder: str | None = None, switches: Load = IDEAL_SWITCHES
 ) -> Figure:
     """Singular values and basis patterns, after the coder's switches and pattern if given."""
     shown = min(antenna.n_eff, _MOST_BASIS_PATTERNS)

@@ -15,7 +15,7 @@ from hil.reports.page import literal
 from hil.runs.events import Measured
 from hil.runs.result import Result
 from models.antenna import Antenna
-from models.switches import Switches
+from models.loads import Load
 
 WIDTH_IN = 10.0
 # Longer runs are thinned to this. More points show more detail, and slow the report.
@@ -56,7 +56,7 @@ class Coded:
 
     name: str
     antenna: Antenna
-    switches: Switches
+    switches: Load
     coder: str
     baseline: str
 

@@ -51,7 +51,7 @@ class Ledger:
     def measure_zero(self, count: int = ZERO_READINGS) -> Steps[None]:
         """Read the meters with the radios muted, for their offset and noise."""
         link = self.task.link
-        tx, rx = (tuple("1" * m.switch_count for m in end) for end in (link.tx, link.rx))
+        tx, rx = (tuple(m.parked_coder for m in end) for end in (link.tx, link.rx))
         for _ in range(count):
             yield from self.measure(Setting(tx, rx, (0j,) * len(tx)), "offset")
         self.zero = Zero.of(self.readings, len(link.rectifiers))

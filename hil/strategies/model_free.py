@@ -87,8 +87,7 @@ def random_search(ledger: Ledger) -> Steps[Found]:
 def random_setting(link: Link, rng: np.random.Generator) -> Setting:
     """Fair coins for the switches, and equal weights in random phases on one clock's antennas."""
     tx, rx = (
-        tuple(to_coder(rng.integers(0, 2, model.switch_count, dtype=np.uint8)) for model in end)
-        for end in (link.tx, link.rx)
+        tuple(model.coder(model.random_states(rng)) for model in end) for end in (link.tx, link.rx)
     )
     group = list(link.coherent_groups[rng.integers(len(link.coherent_groups))])
     tx_weights = np.zeros(len(tx), dtype=np.complex128)

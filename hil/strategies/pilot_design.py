@@ -10,7 +10,6 @@ from hil.optimize.search import Search
 from hil.strategies.model_free import random_setting
 from hil.strategies.sounding import with_coders
 from models.arrays import Complexes
-from models.coder import to_coder
 from models.setting import Setting
 
 # The error expected of one pilot, for a channel of unit variance. A larger one makes the design
@@ -55,7 +54,10 @@ def spanning_pilots(
             x = features[part.entries]
             reach = covariance @ x.conj()
             covariance -= np.outer(reach, reach.conj() / ((x @ reach).real + _NOISE_VARIANCE))
-        coders = [to_coder(pool.coders[i]) for pool, i in zip(search.pools, chosen, strict=True)]
+        coders = [
+            pool.network.model.coder(pool.coders[i])
+            for pool, i in zip(search.pools, chosen, strict=True)
+        ]
         yield with_coders(setting, dict(enumerate(coders)))
 
 

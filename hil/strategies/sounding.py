@@ -9,7 +9,6 @@ import numpy as np
 from hil.optimize.pool import stock_pool
 from hil.strategies.ledger import Ledger
 from hil.strategies.plan import Steps
-from models.coder import to_coder
 from models.link import Link
 from models.pattern import PatternModel
 from models.scattering import WaveNetwork
@@ -48,15 +47,15 @@ def matched_coders(model: PatternModel, rng: np.random.Generator) -> Iterator[st
     """Random coders of fair gain. They stay fair when the model is wrong, as resonances do not."""
     network = WaveNetwork(model)
     while True:
-        coders = rng.integers(0, 2, (_RANDOM_TRIES, model.switch_count), dtype=np.uint8)
-        yield to_coder(coders[np.argmax(np.linalg.norm(network.vectors(coders), axis=1))])
+        coders = model.random_states(rng, _RANDOM_TRIES)
+        yield model.coder(coders[np.argmax(np.linalg.norm(network.vectors(coders), axis=1))])
 
 
 def resonant_coders(model: PatternModel, rng: np.random.Generator) -> Iterator[str]:
     """Coders of high gain in all directions. Every switch's value shows in them."""
     coders = stock_pool(model, _POOL_EFFORT).coders
     while True:
-        yield from map(to_coder, rng.permutation(coders))
+        yield from map(model.coder, rng.permutation(coders))
 
 
 def mixed_coders(model: PatternModel, rng: np.random.Generator) -> Iterator[str]:

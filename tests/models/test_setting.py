@@ -43,8 +43,8 @@ def test_absent_weights_are_equal_and_of_norm_one():
 @pytest.mark.parametrize(
     ("change", "named"),
     [
-        ({"tx_coders": [[0, 2]]}, "tx_coders"),
-        ({"tx_coders": [[0.3, 1]]}, "tx_coders"),
+        ({"tx_coders": [[0, None]]}, "tx_coders"),
+        ({"tx_coders": [[np.nan, 1]]}, "tx_coders"),
         ({"rx_coders": 5}, "rx_coders"),
         ({"rx_coders": np.zeros((2, 2, 2))}, "rx_coders"),
         ({"tx_weights": "1"}, "tx_weights"),

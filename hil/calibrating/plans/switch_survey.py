@@ -165,7 +165,7 @@ def _usable(ledger: Ledger, antenna: int, fit: Fit) -> bool:
 def _values(fit: Fit) -> FittedSwitches:
     guess, sounding = fit.guess, fit.sounding
     model = guess.applied()
-    z_zero, z_one = np.asarray(model.switches.z_on), np.asarray(model.switches.z_off)
+    z_zero, z_one = model.switches.table(model.switch_count)
     measured, fitted = sounding.sizes.ravel(), fit.predict(model.vectors(sounding.coders)).ravel()
     z_on, z_off = guess.typical()
     return FittedSwitches(

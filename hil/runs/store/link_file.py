@@ -14,12 +14,16 @@ import numpy as np
 
 from models.errors import InputError
 from models.link import Link
+from models.loads import BiasLoad, StateLoad
 from models.pattern import PatternModel
 from models.rectifier import Diode, Table, Taylor
 from models.switches import Switches
 
 FORMAT = 1
-_CLASSES = {kind.__name__: kind for kind in (Link, PatternModel, Switches, Diode, Table, Taylor)}
+_CLASSES = {
+    kind.__name__: kind
+    for kind in (Link, PatternModel, Switches, StateLoad, BiasLoad, Diode, Table, Taylor)
+}
 
 
 def link_to_bytes(link: Link) -> bytes:

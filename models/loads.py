@@ -1,0 +1,161 @@
+"""What sits across an antenna's pixel ports: a control, and an impedance for each of its values.
+
+A coder is the text of one control value for each port: a bit, a state's number, or a bias in volts.
+Searches work on states instead, which number the rows of `Load.table`. For a switch or a network
+of a few states the two are the same. For a varactor the states are a fine grid of its biases.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from models.arrays import Complexes, Reals, States
+from models.errors import InputError
+from models.setting import coder_text
+
+LoadKind = Literal["switch", "states", "bias"]
+# A state is one byte.
+MAX_STATES = 256
+
+
+class Load(ABC):
+    """The loads of all of one antenna's ports. `ports` is how many the antenna has."""
+
+    kind: ClassVar[LoadKind]
+
+    @abstractmethod
+    def controls(self, coder: str, ports: int) -> NDArray[Any]:
+        """The coder's value for each port. One that this load cannot take is an `InputError`."""
+
+    @property
+    def state_count(self) -> int:
+        return len(self._rows)
+
+    def table(self, ports: int) -> Complexes:
+        """Each port's impedance in each state, in ohm; shape (states, ports)."""
+        return np.broadcast_to(self._rows, (self.state_count, ports))
+
+    @property
+    def pins_per_port(self) -> int:
+        return (self.state_count - 1).bit_length()
+
+    @property
+    def parked(self) -> int:
+        """The state nearest to an open circuit, for an antenna that is not in use."""
+        return int(np.argmax(np.median(np.abs(self._rows), axis=1)))
+
+    def states(self, coder: str, ports: int) -> States:
+        """Shape (ports,)."""
+        return self.controls(coder, ports)
+
+    def coder(self, states: States) -> str:
+        return coder_text(states.tolist())
+
+    def loads(self, states: States) -> Complexes:
+        """The diagonal of Z_L for states of shape (..., ports)."""
+        ports = states.shape[-1]
+        return np.asarray(self.table(ports)[states, np.arange(ports)])
+
+    def impedances(self, coder: str, ports: int) -> Complexes:
+        """The diagonal of Z_L for one coder."""
+        return self.loads(self.states(coder, ports))
+
+    def others(self, states: States, rng: np.random.Generator) -> States:
+        """A random state for each port other than the one that it has."""
+        steps = rng.integers(1, self.state_count, states.shape)
+        return ((states + steps) % self.state_count).astype(np.uint8)
+
+    @property
+    @abstractmethod
+    def _rows(self) -> Complexes:
+        """`table`, with one column if all ports are alike."""
+
+
+@dataclass(frozen=True, eq=False)
+class StateLoad(Load):
+    """A network whose pins select one of its impedances: `z` has shape (S,), or (S, ports)."""
+
+    z: Complexes
+    kind: ClassVar[LoadKind] = "states"
+
+    def controls(self, coder: str, ports: int) -> States:
+        values = _numbers(coder, ports, "states")
+        if np.any(wrong := (values != np.round(values)) | (values < 0) | (values >= len(self.z))):
+            port = int(np.argmax(wrong))
+            raise InputError(
+                f"port {port} has states 0 to {len(self.z) - 1}, so no state {values[port]:g}"
+            )
+        return values.astype(np.uint8)
+
+    @property
+    def _rows(self) -> Complexes:
+        return self.z.reshape(len(self.z), -1)
+
+
+@dataclass(frozen=True, eq=False)
+class BiasLoad(Load):
+    """A varactor, with impedances `z` of shape (S,) or (S, ports) at the ascending `biases_v`.
+
+    Any bias from the first to the last is allowed, and the impedance between two is interpolated.
+    """
+
+    biases_v: Reals
+    z: Complexes
+    kind: ClassVar[LoadKind] = "bias"
+
+    @property
+    def pins_per_port(self) -> int:
+        return 0
+
+    def controls(self, coder: str, ports: int) -> Reals:
+        biases_v, (lowest_v, highest_v) = _numbers(coder, ports, "biases"), self.biases_v[[0, -1]]
+        if np.any(wrong := (biases_v < lowest_v) | (biases_v > highest_v)):
+            port = int(np.argmax(wrong))
+            raise InputError(
+                f"port {port}: a bias of {biases_v[port]:g} V is outside min_bias and max_bias, "
+                f"{lowest_v:g} to {highest_v:g} V"
+            )
+        return biases_v
+
+    def states(self, coder: str, ports: int) -> States:
+        """The nearest of the grid."""
+        return np.rint(self._places(self.controls(coder, ports))).astype(np.uint8)
+
+    def coder(self, states: States) -> str:
+        return coder_text(self.biases_v[states].tolist())
+
+    def impedances(self, coder: str, ports: int) -> Complexes:
+        return self.at(self.controls(coder, ports))
+
+    def at(self, biases_v: Reals) -> Complexes:
+        """The impedances for biases of shape (..., ports), each held within the grid."""
+        places, ports = self._places(biases_v), np.arange(biases_v.shape[-1])
+        below = np.minimum(places.astype(np.int64), len(self.z) - 2)
+        low, high = (self.table(len(ports))[row, ports] for row in (below, below + 1))
+        z: Complexes = low + (places - below) * (high - low)
+        return z
+
+    @property
+    def _rows(self) -> Complexes:
+        return self.z.reshape(len(self.z), -1)
+
+    def _places(self, biases_v: Reals) -> Reals:
+        return np.asarray(np.interp(biases_v, self.biases_v, np.arange(len(self.z))))
+
+
+def _numbers(coder: str, ports: int, noun: str) -> Reals:
+    """`coder_text` undone: single digits side by side, or numbers with spaces between them."""
+    digits = ports > 1 and coder.isascii() and coder.isdigit()
+    words = list(coder) if digits else coder.split()
+    if len(words) != ports:
+        raise InputError(f"the coder has {len(words)} {noun} but the antenna has {ports} ports")
+    try:
+        values = np.array(words, dtype=np.float64)
+    except ValueError:
+        values = np.array([np.nan])
+    if not np.all(np.isfinite(values)):
+        raise InputError(f"{noun} are numbers with spaces between them, not {coder!r:.200}")
+    return values

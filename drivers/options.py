@@ -14,6 +14,7 @@ Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max
 # For a choice of numbers, which people also type in quotes.
 AS_NUMBER = BeforeValidator(lambda v: int(v) if isinstance(v, str) and v.strip().isdecimal() else v)
 Level = Annotated[Dbm, Field(ge=-100, le=100)]
+IN_LOWER_CASE = BeforeValidator(lambda v: v.strip().lower() if isinstance(v, str) else v)
 Timeout = Annotated[Seconds, Field(ge=0.05, le=600)]
 
 

@@ -7,11 +7,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, StringConstraints, field_validator
+from pydantic import Field, StringConstraints, field_validator
 
 from drivers.errors import InstrumentFault, SetupFault
 from drivers.libraries import load
-from drivers.options import AS_NUMBER, Name, Options, network_address
+from drivers.options import AS_NUMBER, IN_LOWER_CASE, Name, Options, network_address
 from drivers.serial_line import port_address
 from drivers.traffic import record
 from models.files.toml_file import Whole
@@ -27,7 +27,6 @@ _MISSING = {
     "PyUSB": "run `pip install pyusb` and install libusb, or install a vendor's VISA",
     "gpib-ctypes|linux-gpib": "install a vendor's VISA, or linux-gpib",
 }
-_LOWER = BeforeValidator(lambda word: word.strip().lower() if isinstance(word, str) else word)
 
 
 def visa_resource(text: str) -> str:
@@ -44,9 +43,11 @@ class VisaOptions(Options):
     backend: Annotated[str, StringConstraints(max_length=1000)] = ""
     baud: Annotated[Whole, Field(ge=300, le=4_000_000)] = 9600
     data_bits: Annotated[Literal[7, 8], AS_NUMBER] = 8
-    parity: Annotated[Literal["none", "even", "odd"], _LOWER] = "none"
+    parity: Annotated[Literal["none", "even", "odd"], IN_LOWER_CASE] = "none"
     stop_bits: Annotated[Literal[1, 2], AS_NUMBER] = 2
-    flow_control: Literal["none", "xon_xoff", "rts_cts", "dtr_dsr"] = "none"
+    flow_control: Annotated[Literal["none", "xon_xoff", "rts_cts", "dtr_dsr"], IN_LOWER_CASE] = (
+        "none"
+    )
 
     @field_validator("resource")
     @classmethod

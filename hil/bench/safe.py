@@ -77,6 +77,8 @@ def _read_leniently(name: str, table: dict[str, Any], path: Path) -> InstrumentS
         with suppress(InputError):
             driver, _ = load_driver(str(table.get("driver")).strip(), path.absolute().parent)
             fields = driver.options_type.model_fields
+            if "full_power" in fields:  # required of some radios, though muting has no use for it
+                table = {**table, "full_power": 0}
             if keys := [key for key, field in fields.items() if field.is_required()]:
                 keys.append("driver")
                 for key in table:

@@ -73,6 +73,23 @@ def test_its_own_gains_apply_and_hil_safe_and_the_doctor_reach_it(lab, cli, ungu
     assert "Acme,G1" in cli("doctor", "my lab/bench.toml", "--no-rf").out
 
 
+def test_hil_safe_does_not_need_its_full_power(lab, cli):
+    lab.bench.write_text(lab.bench.read_text().replace("10 dBm", "lots"))
+    assert (cli("safe", lab.bench).status, lab.state["OUTP"]) == (0, 0)
+
+
+def test_a_campaign_resumes_only_with_the_same_file(lab, cli, climb, cut_at, unguarded):
+    Path("c.toml").write_text(
+        'bench = "my lab/bench.toml"\n[sweep]\nstrategy = "climb"\nbudget = 10\n'
+    )
+    with pytest.raises(KeyboardInterrupt):
+        hil.run_campaign("c.toml", on_event=cut_at(4))
+    lab.driver.write_text(DRIVER + "# edited\n")
+    with pytest.raises(hil.InputError, match="the driver of source, is not the same"):
+        hil.resume_campaign()
+    assert hil.resume_campaign(accept_changes=True).status == "completed"
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
 def test_the_guardian_mutes_it_after_a_kill_even_if_the_file_has_gone(lab):
     command = [sys.executable, "-c", KILLED, "my lab/bench.toml"]

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from drivers.options import Name
+from drivers.options import IN_LOWER_CASE, Name
 from models.antenna import Environment
 from models.files.part_tables import DiodeTable, SwitchTable
 from models.files.toml_file import (
@@ -25,22 +25,18 @@ FORMAT = 1
 MAX_ANTENNAS = 32
 
 
-def _lower(word: object) -> object:
-    return word.strip().lower() if isinstance(word, str) else word
-
-
 def _as_list(pins: object) -> object:
     return [pins] if isinstance(pins, str) else pins
 
 
-Level = Annotated[Literal["high", "low"], BeforeValidator(_lower)]
+Level = Annotated[Literal["high", "low"], IN_LOWER_CASE]
 Pins = Annotated[tuple[str, ...], BeforeValidator(_as_list), Field(min_length=1)]
 Channel = Annotated[Whole, Field(ge=0, le=9999)]
 
 
 class AntennaTable(Section):
     file: RelativePath | None = None
-    environment: Annotated[Environment, BeforeValidator(_lower)] = "planar"
+    environment: Annotated[Environment, IN_LOWER_CASE] = "planar"
     closed_level: Level = "high"
 
 
@@ -84,7 +80,7 @@ class BenchFile(Version, extra="forbid"):
 
     instruments: dict[str, dict[str, Any]] = Field(min_length=1, max_length=256)
     frequency: Frequency
-    combining: Annotated[Literal["dc", "rf", "analog"], BeforeValidator(_lower)] = "dc"
+    combining: Annotated[Literal["dc", "rf", "analog"], IN_LOWER_CASE] = "dc"
     tx_gain: Decibels | None = None
     settling_time: Annotated[Seconds, Field(ge=0, le=600)] = 0.01
     reconnect_time: Annotated[Seconds, Field(ge=0, le=3600)] = 20.0

@@ -1,6 +1,8 @@
 """A plain matrix of complex numbers, as NumPy, MATLAB, pandas or a spreadsheet saves it."""
 
+import cmath
 import re
+from contextlib import suppress
 from itertools import dropwhile, islice
 from pathlib import Path
 
@@ -22,6 +24,7 @@ _CELL = re.compile(
     rf"([+-]?{_NUMBER}(?=[+-]|$))?(?:(\+?-|\+?)(?:({_NUMBER})?\*?[ij]|[ij]\*?({_NUMBER})))?",
     re.ASCII,
 )
+_PLAIN_CELL = re.compile(r"\(?[-+]?\d[-+.\deE]{0,100}[ij]?\)?", re.ASCII)
 _LABEL = re.compile(r"(\D*)(\d{1,9})(\D*)")
 # A label that gives a unit, or says that its cells are not whole entries.
 _MEANING = re.compile(r"[(\[]|(?<![a-z])(re|im|real|imag\w*|mag\w*|abs|phase|ang\w*|db)(?![a-z])")
@@ -135,6 +138,10 @@ def is_complex(cell: str) -> bool:
 
 def parse_complex(cell: str, decimal: str | None) -> complex:
     """One cell. `decimal` is "." or "," where the file's decimal mark is known."""
+    if decimal != "," and _PLAIN_CELL.fullmatch(cell):
+        with suppress(ValueError):  # Python's own parser is much faster.
+            if cmath.isfinite(value := complex(cell.replace("i", "j"))):
+                return value
     if not (match := _match(cell)):
         raise InputError(f"{cell!r:.40} is not a complex number such as 1.5-2j")
     real, sign, before, after = match.groups()

@@ -124,7 +124,7 @@ def split_quantity(text: str) -> tuple[str, str]:
 
 def format_quantity(value: float, unit: str, digits: int = 3) -> str:
     """Engineering notation in ASCII, such as "12.3 uW"; `parse_quantity` reads it back."""
-    if unit not in _SPELLINGS or value == 0 or not math.isfinite(value):
+    if unit not in _SPELLINGS or abs(value) < 1e-20 or not math.isfinite(value):
         return f"{_plain(value, digits)} {unit}".rstrip()
     rounded = float(f"{value:.{digits - 1}e}")
     exponent = int(f"{rounded:e}".partition("e")[2]) // 3 * 3

@@ -92,6 +92,7 @@ class _Table:
         self.lines, self.header = lines, header
         headings, rows = _cells(lines, header)
         self.columns = [_column(place, heading) for place, heading in enumerate(headings)]
+        self._sweeps = [column for column in self.columns if column.name in _SWEEPS]
         if not rows:
             raise lines.ended("its data")
         for index, cells in rows:
@@ -111,7 +112,7 @@ class _Table:
 
     def sweep(self, name: str, conditions: dict[str, str]) -> Reals:
         """Degrees or hertz for each row. A frequency that is not stated is 0."""
-        columns = [column for column in self.columns if column.name == name]
+        columns = [column for column in self._sweeps if column.name == name]
         if len(columns) + (name in conditions) > 1:
             raise self.error(f"{name} is given more than once")
         if columns:

@@ -76,6 +76,6 @@ def _is_report(path: Path) -> bool:
     try:
         lines = Lines(path, hfss_report.LIMIT_BYTES)
     except InputError:
-        return True  # Reading it as a pattern then says what is wrong.
+        return False
     head = islice(lines.content(), HEADER_WITHIN_LINES)
     return any(hfss_report.is_header(lines.text[index]) for index in head)

@@ -11,6 +11,7 @@ class Duty:
 
     A `free_running` receiver hears a transmitter that is not on its own clock. A radio that
     `stays_muted` will not be asked to transmit, and must send nothing, not even to calibrate.
+    `bias_limits_v` holds the lowest and highest voltage of each of `bias_channels`.
     """
 
     name: str
@@ -21,6 +22,8 @@ class Duty:
     rx_channels: tuple[int, ...] = ()
     free_running: bool = False
     stays_muted: bool = False
+    bias_channels: tuple[int, ...] = ()
+    bias_limits_v: tuple[tuple[float, float], ...] = ()
 
 
 @runtime_checkable
@@ -55,6 +58,14 @@ class Transmitter(Instrument, Protocol):
 class SwitchBank(Instrument, Protocol):
     def write(self, levels: int) -> None:
         """Drive pin n high if bit n is set and low if not, and confirm it."""
+
+
+@runtime_checkable
+class BiasSource(Instrument, Protocol):
+    """Voltages that tune varactors. No method may leave one below 0 V, which is forward bias."""
+
+    def set_biases(self, volts: Sequence[float]) -> None:
+        """Put a voltage on each of the duty's `bias_channels`, and confirm it."""
 
 
 @runtime_checkable

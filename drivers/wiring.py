@@ -2,11 +2,12 @@
 
 import cmath
 from collections.abc import Iterator, Mapping, MutableMapping, Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Literal, NamedTuple
 
 from drivers.protocols import Duty
 from models.antenna import Antenna
+from models.load_part import IDEAL_PART, LoadPart
 
 
 class Pin(NamedTuple):
@@ -37,12 +38,35 @@ class PinGroup:
         )
 
 
+def state_word(states: Sequence[int], pins_each: int) -> int:
+    """The word in which each port's state takes `pins_each` bits, port 0 lowest."""
+    return sum(state << port * pins_each for port, state in enumerate(states))
+
+
+def word_states(word: int, pins_each: int, ports: int) -> list[int]:
+    return [word >> port * pins_each & (1 << pins_each) - 1 for port in range(ports)]
+
+
 @dataclass(frozen=True)
 class End:
-    """An antenna, `None` if it is a fixed one, and the pins that spell its coder."""
+    """An antenna, `None` if it is a fixed one, its loads, and what controls them.
+
+    Each port has its `part`'s number of `switches` pins, least significant first, or else one of
+    the `biases`, which are a source's channels and stay within `bias_limits_v`.
+    """
 
     antenna: Antenna | None
     switches: PinGroup
+    _: KW_ONLY
+    part: LoadPart = IDEAL_PART
+    biases: tuple[Pin, ...] = ()
+    bias_limits_v: tuple[float, float] = (0.0, 0.0)
+
+    def controls_of(self, port: int) -> tuple[Pin, ...]:
+        """The pins, or the one channel, that set a port."""
+        controls = self.biases or self.switches.pins
+        each = len(controls) // self.antenna.switch_count if self.antenna else 0
+        return controls[port * each : (port + 1) * each]
 
 
 @dataclass(frozen=True)
@@ -104,6 +128,10 @@ class Wiring:
     def duty(self, name: str, frequency_hz: float) -> Duty:
         meter_channels = [out.channel for out in self.outputs if out.meter == name]
         received = [out for out in self.outputs if out.receiver == name]
+        ends = self.tx + self.rx
+        biases = sorted(
+            (c.number, e.bias_limits_v) for e in ends for c in e.biases if c.board == name
+        )
         return Duty(
             name,
             frequency_hz,
@@ -112,4 +140,6 @@ class Wiring:
             tuple(sorted(meter_channels, key=lambda channel: channel or 0)),
             tuple(sorted(out.receiver_channel for out in received)),
             any(out.receiver_clock != tx.clock for out in received for tx in self.tx),
+            bias_channels=tuple(channel for channel, _ in biases),
+            bias_limits_v=tuple(limits_v for _, limits_v in biases),
         )

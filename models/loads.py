@@ -47,6 +47,9 @@ class Load(ABC):
         """The state nearest to an open circuit, for an antenna that is not in use."""
         return int(np.argmax(np.median(np.abs(self._rows), axis=1)))
 
+    def parked_coder(self, ports: int) -> str:
+        return self.coder(np.full(ports, self.parked, dtype=np.uint8))
+
     def states(self, coder: str, ports: int) -> States:
         """Shape (ports,)."""
         return self.controls(coder, ports)

@@ -83,8 +83,7 @@ class PatternModel:
 
     @property
     def parked_coder(self) -> str:
-        """Every port as near to an open circuit as it goes."""
-        return self.coder(np.full(self.switch_count, self.switches.parked, dtype=np.uint8))
+        return self.switches.parked_coder(self.switch_count)
 
     def random_states(self, rng: np.random.Generator, *batch: int) -> States:
         """Uniformly random, of shape (*batch, Q)."""

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from drivers.wiring import Pin, Wiring
+from drivers.wiring import End, Pin, Wiring
 from models.antenna import Antenna, Environment
+from models.load_part import LoadPart
 from models.rectifier import Diode
-from models.switches import Switches
 from sims.scenario import Scenario
 
 
@@ -22,11 +22,13 @@ class WiringFaults:
     dead: frozenset[Pin]
     inverted: frozenset[Pin]
     swapped: Mapping[Pin, Pin]
+    dead_channels: frozenset[Pin]
+    open_channels: frozenset[Pin]
 
 
 @dataclass(frozen=True, eq=False)
 class Blueprint:
-    """`switches` and `diodes` are the bench file's; they hold where the scenario is silent.
+    """`diodes` are the bench file's, and `parts` replace the loads of some antennas.
 
     The scenario's received power is that at `reference_gain_db`, and its channel that at
     `reference_frequency_hz`. `antenna` stands in for every pixel antenna if it is given.
@@ -38,7 +40,7 @@ class Blueprint:
     faults: WiringFaults
     antenna: Antenna | None
     environment: Environment
-    switches: Switches
+    parts: Mapping[End, LoadPart]
     diodes: tuple[Diode, ...]
     reference_gain_db: float
     reference_frequency_hz: float

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, Field
 
 from models.antenna import Environment
-from models.files.part_tables import DiodeTable, SwitchTable
+from models.files.part_tables import DiodeTable, SwitchTable, VaractorTable
 from models.files.toml_file import (
     Dbm,
     Decibels,
@@ -21,18 +21,46 @@ from models.files.toml_file import (
 
 _Duration = Annotated[Seconds, Field(ge=1e-6)]
 _Share = Annotated[Ratio, Field(ge=0, le=1)]
+_Tolerance = Annotated[Ratio, Field(ge=0, le=0.5)]
 _Level = Annotated[Decibels, Field(ge=-200, le=100)]
 
 
 class TrueSwitches(SwitchTable):
-    """Faults are named by pin, as in "board_a:7". A dead switch is an open circuit."""
+    """Faults are named by pin, as in "board_a:7". A dead switch is an open circuit.
 
-    spread: Annotated[Ratio, Field(ge=0, le=0.5)] | None = None
+    With `states`, a pin that is stuck closed is always 0 and one that is stuck open always 1, and
+    `error` is the share by which each state's resistance and reactance is off, up or down.
+    """
+
+    error: _Tolerance | None = None
+    spread: _Tolerance | None = None
     stuck_closed: tuple[str, ...] = ()
     stuck_open: tuple[str, ...] = ()
     dead: tuple[str, ...] = ()
     swapped: tuple[tuple[str, str], ...] = ()
     inverted: bool | tuple[str, ...] = False
+
+
+class TrueVaractors(VaractorTable):
+    """`error` is the share by which each of the diode's values is off, up or down.
+
+    Faults are named by channel: a `dead` one stays at 0 V, and an `open` one's diode is missing.
+    `settling_time` is how long a bias takes to come within 0.1 % of a step.
+    """
+
+    error: _Tolerance | None = None
+    spread: _Tolerance | None = None
+    dead: tuple[str, ...] = ()
+    open: tuple[str, ...] = ()
+    settling_time: Annotated[Seconds, Field(ge=0, le=600)] = 0.002
+
+
+class DacTable(Section):
+    """The step of a bias source, and the rms errors of its channels."""
+
+    resolution: Annotated[Volts, Field(ge=1e-9, le=10)] = 12 / 2**16
+    gain_error: _Tolerance = 0.001
+    offset_error: Annotated[Volts, Field(ge=0, le=1)] = 0.005
 
 
 class ChannelTable(Section):
@@ -90,6 +118,8 @@ class Scenario(Section):
     settling_time: Annotated[Seconds, Field(ge=0, le=600)] = 0.005
     channel: ChannelTable = ChannelTable()
     switches: TrueSwitches = TrueSwitches()
+    varactors: TrueVaractors = TrueVaractors()
+    dac: DacTable = DacTable()
     rectifier: DiodeTable = DiodeTable()
     transmitter: TransmitterTable = TransmitterTable()
     meter: MeterTable = MeterTable()

@@ -45,6 +45,7 @@ class Twin:
         roles = {
             "radio": self._duty.tx_channels,
             "switch board": self._duty.pins,
+            "bias source": self._duty.bias_channels,
             "meter": self._duty.meter_channels,
             "receiver": self._duty.rx_channels,
         }
@@ -69,6 +70,11 @@ class Twin:
 
     def write(self, levels: int) -> None:
         self._world.set_pins(self._duty.name, levels)
+
+    def set_biases(self, volts: Sequence[float]) -> None:
+        self._world.set_biases(
+            self._duty.name, dict(zip(self._duty.bias_channels, volts, strict=True))
+        )
 
     def trigger(self) -> None:
         self._scan, duration_s = self._meter.read(

@@ -3,7 +3,7 @@
 import math
 import threading
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +14,7 @@ from models.arrays import Complexes, Reals
 from models.channel import STILL
 from models.link import Link
 from sims.air import Air
+from sims.bias import BiasNetwork
 from sims.blueprint import Blueprint, stream
 from sims.parts import WiredAntenna, true_diodes
 from sims.radio import FrontEnds, TransmitState
@@ -52,6 +53,7 @@ class World:
         self._flutter = self.noise("flutter")
         self._lock = threading.RLock()
         self._levels: dict[str, int] = defaultdict(int)
+        self._biases = BiasNetwork(self.scenario)
         self._drives = [TransmitState()] * len(self._tx)
         self._volts = np.zeros(len(self.wiring.outputs))
         self._volts_at_s = clock.now()
@@ -76,6 +78,12 @@ class World:
         with self._lock:
             self._before_change()
             self._levels[board] = levels
+
+    def set_biases(self, source: str, volts: Mapping[int, float]) -> None:
+        """`volts` are what the source's channels were told, before their own errors."""
+        with self._lock:
+            self._before_change()
+            self._biases.set(source, volts, self.clock.now())
 
     def set_transmit_state(self, radio: str, channel: int, drive: TransmitState) -> None:
         with self._lock:
@@ -150,7 +158,8 @@ class World:
         self._steady = None
 
     def _steady_volts(self) -> Reals:
-        time_s = 0.0 if self._air.motion == STILL else self.clock.now()
+        now_s = self.clock.now()
+        time_s = now_s if self._air.motion != STILL or self._biases.moving(now_s) else -math.inf
         if self._steady is None or self._steady[0] != time_s:
             paths = self._paths()
             carriers, sidebands = self._front_ends.output(self._drives)
@@ -162,10 +171,11 @@ class World:
         return self._steady[1]
 
     def _paths(self) -> Complexes:
+        biases_v = self._biases.at(self.clock.now())
         h = self._link.antenna_channel(
             self._air.at(self.clock.now()),
-            [antenna.vector(self._levels) for antenna in self._tx],
-            [antenna.vector(self._levels) for antenna in self._rx],
+            [antenna.vector(self._levels, biases_v) for antenna in self._tx],
+            [antenna.vector(self._levels, biases_v) for antenna in self._rx],
         )
         return math.sqrt(self._power_w) * self._link.combiner(self._shifter_weights()) @ h
 

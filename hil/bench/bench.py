@@ -3,12 +3,12 @@
 import math
 import threading
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 
 from drivers.errors import BenchFault, InstrumentFault, Muted, Overload, RfStateUnknown, SafetyTrip
 from drivers.measurement import Measurement
 from drivers.protocols import Clock
-from hil.bench.commands import check_shape, pin_levels, radio_weights
+from hil.bench.commands import Controls, check_shape, controls_for, radio_weights
 from hil.bench.connected import ConnectedInstrument, silence_all
 from hil.bench.limits import Limiter, level_db
 from hil.bench.recovery import Recovery
@@ -43,6 +43,7 @@ class Bench:
         self._instruments, self._clock, self.world, self._watch = instruments, clock, world, watch
         self._radios = [instrument for instrument in instruments if instrument.duty.tx_channels]
         self._boards = [instrument for instrument in instruments if instrument.duty.pins]
+        self._sources = [source for source in instruments if source.duty.bias_channels]
         self._meters = [instrument for instrument in instruments if instrument.duty.meter_channels]
         self._receivers = [instrument for instrument in instruments if instrument.duty.rx_channels]
         self._limiter = Limiter(spec.file.limits, spec.gains, spec.tx_gain_db)
@@ -110,7 +111,7 @@ class Bench:
         if phasors and not self._receivers:
             raise InputError(f"{self.spec.name}: coherent pilots need a `receiver` on each [[rx]]")
         allowed, ramping = self._limiter.allow(setting)
-        levels, applied = pin_levels(self.spec, allowed)
+        controls, applied = controls_for(self.spec, allowed)
         wait_s = self.settling_s if settling_s is None else settling_s
         self._mutes_at_start = self._mutes
         try:
@@ -119,7 +120,7 @@ class Bench:
             if self._veto.is_set() and not applied.muted:
                 raise Muted("the bench is muted")
             return self._recovery.attempt(
-                lambda: self._take(applied, levels, phasors, ramping, wait_s)
+                lambda: self._take(applied, controls, phasors, ramping, wait_s)
             )
         except BaseException as error:
             if isinstance(error, SafetyTrip):
@@ -189,13 +190,13 @@ class Bench:
     def _take(
         self,
         applied: Setting,
-        levels: Mapping[str, int],
+        controls: Controls,
         phasors: bool,
         ramping: bool,
         settling_s: float,
     ) -> Measurement:
         self._check_running()
-        self._apply(applied, levels)
+        self._apply(applied, controls)
         self._check_running()
         self.wait(self._changed_s + settling_s - self._clock.now())
         volts = self._read_volts()
@@ -222,17 +223,23 @@ class Bench:
         self._limiter.learn(applied, volts)
         return measurement
 
-    def _apply(self, setting: Setting, levels: Mapping[str, int]) -> None:
+    def _apply(self, setting: Setting, controls: Controls) -> None:
         """Power falls before the switches move and rises after, so no step between is stronger."""
         changed = False
-        if any(board.levels != levels[board.name] for board in self._boards):
+        boards = [(board, controls.levels[board.name]) for board in self._boards]
+        sources = [(source, controls.biases_v[source.name]) for source in self._sources]
+        if any(b.levels != new for b, new in boards) or any(
+            s.biases_v != new for s, new in sources
+        ):
             if self.spec.file.limits.cold_switching:
                 for radio in self._radios:
                     radio.transmit(0.0, (), self._veto)
             elif level_db(setting) < self._level_db - 0.01:
                 self._transmit(setting)
-            for board in self._boards:
-                changed |= board.write(levels[board.name])
+            for board, levels in boards:
+                changed |= board.write(levels)
+            for source, biases_v in sources:
+                changed |= source.set_biases(biases_v)
         if self._transmit(setting) or changed:
             self._changed_s = self._clock.now()
 

@@ -1,18 +1,14 @@
-"""From a setting to the pin levels and weights that each instrument is sent."""
+"""From a setting to the pin levels, biases and weights that each instrument is sent."""
 
 import cmath
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
-from drivers.wiring import PinGroup, Wiring
+from drivers.wiring import Pin, Wiring, state_word
 from hil.bench.spec import BenchSpec
-from models.coder import to_bits
 from models.errors import InputError
 from models.setting import Setting
-
-# Every bit set, whatever the number of switches.
-_ALL_OPEN = -1
 
 
 def check_shape(spec: BenchSpec, setting: Setting) -> None:
@@ -28,24 +24,47 @@ def check_shape(spec: BenchSpec, setting: Setting) -> None:
             raise InputError(f"this bench takes {needed} {name}, not {given}")
 
 
-def pin_levels(spec: BenchSpec, setting: Setting) -> tuple[dict[str, int], Setting]:
-    """Each board's levels, and the setting with the phases that its shifters really take."""
+@dataclass(frozen=True)
+class Controls:
+    """Each board's pin `levels`, as bits, and each source's `biases_v` in the order of its duty."""
+
+    levels: Mapping[str, int]
+    biases_v: Mapping[str, tuple[float, ...]]
+
+
+def controls_for(spec: BenchSpec, setting: Setting) -> tuple[Controls, Setting]:
+    """What the instruments are sent, and the setting with the phases that its shifters really take.
+
+    A bias outside its limits is refused. An antenna that is not active is left as open as it goes.
+    """
     wiring = spec.wiring
     levels: dict[str, int] = defaultdict(int)
+    biases_v: dict[Pin, float] = {}
     for ends, active, coders in (
         (wiring.tx, spec.active_tx, setting.tx_coders),
         (wiring.rx, spec.active_rx, setting.rx_coders),
     ):
         chosen = dict(zip(active, coders, strict=True))
         for index, end in enumerate(ends):
-            word = _word(chosen[index], end.switches) if index in chosen else _ALL_OPEN
-            end.switches.encode(word, levels)
+            load = end.part.at(spec.frequency_hz)
+            ports = end.antenna.switch_count if end.antenna else 0
+            coder = chosen[index] if index in chosen else load.parked_coder(ports)
+            values = load.controls(coder, ports).tolist()
+            if end.biases:
+                biases_v |= zip(end.biases, values, strict=True)
+            else:
+                end.switches.encode(state_word(values, load.pins_per_port), levels)
+    sources = {
+        name: tuple(biases_v[Pin(name, channel)] for channel in duty.bias_channels)
+        for name, duty in spec.duties.items()
+        if duty.bias_channels
+    }
     if wiring.combining == "analog":
         states = _nearest_states(wiring, setting.rx_weights or [1.0] * len(wiring.rx))
         for rx, state in zip(wiring.rx, states, strict=True):
             rx.shifter.encode(state, levels)
         setting = replace(setting, rx_weights=wiring.shifter_weights(states))
-    return levels, setting
+    return Controls(levels, sources), setting
 
 
 def radio_weights(spec: BenchSpec, setting: Setting, radio: str) -> tuple[complex, ...]:
@@ -53,11 +72,6 @@ def radio_weights(spec: BenchSpec, setting: Setting, radio: str) -> tuple[comple
     active = dict(zip(spec.active_tx, setting.tx_weights, strict=True))
     wired = sorted((tx.channel, m) for m, tx in enumerate(spec.wiring.tx) if tx.radio == radio)
     return tuple(active.get(m, 0j) for _, m in wired)
-
-
-def _word(coder: str, switches: PinGroup) -> int:
-    to_bits(coder, len(switches.pins))
-    return int(coder[::-1] or "0", 2)
 
 
 def _nearest_states(wiring: Wiring, weights: Sequence[complex]) -> list[int]:

@@ -28,6 +28,7 @@ class ConnectedInstrument:
         self.identity = self.problem = ""
         self.broken, self.touched, self.released = True, False, False
         self.levels: int | None = None
+        self.biases_v: tuple[float, ...] | None = None
         self._sent: tuple[float, tuple[complex, ...]] | None = None
         self.radiating = False
         self._power = 0.0
@@ -71,7 +72,7 @@ class ConnectedInstrument:
             with self.talking() as driver:
                 self.close()
                 self.touched = True
-                self.levels = self._sent = None
+                self.levels = self.biases_v = self._sent = None
                 self.identity = str(driver.connect()) or self.name
                 self.radiating = False
             self.broken, self.problem = False, ""
@@ -102,6 +103,15 @@ class ConnectedInstrument:
         with self.talking() as driver:
             driver.write(levels)
             self.levels = levels
+        return True
+
+    def set_biases(self, biases_v: tuple[float, ...]) -> bool:
+        """Whether anything had to change."""
+        if self.biases_v == biases_v:
+            return False
+        with self.talking() as driver:
+            driver.set_biases(biases_v)
+            self.biases_v = biases_v
         return True
 
     def transmit(self, gain_db: float, weights: tuple[complex, ...], veto: threading.Event) -> bool:

@@ -70,7 +70,7 @@ def parse_bench(
         active_rx=tuple(range(len(wiring.rx))),
     )
     spec = with_blueprint(spec, file, reader)
-    return replace(spec, files=tuple(filter(None, reader.antennas)))
+    return replace(spec, files=(*filter(None, reader.antennas), *reader.parts.files))
 
 
 def _gains(file: BenchFile, radios: Sequence[InstrumentSpec], name: str) -> tuple[GainRange, float]:

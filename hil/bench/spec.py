@@ -9,7 +9,7 @@ from typing import Literal
 from drivers.locks import InstrumentLock
 from drivers.options import MeterOptions
 from drivers.protocols import Duty
-from drivers.wiring import Wiring
+from drivers.wiring import End, Wiring
 from hil.bench.file.instruments import InstrumentSpec
 from hil.bench.file.schema import BenchFile
 from hil.bench.limits import GainRange
@@ -21,7 +21,6 @@ from models.files.units import format_quantity, parse_frequency
 from models.link import Link
 from models.pattern import PatternModel, fixed_antenna
 from models.rectifier import Diode
-from models.switches import IDEAL_SWITCHES, Switches
 
 # Relative. Tighter warns of every small retuning; looser misses a narrow-band antenna's detuning.
 _FREQUENCY_TOLERANCE = 0.01
@@ -34,7 +33,7 @@ class BenchSpec:
     """`active_tx` and `active_rx` index the file's `[[tx]]` and `[[rx]]` tables.
 
     `link`, `tx_antennas`, `rx_antennas` and settings cover the active antennas only. `files` are
-    the antenna files that were read. `locks` are those that `reserved` holds, by instrument.
+    the files of antennas and loads. `locks` are those that `reserved` holds, by instrument.
     `blueprint` is the simulator's truth. It has no type here, so the type checker refuses any use
     of it by a module that may not import `sims`.
     """
@@ -60,23 +59,14 @@ class BenchSpec:
         """The controller's model of the bench, from the bench file alone."""
         wiring = self.wiring
         whole = Link(
-            tuple(self._model(self._tuned(tx.antenna)) for tx in wiring.tx),
-            tuple(self._model(self._tuned(rx.antenna)) for rx in wiring.rx),
+            tuple(map(self._model, wiring.tx)),
+            tuple(map(self._model, wiring.rx)),
             self.diodes,
             wiring.combining,
             wiring.phase_bits,
             wiring.clocks if any(wiring.clocks) else (),
         )
         return whole.subset(self.active_tx, self.active_rx)
-
-    @property
-    def switches(self) -> Switches:
-        """The nominal ones: the bench file's, and else ideal."""
-        given = self.file.switches
-        return Switches(
-            IDEAL_SWITCHES.z_on if given.on is None else given.on,
-            IDEAL_SWITCHES.z_off if given.off is None else given.off,
-        )
 
     @property
     def diodes(self) -> tuple[Diode, ...]:
@@ -179,9 +169,12 @@ class BenchSpec:
 
     def pin_name(self, end: Literal["tx", "rx"], antenna: int, switch: int) -> str:
         """Such as "board_a:7"; `antenna` counts the active antennas, as `link` does."""
-        if end == "tx":
-            return str(self.wiring.tx[self.active_tx[antenna]].switches.pins[switch])
-        return str(self.wiring.rx[self.active_rx[antenna]].switches.pins[switch])
+        wired: End = (
+            self.wiring.tx[self.active_tx[antenna]]
+            if end == "tx"
+            else self.wiring.rx[self.active_rx[antenna]]
+        )
+        return ", ".join(map(str, wired.controls_of(switch)))
 
     def derive(
         self,
@@ -216,10 +209,12 @@ class BenchSpec:
     def _tuned(self, antenna: Antenna | None) -> Antenna | None:
         return antenna and self._antennas_here[antenna]
 
-    def _model(self, antenna: Antenna | None) -> PatternModel:
-        if antenna is None:
+    def _model(self, end: End) -> PatternModel:
+        if (antenna := self._tuned(end.antenna)) is None:
             return fixed_antenna()
-        return antenna.pattern_model(environment=self.environment, switches=self.switches)
+        return antenna.pattern_model(
+            environment=self.environment, switches=end.part.at(self.frequency_hz)
+        )
 
 
 def _subset(end: str, chosen: Sequence[int], count: int) -> tuple[int, ...]:

@@ -28,6 +28,7 @@ from hil.runs.store.record import Attachment, Header
 from models.errors import InputError
 from models.files.atomic import require_writable, write_atomically
 from models.files.toml_file import suggest
+from models.formats.load_files import switch_part
 from models.formats.touchstone import switch_impedance
 from models.switches import Switches
 
@@ -130,7 +131,11 @@ def _metered(spec: BenchSpec, parts: list[Part], path: PathLike | None) -> dict[
     if "rectifier" not in parts:
         raise InputError("power-meter readings belong to the calibration of the rectifier")
     wiring = spec.wiring
-    fixed = len(wiring.tx) == 1 and not any(wiring.pins())
+    fixed = (
+        len(wiring.tx) == 1
+        and not any(wiring.pins())
+        and not any(spec.tx_antennas + spec.rx_antennas)
+    )
     return read_power_meter(Path(path), [output.load_ohm for output in wiring.outputs], fixed)
 
 
@@ -139,9 +144,9 @@ def _from_vendor(
 ) -> BenchModel:
     if "switches" not in parts:
         raise InputError("a vendor's switch files belong to the calibration of the switches")
-    given = spec.switches
-    z_on = given.z_on if on is None else switch_impedance(Path(on), spec.frequency_hz)
-    z_off = given.z_off if off is None else switch_impedance(Path(off), spec.frequency_hz)
+    given = switch_part(spec.file.switches).at(spec.frequency_hz).table(1)[:, 0]
+    z_on = complex(given[0]) if on is None else switch_impedance(Path(on), spec.frequency_hz)
+    z_off = complex(given[1]) if off is None else switch_impedance(Path(off), spec.frequency_hz)
     if not np.all(np.abs(z_on) < np.abs(z_off)):
         raise InputError(
             f"the switch would have {z_on:.1f} ohm when on and {z_off:.1f} ohm when off: "

@@ -1,17 +1,71 @@
-"""The tables in which a bench file describes a switch or a diode, nominal or simulated."""
+"""The tables in which a bench file describes its loads and its diodes, nominal or simulated."""
 
+import re
+from pathlib import Path
 from typing import Annotated
 
-from pydantic import Field
+from pydantic import AfterValidator, Field, PlainValidator, TypeAdapter, ValidationInfo
 
-from models.files.toml_file import Amperes, Impedance, Ohms, Ratio, Section, Volts
+from models.errors import InputError
+from models.files.toml_file import (
+    Amperes,
+    Farads,
+    Henries,
+    Impedance,
+    Ohms,
+    Ratio,
+    RelativePath,
+    Section,
+    Volts,
+)
+from models.files.units import parse_impedance
+from models.loads import MAX_STATES
+
+
+def _impedance_or_file(value: object, info: ValidationInfo) -> complex | Path:
+    if isinstance(value, str) and re.search(r"\.(s\d+p|ts)$", value.strip(), re.IGNORECASE):
+        return TypeAdapter(RelativePath).validate_python(value.strip(), context=info.context)
+    return parse_impedance(value)
+
+
+def _power_of_two(states: tuple[complex | Path, ...]) -> tuple[complex | Path, ...]:
+    if not 2 <= len(states) <= MAX_STATES or len(states).bit_count() != 1:
+        raise InputError(
+            f"b pins select one of 2^b states, so list 2, 4, 8 and so on up to {MAX_STATES}, not "
+            f"{len(states)}. Give a spare code the impedance that it really has"
+        )
+    return states
+
+
+States = Annotated[
+    tuple[Annotated[complex | Path, PlainValidator(_impedance_or_file)], ...],
+    AfterValidator(_power_of_two),
+]
+# A reverse bias. Below zero the diode would conduct.
+_Bias = Annotated[Volts, Field(ge=0, le=200)]
 
 
 class SwitchTable(Section):
-    """Impedance of a closed and of an open switch."""
+    """Impedance of a closed and of an open switch, or of each of a network's `states`."""
 
     on: Impedance | None = None
     off: Impedance | None = None
+    states: States | None = None
+
+
+class VaractorTable(Section):
+    """One of three: SPICE's CJO, VJ and M; a CSV `table`; or Touchstone `files` by bias."""
+
+    min_bias: _Bias | None = None
+    max_bias: _Bias | None = None
+    junction_capacitance: Annotated[Farads, Field(ge=1e-16, le=1e-8)] | None = None
+    junction_potential: Annotated[Volts, Field(ge=0.05, le=1000)] | None = None
+    grading: Annotated[Ratio, Field(gt=0, le=200)] | None = None
+    series_resistance: Annotated[Ohms, Field(ge=0, le=1e4)] | None = None
+    package_inductance: Annotated[Henries, Field(ge=0, le=1e-5)] | None = None
+    package_capacitance: Annotated[Farads, Field(ge=0, le=1e-9)] | None = None
+    table: RelativePath | None = None
+    files: Annotated[dict[str, RelativePath], Field(min_length=2, max_length=256)] | None = None
 
 
 class DiodeTable(Section):

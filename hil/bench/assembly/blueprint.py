@@ -1,13 +1,16 @@
 """The `[simulation]` table, checked against its bench and sealed away from the controller."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from drivers.wiring import Pin, Wiring
+from drivers.wiring import End, Pin, Wiring
+from hil.bench.file.loads import load_table, overridden
 from hil.bench.file.schema import BenchFile
 from hil.bench.file.wiring import WiringReader
 from hil.bench.spec import BenchSpec
 from models.antenna import Antenna
+from models.files.part_tables import SwitchTable, VaractorTable
+from models.load_part import LoadPart
 from sims.blueprint import Blueprint, WiringFaults
 from sims.scenario import Scenario
 
@@ -24,7 +27,7 @@ def with_blueprint(spec: BenchSpec, file: SimulatedBenchFile, reader: WiringRead
         _read_faults(reader, file, spec.wiring),
         _true_antenna(reader, file, spec.wiring),
         file.simulation.environment or file.antenna.environment,
-        spec.switches,
+        dict(_true_parts(reader, file, spec.wiring)),
         spec.diodes,
         spec.tx_gain_db,
         spec.frequency_hz,
@@ -62,6 +65,49 @@ def _true_antenna(reader: WiringReader, file: SimulatedBenchFile, wiring: Wiring
     return true
 
 
+def _true_parts(
+    reader: WiringReader, file: SimulatedBenchFile, wiring: Wiring
+) -> Iterator[tuple[End, LoadPart]]:
+    """The networks and varactors whose true values the scenario states."""
+    switches, varactors = file.simulation.switches, file.simulation.varactors
+    if limit := next((k for k in ("min_bias", "max_bias") if k in varactors.model_fields_set), ""):
+        raise reader.error(("simulation", "varactors", limit), "a limit belongs under [varactors]")
+    kinds = {end.part.kind for end in wiring.tx + wiring.rx if end.antenna}
+    for name in sorted({"states", "error"} & switches.model_fields_set):
+        if "states" not in kinds:
+            raise reader.error(("simulation", "switches", name), "no antenna has `states`")
+    for end, table in zip(wiring.tx + wiring.rx, file.tx + file.rx, strict=True):
+        _, nominal = load_table(file, (), table)
+        if isinstance(nominal, VaractorTable):
+            if varactors.model_fields_set & VaractorTable.model_fields.keys():
+                yield (
+                    end,
+                    reader.parts.part(("simulation", "varactors"), overridden(nominal, varactors)),
+                )
+        elif end.part.kind == "states" and switches.states is not None:
+            key = ("simulation", "switches", "states")
+            if len(switches.states) != len(nominal.states or ()):
+                raise reader.error(
+                    key, f"the bench's loads have {len(nominal.states or ())} states"
+                )
+            yield (
+                end,
+                reader.parts.part(
+                    key, SwitchTable().model_copy(update={"states": switches.states})
+                ),
+            )
+
+
+def _channels(
+    reader: WiringReader, file: SimulatedBenchFile, wiring: Wiring, name: str
+) -> frozenset[Pin]:
+    key = ("simulation", "varactors", name)
+    found = frozenset(reader.pins(key, getattr(file.simulation.varactors, name)))
+    for channel in sorted(found.difference(*(end.biases for end in wiring.tx + wiring.rx))):
+        raise reader.error(key, f"no varactor is on {channel}")
+    return found
+
+
 def _read_faults(reader: WiringReader, file: SimulatedBenchFile, wiring: Wiring) -> WiringFaults:
     given = file.simulation.switches
     switch_pins = frozenset(pin for end in wiring.tx + wiring.rx for pin in end.switches.pins)
@@ -86,4 +132,6 @@ def _read_faults(reader: WiringReader, file: SimulatedBenchFile, wiring: Wiring)
         if given.inverted is True
         else frozenset(pins("inverted", given.inverted or ())),
         {pin: crossed[index ^ 1] for index, pin in enumerate(crossed)},
+        _channels(reader, file, wiring, "dead"),
+        _channels(reader, file, wiring, "open"),
     )

@@ -39,7 +39,7 @@ def assemble(
             continue
         file = instrument.code.path if instrument.code else None
         instruments.append(ConnectedInstrument(instrument.make_driver(duty), duty, file))
-        if world and (duty.tx_channels or duty.pins):
+        if world and (duty.tx_channels or duty.pins or duty.bias_channels):
             driven = replace(duty, meter_channels=(), rx_channels=())
             shadows.append(ConnectedInstrument(Twin(TwinOptions(), driven, world), driven))
     # A receiver takes its zero when it connects, so pure transmitters are silenced before that.

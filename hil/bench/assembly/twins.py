@@ -98,7 +98,8 @@ def turned(spec: BenchSpec, angle_deg: float) -> BenchSpec:
 def parts_seed(spec: BenchSpec, run_seed: int) -> int | None:
     """The seed that a simulation in this process draws its parts from, if it draws any."""
     scenario = cast(Blueprint, spec.blueprint).scenario
-    drawn = scenario.parts == "unknown" or scenario.switches.spread
+    drawn = scenario.parts == "unknown" or scenario.switches.spread or scenario.switches.error
+    drawn = drawn or any(duty.bias_channels for duty in spec.duties.values())
     if not drawn or not spec.twins:
         return None
     return run_seed if scenario.seed is None else scenario.seed

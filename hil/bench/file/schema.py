@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, Field
 
 from drivers.options import IN_LOWER_CASE, Name
 from models.antenna import Environment
-from models.files.part_tables import DiodeTable, SwitchTable
+from models.files.part_tables import DiodeTable, SwitchTable, VaractorTable
 from models.files.toml_file import (
     Dbm,
     Decibels,
@@ -48,8 +48,12 @@ class Limits(Section):
     cold_switching: bool = False
 
 
-class EndTable(Section):
+class EndTable(SwitchTable):
+    """`on`, `off` and `states` replace `[switches]`, and `varactor` overrides `[varactors]`."""
+
     switches: Pins | None = None
+    varactors: Pins | None = None
+    varactor: VaractorTable | None = None
     antenna: RelativePath | None = None
     closed_level: Level | None = None
 
@@ -88,6 +92,7 @@ class BenchFile(Version, extra="forbid"):
     antenna: AntennaTable = AntennaTable()
     limits: Limits = Limits()
     switches: SwitchTable = SwitchTable()
+    varactors: VaractorTable = VaractorTable()
     rectifier: DiodeTable = DiodeTable()
     tx: tuple[TxTable, ...] = Field(min_length=1, max_length=MAX_ANTENNAS)
     rx: tuple[RxTable, ...] = Field(min_length=1, max_length=MAX_ANTENNAS)

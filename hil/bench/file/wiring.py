@@ -5,16 +5,16 @@ from pathlib import Path
 
 from drivers import protocols
 from drivers.options import BoardOptions
-from drivers.wiring import Output, Pin, PinGroup, Receive, Transmit, Wiring
+from drivers.wiring import End, Output, Pin, PinGroup, Receive, Transmit, Wiring
 from hil.bench.file.instruments import InstrumentSpec
+from hil.bench.file.loads import Key, PartReader, load_table
 from hil.bench.file.pins import parse_pins
 from hil.bench.file.schema import BenchFile, EndTable, RxTable, TxTable
 from models.antenna import Antenna
 from models.errors import InputError
 from models.files.antenna_file import bundled_antenna, load_antenna
+from models.files.part_tables import SwitchTable, VaractorTable
 from models.files.toml_file import key_error, suggest
-
-Key = tuple[str | int, ...]
 
 # Assumed where the file names no `load`. DC power is the voltage squared over the load.
 _DEFAULT_LOAD_OHM = 5000.0
@@ -23,6 +23,7 @@ _MAX_SHIFTER_BITS = 12
 _ROLES: dict[str, type] = {
     "radio": protocols.Transmitter,
     "switch board": protocols.SwitchBank,
+    "bias source": protocols.BiasSource,
     "meter": protocols.Voltmeter,
     "receiver": protocols.Receiver,
 }
@@ -36,6 +37,7 @@ class WiringReader:
     ) -> None:
         self._file, self._instruments, self._source = file, instruments, source
         self._claims: dict[Hashable, Key] = {}
+        self.parts = PartReader(source, file.frequency)
         self.antennas: dict[Path | None, Antenna] = {}
 
     def read(self) -> Wiring:
@@ -69,28 +71,75 @@ class WiringReader:
     def _transmit(self, key: Key, table: TxTable) -> Transmit:
         radio = self._instrument((*key, "radio"), table.radio, "radio")
         self._claim((*key, "channel"), f"channel {table.channel} of {radio.name}")
-        return Transmit(*self._end(key, table), radio.name, table.channel, radio.clock)
+        return Transmit(
+            **vars(self._end(key, table)),
+            radio=radio.name,
+            channel=table.channel,
+            clock=radio.clock,
+        )
 
     def _receive(self, key: Key, table: RxTable) -> Receive:
-        antenna, switches = self._end(key, table)
+        end = self._end(key, table)
         pins = self._claim_pins((*key, "phase_shifter"), table.phase_shifter or ())
-        return Receive(antenna, switches, PinGroup(pins, int(table.phase_shifter_level == "high")))
+        return Receive(
+            **vars(end), shifter=PinGroup(pins, int(table.phase_shifter_level == "high"))
+        )
 
-    def _end(self, key: Key, table: EndTable) -> tuple[Antenna | None, PinGroup]:
-        if table.switches is None:
-            if table.antenna is not None:
-                raise self.error((*key, "switches"), "an antenna file needs its switches' pins")
-            return None, PinGroup()
+    def _end(self, key: Key, table: EndTable) -> End:
+        self._check_keys(key, table)
+        if table.switches is None and table.varactors is None:
+            return End(None, PinGroup())
         if table.antenna is not None:
             antenna = self.antenna((*key, "antenna"), table.antenna)
         else:
             antenna = self.antenna(("antenna", "file"), self._file.antenna.file)
-        pins = self._claim_pins((*key, "switches"), table.switches)
-        if len(pins) != antenna.switch_count:
-            problem = f"{len(pins)} pins are given but the antenna has {antenna.switch_count}"
-            raise self.error((*key, "switches"), f"{problem} switches")
+        blamed, loads = load_table(self._file, key, table)
+        part, ports = self.parts.part(blamed, loads), antenna.switch_count
+        if isinstance(loads, VaractorTable):
+            channels = self._claim_channels((*key, "varactors"), table.varactors or (), ports)
+            limits_v = loads.min_bias or 0.0, loads.max_bias or 0.0
+            return End(antenna, PinGroup(), part=part, biases=channels, bias_limits_v=limits_v)
+        pins = self._claim_pins((*key, "switches"), table.switches or ())
+        each = part.at(self._file.frequency).pins_per_port
+        if len(pins) != each * ports:
+            problem = f"{len(pins)} pins are given but the antenna has {ports} switches"
+            if part.kind == "states":
+                problem += f" of {2**each} states, which take {each * ports}"
+            raise self.error((*key, "switches"), problem)
+        if part.kind == "states":
+            if table.closed_level is not None:
+                raise self.error(
+                    (*key, "closed_level"), "a state's pins are high for 1: reorder `states`"
+                )
+            return End(antenna, PinGroup(pins), part=part)
         closed_level = table.closed_level or self._file.antenna.closed_level
-        return antenna, PinGroup(pins, one_level=int(closed_level == "low"))
+        return End(antenna, PinGroup(pins, one_level=int(closed_level == "low")), part=part)
+
+    def _check_keys(self, key: Key, table: EndTable) -> None:
+        """Refuse what describes a load that the antenna does not have."""
+        given = table.model_fields_set
+        if table.switches is not None and table.varactors is not None:
+            raise self.error((*key, "varactors"), "an antenna has either switches or varactors")
+        if table.switches is None and table.varactors is None and table.antenna is not None:
+            raise self.error((*key, "switches"), "an antenna file needs its switches' pins")
+        if table.varactors is None and "varactor" in given:
+            raise self.error(
+                (*key, "varactor"), 'this needs channels, as in varactors = "dac:0-38"'
+            )
+        for name in SwitchTable.model_fields if table.switches is None else ():
+            if name in given:
+                raise self.error((*key, name), 'this needs pins, as in switches = "board:0-38"')
+
+    def _claim_channels(self, key: Key, texts: Sequence[str], ports: int) -> tuple[Pin, ...]:
+        channels = self.pins(key, texts)
+        for source in dict.fromkeys(channel.board for channel in channels):
+            self._instrument(key, source, "bias source")
+        for channel in channels:
+            self._claim(key, f"bias channel {channel}")
+        if len(channels) != ports:
+            problem = f"{len(channels)} channels are given but the antenna has {ports} ports"
+            raise self.error(key, problem)
+        return channels
 
     def _output(self, key: Key, table: RxTable) -> Output:
         if table.meter is None:

@@ -1,25 +1,34 @@
 """A step's call to the user's own function, written "positioner.py:move"."""
 
 import ast
-from collections.abc import Mapping
+import inspect
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from drivers.errors import BenchFault
+from hil.campaigns.columns import Cell, returned_cells
 from models.errors import InputError
 from models.files.python_file import PythonFile
 from models.files.toml_file import suggest
 
 _EXAMPLE = "positioner.py:move"
+# What a step's `read` may ask for. A power sensor needs the frequency for its own correction.
+READ_ARGUMENTS = ("frequency_hz", "tx_gain_db")
 
 
 class CallFailed(BenchFault):
     """The receiver's place is now unknown, so later points would carry the wrong label."""
 
 
-def check_call(call: str, arguments: Mapping[str, Any], folder: Path) -> None:
-    """Reads the file without running it, since importing it may already move something."""
+def check_call(
+    call: str, arguments: Collection[str], folder: Path, offered: Collection[str] = ()
+) -> None:
+    """Reads the file without running it, since importing it may already move something.
+
+    The function must take all of `arguments`, and may take any of `offered`.
+    """
     file = PythonFile.read(call, folder, _EXAMPLE)
     path, name = file.path, file.name
     functions = {node.name: node for node in file.tree().body if isinstance(node, ast.FunctionDef)}
@@ -35,7 +44,9 @@ def check_call(call: str, arguments: Mapping[str, Any], folder: Path) -> None:
             raise InputError(f"{name} takes no argument {given!r}; {suggest(given, known)}")
     required = positional[: len(positional) - len(signature.defaults)]
     for needed in (*required, *(key for key, default in keywords.items() if default is None)):
-        if needed not in arguments:
+        if offered and needed not in offered:
+            raise InputError(f"{name} needs {needed!r}, but can be given only {', '.join(offered)}")
+        if needed not in (*arguments, *offered):
             raise InputError(f"{name} needs {needed!r}: add it to the step's arguments")
 
 
@@ -46,7 +57,10 @@ class Caller:
         self._folder = folder
         self._modules: dict[Path, ModuleType] = {}
 
-    def __call__(self, call: str, arguments: Mapping[str, Any]) -> None:
+    def __call__(
+        self, call: str, arguments: Mapping[str, Any], offered: Mapping[str, Any] | None = None
+    ) -> dict[str, Cell]:
+        """What the function returns, as columns. It gets those of `offered` that it names."""
         try:
             file = PythonFile.read(call, self._folder, _EXAMPLE)
         except InputError as error:
@@ -55,6 +69,9 @@ class Caller:
             if file.path not in self._modules:
                 self._modules[file.path] = file.run()
             with file.beside():
-                getattr(self._modules[file.path], file.name)(**arguments)
+                function = getattr(self._modules[file.path], file.name)
+                named = inspect.signature(function).parameters if offered else ()
+                wanted = {key: value for key, value in (offered or {}).items() if key in named}
+                return returned_cells(file.name, function(**arguments, **wanted))
         except (Exception, SystemExit) as error:
             raise CallFailed(f"{call} raised {type(error).__name__}: {error}") from error

@@ -1,34 +1,28 @@
 """Reading a campaign file and checking all of it, without touching an instrument."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from functools import cache, partial
-from itertools import product
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
-from typing import Any
-
-import numpy as np
+from typing import Any, NoReturn
 
 from calibration.files.records import PARTS
 from hil.bench import BenchSpec, load_bench
-from hil.bench.assembly.twins import all_simulated
+from hil.bench.assembly.twins import all_simulated, has_turntable
 from hil.bench.model import bench_model
-from hil.calibrating.plans.budget import calibration_budget
-from hil.campaigns.calls import check_call
-from hil.campaigns.points import AXES, Point, value_text
-from hil.campaigns.schema import MAX_POINTS, CampaignFile, Step, SweepTable, parse_campaign
-from hil.runs.reference import REPEATS, SETTINGS
-from hil.runs.search import check_search, codebook_coders
+from hil.campaigns.calls import READ_ARGUMENTS, check_call
+from hil.campaigns.columns import turntable_angle
+from hil.campaigns.holding import is_source
+from hil.campaigns.ordering import Runs, planned_points
+from hil.campaigns.points import Point
+from hil.campaigns.schema import MAX_POINTS, CampaignFile, parse_campaign
+from hil.campaigns.sweeps import SweepChecker, blaming, check_count
+from hil.runs.own_strategy import OwnStrategy
 from hil.runs.store import PathLike
-from hil.runs.store.record import Header
-from hil.strategies.registry import DEFAULT_STRATEGY, default_budget
-from models.errors import InputError
 from models.files.text import MEGABYTE, read_text
 from models.files.toml_file import key_error
-
-_REFERENCE_READINGS = SETTINGS * REPEATS + 1  # and one on the voltage ramp
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +37,7 @@ class Campaign:
     simulate: bool
     points: tuple[Point, ...]
     warnings: tuple[str, ...]
+    strategies: Mapping[str, OwnStrategy] = field(default_factory=dict)
 
     @property
     def name(self) -> str:
@@ -50,7 +45,7 @@ class Campaign:
 
     @property
     def runs(self) -> int:
-        return sum(point.kind == "run" for point in self.points)
+        return sum(point.measures for point in self.points)
 
     @property
     def readings(self) -> int:
@@ -60,7 +55,12 @@ class Campaign:
     @property
     def duration_s(self) -> float:
         """The instruments' time, without computing, moves or the operator."""
-        return self.readings * self.bench.reading_time_s + self.runs * self.file.sweep.track
+        return self.readings * self.bench.reading_time_s + self.tracking_s
+
+    @property
+    def tracking_s(self) -> float:
+        searches = Counter(point.step for point in self.points if point.kind == "run")
+        return sum(count * self.file.sweep_of(step).track for step, count in searches.items())
 
 
 def load_campaign(
@@ -77,22 +77,20 @@ def load_campaign(
     if bench is None and not bench_path.exists():
         raise key_error(source, ["bench"], f"{bench_path}: no such file")
     spec = all_simulated(load_bench(bench_path)) if simulate else load_bench(bench_path)
-    for number, step in enumerate(file.step):
-        if step.call is not None:
-            with _blaming(source, "step", number, "call"):
-                check_call(step.call, step.arguments, whole.parent)
-        elif step.arguments:
-            raise key_error(source, ("step", number, "arguments"), "there is no call to take them")
-        if "switches" in (step.calibrate or ()) and not any(spec.tx_antennas + spec.rx_antennas):
-            problem = f"{spec.name} has only fixed antennas, so no switches to calibrate"
-            raise key_error(source, ("step", number, "calibrate"), problem)
+    for number in range(len(file.step)):
+        _check_step(file, number, spec, source, whole.parent)
     # A damaged calibration would fail every point, unless the first step replaces it.
     first = file.step[0].calibrate
     renewed = () if first is None else first or PARTS
     warnings = dict.fromkeys(bench_model(spec, without=renewed).warnings)
-    runs = _checked_runs(file, spec, source, warnings)
-    points = tuple(replace(p, position=n) for n, p in enumerate(_points(file, runs, spec), 1))
-    return Campaign(whole, text, file, spec, bench_path, simulate, points, tuple(warnings))
+    checker = SweepChecker(spec, source, whole.parent, file.seed, warnings)
+    points = tuple(planned_points(file, _runs_by_step(file, checker), spec))
+    _check_sources(file, points, source)
+    _check_thresholds(file, points, source)
+    remarks = tuple(checker.warnings | dict.fromkeys(_remarks(file, spec)))
+    return Campaign(
+        whole, text, file, spec, bench_path, simulate, points, remarks, checker.strategies
+    )
 
 
 def derivation(parameters: Mapping[str, Any]) -> dict[str, Any]:
@@ -100,98 +98,89 @@ def derivation(parameters: Mapping[str, Any]) -> dict[str, Any]:
     return {key: parameters[key] for key in ("frequency_hz", "tx_gain_db", "tx", "rx")}
 
 
-def _checked_runs(
-    file: CampaignFile, spec: BenchSpec, source: str, warnings: dict[str, None]
-) -> list[dict[str, Any]]:
-    sweep = file.sweep
-    for key, argument in (
-        ("frequency", "frequency_hz"),
-        ("tx_gain", "tx_gain_db"),
-        ("tx", "tx"),
-        ("rx", "rx"),
-    ):
-        for value in getattr(sweep, key):
-            with _blaming(source, "sweep", key):
-                warnings |= dict.fromkeys(spec.derive(**{argument: value}).warnings)
-    warnings |= dict.fromkeys(() if sweep.frequency else spec.warnings)
-    with _blaming(source, "sweep", "codebook"):
-        coders = {path: codebook_coders(path, spec) for path in sweep.codebook}
-        methods = _methods(sweep)
-    axes: list[Sequence[Any]] = [
-        sweep.frequency or [spec.frequency_hz],
-        [spec.derive(tx_gain_db=gain).tx_gain_db for gain in sweep.tx_gain] or [spec.tx_gain_db],
-        sweep.tx or [spec.active_tx],
-        sweep.rx or [spec.active_rx],
-        methods,
-        sweep.budget or [None],
-    ]
-    count = math.prod(map(len, axes)) * sweep.repeats * sum(step.measure for step in file.step)
-    if not 0 < count <= MAX_POINTS:
-        raise key_error(source, ["sweep"], f"{count:,} points; the limits are 1 to {MAX_POINTS:,}")
+def _check_step(
+    file: CampaignFile, number: int, spec: BenchSpec, source: str, folder: Path
+) -> None:
+    step, swept = file.step[number], file.step[number].sweep.arguments
 
-    @cache
-    def checked_budget(tx: Any, rx: Any, method: tuple[str, Any], budget: int | None) -> int:
-        active = spec.derive(tx=tx, rx=rx)
-        budget = default_budget(active.link) if budget is None else budget
-        options = {"codebook": coders.get(method[1], ()), "track_s": sweep.track}
-        with _blaming(source, "sweep"):
-            check_search(Header("run", method[0], budget, file.seed, options), active)
-        return budget
+    def refuse(problem: str, *key: str) -> NoReturn:
+        raise key_error(source, ("step", number, *key), problem)
 
-    runs = []
-    for repeat, (frequency, gain, tx, rx, method, budget) in product(
-        range(sweep.repeats), product(*axes)
-    ):
-        codebook = None if method[1] is None else str(method[1])
-        budget = checked_budget(tx, rx, method, budget)
-        values = frequency, gain, tx, rx, method[0], codebook, budget, repeat + 1
-        runs.append(dict(zip(AXES, values, strict=True)))
-    return runs
-
-
-def _methods(sweep: SweepTable) -> list[tuple[str, Path | None]]:
-    """Codebooks multiply only the strategy that uses them."""
-    strategies = sweep.strategy or ["codebook" if sweep.codebook else DEFAULT_STRATEGY]
-    if sweep.codebook and "codebook" not in strategies:
-        raise InputError('no strategy would use it: add "codebook" to sweep.strategy')
-    books: Sequence[Path | None] = sweep.codebook or [None]
-    return [
-        (name, book) for name in strategies for book in (books if name == "codebook" else [None])
-    ]
-
-
-def _points(
-    file: CampaignFile, runs: Sequence[Mapping[str, Any]], spec: BenchSpec
-) -> Iterator[Point]:
-    varied = [axis for axis in AXES if len({run[axis] for run in runs}) > 1] or ["strategy"]
-    rng = np.random.default_rng(file.seed)
-    for number, step in enumerate(file.step):
-        point = partial(Point, 0, number)
-        name = step.name or (f"step {number + 1}" if len(file.step) > 1 else "")
-        yield from _actions(step, point, spec)
-        if not step.measure:
-            continue
-        order = rng.permutation(len(runs)) if file.shuffle else range(len(runs))
-        for count, run in enumerate((runs[index] for index in order), 1):
-            label = ", ".join(filter(None, [name, *(value_text(a, run[a]) for a in varied)]))
-            yield point("run", label, {"step_name": name, **run}, run["budget"])
-            if file.reference_every and (count % file.reference_every == 0 or count == len(runs)):
-                yield point("reference", "reference", {"step_name": name}, _REFERENCE_READINGS)
-
-
-def _actions(step: Step, point: Callable[..., Point], spec: BenchSpec) -> Iterator[Point]:
-    if step.prompt is not None:
-        yield point("prompt", step.prompt)
     if step.call is not None:
-        yield point("call", f"call {step.call}")
-    if step.calibrate is not None:
-        label = " ".join(["calibrate", *step.calibrate])
-        yield point("calibrate", label, {}, calibration_budget(spec.link))
+        with blaming(source, "step", number, "call"):
+            check_call(step.call, [*step.arguments, *swept], folder)
+    elif step.arguments or swept:
+        refuse("there is no call to take them", *["sweep"] * bool(swept), "arguments")
+    if twice := step.arguments.keys() & swept.keys():
+        refuse(f"{min(twice)} is swept too: give it only once", "arguments")
+    check_count(math.prod(map(len, swept.values())), source, ("step", number, "sweep"))
+    if step.read is not None:
+        with blaming(source, "step", number, "read"):
+            check_call(step.read, (), folder, READ_ARGUMENTS)
+        if not (step.measure and file.sweep_of(number).holds):
+            refuse("it is called while a setting is held: give sweep.best_of or settings", "read")
+    if "switches" in (step.calibrate or ()) and not any(spec.tx_antennas + spec.rx_antennas):
+        refuse(f"{spec.name} has only fixed antennas, so no switches to calibrate", "calibrate")
 
 
-@contextmanager
-def _blaming(source: str, *key: str | int) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise key_error(source, key, str(error)) from error
+def _runs_by_step(file: CampaignFile, checker: SweepChecker) -> list[Runs]:
+    shared = cache(lambda: checker.runs(file.sweep, {}))
+    by_step: list[Runs] = []
+    count = 0
+    for number, step in enumerate(file.step):
+        table, own = ("step", number, "sweep"), step.sweep.model_fields_set - {"arguments"}
+        if not step.measure:
+            by_step.append([])
+        elif own:
+            keys = {"": table} | {key: (*table, key) for key in own}
+            by_step.append(checker.runs(file.sweep_of(number), keys))
+        else:
+            by_step.append(shared())
+        count += len(by_step[-1]) * len(step.places)
+        if count > MAX_POINTS and own:
+            break
+    check_count(count, checker.source, ("sweep",))
+    return by_step
+
+
+def _check_sources(file: CampaignFile, points: Sequence[Point], source: str) -> None:
+    held = (point for point in points if "best_of" in point.parameters)
+    distinct = {(p.step, *map(p.parameters.get, ("best_of", "tx", "rx"))): p for p in held}
+    for point in distinct.values():
+        step, named = point.step, point.parameters["best_of"]
+        if not any(is_source(earlier, point) for earlier in points):
+            names = (p.parameters["step_name"] for p in points if p.measures and p.step < step)
+            known = ", ".join(list(map(repr, dict.fromkeys(names)))[:8]) or "none"
+            own = "best_of" in file.step[step].sweep.model_fields_set
+            raise key_error(
+                source,
+                ("step", step, "sweep", "best_of") if own else ("sweep", "best_of"),
+                f"{named!r} is no earlier step, or number of a point in one, that measures with "
+                f"the same active antennas; earlier steps that measure: {known}",
+            )
+
+
+def _check_thresholds(file: CampaignFile, points: Sequence[Point], source: str) -> None:
+    """A threshold that applies to no point would always be met."""
+    limits, searches = file.thresholds, any(point.kind == "run" for point in points)
+    for key in ("min_gain", "min_share_of_optimum"):
+        if limits is not None and getattr(limits, key) is not None and not searches:
+            problem = "given settings have no baseline or optimum: use min_power"
+            raise key_error(source, ("thresholds", key), problem)
+
+
+def _remarks(file: CampaignFile, spec: BenchSpec) -> Iterator[str]:
+    for number, step in enumerate(file.step):
+        for key, value in step.arguments.items():
+            if isinstance(value, dict) and set(value) == {"from", "to", "step"}:
+                yield (
+                    f"step[{number}].arguments.{key} is passed as one table: to sweep it, write "
+                    f"sweep.arguments.{key}"
+                )
+        turns = has_turntable(spec) and turntable_angle(step.places[0]) is not None
+        if step.sweep.arguments and step.measure and not spec.has_hardware and not turns:
+            yield (
+                f"{', '.join(step.sweep.arguments)} moves nothing in this simulation, so the "
+                "result is flat. Only an angle can, with `turntable` under [simulation] and in "
+                "this process"
+            )

@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from models.files.units import format_quantity
 
-Kind = Literal["prompt", "call", "calibrate", "run", "reference"]
+Kind = Literal["prompt", "call", "calibrate", "run", "measure", "reference"]
 
 # The parameters of a run, in sweep order, with their titles.
 AXES = {
@@ -24,7 +24,10 @@ AXES = {
 
 @dataclass(frozen=True)
 class Point:
-    """One run, reference check or action. `readings` is the most that it is expected to take."""
+    """A search ("run"), a held setting ("measure"), a reference check or an action.
+
+    `readings` is the most that it is expected to take.
+    """
 
     position: int
     step: int
@@ -32,6 +35,16 @@ class Point:
     label: str
     parameters: Mapping[str, Any] = field(default_factory=dict)
     readings: int = 0
+
+    @property
+    def measures(self) -> bool:
+        """Whether it counts among the campaign's runs."""
+        return self.kind in ("run", "measure")
+
+    @property
+    def place(self) -> int | None:
+        """Which combination of its step's swept arguments it belongs to, if the step has any."""
+        return self.parameters.get("place")
 
 
 def value_text(axis: str, value: Any) -> str:

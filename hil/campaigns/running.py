@@ -13,11 +13,13 @@ from hil.campaigns.points import Point
 from hil.campaigns.schema import parse_campaign
 from hil.campaigns.status import CampaignStatus, status_of
 from hil.campaigns.stored import StoredCampaign
+from hil.campaigns.strategies import accepted_edits, own_strategies
 from hil.campaigns.worker import Worker
 from hil.runs.changes import changed_keys, require_accepted
 from hil.runs.control import Control
 from hil.runs.driver_files import changed_drivers, driver_hashes
 from hil.runs.events import Status, Warned, ignore
+from hil.runs.own_strategy import OwnStrategy
 from hil.runs.session import ending
 from hil.runs.store import CAMPAIGN_PREFIX, DEFAULT_STORE, PathLike, Store
 from hil.runs.store.database import StoreError, new_id, utc_now
@@ -50,10 +52,14 @@ def run_campaign(
                 on_event(
                     Warned(f"{earlier.campaign_id} of this file is {status}; this is a new one")
                 )
+        for message in plan.warnings:
+            on_event(Warned(message))
         campaign_id = CAMPAIGN_PREFIX + new_id()
         with _claimed(opened, campaign_id):
             stored = _begin(opened, campaign_id, plan)
-            worker = Worker(stored, plan.file, plan.bench, on_event, ask, control or Control())
+            worker = Worker(
+                stored, plan.file, plan.bench, plan.strategies, on_event, ask, control or Control()
+            )
             _finish(worker, resuming=False)
         return status_of(stored)
 
@@ -71,8 +77,8 @@ def resume_campaign(
 ) -> CampaignStatus:
     """Go on from the reading at which a campaign was cut short.
 
-    With `accept_changes`, an edited bench file is used. An edited campaign file never is: a
-    campaign keeps the points that it began with.
+    With `accept_changes`, an edited bench file or strategy is used. An edited campaign file
+    never is: a campaign keeps the points that it began with.
     """
     with Store(store) as opened:
         stored = StoredCampaign.find(opened, campaign)
@@ -83,13 +89,21 @@ def resume_campaign(
             spec = variant(load_bench(Path(bench or stored.options["bench_path"])), stored.options)
             for message in _accepted_changes(stored, spec, accept_changes):
                 on_event(Warned(message))
+            strategies = _strategies_to_come(stored, retry_failed)
+            for message in accepted_edits(
+                strategies, stored.options.get("code", {}), accept_changes
+            ):
+                on_event(Warned(message))
             if retry_failed:
                 stored.requeue_failed()
             pending = (entry.point for entry in stored.entries() if entry.status == "pending")
             _require_operator(pending, spec, ask)
             stored.set_state("running")
             file = parse_campaign(stored.text, stored.name, stored.path.parent)
-            _finish(Worker(stored, file, spec, on_event, ask, control or Control()), resuming=True)
+            _finish(
+                Worker(stored, file, spec, strategies, on_event, ask, control or Control()),
+                resuming=True,
+            )
         return status_of(stored)
 
 
@@ -104,7 +118,7 @@ def _finish(worker: Worker, *, resuming: bool) -> None:
             stored.set_state(status, reason)
         worker.listener(CampaignEnded(stored.campaign_id, status, reason))
         raise
-    runs = [entry for entry in stored.entries() if entry.point.kind == "run"]
+    runs = [entry for entry in stored.entries() if entry.point.measures]
     done = sum(entry.status == "done" for entry in runs)
     status, reason = "completed" if done else "failed", f"{done} of {len(runs)} runs finished"
     stored.set_state(status, reason)
@@ -117,6 +131,7 @@ def _begin(store: Store, campaign_id: str, plan: Campaign) -> StoredCampaign:
         "simulate": plan.simulate,
         "antennas": fingerprints(plan.bench),
         "drivers": driver_hashes(plan.bench),
+        "code": {name: own.sha256 for name, own in plan.strategies.items()},
         "reading_time_s": plan.duration_s / plan.readings,
     }
     with store.database.transaction():
@@ -136,6 +151,16 @@ def _begin(store: Store, campaign_id: str, plan: Campaign) -> StoredCampaign:
             columns = vars(point) | {"parameters": json.dumps(point.parameters)}
             store.database.insert("points", campaign=number, **columns)
     return StoredCampaign.find(store, campaign_id)
+
+
+def _strategies_to_come(stored: StoredCampaign, retry_failed: bool) -> dict[str, OwnStrategy]:
+    wanted = ("pending", "failed") if retry_failed else ("pending",)
+    names = (e.point.parameters.get("strategy") for e in stored.entries() if e.status in wanted)
+    own = [name for name in names if name in stored.options.get("code", {})]
+    strategies = own_strategies(map(str, own), stored.path.parent)
+    if missing := set(own) - set(strategies):
+        raise InputError(f"the strategy {missing.pop()} is no longer installed")
+    return strategies
 
 
 def _accepted_changes(stored: StoredCampaign, spec: BenchSpec, accepted: bool) -> Iterator[str]:

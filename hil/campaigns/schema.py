@@ -2,12 +2,19 @@
 
 import math
 from collections.abc import Callable, Mapping
+from difflib import get_close_matches
+from functools import cached_property
+from itertools import product
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, StrictInt, model_validator
 
+from hil.campaigns.columns import is_angle, is_number
+from hil.runs.own_strategy import installed_strategies
+from hil.strategies.registry import STRATEGIES
 from models.errors import InputError
+from models.files.python_file import names_python_file
 from models.files.toml_file import (
     Decibels,
     Frequency,
@@ -26,6 +33,8 @@ from models.files.units import parse_quantity
 FORMAT = 1
 # Above real campaigns. Every point is planned before the first, so a mistyped step is refused.
 MAX_POINTS = 20_000
+# What a point does. A step that gives one of these keys takes none of them from [sweep].
+_METHOD_KEYS = ("strategy", "options", "codebook", "settings", "best_of")
 
 
 def _listed(value: object) -> object:
@@ -45,6 +54,33 @@ def _ranged(unit: str) -> Callable[[object], object]:
         return [round(first + n * math.copysign(step, last - first), 9) for n in range(count)]
 
     return expand
+
+
+def _swept_arguments(table: object) -> object:
+    if not isinstance(table, Mapping):
+        return table
+    swept = {}
+    for name, given in table.items():
+        try:
+            values: Any = _ranged("deg" * is_angle(name))(given)
+            _distinct(tuple(map(repr, values)))
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from error
+        # A positioner that counts steps needs whole numbers to stay whole.
+        if isinstance(given, Mapping) and all(type(end) is int for end in given.values()):
+            values = list(map(round, values))
+        if any(isinstance(v, float) and not math.isfinite(v) for v in values if is_number(v)):
+            raise InputError(f"{name}: the values must be finite")
+        swept[name] = values
+    return swept
+
+
+def _strategy(word: str) -> str:
+    """Our own names may be typed in any case. Those of files and packages keep theirs."""
+    word = word.strip()
+    if word in STRATEGIES or names_python_file(word) or word in installed_strategies():
+        return word
+    return word.lower()
 
 
 def _antenna_sets(value: object) -> object:
@@ -67,7 +103,7 @@ def _distinct(values: tuple[Any, ...]) -> tuple[Any, ...]:
 
 _ONE_OR_MORE, _AXIS = BeforeValidator(_listed), AfterValidator(_distinct)
 _Count = Annotated[Whole, Field(ge=0)]
-_Word = Annotated[str, AfterValidator(lambda word: word.strip().lower())]
+_Strategy = Annotated[str, AfterValidator(_strategy)]
 _AntennaSets = Annotated[tuple[tuple[_Count, ...], ...], BeforeValidator(_antenna_sets), _AXIS]
 _Part = Literal["rectifier", "switches", "transmitter"]
 
@@ -79,11 +115,40 @@ class SweepTable(Section):
     tx_gain: Annotated[tuple[Decibels, ...], BeforeValidator(_ranged("dB")), _AXIS] = ()
     tx: _AntennaSets = ()
     rx: _AntennaSets = ()
-    strategy: Annotated[tuple[_Word, ...], _ONE_OR_MORE, _AXIS] = ()
+    strategy: Annotated[tuple[_Strategy, ...], _ONE_OR_MORE, _AXIS] = ()
+    options: dict[str, Any] = Field(default_factory=dict)
     codebook: Annotated[tuple[RelativePath, ...], _ONE_OR_MORE, _AXIS] = ()
     budget: Annotated[tuple[Whole, ...], BeforeValidator(_ranged("")), _AXIS] = ()
     track: Annotated[Seconds, Field(ge=0)] = 0.0
     repeats: Annotated[Whole, Field(ge=1, le=MAX_POINTS)] = 1
+    settings: RelativePath | None = None
+    # Fewer readings widen the interval quickly: Student's t is 2.8 for five, and 12.7 for two.
+    averages: Annotated[Whole, Field(ge=1, le=10_000)] = 5
+    best_of: Annotated[tuple[StrictInt | str, ...], _ONE_OR_MORE, _AXIS] = ()
+
+    @property
+    def holds(self) -> bool:
+        return bool(self.settings or self.best_of)
+
+
+class StepSweep(SweepTable):
+    """Its keys replace those of `[sweep]`. `arguments` are the values for the step's call."""
+
+    arguments: Annotated[dict[str, list[Any]], BeforeValidator(_swept_arguments)] = Field(
+        default_factory=dict
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _arguments_apart(cls, table: Any) -> Any:
+        for key in table if isinstance(table, Mapping) else ():
+            if key not in cls.model_fields and not get_close_matches(
+                key.lower(), cls.model_fields, cutoff=0.75
+            ):
+                raise InputError(
+                    f"to sweep the call's {key!r:.60}, write sweep.arguments.{key:.60}"
+                )
+        return table
 
 
 class Step(Section):
@@ -95,6 +160,17 @@ class Step(Section):
     arguments: dict[str, Any] = Field(default_factory=dict)
     calibrate: Annotated[tuple[_Part, ...] | None, BeforeValidator(_parts)] = None
     measure: bool = True
+    sweep: StepSweep = StepSweep()
+    read: str | None = None
+
+    @cached_property
+    def places(self) -> list[dict[str, Any]]:
+        """Each combination of the swept arguments; one empty one if there are none."""
+        swept = self.sweep.arguments
+        return [dict(zip(swept, values, strict=True)) for values in product(*swept.values())]
+
+    def arguments_at(self, place: int | None) -> dict[str, Any]:
+        return self.arguments | self.places[place or 0]
 
 
 class Thresholds(Section):
@@ -123,6 +199,14 @@ class CampaignFile(Version, extra="forbid"):
     sweep: SweepTable = SweepTable()
     step: tuple[Step, ...] = Field(default=(Step(),), min_length=1, max_length=MAX_POINTS)
     thresholds: Thresholds | None = None
+
+    def sweep_of(self, step: int) -> SweepTable:
+        """`[sweep]` with the step's own keys."""
+        own = self.step[step].sweep
+        keys = own.model_fields_set - {"arguments"}
+        if keys & set(_METHOD_KEYS) - {"options"}:
+            keys |= set(_METHOD_KEYS)
+        return self.sweep.model_copy(update={key: getattr(own, key) for key in keys})
 
 
 def parse_campaign(text: str, source: str, folder: Path) -> CampaignFile:

@@ -3,7 +3,8 @@
 import json
 import re
 import sqlite3
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
@@ -19,10 +20,13 @@ PointStatus = Literal["pending", "done", "failed", "skipped"]
 
 @dataclass(frozen=True)
 class PointState:
+    """`outcome` holds what a finished point found beyond its run's result."""
+
     point: Point
     status: PointStatus
     attempts: int
     reason: str
+    outcome: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
 
 
 class StoredCampaign:
@@ -83,22 +87,8 @@ class StoredCampaign:
         )
 
     def entries(self) -> list[PointState]:
-        return [
-            PointState(
-                Point(
-                    row["position"],
-                    row["step"],
-                    row["kind"],
-                    row["label"],
-                    json.loads(row["parameters"]),
-                    row["readings"],
-                ),
-                row["status"],
-                row["attempts"],
-                row["reason"],
-            )
-            for row in self._query("SELECT * FROM points WHERE campaign = ? ORDER BY position")
-        ]
+        rows = self._query("SELECT * FROM points WHERE campaign = ? ORDER BY position")
+        return list(map(_entry, rows))
 
     def count_attempt(self, point: Point) -> None:
         self._query(
@@ -107,26 +97,32 @@ class StoredCampaign:
         )
 
     def settle(
-        self, point: Point, status: PointStatus, reason: str, duration_s: float | None
+        self,
+        point: Point,
+        status: PointStatus,
+        reason: str,
+        duration_s: float | None,
+        outcome: Mapping[str, Any] | None = None,
     ) -> None:
         """`duration_s` is None unless the point was done in one go, and so shows the pace."""
         self._query(
-            "UPDATE points SET status = ?3, reason = ?4, duration_s = ?5 "
+            "UPDATE points SET status = ?3, reason = ?4, duration_s = ?5, parameters = ?6 "
             "WHERE campaign = ?1 AND position = ?2",
             point.position,
             status,
             storable(reason),
             duration_s,
+            json.dumps({**point.parameters, **({"outcome": outcome} if outcome else {})}),
         )
 
     def requeue_failed(self) -> None:
         """Failed points start afresh, after the prompts and calls that led to their place."""
         with self.store.database.transaction():
-            self._query(
-                "UPDATE points SET status = 'pending' WHERE campaign = ?1 "
-                "AND kind IN ('prompt', 'call') AND step >= "
-                "(SELECT min(step) FROM points WHERE campaign = ?1 AND status = 'failed')"
-            )
+            for position in _actions_to_repeat(self.entries()):
+                self._query(
+                    "UPDATE points SET status = 'pending' WHERE campaign = ? AND position = ?",
+                    position,
+                )
             self._query(
                 "UPDATE points SET status = 'pending', attempts = 0, reason = '' "
                 "WHERE campaign = ? AND status = 'failed'"
@@ -136,8 +132,8 @@ class StoredCampaign:
         """Planned readings that are behind and in all, and the seconds that one has taken."""
         ((behind, total, seconds_each),) = self._query(
             "SELECT total(readings * (status != 'pending')), total(readings), "
-            "total(duration_s * (kind = 'run')) "
-            "/ total(readings * (kind = 'run' AND duration_s IS NOT NULL)) "
+            "total(duration_s * (kind IN ('run', 'measure'))) "
+            "/ total(readings * (kind IN ('run', 'measure') AND duration_s IS NOT NULL)) "
             "FROM points WHERE campaign = ?"
         )
         return int(behind), int(total), seconds_each or self.options["reading_time_s"]
@@ -158,17 +154,47 @@ class StoredCampaign:
             (self.campaign_id, point.position, run_id),
         )
 
-    def anchor_run_id(self, step: int) -> str | None:
-        """The step's first completed run, which its references repeat."""
+    def anchor_run_id(self, point: Point) -> str | None:
+        """The first completed run of the point's step and place, which references repeat."""
         rows = self._query(
             "SELECT run_id FROM points JOIN runs ON campaign_id = ?2 AND point = position "
-            "WHERE campaign = ?1 AND step = ?3 AND runs.kind = 'run' "
-            "AND runs.status = 'completed' ORDER BY runs.number LIMIT 1",
+            "WHERE campaign = ?1 AND step = ?3 AND json_extract(parameters, '$.place') IS ?4 "
+            "AND runs.kind IN ('run', 'measure') AND runs.status = 'completed' "
+            "ORDER BY runs.number LIMIT 1",
             self.campaign_id,
-            step,
+            point.step,
+            point.place,
         )
         return rows[0][0] if rows else None
 
     def _query(self, statement: str, *values: object) -> list[sqlite3.Row]:
         """The first parameter is always this campaign's number."""
         return self.store.database.execute(statement, (self.number, *values))
+
+
+def _entry(row: sqlite3.Row) -> PointState:
+    parameters = json.loads(row["parameters"])
+    outcome = parameters.pop("outcome", {})
+    point = Point(
+        row["position"], row["step"], row["kind"], row["label"], parameters, row["readings"]
+    )
+    return PointState(point, row["status"], row["attempts"], row["reason"], outcome=outcome)
+
+
+def _actions_to_repeat(entries: Sequence[PointState]) -> Iterator[int]:
+    """From the first step with a failed point on.
+
+    Of a swept call, only the places that have work left, and the last, which later steps inherit.
+    """
+    first = min((entry.point.step for entry in entries if entry.status == "failed"), default=None)
+    needed, step = False, None
+    for entry in reversed(entries):
+        point = entry.point
+        if first is None or point.step < first:
+            return
+        needed, step = needed or point.step != step, point.step
+        if point.kind not in ("prompt", "call"):
+            needed |= entry.status in ("failed", "pending")
+        elif point.place is None or needed:
+            needed = False
+            yield point.position

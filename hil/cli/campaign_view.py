@@ -10,7 +10,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
 from drivers.errors import BenchFault
 from hil.campaigns.events import CampaignEnded, CampaignEvent, PointEnded, PointStarted
-from hil.campaigns.status import CampaignStatus, point_fields
+from hil.campaigns.status import CampaignStatus, point_rows
 from hil.cli import output
 from hil.cli.watch import store_flag
 from hil.reports.writing import export_run, write_report
@@ -113,7 +113,7 @@ def print_plan(plan: "Campaign", as_json: bool) -> None:
     output.print_table(("Point", "Kind", "What", "Readings"), rows)
     if len(plan.points) > _LISTED:
         output.say(f"and {len(plan.points) - _LISTED} more")
-    tracks = plan.file.sweep.track > 0
+    tracks = plan.tracking_s > 0
     output.say(f"\nCampaign {plan.name} passed every check; nothing was measured.", "bold")
     return output.print_fields(
         [
@@ -143,7 +143,7 @@ def _write_files(campaign_id: str, store: Path) -> tuple[Path, Path]:
 
 def status_json(status: CampaignStatus) -> dict[str, object]:
     counts = {name: status.count(name) for name in ("done", "failed", "pending")}
-    points = [point_fields(result) for result in status.points]
+    points = point_rows(status.points)
     return (
         vars(status)
         | counts

@@ -118,10 +118,10 @@ def _layout(
     """Two to a row. A polar plot takes the whole left side."""
     count = len(quantities)
     rows = count if polar else math.ceil(count / 2)
-    height_in = max(2.6 * rows, 5.4) if polar else 3.9 * rows
+    height_in = max(2.6 * rows, 5.4) if polar else 3.9 + 2.6 * (rows - 1)
     figure = Figure(figsize=(WIDTH_IN, height_in), layout="constrained")
     grid = figure.add_gridspec(rows, 2 if polar else min(count, 2))
-    cells = [grid[n, 1] if polar else grid[divmod(n, 2)] for n in range(count)]
+    cells = [grid[n, 1] if polar else grid[0, n] if n < 2 else grid[1, :] for n in range(count)]
     panels = dict(zip(quantities, map(figure.add_subplot, cells), strict=True))
     return (
         figure,

@@ -136,7 +136,7 @@ def test_a_power_meters_calibration_gives_the_true_rf_input_at_its_frequency(
     from sims.clock import VirtualClock
 
     bench = tmp_path / "bench.toml"
-    bench.write_text(bench_text("seed = 1", 'parts = "unknown"', tx="F"))
+    bench.write_text(bench_text("seed = 1", 'parts = "unknown"', tx="F", power_dbm=0))
     truth = make_world(hil.load_bench(bench), 1, VirtualClock(0)).truth(-10, [0], [0])
     true_w = truth.link.rf_power_w(truth.channel, hil.Setting([""], [""]), truth.power_w)[0]
     volts = truth.link.rectifiers[0].voltage(true_w / 2)
@@ -226,7 +226,7 @@ def test_the_examples_cut_is_the_pattern_of_the_held_coder(tmp_path, store):
     link = hil.load_bench(path.with_name("turntable_bench.toml")).link
     rf_w = link.rectifiers[0].rf_power_w(np.sqrt([5000 * run.value("p_dc_w") for run in cut]))
     gain = bundled_antenna().realized_gain(aim.run.result["setting"]["rx_coders"][0])
-    # The line of sight comes from one of 72 directions, and turning the antenna sweeps it backwards.
+    # The line of sight is one of 72 directions, and turning the antenna sweeps it backwards.
     cuts_w = 1e-5 * gain[(np.arange(72)[:, None] - 8 * np.arange(9)) % 72]
     shapes = cuts_w / cuts_w[:, :1] - rf_w / rf_w[0]
     assert np.abs(shapes).max(axis=1).min() < 0.03

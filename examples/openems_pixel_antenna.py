@@ -36,7 +36,8 @@ PIXEL_MM, GAP_MM, MARGIN_MM = 12.0, 2.0, 4.0
 BOARD_MM, PERMITTIVITY, LOSS_TANGENT = 1.6, 4.3, 0.02
 # Cells on the board, and in the air around it. Smaller ones are more exact and much slower.
 CELL_MM, AIR_CELL_MM, AIR_MM = 2.0, 6.0, 30.0
-# A fixed length makes every run see the same pulse. The port voltages must die away within it.
+# A fixed length treats every run alike, so openEMS warns that it reached the last step.
+# The script checks instead that the driven port has gone quiet by then.
 TIME_STEPS = 4000
 THETA_DEG, PHI_DEG = np.arange(0.0, 181.0, 10.0), np.arange(0.0, 360.0, 10.0)
 

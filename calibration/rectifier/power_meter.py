@@ -1,15 +1,20 @@
 """A user's table of power-meter readings, which gives the rectifiers an absolute scale."""
 
+import re
+import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from calibration.sweep import PowerSweep
 from models.arrays import Reals
-from models.errors import InputError
-from models.files.csv_table import Column, read_csv_table
+from models.errors import InputError, ValidityWarning
+from models.files.csv_table import Column, CsvTable, read_csv_table
+from models.files.units import format_quantity, parse_quantity
 
 # Far more than a power meter's table needs, so a longer file is probably the wrong one.
 MAX_ROWS = 1000
@@ -19,6 +24,24 @@ _VOLTS = Column(
 )
 _GAIN = Column("gain", "dB", ("TX gain", "hardware gain"), False)
 _RECTIFIER = Column("rectifier", "", ("rx",), False)
+_FREQUENCY = Column(
+    "frequency",
+    "Hz",
+    ("freq", "f", "carrier", "carrier frequency", "RF frequency", "RF freq", "TX frequency"),
+    required=False,
+    carried_down=True,
+)
+_LOAD = Column(
+    "load", "ohm", ("load resistance", "R load", "R L"), required=False, carried_down=True
+)
+# Relative: as for a calibration file, and a resistor's tolerance.
+_SAME_FREQUENCY, _SAME_LOAD = 1e-3, 0.05
+# Relative. A counter's readings of one carrier differ by less, and a sweep's steps by more.
+_FREQUENCY_JITTER = 2e-5
+# A remark's lower frequencies are bandwidths, sample rates and a sensor's 50 MHz reference.
+_LOWEST_CARRIER_HZ = 100e6
+_HARMLESS = re.compile(r"(?i)|#|(index|no|n|row|point|date|time\w*|utc|notes?|unnamed)\b.*")
+_NAMED_FREQUENCY = re.compile(r"(?<![\d.])\d{1,11}(?:[.,]\d{1,9})?[ _,;\t]?[kMG]?Hz", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,23 +64,24 @@ class PowerReadings:
 
 
 def read_power_meter(
-    path: Path | str, loads_ohm: Sequence[float], fixed_path: bool
+    path: Path | str, loads_ohm: Sequence[float], fixed_path: bool, frequency_hz: float
 ) -> dict[int, PowerReadings]:
-    """The rows of each rectifier that has any.
+    """The rows of each rectifier that has any, at the bench's frequency and loads.
 
     `fixed_path` says that the bench has nothing to set but its gain, so that a gain fixes a power.
     """
-    table = read_csv_table(path, (_POWER, _VOLTS, _GAIN, _RECTIFIER))
+    table = read_csv_table(path, (_POWER, _VOLTS, _GAIN, _RECTIFIER, _FREQUENCY, _LOAD))
     powers_dbm, volts = table["power"], table.columns.get("voltage")
     gains_db = table.columns.get("gain") if volts is None else None
     numbers = table.columns.get("rectifier", np.zeros(len(powers_dbm)))
+    used = _at_frequency(path, table, frequency_hz)
 
     def require(good: Reals | np.ndarray, problem: str) -> None:
-        if not np.all(good):
-            raise InputError(f"{path}, line {table.lines[int(np.argmin(good))]}: {problem}")
+        if np.any(bad := used & np.logical_not(good)):
+            raise InputError(f"{path}, line {table.lines[int(np.argmax(bad))]}: {problem}")
 
-    if len(powers_dbm) > MAX_ROWS:
-        raise InputError(f"{path}: {len(powers_dbm)} rows are over the limit of {MAX_ROWS}")
+    if used.sum() > MAX_ROWS:
+        raise InputError(f"{path}: {used.sum()} rows are over the limit of {MAX_ROWS}")
     if volts is None and not (gains_db is not None and fixed_path):
         raise InputError(
             f'{path}: give the DC voltage that goes with each power, in a column headed "voltage '
@@ -69,12 +93,16 @@ def read_power_meter(
             f'{path}: the bench has {count} rectifiers: add a column "rectifier", 0 to {count - 1}'
         )
     require(np.isin(numbers, range(count)), f"rectifiers are numbered from 0 to {count - 1}")
+    row_loads_ohm = np.array(loads_ohm)[np.where(used, numbers, 0).astype(int)]
+    if "load" in table.columns:
+        used = _at_load(path, table["load"], row_loads_ohm, numbers, used)
     require((powers_dbm >= -90) & (powers_dbm <= 50), "the power must be from -90 to 50 dBm")
-    powers_w = 10 ** (powers_dbm / 10 - 3)
+    powers_w = 10 ** (np.where(used, powers_dbm, 0) / 10 - 3)
     if volts is not None:
         require((volts > 0) & (volts < 1000), "the voltage must be above 0 and below 1000 V")
-        dc_w = volts**2 / np.array(loads_ohm)[numbers.astype(int)]
+        dc_w = np.where(used, volts, 0) ** 2 / row_loads_ohm
         require(dc_w <= powers_w, "more DC power comes out than RF power goes in: check the units")
+    _warn_of_other_columns(path, table)
     return {
         n: PowerReadings(
             powers_w[rows],
@@ -82,5 +110,95 @@ def read_power_meter(
             None if gains_db is None else gains_db[rows],
         )
         for n in range(count)
-        if np.any(rows := numbers == n)
+        if np.any(rows := used & (numbers == n))
     }
+
+
+def _at_frequency(path: Path | str, table: CsvTable, bench_hz: float) -> NDArray[np.bool_]:
+    """The rows at the bench's frequency, by their column or else by the comments above them."""
+    if "frequency" in table.columns:
+        stated_hz = table["frequency"]
+        # A bare 2400 or 2.4: the units are too far apart for a wrong one to fit the bench.
+        if 0 < stated_hz.max() < 1e6:
+            stated_hz = stated_hz * 1e3 ** round(np.log10(bench_hz / stated_hz.max()) / 3)
+    else:
+        _refuse_other_frequency_column(path, table)
+        stated_hz = _remarked_frequencies(table)
+        if len(np.unique(stated_hz)) == 1:
+            # A lone title may name only the band, or the sensor's range.
+            if stated_hz[0] and abs(stated_hz[0] / bench_hz - 1) > _SAME_FREQUENCY:
+                said, bench = _listed(stated_hz, "Hz"), _listed([bench_hz], "Hz")
+                _warn(f"{path}: a title says {said}, but the rows are used at the bench's {bench}")
+            return np.ones(len(stated_hz), dtype=np.bool_)
+    nearest_hz = stated_hz[np.argmin(np.abs(stated_hz - bench_hz))]
+    if abs(nearest_hz / bench_hz - 1) > _SAME_FREQUENCY:
+        raise InputError(
+            f"{path}: the rows are at {_listed(stated_hz[stated_hz != 0], 'Hz')}, and none says "
+            f"that it is at the bench's frequency, {_listed([bench_hz], 'Hz')}"
+        )
+    rows: NDArray[np.bool_] = np.abs(stated_hz - nearest_hz) <= _FREQUENCY_JITTER * bench_hz
+    return rows
+
+
+def _remarked_frequencies(table: CsvTable) -> Reals:
+    """For each row, the last frequency that a title or comment above it names, or else 0."""
+    lines, hertz = [0], [0.0]
+    for line, remark in table.remarks.items():
+        if len(named := _NAMED_FREQUENCY.findall(remark[:1000])) == 1:
+            with suppress(InputError):
+                value = parse_quantity(re.sub(r"[_,;\t](?=\D)", " ", named[0].lower()), "Hz")
+                if value > _LOWEST_CARRIER_HZ:
+                    lines.append(line)
+                    hertz.append(value)
+    return np.array(hertz)[np.searchsorted(lines, table.lines) - 1]
+
+
+def _refuse_other_frequency_column(path: Path | str, table: CsvTable) -> None:
+    for heading, cells in table.other.items():
+        headed = re.search(r"(?i)fr[eé][qck]|(?<![a-z])[kmg]?hz", heading)
+        values = set(filter(None, cells))
+        if len(values) > 1 and (headed or all(map(_NAMED_FREQUENCY.fullmatch, values))):
+            raise InputError(
+                f"{path}: the column {heading!r:.60} seems to hold several frequencies "
+                f'({", ".join(sorted(values)[:6]):.100}). Head it as in "frequency (MHz)", so '
+                "that only the rows at the bench's are used, or else delete it"
+            )
+
+
+def _at_load(
+    path: Path | str, stated_ohm: Reals, bench_ohm: Reals, numbers: Reals, used: NDArray[np.bool_]
+) -> NDArray[np.bool_]:
+    """Those of the `used` rows whose load is their rectifier's in the bench file."""
+    misfit, kept = np.abs(stated_ohm / bench_ohm - 1), np.zeros_like(used)
+    for number in np.unique(numbers[used]):
+        rows = used & (numbers == number)
+        if misfit[rows].min() > _SAME_LOAD:
+            raise InputError(
+                f"{path}: the rows have a load of {_listed(stated_ohm[rows], 'ohm')}, but "
+                f"rectifier {number:g} has {_listed(bench_ohm[rows], 'ohm')} in the bench file"
+            )
+        kept |= rows & (misfit == misfit[rows].min())
+    return kept
+
+
+def _warn_of_other_columns(path: Path | str, table: CsvTable) -> None:
+    """Such as a cable's loss or a temperature, which the user may expect to count."""
+    numeric = [
+        repr(heading[:40])
+        for heading, cells in table.other.items()
+        if not _HARMLESS.fullmatch(heading) and re.match(r"[-+]?[.,]?\d", cells[0])
+    ]
+    if numeric:
+        _warn(
+            f"{path}: not used: {', '.join(numeric[:8])}. The rows are taken as one curve for "
+            "each rectifier, with the power as that at its input"
+        )
+
+
+def _listed(values: Sequence[float] | Reals, unit: str) -> str:
+    texts = [format_quantity(value, unit, 6) for value in np.unique(values)[:9]]
+    return ", ".join(texts[:8]) + " and more" * (len(texts) > 8)
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, ValidityWarning, stacklevel=4)

@@ -1,6 +1,6 @@
 """Reading bench files."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from importlib.resources import files
@@ -10,9 +10,10 @@ from hil.bench.assembly.blueprint import SimulatedBenchFile, with_blueprint
 from hil.bench.assembly.twins import driver_or_twin, driver_without_code
 from hil.bench.file.instruments import InstrumentSpec, read_instruments
 from hil.bench.file.schema import BenchFile, Version
-from hil.bench.file.wiring import WiringReader
+from hil.bench.file.wiring import Key, WiringReader
 from hil.bench.limits import GainRange
 from hil.bench.spec import BenchSpec
+from models.antenna import Antenna
 from models.errors import InputError
 from models.files.text import MEGABYTE, read_text
 from models.files.toml_file import key_error, toml_table, validate
@@ -36,18 +37,24 @@ def demo_bench() -> BenchSpec:
 
 
 def parse_bench(
-    text: str, directory: Path | str = ".", name: str = "bench", *, run_code: bool = True
+    text: str,
+    directory: Path | str = ".",
+    name: str = "bench",
+    *,
+    run_code: bool = True,
+    antennas: Mapping[Key, Antenna] | None = None,
 ) -> BenchSpec:
     """`load_bench` for text. Paths are taken from `directory`, and errors name `name`.
 
-    Without `run_code`, driver files are left unread, and the bench cannot be opened.
+    Without `run_code`, driver files are left unread, and the bench cannot be opened. Nor can it
+    with `antennas`, a run's copies by table, such as ("tx", 0), in place of their files.
     """
     directory, table = Path(directory).absolute(), toml_table(text, name)
     validate(table, Version, name)
     file = validate(table, SimulatedBenchFile, name, directory)
     find = driver_or_twin if run_code else driver_without_code
     instruments = read_instruments(file.instruments, name, directory, find)
-    reader = WiringReader(file, instruments, name)
+    reader = WiringReader(file, instruments, name, antennas)
     wiring = reader.read()
     gains, gain_db = _gains(file, [instruments[tx.radio] for tx in wiring.tx], name)
     if file.antenna.environment == "sphere" and not all(a.sphere for a in reader.antennas.values()):

@@ -136,7 +136,8 @@ def _metered(spec: BenchSpec, parts: list[Part], path: PathLike | None) -> dict[
         and not any(wiring.pins())
         and not any(spec.tx_antennas + spec.rx_antennas)
     )
-    return read_power_meter(Path(path), [output.load_ohm for output in wiring.outputs], fixed)
+    loads_ohm = [output.load_ohm for output in wiring.outputs]
+    return read_power_meter(Path(path), loads_ohm, fixed, spec.frequency_hz)
 
 
 def _from_vendor(

@@ -63,6 +63,12 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         if "--json" in words:
             output.print_json({"error": message, "exit_status": status})
         sys.exit(status)
+    except SystemExit as ended:
+        # Typer shows a usage error itself, and exits while it is handling that error.
+        describe = getattr(ended.__context__, "format_message", None)
+        if describe is not None and "--json" in words:
+            output.print_json({"error": describe(), "exit_status": ended.code})
+        raise
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)
     sys.exit(0)

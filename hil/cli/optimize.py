@@ -24,7 +24,7 @@ def command(
     context: typer.Context,
     channel: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="H_C, N N_eff x M N_eff, in a .npy, .npz or .mat file."),
+        typer.Option(metavar="FILE", help="H_C, N N_eff x M N_eff, as .npy, .npz, .mat or CSV."),
     ] = None,
     tx: options.Tx = None,
     rx: options.Rx = None,

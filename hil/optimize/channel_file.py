@@ -1,7 +1,8 @@
-"""Users' channels H_C, from arrays and from .npy, .npz and .mat files. Nothing is unpickled."""
+"""Users' channels H_C, from arrays and from .npy, .npz, .mat and CSV files, never unpickled."""
 
 import math
 import os
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +11,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from hil.optimize.solve import check_channel
 from models.arrays import Complexes
-from models.errors import InputError
-from models.files.array_file import LIMIT_BYTES, read_arrays
+from models.errors import InputError, ValidityWarning
+from models.files.array_file import LIMIT_BYTES, is_array_file, read_arrays
+from models.files.matrix_text import read_matrix
 from models.files.text import check_file
 from models.link import Link
 
@@ -21,17 +23,15 @@ _LEVELS_DBM = -250, 90
 
 
 def load_channel(path: str | os.PathLike[str], link: Link, power_w: float) -> Complexes:
-    """A .npy file's array, or the one called channel, H_C or H, or the only one, in an archive."""
+    """A .npy or text file's matrix, or an archive's only one or one called channel, H_C or H."""
     file = Path(path)
     check_file(file, LIMIT_BYTES)
     with file.open("rb") as stream:
         head = stream.read(6)
-    if file.suffix.lower() in (".csv", ".txt"):
-        raise InputError(
-            f"{path}: a channel is read from .npy, .npz or .mat, not from text: write it with "
-            "numpy.save, or with save in MATLAB"
-        )
-    array = _read_npy(file) if head == b"\x93NUMPY" or file.suffix == ".npy" else _read_named(file)
+    if head == b"\x93NUMPY" or file.suffix.lower() == ".npy":
+        array = _read_npy(file)
+    else:
+        array = _read_named(file) if is_array_file(file) else _read_text(file, link)
     try:
         return checked_channel(array, link, power_w)
     except InputError as error:
@@ -88,6 +88,17 @@ def _read_npy(file: Path) -> NDArray[Any]:
         ) from error
 
 
+def _read_text(file: Path, link: Link) -> Complexes:
+    matrix = read_matrix(file)
+    if not matrix.imag.any():
+        _warn(
+            f"{file}: no entry has an imaginary part. Magnitudes, or real and imaginary parts in "
+            "cells of their own, are not a channel: write each entry as one cell, such as 1.5-2j"
+        )
+    # Text cannot tell a vector from a matrix of one row or one column.
+    return matrix.ravel() if 1 in matrix.shape and 1 in link.channel_shape else matrix
+
+
 def _read_named(file: Path) -> NDArray[Any]:
     arrays, names = read_arrays(file, _NAMES)
     if not arrays and len(names) == 1:
@@ -95,4 +106,13 @@ def _read_named(file: Path) -> NDArray[Any]:
     if not arrays:
         held = ", ".join(map(repr, names[:12])) or "nothing"
         raise InputError(f"{file}: no array is called channel, H_C or H; the file holds {held}")
-    return next(iter(arrays.values()))
+    rivals = [name for name in names if name.lower() in _NAMES]
+    key, array = next(iter(arrays.items()))
+    if len(rivals) > 1:
+        used = key if key in names else next(name for name in rivals if name.lower() == key)
+        _warn(f"{file}: of the arrays {' and '.join(rivals)}, {used} is taken as the channel")
+    return array
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, ValidityWarning, stacklevel=3)

@@ -12,12 +12,11 @@ from threadpoolctl import threadpool_limits
 
 from calibration.channel.estimator import estimate_channel
 from calibration.files.folder import named_files
-from hil.bench import load_bench, parse_bench
+from hil.bench import BenchSpec, load_bench
 from hil.bench.model import BenchModel, bench_model, layout, with_calibrations
 from hil.runs.store import DEFAULT_STORE, PathLike, Store
 from hil.runs.store.link_file import array_to_bytes
-from hil.runs.store.record import RunRecord
-from hil.runs.stored_model import stored_link
+from hil.runs.stored_model import stored_bench, stored_link
 from hil.runs.variant import variant
 from models.antenna import Environment
 from models.arrays import Complexes
@@ -60,19 +59,25 @@ def refit_channel(
     `calibration` names calibration files or folders, whose parts then replace the model's.
     `antenna` then replaces every pixel antenna.
     """
+    paths = [calibration] if isinstance(calibration, str | os.PathLike) else calibration
     with Store(store) as opened:
         record = opened.find(run)
         original = stored_link(opened, record)
+        if bench is not None:
+            derived = {"derive": record.header.options.get("derive", {})}
+            spec: BenchSpec | None = variant(load_bench(Path(bench)), derived)
+        else:
+            spec = stored_bench(opened, record) if paths else None
         # One channel cannot fit the readings that tracked its motion.
         search = takewhile(lambda measured: not measured.tracking, opened.readings(record))
         stored = islice(search, MOST_READINGS)
         readings = [m.reading for m in stored if m.purpose != "settling"]
     if all(reading.setting.muted for reading in readings):
         raise InputError(f"run {record.run_id} has no readings with RF on to fit")
-    paths = [calibration] if isinstance(calibration, str | os.PathLike) else calibration
     link, environment = original, record.header.options["environment"]
-    if bench is not None or paths:
-        link, environment = _other_model(record, original, bench, [Path(path) for path in paths])
+    if spec is not None:
+        link = _other_model(spec, original, [Path(path) for path in paths], afresh=bool(bench))
+        environment = spec.environment
     if antenna is not None:
         link = _with_antenna(
             link, Path(antenna), environment, record.header.options["frequency_hz"]
@@ -90,30 +95,18 @@ def save_channel(channel: Complexes, path: Path) -> None:
     write_atomically(path, array_to_bytes(channel))
 
 
-def _other_model(
-    run: RunRecord, link: Link, bench: PathLike | None, calibrations: Sequence[Path]
-) -> tuple[Link, Environment]:
-    options = run.header.options
-    if bench is None:
-        text, directory = run.provenance.bench_text, options["directory"]
-        spec = variant(parse_bench(text, directory, "the run's bench", run_code=False), options)
-        spec = replace(spec, tx_gain_db=options["tx_gain_db"])
-    else:
-        spec = variant(load_bench(Path(bench)), {"derive": options.get("derive", {})})
+def _other_model(spec: BenchSpec, link: Link, calibrations: Sequence[Path], afresh: bool) -> Link:
+    """The calibrations taken on by `link`, or `afresh` by the model that a new run would have."""
     if layout(spec.link) != layout(link):
         raise InputError(f"{spec.name} has other antennas, switches or combining than the run")
     files = named_files(calibrations, spec)
-    base = (
-        BenchModel(link)
-        if bench is None
-        else bench_model(spec, [file.record.part for file in files])
-    )
+    base = bench_model(spec, [file.record.part for file in files]) if afresh else BenchModel(link)
     model = with_calibrations(base.link, spec, files)
     if len(model.calibrations) < len(files):
         raise InputError(model.warnings[0])
     for message in (*base.warnings, *model.warnings):
         warnings.warn(message, stacklevel=3)
-    return model.link, spec.environment
+    return model.link
 
 
 def _with_antenna(link: Link, antenna: Path, environment: Environment, frequency_hz: float) -> Link:

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+import warnings
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from itertools import islice
@@ -10,7 +11,7 @@ from typing import TypeVar
 
 from hil.runs.settings_table import MAX_ROWS, SettingsTable
 from models.coder import to_bits
-from models.errors import InputError
+from models.errors import InputError, ValidityWarning
 from models.files.csv_rows import DELIMITERS, Row, split_rows
 from models.files.text import MEGABYTE, read_text
 from models.files.toml_file import suggest
@@ -28,6 +29,11 @@ _HEADER_WITHIN_ROWS = 100
 _KEPT_DIGITS = 15
 # A heading like these is meant as part of a setting, so it must be one that this bench takes.
 _SETTING_LIKE = re.compile(r"(tx|rx)\d*_(coder|weight|code|phase|amplitude)s?(_\w*)?|back_?off\w*")
+# These could be labels, but their author may expect the bench to follow them.
+_BENCH_LIKE = re.compile(
+    r"(rf_|carrier_)?freq\w*|(tx\d*_)?(gain|atten\w*)(_db)?|tx\d*_power\w*|repeats?"
+    r"|(settling|dwell|delay)\w*|(tx|rx)\d+_(sw|switch)_?\d+"
+)
 # What an export says of its own readings. In the next export these get another name.
 _EXPORTED = re.compile(r"reading|utc|(unix_)?time_s|purpose|(predicted_)?p_dc_w|rectifier\d+_\w+")
 _PLAIN_NUMBER = re.compile(r"-?[0-9]{1,15}(\.[0-9]+)?([eE][-+]?[0-9]{1,2})?")
@@ -54,7 +60,15 @@ def read_settings(path: Path | str, link: Link) -> SettingsTable:
             zip(*tx, strict=True), zip(*rx, strict=True), *weights, backoffs_db, strict=True
         )
     ]
-    return SettingsTable(settings, columns.others())
+    others = columns.others()
+    if idle := [name for name in others if _BENCH_LIKE.fullmatch(_key(name))]:
+        warnings.warn(
+            f"{path}: kept as labels, and not applied to the bench: {', '.join(idle):.200}. "
+            "A row sets only coders, weights and backoff_db",
+            ValidityWarning,
+            stacklevel=2,
+        )
+    return SettingsTable(settings, others)
 
 
 def _key(heading: str) -> str:

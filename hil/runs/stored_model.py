@@ -2,14 +2,17 @@
 
 import tempfile
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 
-from hil.bench import BenchSpec
+from hil.bench import BenchSpec, parse_bench
+from hil.bench.file.wiring import Key
 from hil.bench.model import BenchModel
 from hil.runs.store import Store
 from hil.runs.store.link_file import link_from_bytes, link_to_bytes
 from hil.runs.store.record import Attachment, RunRecord
+from hil.runs.variant import variant
 from models.antenna import Antenna
 from models.files.antenna_file import load_antenna, save_antenna
 from models.link import Link
@@ -38,6 +41,18 @@ def stored_link(store: Store, run: RunRecord) -> Link:
     return link_from_bytes(store.attachments(run, "link")[0].content)
 
 
+def stored_bench(store: Store, run: RunRecord) -> BenchSpec:
+    """The run's bench as a model, from the store alone. It cannot be opened."""
+    options, copies = run.header.options, stored_antennas(store, run)
+    antennas: dict[Key, Antenna] = {}
+    for side, used in options["antennas"].items():
+        active = options.get("derive", {}).get(side) or range(len(used))
+        antennas |= {(side, n): copies[f] for n, f in zip(active, used, strict=True) if f}
+    text, directory = run.provenance.bench_text, options["directory"]
+    spec = parse_bench(text, directory, "the run's bench", run_code=False, antennas=antennas)
+    return replace(variant(spec, options), tx_gain_db=options["tx_gain_db"])
+
+
 def stored_antennas(store: Store, run: RunRecord) -> dict[str, Antenna]:
     """The run's antennas by fingerprint, at its frequency."""
     antennas = {}
@@ -45,6 +60,6 @@ def stored_antennas(store: Store, run: RunRecord) -> dict[str, Antenna]:
         path = Path(folder, "antenna.npz")
         for attachment in store.attachments(run, "antenna"):
             path.write_bytes(attachment.content)
-            antenna = load_antenna(path).at(run.header.options["frequency_hz"])
+            antenna = load_antenna(path, verbatim=True).at(run.header.options["frequency_hz"])
             antennas[attachment.name.removesuffix(".npz")] = antenna
     return antennas

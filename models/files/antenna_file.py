@@ -1,5 +1,7 @@
 """The antenna file: a .npz or .mat with `z`, `e_oc` and, optionally, bases, sphere and layout."""
 
+import re
+import warnings
 from dataclasses import dataclass, replace
 from functools import cache
 from importlib import resources
@@ -9,31 +11,40 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from models.antenna import Antenna, Sphere, weighted_patterns
+from models.antenna import Antenna, Sphere, azimuth_cut, weighted_patterns
 from models.antenna_band import MAX_FREQUENCIES, AntennaBand, joined
 from models.arrays import Complexes, Reals
 from models.beamspace import DEFAULT_POWER_SHARE, leading_basis
-from models.errors import InputError
+from models.errors import InputError, ValidityWarning
 from models.files.array_file import Arrays, read_arrays, write_arrays
+from models.files.azimuth_rows import directions_in_order, ends_on_its_start
 from models.files.units import format_quantity
 
 # A file of one frequency is still written as format 1, which every release reads.
 FORMAT_VERSION = 2
 # Well above real pixel antennas. Solving one coder costs the cube of the port count.
 MAX_PORTS = 1024
+# Names for the angles of the cut. Those that give no unit may be in degrees or in radians.
+_PHI_KEYS = ("phi_deg", "azimuth_deg", "phi_rad", "phi", "azimuth")
+# Other arrays with such names may say what the arrays that are read mean.
+_TELLING_NAME = re.compile(
+    r"freq|^f[c0]?(_|$)|theta|phi|^az|^el(ev|_|$)|angle|port|feed|order|unit|scale|basis|sphere"
+)
 _KEYS = (
+    *(*_PHI_KEYS, "theta_deg"),
     *("format_version", "z", "e_oc", "basis", "frequency_hz", "port_pixels"),
     *("sphere_theta_deg", "sphere_phi_deg", "sphere_e_oc", "sphere_basis"),
     *("nominal_frequency_hz", "basis_share"),
 )
 
 
-def load_antenna(path: Path | str) -> Antenna:
+def load_antenna(path: Path | str, *, verbatim: bool = False) -> Antenna:
     """Read and check an antenna file. A basis that it lacks is computed.
 
     A file of several frequencies gives the antenna at its nominal one; `at` gives the others.
+    `verbatim` leaves the azimuth cut as it is, for a run's copy of the antenna that it used.
     """
-    file = _Content(path, *read_arrays(path, _KEYS))
+    file = _Content(path, *read_arrays(path, _KEYS), verbatim=verbatim)
     version = file.scalar("format_version")
     if version is not None and version > FORMAT_VERSION:
         raise file.error(
@@ -41,7 +52,24 @@ def load_antenna(path: Path | str) -> Antenna:
             "upgrade pixel-wpt-hil"
         )
     several = file.has("frequency_hz") and file.arrays["frequency_hz"].size > 1
-    return _of_several_frequencies(file) if several else _of_one_frequency(file)
+    share = file.scalar("basis_share")
+    if share is not None and not 0 < share <= 1:
+        raise file.error("basis_share must be above 0 and at most 1, such as 0.998")
+    file = replace(file, share=share or DEFAULT_POWER_SHARE)
+    antenna = _of_several_frequencies(file) if several else _of_one_frequency(file)
+    _warn_of_unused(file)
+    return antenna
+
+
+def _warn_of_unused(file: "_Content") -> None:
+    unread = (name for name in file.names if name.lower() not in _KEYS)
+    if telling := [name for name in unread if _TELLING_NAME.search(name.lower())]:
+        file.warn(
+            f"not used: {', '.join(telling[:8])!s:.200}. The feed is taken to be the first port, "
+            "and the frequency and the angles come only from frequency_hz and phi_deg"
+        )
+    if file.has("theta_deg") and not np.any(np.isclose(file.reals("theta_deg"), 90)):
+        file.warn("theta_deg is not 90, but e_oc is taken as the azimuth cut at theta = 90")
 
 
 def _of_one_frequency(file: "_Content") -> Antenna:
@@ -53,21 +81,70 @@ def _of_one_frequency(file: "_Content") -> Antenna:
     pixels = file.reals("port_pixels") if file.has("port_pixels") else None
     if pixels is not None and (pixels.shape != (len(z), 2, 2) or np.abs(pixels).max() > MAX_PORTS):
         raise file.error(f"port_pixels must hold columns and rows in shape ({len(z)}, 2, 2)")
-    return Antenna(z, e_oc, file.basis("basis", e_oc), _sphere(file, len(z)), frequency_hz, pixels)
+    sphere = _sphere(file, len(z))
+    directions = None if file.verbatim else _directions(file, e_oc, sphere)
+    if directions is None or np.array_equal(directions, np.arange(len(e_oc) // 2)):
+        return Antenna(z, e_oc, file.basis("basis", e_oc), sphere, frequency_hz, pixels)
+    rows = np.concatenate([directions, directions + len(e_oc) // 2])
+    if file.has("basis"):
+        # The nearest orthonormal columns: without a repeated row they are no longer quite so.
+        left, _, right = np.linalg.svd(file.basis("basis", e_oc)[rows], full_matrices=False)
+        basis = left @ right
+    else:
+        basis = file.basis("basis", e_oc[rows])
+    return Antenna(z, e_oc[rows], basis, sphere, frequency_hz, pixels)
+
+
+def _directions(
+    file: "_Content", e_oc: Complexes, sphere: Sphere | None
+) -> NDArray[np.intp] | None:
+    """The cut's directions from phi = 0, by what the file says of them; None if it says nothing."""
+    count = len(e_oc) // 2
+    if (angles := _stated_angles(file, count) or _angles_of_sphere(e_oc, sphere)) is not None:
+        try:
+            return directions_in_order(*angles, e_oc)
+        except InputError as error:
+            raise file.error(str(error)) from error
+    if not ends_on_its_start(e_oc):
+        return None
+    file.warn(
+        "the last direction of e_oc repeats the first, so phi is taken to run from 0 to 360. "
+        "Save the angles as phi_deg to confirm that, or if they run from -180"
+    )
+    return np.arange(count - 1)
+
+
+def _stated_angles(file: "_Content", count: int) -> tuple[str, Reals] | None:
+    for key in filter(file.has, _PHI_KEYS):
+        angles, unitless = file.reals(key).ravel(), "_" not in key
+        if unitless and len(angles) != count:  # A saved workspace may use the name otherwise.
+            file.warn(f"{key} is not used: it has {len(angles)} angles, and e_oc has {count}")
+            continue
+        radians = np.abs(angles).max() < 7 if unitless else key.endswith("_rad")
+        return key, np.degrees(angles) if radians else angles
+    return None
+
+
+def _angles_of_sphere(e_oc: Complexes, sphere: Sphere | None) -> tuple[str, Reals] | None:
+    """A cut that is the equator of a sphere from -180 degrees runs from there too."""
+    if sphere is None or sphere.phi_deg[0] > -1 or 2 * len(sphere.phi_deg) != len(e_oc):
+        return None
+    field = sphere.e_oc.reshape(2, len(sphere.theta_deg), len(sphere.phi_deg), -1)
+    equator = azimuth_cut(sphere.theta_deg, field).reshape(e_oc.shape)
+    same = np.linalg.norm(equator - e_oc) < 1e-3 * np.linalg.norm(e_oc)
+    return ("sphere_phi_deg", sphere.phi_deg) if same else None
 
 
 def _of_several_frequencies(file: "_Content") -> Antenna:
     frequencies = file.reals("frequency_hz").ravel()
     if (count := len(frequencies)) > MAX_FREQUENCIES:
         raise file.error(f"frequency_hz has {count} values, and the limit is {MAX_FREQUENCIES}")
-    share, nominal_hz = file.scalar("basis_share"), file.scalar("nominal_frequency_hz")
-    if share is not None and not 0 < share <= 1:
-        raise file.error("basis_share must be above 0 and at most 1, such as 0.998")
+    nominal_hz = file.scalar("nominal_frequency_hz")
     if nominal_hz is not None and not frequencies.min() <= nominal_hz <= frequencies.max():
         raise file.error("nominal_frequency_hz must lie within frequency_hz")
     if file.has("basis") or file.has("sphere_basis"):
         raise file.error("with several frequencies the bases are computed: give only basis_share")
-    share, axis = share or DEFAULT_POWER_SHARE, _frequency_axis(file.array("z"))
+    axis = _frequency_axis(file.array("z"))
     stacks = {}
     for key in ("z", "e_oc", *["sphere_e_oc"] * file.has("sphere_e_oc")):
         if (array := file.array(key)).ndim != 3 or array.shape[axis] != count:
@@ -81,9 +158,9 @@ def _of_several_frequencies(file: "_Content") -> Antenna:
         arrays = file.arrays | {key: stack[index] for key, stack in stacks.items()}
         arrays["frequency_hz"] = np.array(frequency_hz)
         path = f"{file.path}, at {frequency_hz:g} Hz"
-        solved.append(_of_one_frequency(replace(file, path=path, arrays=arrays, share=share)))
+        solved.append(_of_one_frequency(replace(file, path=path, arrays=arrays, quiet=index > 0)))
     try:
-        return joined(solved, share, nominal_hz)
+        return joined(solved, file.share, nominal_hz)
     except InputError as error:
         raise file.error(str(error)) from error
 
@@ -151,6 +228,12 @@ class _Content:
     arrays: Arrays
     names: list[str]
     share: float = DEFAULT_POWER_SHARE
+    verbatim: bool = False
+    quiet: bool = False
+
+    def warn(self, doubt: str) -> None:
+        if not self.quiet:
+            warnings.warn(f"{self.path}: {doubt}", ValidityWarning, stacklevel=2)
 
     def error(self, problem: str) -> InputError:
         return InputError(f"{self.path}: {problem}")

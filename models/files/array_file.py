@@ -1,9 +1,10 @@
 """Named numeric arrays in NumPy (.npz) and MATLAB (.mat) files. Nothing is ever unpickled."""
 
 import math
+import re
 import struct
 import zipfile
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,7 @@ _MAT_MATRIX, _MAT_COMPRESSED, _MAT_COMPLEX = 14, 15, 0x800
 _MAT_NUMBER_TYPES, _MAT_NUMBER_CLASSES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13}, range(6, 16)
 
 Arrays = dict[str, NDArray[Any]]
+_Reader = Callable[[Path | str, Collection[str]], tuple[Arrays, list[str]]]
 
 
 def read_arrays(path: Path | str, wanted: Collection[str]) -> tuple[Arrays, list[str]]:
@@ -33,19 +35,25 @@ def read_arrays(path: Path | str, wanted: Collection[str]) -> tuple[Arrays, list
     """
     check_file(path, LIMIT_BYTES)
     try:
-        with Path(path).open("rb") as file:
-            head = file.read(516)
-        if head.startswith(b"PK"):
-            return _read_npz(path, wanted)
-        if _HDF5_MARK in (head[:4], head[512:]):
-            return _read_hdf5(path, wanted)
-        if head[126:128] in (b"IM", b"MI") or Path(path).suffix.lower() == ".mat":
-            return _read_mat(path, wanted)
+        if (read := _reader(path)) is None:
+            raise InputError(f"{path}: not a NumPy .npz or MATLAB .mat file")
+        arrays, names = read(path, wanted)
     except InputError:
         raise
     except Exception as error:  # The three libraries fail on damaged files in many ways.
         raise InputError(f"{path}: the file is damaged or cut short ({error!s:.120})") from error
-    raise InputError(f"{path}: not a NumPy .npz or MATLAB .mat file")
+    for key, array in arrays.items():
+        for name in names if array.dtype.kind != "c" else ():
+            if re.fullmatch(rf"{re.escape(key)}_?im(ag)?", name, re.IGNORECASE):
+                raise InputError(
+                    f"{path}: {key} is real, and {name} lies beside it: save one complex array"
+                )
+    return arrays, names
+
+
+def is_array_file(path: Path | str) -> bool:
+    """Whether the file is meant for `read_arrays`, by its content or its suffix."""
+    return _reader(path) is not None or Path(path).suffix.lower() == ".npz"
 
 
 def write_arrays(path: Path | str, arrays: Mapping[str, Any]) -> None:
@@ -67,11 +75,23 @@ def check_array_suffix(path: Path | str) -> None:
         raise InputError(f"{path}: the name must end in .npz or .mat")
 
 
+def _reader(path: Path | str) -> _Reader | None:
+    with Path(path).open("rb") as file:
+        head = file.read(516)
+    if head.startswith(b"PK"):
+        return _read_npz
+    if _HDF5_MARK in (head[:4], head[512:]):
+        return _read_hdf5
+    if head[126:128] in (b"IM", b"MI") or Path(path).suffix.lower() == ".mat":
+        return _read_mat
+    return None
+
+
 def _read_npz(path: Path | str, wanted: Collection[str]) -> tuple[Arrays, list[str]]:
     arrays = {}
     with zipfile.ZipFile(path) as archive:
         members = {name.removesuffix(".npy"): name for name in archive.namelist()}
-        for key, name in _matches(members, wanted).items():
+        for key, name in _matches(path, members, wanted).items():
             with archive.open(members[name]) as file:
                 if np.lib.format.read_magic(file) == (1, 0):
                     shape, _, dtype = np.lib.format.read_array_header_1_0(file)
@@ -88,7 +108,7 @@ def _read_mat(path: Path | str, wanted: Collection[str]) -> tuple[Arrays, list[s
 
     _check_mat_tags(memoryview(Path(path).read_bytes()))
     listing = {name: (shape, kind) for name, shape, kind in whosmat(str(path), appendmat=False)}
-    names = _matches(listing, wanted)
+    names = _matches(path, listing, wanted)
     for name in names.values():
         shape, kind = listing[name]
         _check_array(path, name, shape, numeric=kind in _MATLAB_NUMBERS)
@@ -125,7 +145,7 @@ def _read_hdf5(path: Path | str, wanted: Collection[str]) -> tuple[Arrays, list[
     arrays = {}
     with h5py.File(path, "r") as file:
         names = [name for name in file if not name.startswith("#")]
-        for key, name in _matches(names, wanted).items():
+        for key, name in _matches(path, names, wanted).items():
             # Links and external storage would let the file make us read other files.
             item = file[name] if isinstance(file.get(name, getlink=True), h5py.HardLink) else None
             stored = isinstance(item, h5py.Dataset) and not (item.external or item.is_virtual)
@@ -141,9 +161,15 @@ def _read_hdf5(path: Path | str, wanted: Collection[str]) -> tuple[Arrays, list[
     return arrays, names
 
 
-def _matches(names: Collection[str], wanted: Collection[str]) -> dict[str, str]:
-    folded = {name.lower(): name for name in names}
-    return {key: key if key in names else folded[key] for key in wanted if key in folded}
+def _matches(path: Path | str, names: Collection[str], wanted: Collection[str]) -> dict[str, str]:
+    matches = {}
+    for key in wanted:
+        alike = [key] if key in names else [name for name in names if name.lower() == key]
+        if len(alike) > 1:
+            raise InputError(f"{path}: {alike[0]} and {alike[1]} could both be {key}: keep one")
+        if alike:
+            matches[key] = alike[0]
+    return matches
 
 
 def _check_array(path: Path | str, name: str, shape: tuple[int, ...], *, numeric: bool) -> None:

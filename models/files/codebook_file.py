@@ -1,11 +1,10 @@
-"""Codebook files: JSON that names its antenna, or a bare list with one coder a line."""
+"""Codebook files: JSON that names its antenna, or a list or table with one coder a line."""
 
 import json
 import re
 from dataclasses import dataclass, field
 from functools import cache
 from importlib import resources
-from itertools import dropwhile
 from pathlib import Path
 from typing import Any
 
@@ -16,15 +15,12 @@ from models.arrays import Bits
 from models.coder import to_bits
 from models.errors import InputError
 from models.files.atomic import write_atomically
+from models.files.codebook_text import read_coders
 from models.files.text import read_text
 
 FORMAT = 1
 # Above real use: trying each coder costs a reading for each antenna.
 MAX_CODERS = 4096
-
-# A spreadsheet's #N/A or #DIV/0! starts no comment: that would drop a coder unseen.
-_COMMENT = re.compile(r"#(?!N/A\b|[A-Z/0]+[!?]).*")
-_BIT_AS_FLOAT = re.compile(r"([01])(?:\.0*)?(?:[eE][+-]?0+)?")
 
 
 @dataclass(frozen=True)
@@ -62,9 +58,7 @@ def load_codebook(path: Path | str) -> Codebook:
     text = read_text(path)
     if text.lstrip().startswith(("{", "[")):
         return _from_json(text, path)
-    rows = ((number, _row(line)) for number, line in enumerate(text.split("\n"), 1))
-    body = dropwhile(lambda row: _is_title(row[1]), (row for row in rows if row[1]))
-    return Codebook(_checked({f"line {number}": row for number, row in body}, path))
+    return Codebook(_checked(read_coders(path, text), path))
 
 
 def save_codebook(codebook: Codebook, path: Path | str) -> None:
@@ -90,22 +84,6 @@ def bundled_codebook() -> Codebook:
     """For the bundled antenna with ideal switches. Its first coders are a good smaller codebook."""
     with resources.as_file(resources.files("models") / "data" / "grid5-codebook.json") as path:
         return load_codebook(path)
-
-
-def _row(line: str) -> str:
-    """The line's coder, or else the line as it was typed, without its comment."""
-    text = _COMMENT.sub("", line).strip()
-    # Spreadsheets quote a coder or spread it over cells, and exports put a "b" before it.
-    cells = re.findall(r"""[^\s,;"']+""", text)
-    bits = (bit[1] if (bit := _BIT_AS_FLOAT.fullmatch(cell)) else cell for cell in cells)
-    coder = "".join(bits).removeprefix("b")
-    return text if coder.strip("01") else coder
-
-
-def _is_title(row: str) -> bool:
-    """Words, as opposed to a coder with a slip in it."""
-    marks = re.findall(r"""[^\s,;"']""", row)
-    return marks[0].isalpha() and 2 * sum(mark in "01" for mark in marks) < len(marks)
 
 
 def _from_json(text: str, path: Path | str) -> Codebook:

@@ -27,28 +27,36 @@ class Column:
     """A column to read, in `unit` (see `parse_quantity`), under `name` or one of its `aliases`.
 
     Case, spaces and punctuation in a heading do not matter. Bare numbers are taken to be in `unit`,
-    except for powers: those could be watts or dBm, so the file must say which.
+    except for powers: those could be watts or dBm, so the file must say which. In a column that is
+    `carried_down`, an empty cell has the value above it, as under a spreadsheet's merged cells.
     """
 
     name: str
     unit: str
     aliases: tuple[str, ...] = ()
     required: bool = True
+    carried_down: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class CsvTable:
-    """The columns that were found, by name, and each row's line in the file."""
+    """The columns that were found, by name, and each row's line in the file.
+
+    What was passed over is kept for the caller to judge: the cells of the `other` columns by their
+    headings, and the `remarks`, which are titles and comments, by their lines.
+    """
 
     columns: dict[str, Reals]
     lines: tuple[int, ...]
+    other: dict[str, list[str]]
+    remarks: dict[int, str]
 
     def __getitem__(self, name: str) -> Reals:
         return self.columns[name]
 
 
 def read_csv_table(path: Path | str, columns: Sequence[Column]) -> CsvTable:
-    """Read the `columns`. Titles above the header, blank rows and other columns are passed over."""
+    """Read the `columns`. Blank rows are passed over."""
     text = read_text(path)
     (header_line, header), rows = _find_header(path, text, columns)
     found = {}
@@ -61,7 +69,7 @@ def read_csv_table(path: Path | str, columns: Sequence[Column]) -> CsvTable:
             found[column] = places.popitem()
     body = list(islice(rows, MAX_ROWS + 2))
     if body and not re.search(r"\d", "".join(body[0][1])):
-        found = _with_units_row(path, body.pop(0), found)
+        found = _with_units_row(path, body.pop(0), header, found)
     if not 0 < len(body) <= MAX_ROWS:
         raise InputError(f"{path}, line {header_line}: 1 to {MAX_ROWS} rows must follow the header")
     for line, cells in body:
@@ -71,16 +79,36 @@ def read_csv_table(path: Path | str, columns: Sequence[Column]) -> CsvTable:
                 "decimal commas, separate the cells by semicolons"
             )
         cells += [""] * (len(header) - len(cells))
+    for column, (place, _) in list(found.items()):
+        if column.carried_down and not _carry_down(body, place):
+            del found[column]
     decimal = decimal_mark([cells[place] for _, cells in body for place, _ in found.values()])
     values: dict[str, list[float]] = {column.name: [] for column in found}
     for line, cells in body:
         for column, (place, unit) in found.items():
             try:
-                values[column.name].append(_value(cells[place], unit, column, decimal))
+                value = _value(cells[place], unit, header[place], column, decimal)
+                values[column.name].append(value)
             except InputError as error:
                 raise InputError(f"{path}, line {line}, {header[place]!r}: {error}") from error
     lines = tuple(line for line, _ in body)
-    return CsvTable({name: np.array(numbers) for name, numbers in values.items()}, lines)
+    unread = sorted(set(range(len(header))) - {place for place, _ in found.values()})
+    other = {header[place]: [cells[place] for _, cells in body] for place in unread}
+    remarks = {
+        line: remark
+        for line, remark in enumerate(text.split("\n", lines[-1])[: lines[-1]], 1)
+        if line < header_line or (line > header_line and remark.lstrip('" \t').startswith("#"))
+    }
+    arrays = {name: np.array(numbers) for name, numbers in values.items()}
+    return CsvTable(arrays, lines, other, remarks)
+
+
+def _carry_down(body: list[Row], place: int) -> bool:
+    """Fill the column's empty cells from above, and say whether it holds anything."""
+    above = ""
+    for _, cells in body:
+        above = cells[place] = cells[place] or above
+    return bool(above)
 
 
 def _find_header(
@@ -140,10 +168,16 @@ def _places(header: list[str], column: Column) -> dict[int, str]:
             match = re.fullmatch(rf"#?\s*{words}(?:([\W_].*))?", heading, re.IGNORECASE)
             rest = (match[1] or "") if match else ""
             unit = re.sub(r"^in\b", "", rest.strip(" _/,:()[]\n")).strip(" _()[]")
+            unit = _uncapitalised(unit, heading, column)
             # In brackets it is meant as a unit, and a wrong one must be reported.
             if match and (_BRACKETED.fullmatch(rest.strip()) or _is_unit(unit, column)):
                 places[place] = unit
     return places
+
+
+def _uncapitalised(unit: str, heading: str, column: Column) -> str:
+    """Under a heading all in capitals, case says nothing: MV is millivolts, and MHZ megahertz."""
+    return unit.lower() if heading.isupper() and unit.isupper() and column.unit != "ohm" else unit
 
 
 def _is_unit(unit: str, column: Column) -> bool:
@@ -155,23 +189,28 @@ def _is_unit(unit: str, column: Column) -> bool:
 
 
 def _with_units_row(
-    path: Path | str, row: Row, found: dict[Column, tuple[int, str]]
+    path: Path | str, row: Row, header: list[str], found: dict[Column, tuple[int, str]]
 ) -> dict[Column, tuple[int, str]]:
     line, cells = row
     merged = {}
     for column, (place, unit) in found.items():
         below = cells[place].strip("()[] -") if place < len(cells) else ""
+        below = _uncapitalised(below, header[place], column)
         if not _is_unit(below, column) or (unit and below and unit != below):
             raise InputError(f"{path}, line {line}: {below!r:.40} does not fit {column.name}")
         merged[column] = place, unit or below
     return merged
 
 
-def _value(cell: str, heading_unit: str, column: Column, decimal: str | None) -> float:
+def _value(
+    cell: str, heading_unit: str, heading: str, column: Column, decimal: str | None
+) -> float:
     if not cell:
         raise InputError("the cell is empty")
+    if column.unit == "ohm" and re.fullmatch(r"\d+[kKMR]\d*", cell):
+        return parse_quantity(cell, "ohm")  # 4k7, as on a parts list
     number, unit = split_quantity(cell)
-    unit = unit or heading_unit
+    unit = _uncapitalised(unit, heading, column) or heading_unit
     if not unit and column.unit in ("W", "dBm"):
         raise InputError(f'no unit is given: head the column as in "{column.name} (dBm)"')
     if decimal and re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}[^\d{decimal} ]\d{{3}}", number):

@@ -122,8 +122,15 @@ def switch_impedance(path: Path | str, frequency_hz: float) -> complex:
     (s11, s12), (s21, s22) = network.s
     if abs(s21) < 1e-9:
         raise InputError(f"{path}: nothing passes from port 1 to port 2; is it a series switch?")
-    scale_ohm = np.sqrt(np.prod(network.reference_ohm))
-    return complex(scale_ohm * ((1 + s11) * (1 + s22) - s12 * s21) / (2 * s21))
+    series = ((1 + s11) * (1 + s22) - s12 * s21) / (2 * s21)
+    shunt = ((1 - s11) * (1 - s22) - s12 * s21) / (2 * s21)
+    # B and C, normalised. Pads give a C of a few tenths, and a board's lines make both alike.
+    if abs(shunt) > max(2.0, 10 * abs(series)):
+        raise InputError(
+            f"{path}: this part lies from the line to ground, not in series between the ports: "
+            "give its impedance as an .s1p, or under [switches]"
+        )
+    return complex(np.sqrt(np.prod(network.reference_ohm)) * series)
 
 
 def _matrices(layout: Layout, point: FrequencyBlock) -> tuple[Complexes, Complexes]:

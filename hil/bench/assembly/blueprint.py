@@ -50,6 +50,8 @@ def _true_antenna(reader: WiringReader, file: SimulatedBenchFile, wiring: Wiring
     if scenario.turntable not in ("", *pixel):
         problem = "only a pixel antenna has a pattern to turn, and this bench has "
         raise reader.error(("simulation", "turntable"), problem + (", ".join(pixel) or "none"))
+    if reader.kept is not None:  # A run keeps the controller's antennas, not the simulator's.
+        return None
     key = ("simulation", "antenna")
     true = None if scenario.antenna is None else reader.antenna(key, scenario.antenna)
     for antenna in filter(None, (end.antenna for end in wiring.tx + wiring.rx)):

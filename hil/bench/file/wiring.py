@@ -3,6 +3,8 @@
 from collections.abc import Hashable, Mapping, Sequence
 from pathlib import Path
 
+import numpy as np
+
 from drivers import protocols
 from drivers.options import BoardOptions
 from drivers.wiring import End, Output, Pin, PinGroup, Receive, Transmit, Wiring
@@ -10,7 +12,7 @@ from hil.bench.file.instruments import InstrumentSpec
 from hil.bench.file.loads import Key, PartReader, load_table
 from hil.bench.file.pins import parse_pins
 from hil.bench.file.schema import BenchFile, EndTable, RxTable, TxTable
-from models.antenna import Antenna
+from models.antenna import Antenna, Sphere
 from models.errors import InputError
 from models.files.antenna_file import bundled_antenna, load_antenna
 from models.files.part_tables import SwitchTable, VaractorTable
@@ -29,15 +31,30 @@ _ROLES: dict[str, type] = {
 }
 
 
+def _unused_antenna(switch_count: int) -> Antenna:
+    """Holds the place of an antenna that a run left out, and so did not keep."""
+    z = np.eye(switch_count + 1, dtype=np.complex128)
+    e_oc, basis = np.ones((2, len(z)), dtype=np.complex128), np.eye(2, 1, dtype=np.complex128)
+    return Antenna(z, e_oc, basis, Sphere(np.array([90.0]), np.zeros(1), e_oc, basis))
+
+
 class WiringReader:
-    """Each error names the file and the key. `antennas` holds every antenna read, by its file."""
+    """Each error names the file and the key. `antennas` holds every antenna read, by its file.
+
+    With `kept`, a run's copies of its antennas by table, such as ("tx", 0), no antenna file is read.
+    """
 
     def __init__(
-        self, file: BenchFile, instruments: Mapping[str, InstrumentSpec], source: str
+        self,
+        file: BenchFile,
+        instruments: Mapping[str, InstrumentSpec],
+        source: str,
+        kept: Mapping[Key, Antenna] | None = None,
     ) -> None:
         self._file, self._instruments, self._source = file, instruments, source
         self._claims: dict[Hashable, Key] = {}
         self.parts = PartReader(source, file.frequency)
+        self.kept = kept
         self.antennas: dict[Path | None, Antenna] = {}
 
     def read(self) -> Wiring:
@@ -89,12 +106,17 @@ class WiringReader:
         self._check_keys(key, table)
         if table.switches is None and table.varactors is None:
             return End(None, PinGroup())
-        if table.antenna is not None:
+        blamed, loads = load_table(self._file, key, table)
+        part = self.parts.part(blamed, loads)
+        if self.kept is not None:
+            count = len(self.pins(key, table.switches or table.varactors or ()))
+            each = part.at(self._file.frequency).pins_per_port if table.switches else 1
+            antenna = self.kept.get(key) or _unused_antenna(count // each)
+        elif table.antenna is not None:
             antenna = self.antenna((*key, "antenna"), table.antenna)
         else:
             antenna = self.antenna(("antenna", "file"), self._file.antenna.file)
-        blamed, loads = load_table(self._file, key, table)
-        part, ports = self.parts.part(blamed, loads), antenna.switch_count
+        ports = antenna.switch_count
         if isinstance(loads, VaractorTable):
             channels = self._claim_channels((*key, "varactors"), table.varactors or (), ports)
             limits_v = loads.min_bias or 0.0, loads.max_bias or 0.0

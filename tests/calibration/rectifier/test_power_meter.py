@@ -3,14 +3,14 @@ import pytest
 
 from calibration.rectifier.power_meter import read_power_meter
 from calibration.sweep import PowerSweep
-from models.errors import InputError
+from models.errors import InputError, ValidityWarning
 
 
 @pytest.fixture
 def read(tmp_path):
     def call(text, rectifiers=1, fixed=False, encoding="utf-8"):
         (tmp_path / "meter.csv").write_text(text, encoding=encoding)
-        return read_power_meter(tmp_path / "meter.csv", [5000.0] * rectifiers, fixed)
+        return read_power_meter(tmp_path / "meter.csv", [5000.0] * rectifiers, fixed, 2.4e9)
 
     return call
 
@@ -56,3 +56,64 @@ def test_a_gain_takes_its_voltage_from_the_sweep_if_that_covers_it(read):
 def test_refusals_name_the_cause(read, text, rectifiers, cause):
     with pytest.raises(InputError, match=cause):
         read(text, rectifiers)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "text",
+    [
+        "POWER (DBM),VOLTAGE (MV)\n-20,4.5\n-10,36\n",
+        "POWER_MW,VOLTAGE_MV,FREQ_MHZ,LOAD_KOHM\n0.01,4.5,2400,5\n0.1,36,2400,5\n",
+        "POWER,VOLTAGE\nUW,MV\n10,4.5\n100,36 MV\n",
+        "Frequency,power (dBm),voltage (mV)\n2.45,-20,0\n,-10,30\n2.4,-20,4.5\n,-10,36\n",
+        "f,power (dBm),voltage (mV)\n2.4GHz,-20,4.5\n2401 MHz,-20,4\n2.400001e9,-10,36\n",
+        "load (ohm),power (dBm),voltage (mV)\n1k,-20,1\n4k99,-20,4.5\n4k99,-10,36\n",
+        "# 915 MHz\npower (dBm),voltage (mV)\n-20,9\n# at 2.4 GHz\n-20,4.5\n# RBW 1 MHz\n-10,36\n",
+        "Sensor: 10 MHz to 18 GHz\nindex,power (dBm),voltage (mV),freq\n1,-20,4.5,\n2,-10,36,\n",
+    ],
+)
+def test_only_rows_at_the_benchs_frequency_and_load_count(read, text):
+    rows = read(text)[0]
+    np.testing.assert_allclose([rows.powers_w, rows.volts], [[1e-5, 1e-4], [0.0045, 0.036]])
+
+
+def test_rows_of_several_frequencies_may_come_in_any_order(read):
+    rng = np.random.default_rng(4)
+    for unit, scale in [("", 1e6), ("(GHz)", 1e9), ("[MHZ]", 1e6), ("/ kHz", 1e3), ("_hz", 1)] * 4:
+        hertz = rng.permutation([2.4e9, *rng.choice([915e6, 2.399e9, 2.4e9, 2.45e9], 9)])
+        volts = rng.uniform(0.001, 0.1, 10)
+        body = [f"-10,{f / scale},{v}" for f, v in zip(hertz, volts, strict=True)]
+        rows = read("\n".join([f"power (dBm),frequency{unit},voltage", *body]))[0]
+        assert np.array_equal(rows.volts, volts[hertz == 2.4e9])
+
+
+@pytest.mark.parametrize(
+    "heading, cells, cause",
+    [
+        ("freq (MHz)", (2450, 915), "at 915 MHz, 2.45 GHz, and none .* 2.4 GHz"),
+        ("Frequenz", (2400, 2450), r"'Frequenz' seems to hold several frequencies \(2400, 2450"),
+        ("band", ("2.4 GHz", "5.8 GHz"), "'band' seems to hold several"),
+        ("load (kohm)", (1, 1), "load of 1 kohm, but rectifier 0 has 5 kohm"),
+        ("load (MOHM)", (5, 5), "load of 5 Mohm"),
+    ],
+)
+def test_a_table_for_another_bench_is_refused(read, heading, cells, cause):
+    with pytest.raises(InputError, match=cause):
+        read(f"power (dBm),voltage,{heading}\n-20,0.004,{cells[0]}\n-20,0.003,{cells[1]}\n")
+
+
+def test_megavolts_are_refused_where_case_means_something(read):
+    with pytest.raises(InputError, match="mixes up milli"):
+        read("Power (dBm),Voltage (MV)\n-20,4\n")
+
+
+@pytest.mark.parametrize(
+    "text, doubt",
+    [
+        ("power (dBm),voltage,cable loss (dB)\n-20,0.004,1.5\n", "not used: 'cable loss"),
+        ("Frequency,2450,MHz\npower (dBm),voltage\n-20,0.004\n", "a title says 2.45 GHz"),
+    ],
+)
+def test_what_is_not_used_is_named(read, text, doubt):
+    with pytest.warns(ValidityWarning, match=doubt):
+        assert list(read(text)[0].volts) == [0.004]

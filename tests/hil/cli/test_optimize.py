@@ -48,7 +48,7 @@ def test_the_link_may_come_from_a_bench_file(cli, small_bench):
         (("optimize",), "name the channel"),
         (("optimize", "--channel", "h.npy"), "h.npy: the channel has shape (14, 7)"),
         (("optimize", "--channel", "pickled.npy"), "not a .npy file of numbers"),
-        (("optimize", "--channel", "h.csv"), "not from text"),
+        (("optimize", "--channel", "h.csv"), "h.csv: the channel has shape (1, 2)"),
         ((*OPTIMIZE, "--tx", 1000), "--tx: should be less than or equal to 32"),
         (("study", "binray"), "nor a shipped study"),
         (("study", "binary", "--set", "tx"), "KEY=VALUE"),
@@ -59,7 +59,7 @@ def test_the_link_may_come_from_a_bench_file(cli, small_bench):
 )
 def test_bad_input_ends_with_status_2_and_its_cause(cli, tmp_path, words, message):
     (tmp_path / "pickled.npy").write_bytes(pickle.dumps(CHANNEL))
-    (tmp_path / "h.csv").write_text("1,2\n")
+    (tmp_path / "h.csv").write_text("1j,2j\n")
     ended = cli(*words)
     assert ended.status == 2 and message in ended.err
 

@@ -182,6 +182,13 @@ def test_any_table_reads_back_whatever_its_order_case_and_separators(tmp_path_fa
     assert (found.settings, found.columns) == (wanted, {case("label"): labels})
 
 
+def test_a_column_that_looks_like_a_bench_setting_is_named(tmp_path):
+    text = f"tx0_coder,tx1_coder,rx0_coder,Freq (MHz),angle\nb{CODER},b{CODER},b{CODER},2450,30"
+    (tmp_path / "a.csv").write_text(text)
+    with pytest.warns(UserWarning, match=r"not applied to the bench: Freq \(MHz\)\. "):
+        read_settings(tmp_path / "a.csv", hil.demo_bench().link)
+
+
 def test_a_manual_reading_has_its_power(small_bench, store):
     with hil.manual_run(small_bench, store=store) as manual:
         reading = manual.measure(hil.Setting([f"b{CODER}"], [], np.array([1, 1j])))

@@ -143,6 +143,13 @@ def test_switch_is_the_series_arm_of_a_vendors_file(saved, ohm, pad_siemens):
     assert switch_impedance(saved(text, "on.s2p"), 2.4e9) == pytest.approx(ohm)
 
 
+def test_a_two_port_of_a_switch_to_ground_is_not_taken_for_one_in_series(saved):
+    s21 = 2 * (2 + 6j) / (50 + 2 * (2 + 6j))
+    numbers = " ".join(f"{s.real} {s.imag}" for s in (s21 - 1, s21, s21, s21 - 1))
+    with pytest.raises(InputError, match="from the line to ground"):
+        switch_impedance(saved(f"# GHz S RI R 50\n2.4 {numbers}\n", "on.s2p"), 2.4e9)
+
+
 def test_switch_to_ground_is_a_one_port(saved):
     s = scattering(np.array([[2 + 6j]])).item()
     path = saved(f"# GHz S RI R 50\n2.4 {s.real} {s.imag}\n", "on.s1p")

@@ -8,7 +8,7 @@ import pytest
     [
         ("runs list extra --json", "extra"),
         ("--json runs list --colour", "--colour"),
-        ("demo --seed two --json", "two"),
+        ("demo --seed two --json", "--seed"),
         ("calibrate --json", "Missing argument"),
     ],
 )

@@ -21,7 +21,7 @@ _LABEL_HEADING = re.compile(r"|#|index|idx|id|no\.?|number|row|label|name|unname
 _INVERTED = re.compile(
     r"(?<![\w.])(1\W{0,3}(=|means|for)\W{0,3}(closed|on|short)"
     r"|0\W{0,3}(=|means|for)\W{0,3}(open|off)"
-    r"|(closed|on) ?= ?1|(open|off) ?= ?0)\b",
+    r"|(closed|on) ?= ?1|(open|off) ?= ?0|sw(itch)?[ _]?\d+[ _(]+(closed|on)(?=\)? sw))\b",
     re.IGNORECASE,
 )
 _RANGE = re.compile(r"(?<!\d)(\d{1,4})[ ,]*(?:\.{2,3}|…|:|-|(?:down ?)?to)[ ,]*[a-z_]* ?([01])\b")
@@ -107,7 +107,7 @@ def _holds_coder(cells: list[str], last: list[str]) -> bool:
     lettered = len(cells) > 1 and sum(cell.startswith("b") for cell in cells) > len(cells) / 2
     if counting or (lettered and len(set(cells)) == len(cells) and cells != last):
         return False
-    return 2 * count >= usual and (count > 2 or len(cells) == len(last) or not _is_title(cells))
+    return 2 * count >= usual > 0 and (count > 2 or len(cells) == len(last) or not _is_title(cells))
 
 
 def _is_title(cells: list[str]) -> bool:

@@ -67,6 +67,8 @@ def test_headings_say_which_switch_a_column_is_and_labels_are_not_bits(read, tex
         ("pin9,pin5,pin3\n0,1,1\n", "do not say which switch"),
         ("tx0_coder,rx0_coder\nb0011,b0101\n", "both hold coders"),
         (",0,1,2\nsw0,0,1,1\nsw1,1,1,0\n", "transpose"),
+        ("sw0_closed,sw1_closed\n0,1\n", "the file says 'sw0_closed'"),
+        ("sw0,sw1\nTrue,False\n", "line 2, column 'sw0'"),
         ("# 1 = closed\n0110\n", "line 1: the file says '1 = closed'"),
         ("coder (sw4..sw0)\n01101\n", "last switch comes first"),
         ("# bits[4:0]\n01101\n", "last switch comes first"),

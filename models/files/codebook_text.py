@@ -107,7 +107,8 @@ def _holds_coder(cells: list[str], last: list[str]) -> bool:
     lettered = len(cells) > 1 and sum(cell.startswith("b") for cell in cells) > len(cells) / 2
     if counting or (lettered and len(set(cells)) == len(cells) and cells != last):
         return False
-    return 2 * count >= usual > 0 and (count > 2 or len(cells) == len(last) or not _is_title(cells))
+    labelled = count > 2 or (count == 2 and len(cells) == len(last))
+    return 2 * count >= usual > 0 and (labelled or not _is_title(cells))
 
 
 def _is_title(cells: list[str]) -> bool:
@@ -129,12 +130,13 @@ def _header(path: Path | str, above: list[Row], last: list[str], delimiter: str)
         # Headings out of order must be obeyed or refused, even if they do not fit the rows.
         switches = list(families.get("", {}).values())
         disordered = len(switches) > max(3, len(headings) / 2) and switches != sorted(switches)
-        if numbered > 1 and (fits or numbered == packed or disordered):
+        # A comment such as "# sizes 4, 8, 16" is as long as a small antenna's header.
+        prose = 1 < len(switches) <= 3 and max(switches)[0] > 5
+        if numbered > 1 and not prose and (fits or numbered == packed or disordered):
             numbered_row = line, headings
-        elif len(headings) >= len(last) > 1 and any(
-            _CODER_HEADING.fullmatch(h) or _LABEL_HEADING.fullmatch(h) for h in headings
-        ):
-            named_row = line, headings
+        elif len(headings) >= len(last) > 1 and (packed > 1 or len(last) > 3):
+            if any(_CODER_HEADING.fullmatch(h) or _LABEL_HEADING.fullmatch(h) for h in headings):
+                named_row = line, headings
     return numbered_row or named_row
 
 

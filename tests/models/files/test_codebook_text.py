@@ -82,6 +82,11 @@ def test_a_doubtful_table_is_refused_by_name(read, text, cause):
         read(text)
 
 
+@pytest.mark.parametrize("title", ["# name, coder", "# sizes 4, 8, 16", "Version,1"])
+def test_a_title_is_not_taken_for_a_small_antennas_header(read, title):
+    assert read(f"{title}\n1,0\n0,0\n") == ("10", "00")
+
+
 def test_any_order_of_columns_gives_the_same_coders(read):
     rng = np.random.default_rng(14)
     labels = ["north", 'a "1", 0', "10", "1", "0", "beam 2; 1", "a very long name indeed", "b1"]

@@ -9,8 +9,9 @@ from pathlib import Path
 from hil.bench.assembly.blueprint import SimulatedBenchFile, with_blueprint
 from hil.bench.assembly.twins import driver_or_twin, driver_without_code
 from hil.bench.file.instruments import InstrumentSpec, read_instruments
+from hil.bench.file.loads import Key
 from hil.bench.file.schema import BenchFile, Version
-from hil.bench.file.wiring import Key, WiringReader
+from hil.bench.file.wiring import WiringReader
 from hil.bench.limits import GainRange
 from hil.bench.spec import BenchSpec
 from models.antenna import Antenna

@@ -7,7 +7,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from hil.bench import BenchSpec, parse_bench
-from hil.bench.file.wiring import Key
+from hil.bench.file.loads import Key
 from hil.bench.model import BenchModel
 from hil.runs.store import Store
 from hil.runs.store.link_file import link_from_bytes, link_to_bytes

@@ -132,11 +132,11 @@ def _header(path: Path | str, above: list[Row], last: list[str], delimiter: str)
         disordered = len(switches) > max(3, len(headings) / 2) and switches != sorted(switches)
         # A comment such as "# sizes 4, 8, 16" is as long as a small antenna's header.
         prose = 1 < len(switches) <= 3 and max(switches)[0] > 5
+        named = any(_CODER_HEADING.fullmatch(h) or _LABEL_HEADING.fullmatch(h) for h in headings)
         if numbered > 1 and not prose and (fits or numbered == packed or disordered):
             numbered_row = line, headings
-        elif len(headings) >= len(last) > 1 and (packed > 1 or len(last) > 3):
-            if any(_CODER_HEADING.fullmatch(h) or _LABEL_HEADING.fullmatch(h) for h in headings):
-                named_row = line, headings
+        elif named and len(headings) >= len(last) > 1 and (packed > 1 or len(last) > 3):
+            named_row = line, headings
     return numbered_row or named_row
 
 

@@ -41,7 +41,7 @@ def _unused_antenna(switch_count: int) -> Antenna:
 class WiringReader:
     """Each error names the file and the key. `antennas` holds every antenna read, by its file.
 
-    With `kept`, a run's copies of its antennas by table, such as ("tx", 0), no antenna file is read.
+    With `kept`, a run's copies of its antennas by table, as ("tx", 0), no antenna file is read.
     """
 
     def __init__(

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from hil.campaigns.status import CampaignStatus as CampaignStatus
     from hil.campaigns.status import campaign_status as campaign_status
     from hil.campaigns.status import list_campaigns as list_campaigns
+    from hil.doctor import write_bundle as write_bundle
     from hil.optimize.optimum import Optimum as Optimum
     from hil.optimize.optimum import optimize_channel as optimize_channel
     from hil.reports.writing import export_run as export_run
@@ -108,6 +109,7 @@ _HOMES = {
     "run_campaign": "hil.campaigns.running",
     "run_study": "hil.studies.running",
     "train_codebook": "hil.studies.codebooks",
+    "write_bundle": "hil.doctor",
     "write_report": "hil.reports.writing",
 }
 

@@ -128,7 +128,7 @@ class Bench:
             for instrument in self._instruments:
                 instrument.traffic.hold()
             try:
-                self._silence([radio for radio in self._radios if radio.radiating])
+                self.rest()
             except RfStateUnknown as unknown:
                 error.add_note(str(unknown))
             if isinstance(error, SafetyTrip) and error.measurement:
@@ -158,6 +158,10 @@ class Bench:
         self._mutes += 1
         if self._stopped != _CLOSED:
             self._silence(self._radios)
+
+    def rest(self) -> None:
+        """Mute until the next reading. For the thread that measures."""
+        self._silence([radio for radio in self._radios if radio.radiating])
 
     def unmute(self) -> None:
         """Allow RF again. It comes on with the next reading."""

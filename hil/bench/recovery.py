@@ -1,5 +1,6 @@
 """Bounded recovery from transient faults: mute, reconnect, restore, retake."""
 
+import logging
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -8,6 +9,7 @@ from typing import TypeVar
 from drivers.errors import BenchFault, InstrumentFault, RfStateUnknown
 from hil.bench.connected import ConnectedInstrument, silence_all
 
+_log = logging.getLogger(__name__)
 _Result = TypeVar("_Result")
 
 # More ride out a longer burst of faults, but delay the report of a lasting one.
@@ -47,6 +49,7 @@ class Recovery:
                 if retakes == _RETAKES:
                     raise BenchFault(f"{fault}; gave up after {retakes} retakes") from fault
                 retakes += 1
+                _log.info("retake %d of %d, after reconnecting", retakes, _RETAKES)
                 self._notify(f"{fault}; reconnecting to take the reading again")
 
     def reconnect(self) -> None:
@@ -77,5 +80,6 @@ class Recovery:
                 if time.monotonic() + pause_s > deadline_s:
                     problem = f"{fault}; it did not come back within {self._reconnect_s:g} s"
                     raise BenchFault(f"{problem} (reconnect_time)") from fault
+            _log.info("%s: trying again in %g s", instrument.name, pause_s)
             time.sleep(pause_s)
             pause_s = min(2 * pause_s, _LONGEST_PAUSE_S)

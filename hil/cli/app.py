@@ -1,7 +1,10 @@
 """The list of commands, and the one place where errors become messages and exit statuses."""
 
 import io
+import logging
+import re
 import sys
+import traceback
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
@@ -12,6 +15,7 @@ import typer
 from drivers.errors import BenchFault
 from hil.cli import output
 from hil.cli.help import PlainCommand, PlainGroup
+from hil.cli.log_options import CommandLog
 from hil.optimize.interrupts import unmasked_interrupts
 from models.errors import InputError
 
@@ -39,6 +43,10 @@ COMMANDS: tuple[str, ...] = (
 # Exit statuses. 130 is the shell's convention for Ctrl-C: 128 + SIGINT.
 FAULT, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
+_SHARED = "--json|--store|--log|--verbose|-v+"
+
+_log = logging.getLogger(__name__)
+
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run the command line and exit with its status."""
@@ -49,16 +57,26 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         if isinstance(stream, io.TextIOWrapper):
             # A Windows pipe takes a code page that lacks some of the characters that users type.
             stream.reconfigure(errors="replace")
+    with CommandLog(words) as log:
+        _run(words, log, debug)
+
+
+def _run(words: list[str], log: CommandLog, debug: bool) -> NoReturn:
     try:
         with warnings.catch_warnings(), unmasked_interrupts():
             if not debug:
-                warnings.showwarning = lambda message, *_, **__: output.warn(str(message))
-            _build(words)(words, prog_name="hil")
+                warnings.showwarning = _show_warning
+            _build(words)(words, prog_name="hil", obj=log)
     except Exception as error:
-        if debug:
-            raise
         message, status = _explain(error)
         message = "\n".join([message, *getattr(error, "__notes__", ())])
+        log.leave_screen()
+        _log.error("%s", message)
+        if not isinstance(error, InputError | BenchFault):
+            for text in "".join(traceback.format_exception(error)).splitlines():
+                _log.debug("%s", text)
+        if debug:
+            raise
         output.error(message)
         if "--json" in words:
             output.print_json({"error": message, "exit_status": status})
@@ -79,6 +97,11 @@ def command_tree() -> Any:
     return typer.main.get_command(_build(()))
 
 
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    _log.warning("%s", message)
+    output.warn(str(message))
+
+
 def _explain(error: Exception) -> tuple[str, int]:
     if isinstance(error, InputError):
         return str(error), BAD_INPUT
@@ -94,9 +117,10 @@ def _explain(error: Exception) -> tuple[str, int]:
 def _shared_options_last(words: list[str]) -> list[str]:
     """Let `hil --json runs list` mean `hil runs list --json`."""
     count = 0
-    while count < len(words) and words[count].split("=")[0] in ("--json", "--store"):
-        count += 2 if words[count] == "--store" else 1
-    return words[count:] + words[:count]
+    while count < len(words) and re.fullmatch(_SHARED, words[count].split("=")[0]):
+        count += 2 if words[count] in ("--store", "--log") else 1
+    end = words.index("--", count) if "--" in words[count:] else len(words)
+    return words[count:end] + words[:count] + words[end:]
 
 
 def _build(words: Sequence[str]) -> typer.Typer:

@@ -1,11 +1,22 @@
-"""Help pages that name values as the manual does, without Python's types."""
+"""Commands that all take the log's options, with help that names values as the manual does."""
 
 from typing import Any
 
 from typer.core import TyperCommand, TyperGroup
 
+from hil.cli.log_options import CommandLog, log_parameters
+
 
 class PlainCommand(TyperCommand):
+    def __init__(self, *arguments: Any, **keywords: Any) -> None:
+        super().__init__(*arguments, **keywords)
+        self.params = [*self.params, *log_parameters()]
+
+    def invoke(self, ctx: Any) -> Any:
+        if isinstance(ctx.obj, CommandLog):
+            ctx.obj.begin(on_screen=self.name != "tui")  # which has a pane for it
+        return super().invoke(ctx)
+
     def format_help(self, ctx: Any, formatter: Any) -> None:
         _hide_types(self.get_params(ctx))
         super().format_help(ctx, formatter)
@@ -18,6 +29,10 @@ class PlainCommand(TyperCommand):
 
 
 class PlainGroup(TyperGroup):
+    def __init__(self, *arguments: Any, **keywords: Any) -> None:
+        super().__init__(*arguments, **keywords)
+        self.params = [*self.params, *log_parameters()]
+
     def format_help(self, ctx: Any, formatter: Any) -> None:
         _hide_types(self.get_params(ctx))
         super().format_help(ctx, formatter)

@@ -81,6 +81,10 @@ def show(
             a.name: a.content.decode(errors="replace")
             for a in opened.attachments(record, "strategy")
         }
+        traffic = {
+            a.name.removesuffix(".log"): a.content.decode(errors="replace").splitlines()
+            for a in opened.attachments(record, "traffic")
+        }
     if as_json:
         output.print_json(
             _summary(record)
@@ -88,6 +92,7 @@ def show(
             | vars(record.provenance)
             | {"options": record.header.options, "attachments": files, "notes": notes, "log": log}
             | ({"strategy_text": code} if code else {})
+            | ({"traffic": traffic} if traffic else {})
         )
         return
     cut = record.header.kind in ("run", "measure") and record.status in (
@@ -105,6 +110,11 @@ def show(
             *([("Next", f"hil runs resume {record.run_id}{store_flag(store)}")] if cut else []),
         ]
     )
+    for name, lines in traffic.items() if record.status in ("failed", "tripped") else ():
+        output.say(f"\nLast exchanges with {name} (> sent, < received, * link, ! fault)", "bold")
+        for line in lines:
+            text = output.plain(line, "red" if line.split()[1:2] == ["!"] else "")
+            output.console().print(text, soft_wrap=True)
 
 
 @app.command()

@@ -15,6 +15,7 @@ class Theme(StrEnum):
 
 
 def command(
+    context: typer.Context,
     bench: Annotated[
         Path | None,
         typer.Argument(metavar="[BENCH]", help="The bench file; the simulated demo if absent."),
@@ -34,4 +35,4 @@ def command(
     spec = demo_bench() if bench is None else load_bench(bench)
     with Store(store):  # one that cannot be used is refused now, in the shell
         pass
-    raise typer.Exit(operate(JobRunner(spec, store, seed or 0), theme.value))
+    raise typer.Exit(operate(JobRunner(spec, store, seed or 0), theme.value, context.obj.verbosity))

@@ -1,5 +1,6 @@
 """The order of the checks, and those that need no RF."""
 
+import logging
 import warnings
 from collections.abc import Iterator
 
@@ -20,6 +21,8 @@ from hil.doctor.check import Check
 from hil.doctor.probe import Probe
 from hil.doctor.rf import rf_checks, zero_checks
 from hil.runs.control import Control
+
+_log = logging.getLogger(__name__)
 
 _CONNECTION_REMEDIES = {
     "pluto": "Check the radio's cable and `uri`, give it 20 s to start, and close other programs "
@@ -45,6 +48,12 @@ def examine(
     Nothing is stored. `seed` makes the world of a simulated bench. Pausing or stopping `control`
     mutes the radios at once and ends the checks.
     """
+    for check in _checks(spec, transmit, seed, control):
+        _log.info("%s %s: %s, %s", check.subject, check.name, check.status, check.detail)
+        yield check
+
+
+def _checks(spec: BenchSpec, transmit: bool, seed: int, control: Control | None) -> Iterator[Check]:
     usable = {}
     yield from _file_checks(spec)
     libraries = {name: _libraries(spec, name) for name in spec.duties}

@@ -62,7 +62,7 @@ def rf_checks(probe: Probe) -> Iterator[Check]:
     limit_v = probe.spec.file.limits.max_dc_voltage
     if limit_v is not None and _HEADROOM * strongest.peak_v > limit_v:
         detail = f"an untuned setting gives {_volts(strongest.peak_v)} of {_volts(limit_v)} allowed"
-        remedy = "A search will probably trip the limit: lower `tx_gain`."
+        remedy = "A search will have to back the power off, and may trip: lower `tx_gain`."
         yield Check("bench", "headroom", "warning", detail, remedy)
 
 

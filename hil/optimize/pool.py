@@ -85,7 +85,7 @@ class Pool:
 
     def values(self, rows: Complexes, score: Score) -> Reals:
         """The score of `rows` @ w for every coder."""
-        return _values(self._vectors, len(self), np.ascontiguousarray(rows), score)
+        return pooled_values(self._vectors, len(self), np.ascontiguousarray(rows), score)
 
     def best(self, rows: Complexes, score: Score) -> tuple[Bits, Complexes]:
         return self.entry(int(np.argmax(self.values(rows, score))))
@@ -166,7 +166,7 @@ def _walk(
 
 
 @kernel
-def _values(vectors: Reals, count: int, rows: Complexes, score: Score) -> Reals:
+def pooled_values(vectors: Reals, count: int, rows: Complexes, score: Score) -> Reals:
     work, values = np.zeros((2, len(rows) * count)), np.empty((4, count))
     for r in range(len(rows)):
         at = np.uint64(r * count)

@@ -1,5 +1,6 @@
 """The one loop: request -> bench -> store -> events -> plan."""
 
+import logging
 import time
 from collections.abc import Mapping
 from contextlib import closing, suppress
@@ -17,6 +18,7 @@ from hil.strategies.plan import Request, Steps
 from models.link import Link
 from models.setting import Reading
 
+_log = logging.getLogger(__name__)
 _Result = TypeVar("_Result")
 
 # How soon a long wait notices a pause or a stop. Shorter only checks more often.
@@ -51,6 +53,7 @@ class Loop:
         self.result: Mapping[str, object] = {}
         self.reason = "done"
         self._listener, self._control = listener, control
+        self._purpose = ""
 
     def drive(self, steps: Steps[_Result]) -> _Result:
         """Answer each of the plan's requests, and return what it returns."""
@@ -76,7 +79,7 @@ class Loop:
             measurement = self._take(request)
             step = self.spent
             self.spent += charged
-            if not measurement.ramping:
+            if not measurement.ramping or max(map(abs, measurement.volts)) >= request.ramp_until_v:
                 break
             self._store(measurement, Request(request.setting, "ramp"))
         reading = self._store(measurement, request, step if charged else None)
@@ -84,6 +87,7 @@ class Loop:
 
     def warn(self, message: str) -> None:
         """Tell the operator, and keep the sentence in the run's log."""
+        _log.warning("%s", message)
         self.warnings.append(message)
         self.writer.log("warning", message)
         self._listener(Warned(message))
@@ -129,5 +133,13 @@ class Loop:
         )
         self.writer.add(measured)
         self.readings += 1
+        if _log.isEnabledFor(logging.INFO):
+            self._log_reading(reading, request.purpose)
         self._listener(measured)
         return reading
+
+    def _log_reading(self, reading: Reading, purpose: str) -> None:
+        if purpose != self._purpose:
+            self._purpose = purpose
+            _log.info("%s, from reading %d", purpose, reading.index)
+        _log.debug("reading %d: %s V at %s", reading.index, list(reading.volts), reading.setting)

@@ -1,5 +1,6 @@
 """Opening a bench and a record together, and closing them in the safe order."""
 
+import logging
 import platform
 import sqlite3
 from collections.abc import Callable, Iterator, Sequence
@@ -19,12 +20,15 @@ from hil.optimize.interrupts import unmasked_interrupts
 from hil.runs.control import Control, Stopped
 from hil.runs.driver_files import driver_attachments, driver_hashes
 from hil.runs.events import Ended, Listener, Started, Status, ignore
+from hil.runs.kernels import muted_while_compiling, prepare_kernels
 from hil.runs.loop import Loop
 from hil.runs.store import Store
 from hil.runs.store.database import StoreError
 from hil.runs.store.record import Attachment, Header, Provenance
 from hil.runs.store.writer import RunWriter
 from hil.runs.stored_model import model_attachments
+
+_log = logging.getLogger(__name__)
 
 _LIBRARIES = ("numpy", "scipy", "numba", "pyvisa", "pyvisa-py", "pyserial", "pyadi-iio", "pylibiio")
 
@@ -94,12 +98,17 @@ def recorded(
     origin_s = header.options.get("start_s", 0.0)
     start_s = origin_s + elapsed_s
     try:
+        if header.kind in ("run", "calibration"):
+            with unmasked_interrupts():
+                prepare_kernels(control)
+        _log.info("opening %s", spec.name)
         with (
             unmasked_interrupts(),
             # Threads slow these small matrices down, and change the rounding from PC to PC.
             threadpool_limits(1),
             open_bench(spec, header.world_seed, start_s=start_s, notify=notify) as bench,
             control.attached(bench),
+            muted_while_compiling(bench),
         ):
             bench.settling_s = max(bench.settling_s, header.options.get("settling_s", 0.0))
             writer = open_writer(bench)
@@ -107,6 +116,7 @@ def recorded(
             budget = None if header.options.get("track_s") else header.budget
             loop = Loop(bench, writer, model.link, budget, listener, control)
             loop.origin_s = origin_s
+            _log.info("run %s: %s, seed %d", writer.run_id, header.strategy, header.seed)
             listener(
                 Started(
                     writer.run_id, header.strategy, header.budget, spec.simulated, loop.readings
@@ -118,13 +128,23 @@ def recorded(
     except BaseException as error:
         if loop is not None:
             status, reason = ending(error)
+            _log.info("run %s %s: %s", loop.writer.run_id, status, reason)
+            if status in ("failed", "tripped"):
+                _keep_traffic(loop)
             # If the disk is full the run stays marked as running, and is listed as interrupted.
             with suppress(StoreError):
                 loop.writer.end(status, reason)
             listener(Ended(loop.writer.run_id, status, reason, loop.readings))
         raise
+    _log.info("run %s completed: %s", loop.writer.run_id, loop.reason)
     loop.writer.end("completed", loop.reason, loop.result)
     listener(Ended(loop.writer.run_id, "completed", loop.reason, loop.readings))
+
+
+def _keep_traffic(loop: Loop) -> None:
+    with suppress(StoreError):
+        for name, text in loop.bench.traffic.items():
+            loop.writer.attach(Attachment("traffic", f"{name}.log", text.encode()))
 
 
 def ending(error: BaseException) -> tuple[Status, str]:

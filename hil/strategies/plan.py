@@ -6,6 +6,7 @@ from `Reading.setting`, not from what it asked for, and counts its budget by `Re
 loop may therefore take readings of its own, or feed it stored ones to resume a run.
 """
 
+import math
 from collections.abc import Callable, Generator
 from dataclasses import dataclass
 from typing import TypeAlias, TypeVar
@@ -27,6 +28,7 @@ class Request:
     `purpose` is stored with the reading: offset, baseline, pilot, search, verify, final, ...
     `settling_s` is the wait between the change and the reading, in place of the bench's own.
     `exact` is for a plan that cannot learn from another setting than the one that it asked for.
+    A step of the voltage ramp that reaches `ramp_until_v` is the answer, and the ramp stops there.
     """
 
     setting: Setting
@@ -36,6 +38,7 @@ class Request:
     phasors: bool = False
     settling_s: float | None = None
     exact: bool = False
+    ramp_until_v: float = math.inf
 
 
 @dataclass(frozen=True, eq=False)

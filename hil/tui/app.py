@@ -15,8 +15,9 @@ from textual.widgets import ContentSwitcher, Input, Tab, Tabs
 
 from hil.tui import jobs
 from hil.tui.dialogs import Dialog
-from hil.tui.help import HelpDialog, LogDialog
+from hil.tui.help import HelpDialog
 from hil.tui.job_runner import JobRunner
+from hil.tui.log_pane import Journal, LogDialog
 from hil.tui.panes.antennas import AntennasPane
 from hil.tui.panes.calibration import CalibrationPane
 from hil.tui.panes.campaigns import CampaignsPane
@@ -87,8 +88,8 @@ class BenchApp(App[None]):
         ),
     ]
 
-    def __init__(self, runner: JobRunner, theme: str = "dark") -> None:
-        self.runner = runner
+    def __init__(self, runner: JobRunner, theme: str = "dark", verbosity: int = 0) -> None:
+        self.runner, self._journal = runner, Journal(verbosity)
         super().__init__()
         for known in _THEMES:
             self.register_theme(known)
@@ -136,7 +137,11 @@ class BenchApp(App[None]):
         shown = (key for key in self.BINDINGS if isinstance(key, Binding) and key.show)
         yield Keys({key.key: key.description for key in shown}, id="footer")
 
+    def on_unmount(self) -> None:
+        self._journal.close()
+
     def on_load(self) -> None:
+        self._journal.open()
         self.runner.start(jobs.connection())
 
     def on_mount(self) -> None:
@@ -160,7 +165,7 @@ class BenchApp(App[None]):
 
     def action_start(self) -> None:
         if self.runner.paused:
-            self.runner.live.say("Paused: p goes on, and s stops.")
+            self.runner.live.refuse("Paused: p goes on, and s stops.")
         elif self.runner.free():
             self._pane.start()
 
@@ -186,7 +191,7 @@ class BenchApp(App[None]):
             self.push_screen(HelpDialog(self.runner, self._pane, PANES))
 
     def action_log(self) -> None:
-        self.push_screen(LogDialog(self.runner))
+        self.push_screen(LogDialog(self.runner, self._journal))
 
     @work(exclusive=True, group="reconnect")
     async def action_reconnect(self) -> None:

@@ -44,7 +44,8 @@ class Dialog(ModalScreen[_Value | None]):
         with Vertical(id="box") as box:
             box.border_title = plain(self._heading)
             yield from self.body()
-            yield Keys({**self._keys, "escape": "Cancel" if self._keys else "Close"})
+            leaving = "Cancel" if self._keys else "Close"
+            yield Keys({**self._keys, "escape": self._keys.get("escape", leaving)})
 
     def body(self) -> ComposeResult:
         raise NotImplementedError

@@ -1,4 +1,4 @@
-"""The help, made from the keys that the tabs bind, and the log of messages."""
+"""The help, made from the keys that the tabs bind."""
 
 from collections.abc import Sequence
 
@@ -9,7 +9,6 @@ from hil.tui.dialogs import Dialog
 from hil.tui.job_runner import JobRunner
 from hil.tui.panes.pane import Pane
 from hil.tui.widgets.keys import key_name
-from hil.tui.widgets.status import MessageLog
 from hil.tui.widgets.text import Line, labelled, plain
 
 _EVERYWHERE = (
@@ -21,7 +20,7 @@ _EVERYWHERE = (
     ("1 to 7", "Change the tab"),
     ("c", "Read the bench file again and reconnect"),
     ("g", "Go on after a campaign's prompt"),
-    ("l, t", "Show all messages; change the theme"),
+    ("l, t", "Show the log, where v adds detail; change the theme"),
 )
 
 
@@ -38,11 +37,3 @@ class HelpDialog(Dialog[None]):
                 yield Line(plain(pane.ABOUT))
                 keys = [(key_name(key), label) for key, label in pane.key_labels().items()]
                 yield Line(labelled(keys))
-
-
-class LogDialog(Dialog[None]):
-    def __init__(self, runner: JobRunner) -> None:
-        super().__init__(runner, "Messages, the latest first")
-
-    def body(self) -> ComposeResult:
-        yield VerticalScroll(MessageLog(self.runner), classes="fitted")

@@ -1,6 +1,7 @@
 """Running one job on the bench at a time, with a mute that waits for none of them."""
 
 import asyncio
+import logging
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -124,7 +125,7 @@ class JobRunner:
 
     def free(self) -> bool:
         if (job := self.job) is not None:
-            self.live.say(f"The bench is busy ({job.kind}): wait, or press s to stop.", "warning")
+            self.live.refuse(f"The bench is busy ({job.kind}): wait, or press s to stop.")
         return job is None
 
     def space_read(self) -> None:
@@ -150,6 +151,7 @@ class JobRunner:
     def resume(self) -> None:
         if self.paused and self._control is not None and not self._space_ahead:
             self.paused = False
+            self.live.clear_refusal()
             self.live.break_pace()
             self._commands.put(self._control.resume)
 
@@ -254,11 +256,13 @@ class JobRunner:
                 self._blame(job, failure)
             self.paused = self.stopping = False
             self.job = None
+            self.live.clear_refusal()
             self.live.changes += 1
 
     def _failed(self, error: Exception) -> None:
         if isinstance(error, RfStateUnknown):
             self._silent, self._mute_failed = False, True
+        logging.getLogger(__name__).error("%s", explain(error))
         self.live.say(explain(error), "error")
 
     def _blame(self, job: Job, error: Exception) -> None:

@@ -1,5 +1,6 @@
 """What the job runner can be asked to do. Each job calls what the command line calls."""
 
+import time
 from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
@@ -12,7 +13,7 @@ from hil.calibrating.calibrate import calibrate
 from hil.campaigns.campaign import Campaign
 from hil.campaigns.running import resume_campaign, run_campaign
 from hil.campaigns.status import CampaignStatus
-from hil.doctor import examine
+from hil.doctor import Check, examine, write_bundle
 from hil.reports.writing import export_run, write_report
 from hil.runs.arrays import RunData
 from hil.runs.control import Control, Stopped
@@ -83,17 +84,33 @@ def manual() -> Job:
     return Job("manual", work)
 
 
-def doctor(*, transmit: bool) -> Job:
+def doctor(*, transmit: bool, bundle: bool = False) -> Job:
+    """A `bundle` goes into the store's folder of reports."""
+
     def work(runner: JobRunner, control: Control) -> None:
         live = runner.live
-        live.checks = ()
-        for check in examine(runner.reload(), transmit=transmit, seed=runner.seed, control=control):
+
+        def found(check: Check) -> None:
             live.checks += (check,)
             if check.name == "identity":
                 runner.found(check.subject, "" if check.status == "ok" else check.detail)
-        counts = Counter(check.status for check in live.checks)
+
+        live.checks = ()
+        spec, saved = runner.reload(), ""
+        options: dict[str, Any] = {"transmit": transmit, "seed": runner.seed, "control": control}
+        if bundle:
+            path = (
+                runner.store / "reports" / time.strftime("doctor-%Y%m%d-%H%M%S.zip", time.gmtime())
+            )
+            path.parent.mkdir(parents=True, exist_ok=True)
+            write_bundle(spec, path, on_check=found, **options)
+            saved = f" Wrote {path}"
+        else:
+            for check in examine(spec, **options):
+                found(check)
+        counts: Counter[str] = Counter(check.status for check in runner.live.checks)
         summary = ", ".join(f"{count} {status}" for status, count in counts.items())
-        live.say(f"Doctor: {summary}.", "warning" if counts["failed"] else "note")
+        live.say(f"Doctor: {summary}.{saved}", "warning" if counts["failed"] else "note")
 
     return Job("doctor", work, pausable=False)
 

@@ -59,6 +59,7 @@ class Live:
         self._store = store
         self.messages: deque[Message] = deque(maxlen=MOST_MESSAGES)
         self.notice: Message | None = None
+        self._refusal: Message | None = None
         self.last: Measured | None = None
         self.last_s = 0.0
         self.run: RunProgress | None = None
@@ -79,6 +80,14 @@ class Live:
     def say(self, text: str, level: Level = "note") -> None:
         self.notice = message = Message(level, text)
         self.messages.append(message)
+
+    def refuse(self, text: str) -> None:
+        """Why a key did nothing. It is news only until `clear_refusal`, and not for the log."""
+        self.notice = self._refusal = Message("warning", text)
+
+    def clear_refusal(self) -> None:
+        if self.notice is self._refusal:
+            self.notice = None
 
     def break_pace(self) -> None:
         """The time until the next reading includes a pause, so it says nothing of the pace."""

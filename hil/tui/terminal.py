@@ -1,6 +1,7 @@
 """Running the app on a real terminal, which may stall or close at any moment."""
 
 import gc
+import logging
 import os
 import signal
 import sys
@@ -29,13 +30,18 @@ _SWITCH_INTERVAL_S = 0.0005
 _SLOW_COLLECTION_S = 0.04
 
 
-def operate(runner: JobRunner, theme: str) -> int:
+def operate(runner: JobRunner, theme: str, verbosity: int = 0) -> int:
     """Show the UI until the operator quits; the exit status. The radios are muted on every path."""
     if not (sys.stdin.isatty() and sys.stdout.isatty()):
         raise InputError("`hil tui` needs a terminal: over SSH use `ssh -t`, in a script `hil run`")
+
+    def warn(message: Warning | str, *_: object, **__: object) -> None:
+        logging.getLogger(__name__).warning("%s", message)
+        runner.live.say(str(message), "warning")
+
     with _responsive(), _screen_alone(), _watched(runner) as signalled, warnings.catch_warnings():
-        app = BenchApp(runner, theme)
-        warnings.showwarning = lambda message, *_, **__: runner.live.say(str(message), "warning")
+        app = BenchApp(runner, theme, verbosity)
+        warnings.showwarning = warn
         try:
             app.run()
         finally:
@@ -76,9 +82,9 @@ def _responsive() -> Iterator[None]:
 
 @contextmanager
 def _screen_alone() -> Iterator[None]:
-    """libiio prints its errors to descriptor 2, and so over the RF badge, when a radio is lost.
+    """What C libraries print to descriptor 2 would land on the RF badge.
 
-    The drivers raise the same errors. Textual and the guardian keep the terminal, through `sys`.
+    That includes libiio's errors on Windows. Textual keeps the terminal, through `sys`.
     """
     streams = sys.stderr, sys.__stderr__
     with os.fdopen(os.dup(2), "w", encoding="utf-8", errors="replace") as terminal:

@@ -29,7 +29,10 @@ class DoctorPane(Pane):
         "Checks the libraries, each instrument and each RF path, and says how to mend what fails. "
         "Muting ends the checks. Nothing is stored."
     )
-    BINDINGS: ClassVar[list[BindingType]] = [Binding("n", "no_rf", "Check without RF", show=False)]
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("n", "no_rf", "Check without RF", show=False),
+        Binding("b", "bundle", "Check, and bundle for a bug report", show=False),
+    ]
 
     def __init__(self, runner: JobRunner) -> None:
         super().__init__(runner)
@@ -49,6 +52,9 @@ class DoctorPane(Pane):
 
     def action_no_rf(self) -> None:
         self.runner.start(jobs.doctor(transmit=False))
+
+    def action_bundle(self) -> None:
+        self.runner.start(jobs.doctor(transmit=True, bundle=True))
 
     def update_view(self) -> None:
         checks, job = self.runner.live.checks, self.runner.job

@@ -1,5 +1,6 @@
 """What is always in view: RF, the meter, the instruments, and what needs the operator."""
 
+import math
 import time
 
 from textual.app import ComposeResult
@@ -14,9 +15,10 @@ from models.files.units import format_quantity
 
 # Longer shows a change of RF later; shorter takes processor time from the search.
 _POLL_S = 0.1
-# A reading older than the first is shown with its age, and a note is cleared after the second.
-# Shorter dims a slow meter and hides notes unread; longer passes old news off as current.
-_STALE_S, _NOTE_S = 3.0, 20.0
+# An older reading is shown with its age, and an older message only in the log. Shorter dims a slow
+# meter and hides messages unread; longer passes old news off as current.
+_STALE_S = 3.0
+_SHOWN_S = {"note": 20.0, "warning": 60.0, "error": math.inf}
 _RF = {"on": "● RF ON", "off": "○ RF off", "unknown": "? RF UNKNOWN"}
 _LEVELS = {
     "note": ("", ""),
@@ -161,13 +163,13 @@ class Alert(Polled):
 
 
 class Notice(Polled):
-    """The latest message. Notes fade; warnings and errors stay until the next message."""
+    """The latest message. Notes and warnings fade; errors stay until the next message or job."""
 
     _message: Message | None = None
 
     def poll(self) -> None:
         message = self.runner.live.notice
-        if message and message.level == "note" and time.time() - message.unix_time_s > _NOTE_S:
+        if message and time.time() - message.unix_time_s > _SHOWN_S[message.level]:
             message = None
         if message is not self._message:
             self._message = message
@@ -186,9 +188,10 @@ class MessageLog(Polled):
             self.show(plain("Nothing yet.", "$foreground 70%"))
         elif messages[-1] is not self._latest:
             self._latest = messages[-1]
-            self.show(Content("\n").join(map(_stamped, reversed(messages))))
+            self.show(Content("\n").join(map(stamped, reversed(messages))))
 
 
-def _stamped(message: Message) -> Content:
-    clock = time.strftime("%H:%M:%S ", time.localtime(message.unix_time_s))
-    return plain(clock, "$foreground 70%") + message_text(message)
+def stamped(message: Message, *, precise: bool = False) -> Content:
+    clock = time.strftime("%H:%M:%S", time.localtime(message.unix_time_s))
+    fraction = f".{int(message.unix_time_s % 1 * 1000):03}" * precise
+    return plain(f"{clock}{fraction} ", "$foreground 70%") + message_text(message)

@@ -111,6 +111,7 @@ class Scenario(Section):
 
     seed: Annotated[Whole, Field(ge=0)] | None = None
     received_power: Annotated[Dbm, Field(ge=-150, le=30)] = -30.0
+    at_tx_gain: Annotated[Decibels, Field(ge=-200, le=100)] | None = None
     parts: Literal["known", "unknown"] = "known"
     antenna: RelativePath | None = None
     environment: Environment | None = None

@@ -24,7 +24,18 @@ _MOST_POINTS = 5000
 _RANGE = 1e-5
 _MARKERS = "os^vD<>P"
 # A purpose looks the same in every report.
-_PURPOSES = ("search", "pilot", "baseline", "final", "verify", "reference", "probe", "ramp", "hold")
+_PURPOSES = (
+    "search",
+    "pilot",
+    "baseline",
+    "final",
+    "verify",
+    "reference",
+    "probe",
+    "ramp",
+    "hold",
+    "backoff",
+)
 _TIME_UNITS = (("h", 3600.0), ("min", 60.0), ("s", 1.0))
 
 

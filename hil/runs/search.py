@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Callable, Mapping, Sequence
 from copy import deepcopy
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -105,6 +105,9 @@ def search(
 ) -> Result:
     """A user's file is run first, so that a fault in it shows before any instrument is touched."""
     function, code = (own.load(), [own.attachment()]) if own else (None, [])
+    # A run without this option never backs off, so that older ones replay as they ran.
+    limit = {"max_dc_voltage_v": spec.file.limits.max_dc_voltage}
+    header = replace(header, options={**header.options, **limit})
     with open_session(
         spec, store, header, attachments=code, notes=notes, on_event=listener, control=control
     ) as loop:
@@ -165,6 +168,7 @@ def plan_for(
         warn,
         tuple(header.options.get("codebook", ())),
         header.options.get("track_s", 0.0),
+        header.options.get("max_dc_voltage_v") or math.inf,
     )
     if function is None:
         return start_plan(header.strategy, task)
@@ -194,7 +198,9 @@ def conclude(loop: Loop, store: Store, header: Header, outcome: Outcome, **more:
             write_atomically(path, content)
         except OSError as error:
             raise StoreError(str(error)) from error
-    loop.result = result | score(loop.bench, outcome.setting, header.world_seed)
+    loop.result = result | score(
+        loop.bench, outcome.setting, header.world_seed, outcome.baseline.backoff_db
+    )
     loop.reason = outcome.reason
 
 

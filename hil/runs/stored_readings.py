@@ -12,7 +12,7 @@ from hil.strategies.plan import Outcome, Plan, Request
 from models.setting import Reading, Setting
 
 # These readings stand for something in the result. Any others only teach the plan.
-_OWN_MEANING = frozenset({"offset", "baseline", "verify", "final", "hold"})
+_OWN_MEANING = frozenset({"offset", "baseline", "verify", "final", "hold", "backoff"})
 
 
 class StoredReadings:

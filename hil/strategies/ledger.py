@@ -1,9 +1,11 @@
 """A plan's record of its readings and of what is left of its budget."""
 
+import heapq
 from typing import Final
 
 from calibration.meter import Zero
 from hil.strategies.plan import Request, Steps, Task
+from hil.strategies.reading_list import ReadingList
 from models.setting import Reading, Setting
 
 # The fewest that show a meter's noise as well as its offset. More would come out of the search.
@@ -16,15 +18,17 @@ class Ledger:
     def __init__(self, task: Task, purpose: str | None = None) -> None:
         self.task: Final = task
         self._purpose = purpose
-        self.readings: list[Reading] = []
+        self.readings = ReadingList()
         self.zero = Zero.of([], len(task.link.rectifiers))
         self.baseline: Reading | None = None
         # Readings before this position were taken on a channel that has since moved.
         self.fresh_from = 0
+        # Readings of the budget that are kept for after the verification.
+        self.set_aside = 0
 
     @property
     def remaining(self) -> int:
-        return self.task.budget - (self.readings[-1].index + 1 if self.readings else 0)
+        return self.task.budget - self.set_aside - self.readings.spent
 
     def continued(self, task: Task, purpose: str | None = None) -> "Ledger":
         """A ledger for a stage with another budget or model. Its readings also go into this one."""
@@ -35,7 +39,10 @@ class Ledger:
     def restarted(self) -> "Ledger":
         """A new ledger that has only this one's muted readings, and so the meters' zero."""
         fresh = Ledger(self.task, self._purpose)
-        fresh.readings, fresh.zero = [r for r in self.readings if r.setting.muted], self.zero
+        fresh.zero = self.zero
+        for reading in self.readings:
+            if reading.setting.muted:
+                fresh.readings.append(reading)
         return fresh
 
     def take(self, request: Request) -> Steps[Reading]:
@@ -63,7 +70,12 @@ class Ledger:
     def is_fresh(self, reading: Reading) -> bool:
         return reading.index >= self.readings[self.fresh_from].index
 
-    def ranked(self) -> list[Reading]:
-        """The latest reading of each radiating setting that is still fresh, best first."""
-        latest = {r.setting: r for r in self.readings[self.fresh_from :] if not r.setting.muted}
-        return sorted(latest.values(), key=self.p_dc_w, reverse=True)
+    def ranked(self, count: int = 1) -> list[Reading]:
+        """The best fresh settings' latest readings, best first. Muted ones are left out."""
+        latest: dict[int, tuple[float, int]] = {}
+        for place in range(self.fresh_from, len(self.readings)):
+            if not (reading := self.readings[place]).setting.muted:
+                # The settings themselves would fill the memory that packing them saves.
+                latest[hash(reading.setting)] = self.p_dc_w(reading), place
+        best = heapq.nlargest(count, latest.values(), key=lambda entry: entry[0])
+        return [self.readings[place] for _, place in best]

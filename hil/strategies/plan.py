@@ -66,7 +66,8 @@ class Task:
 
     `link` is the controller's model of the bench. `budget` bounds all readings before tracking.
     `warn` takes a sentence for the operator. `codebook` holds the user's coders, if any, and
-    `track_s` is how long to hold the power up after the search.
+    `track_s` is how long to hold the power up after the search. `limit_v` is the voltage that
+    trips the bench.
     """
 
     link: Link
@@ -75,6 +76,7 @@ class Task:
     warn: Callable[[str], None]
     codebook: tuple[str, ...] = ()
     track_s: float = 0.0
+    limit_v: float = math.inf
 
 
 Steps: TypeAlias = Generator[Request, Reading, _Result]

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from calibration.channel.estimator import channel_unknowns, split_channel
 from hil.strategies.adaptive import adaptive
+from hil.strategies.back_off import BackOff
 from hil.strategies.baseline import baseline_readings, measure_baseline
 from hil.strategies.codebook import check_codebook, codebook
 from hil.strategies.coherent import coherent
@@ -72,9 +73,10 @@ def default_budget(link: Link) -> int:
 def _plan(search: Callable[[Ledger], Steps[Found]], task: Task) -> Plan:
     ledger = Ledger(task)
     yield from ledger.measure_zero()
-    baseline = yield from measure_baseline(ledger, task.link)
-    found = yield from search(ledger)
-    final = yield from verify(ledger, found.untried)
+    back_off = BackOff(ledger)
+    baseline = yield from back_off.guarded(measure_baseline(ledger, task.link), "baseline")
+    found = yield from back_off.searched(search(ledger))
+    final = yield from back_off.guarded(verify(ledger, found.untried), "verify")
     if not ledger.zero.clears(final):
         task.warn(
             "even the best setting gave no voltage clear of the meter's noise, so the result "
@@ -85,13 +87,16 @@ def _plan(search: Callable[[Ledger], Steps[Found]], task: Task) -> Plan:
         link, learner = found.link or task.link, found.learner
         if learner is None and channel is not None:
             learner = Learner(ledger, link, ledger.readings)
-        setting, tracked = yield from track(ledger, learner, final)
+        tracking = track(ledger, learner, final, back_off.delivered_w)
+        setting, tracked = yield from back_off.guarded(tracking, "track")
         channel = learner.estimator.mean() if learner and tracked.probes else channel
         # Both powers must be of the channel as it is at the end.
-        baseline = yield from measure_baseline(ledger, link)
-        final = yield from ledger.measure(setting, "final")
+        baseline = yield from back_off.guarded(measure_baseline(ledger, link), "track")
+        final = yield from back_off.guarded(ledger.measure(setting, "final"), "track")
     elif not ledger.is_fresh(baseline):
         task.warn("the baseline was measured before the channel moved, so the gain is only a guide")
+    if back_off.closes:
+        baseline, final = yield from back_off.close(baseline, final)
     measurable = ledger.zero.clears(baseline)
     if ledger.zero.clears(final) and not measurable:
         task.warn(

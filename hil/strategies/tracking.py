@@ -5,6 +5,7 @@ channel has moved. Only then comes a burst of probes, so a still channel gets no
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import pairwise
 
@@ -49,10 +50,10 @@ _MODEL_FREE_DROP = 0.3
 
 
 def track(
-    ledger: Ledger, learner: Learner | None, start: Reading
+    ledger: Ledger, learner: Learner | None, start: Reading, delivered_w: Callable[[Reading], float]
 ) -> Steps[tuple[Setting, Tracked]]:
     """Returns the setting that is held at the end. Without a `learner`, probes are bit flips."""
-    task, tally, pace = ledger.task, _Tally(ledger), _Pace()
+    task, tally, pace = ledger.task, _Tally(ledger, delivered_w), _Pace()
     adopted = held = start
     probes = 0
     while (left_s := tally.left_s()) > 0:
@@ -79,8 +80,9 @@ def track(
 class _Tally:
     """The time tracked and the energy harvested. A pause or a crash counts as neither."""
 
-    def __init__(self, ledger: Ledger) -> None:
+    def __init__(self, ledger: Ledger, delivered_w: Callable[[Reading], float]) -> None:
         self._ledger, self._counted = ledger, len(ledger.readings)
+        self._delivered_w = delivered_w
         self.time_s = self.energy_j = 0.0
         usual_s = float(np.median(np.diff([reading.time_s for reading in ledger.readings])))
         self._usual_s, self._longest_s = usual_s, max(_LEAST_GAP_S, 5 * usual_s)
@@ -91,7 +93,7 @@ class _Tally:
             span_s = reading.time_s - before.time_s
             span_s = span_s if 0 <= span_s <= self._longest_s else self._usual_s
             self.time_s += span_s
-            self.energy_j += span_s * self._ledger.p_dc_w(reading)
+            self.energy_j += span_s * self._delivered_w(reading)
         self._counted = len(readings)
         return self._ledger.task.track_s - self.time_s
 

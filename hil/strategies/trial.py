@@ -53,7 +53,7 @@ class Trial:
     @property
     def readings(self) -> tuple[Reading, ...]:
         """All so far, from the muted ones and the baseline's on."""
-        return tuple(self._ledger.readings)
+        return tuple(self._ledger.readings.unpacked())
 
     @property
     def baseline(self) -> Reading:
@@ -99,7 +99,9 @@ class Trial:
     ) -> Reading:
         """Apply a setting within the bench's limits, and wait for its reading to be stored.
 
-        Raises `BudgetSpent` when none is left. A prediction is kept for the report.
+        Raises `BudgetSpent` when none is left. A prediction is kept for the report. Once the run
+        has backed off from `max_dc_voltage`, and warned of it, readings are scaled to the power
+        that it began with, so that they still compare with the earlier ones.
         """
         setting = self._link.checked(setting)
         predicted_w = None if predicted_p_dc_w is None else float(predicted_p_dc_w)

@@ -20,7 +20,7 @@ def verify(ledger: Ledger, untried: Sequence[Setting] = ()) -> Steps[Reading]:
     The first readings chose the finalists and the second ones the winner, so both flatter it. Only
     the last reading is reported.
     """
-    ranked = ledger.ranked()
+    ranked = ledger.ranked(_FINALISTS)
     leaders = [reading.setting for reading in ranked]
     finalists = list(dict.fromkeys([*untried[: _FINALISTS - 1], *leaders]))
     finalists = finalists[: max(min(_FINALISTS, ledger.remaining - 1), 1)]

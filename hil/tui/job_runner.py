@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -115,6 +116,7 @@ class JobRunner:
         self.paused = self.stopping = False
         self._control = control = _ObservedControl(self._opened)
         self.job, self.live.run, self.live.notice = job, None, None
+        self.live.job_began_s = time.time()
         if self._space_ahead:
             self._cut_rf()
         # Behind any mute that is still under way, which would otherwise cut into the new job.

@@ -60,6 +60,7 @@ class Live:
         self.messages: deque[Message] = deque(maxlen=MOST_MESSAGES)
         self.notice: Message | None = None
         self._refusal: Message | None = None
+        self.job_began_s = 0.0  # Unix time. What was said before that is about earlier work.
         self.last: Measured | None = None
         self.last_s = 0.0
         self.run: RunProgress | None = None

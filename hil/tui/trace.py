@@ -29,6 +29,7 @@ class Trace:
         self.best: Setting | None = None
         self.baseline_w: float | None = None
         self._stride, self._lit = 1, 0
+        self._baseline_backoff_db = 0.0
 
     @classmethod
     def of(cls, readings: Iterable[Measured]) -> Self:
@@ -56,5 +57,7 @@ class Trace:
                 self.highs.append(point)
                 self.best = reading.setting
             if measured.purpose == "baseline":
-                self.baseline_w = max(power_w, self.baseline_w or 0.0)
+                alike = reading.setting.backoff_db == self._baseline_backoff_db
+                self.baseline_w = max(power_w, alike * (self.baseline_w or 0.0))
+                self._baseline_backoff_db = reading.setting.backoff_db
         self.count = reading.index + 1

@@ -29,10 +29,18 @@ def with_blueprint(spec: BenchSpec, file: SimulatedBenchFile, reader: WiringRead
         file.simulation.environment or file.antenna.environment,
         dict(_true_parts(reader, file, spec.wiring)),
         spec.diodes,
-        spec.tx_gain_db,
+        spec.tx_gain_db if file.simulation.at_tx_gain is None else file.simulation.at_tx_gain,
         spec.frequency_hz,
     )
-    return replace(spec, blueprint=blueprint)
+    warnings = spec.warnings
+    lowered = file.tx_gain is not None and spec.tx_gain_db < spec.gains.highest_db
+    if spec.twins and lowered and file.simulation.at_tx_gain is None:
+        warnings += (
+            f"{spec.name}: tx_gain does not change the simulated power, because received_power is "
+            f'taken to be that at tx_gain: add at_tx_gain = "{spec.gains.highest_db:g} dB" under '
+            "[simulation] to make it do so",
+        )
+    return replace(spec, blueprint=blueprint, warnings=warnings)
 
 
 def _true_antenna(reader: WiringReader, file: SimulatedBenchFile, wiring: Wiring) -> Antenna | None:

@@ -165,8 +165,9 @@ class ManualPane(Pane):
             power_w = self._power_w()
             change()
             self._before_w = power_w
+            self.runner.live.clear_refusal()
         except InputError as error:
-            self.runner.live.say(str(error), "warning")
+            self.runner.live.refuse(str(error))
         self.update_view()
 
     def _power_w(self) -> float | None:

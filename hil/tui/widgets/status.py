@@ -180,10 +180,13 @@ class Notice(Polled):
 
 
 class MessageLog(Polled):
+    """Those of the present job, or of the last. The log pane has the earlier ones."""
+
     _latest: Message | None = None
 
     def poll(self) -> None:
-        messages = self.runner.live.messages.copy()
+        live = self.runner.live
+        messages = [m for m in live.messages.copy() if m.unix_time_s >= live.job_began_s]
         if not messages:
             self.show(plain("Nothing yet.", "$foreground 70%"))
         elif messages[-1] is not self._latest:

@@ -80,8 +80,10 @@ class Limiter:
             weights, norm = tuple(weight / norm for weight in weights), 1.0
         asked_db = self._on_step(setting.backoff_db)
         least_db = self._on_step(20 * math.log10(norm) - self._ceiling_db - 1e-6) if norm else 0.0
-        allowed = replace(setting, tx_weights=weights, backoff_db=max(asked_db, least_db))
-        return allowed, least_db > asked_db
+        backoff_db = max(asked_db, least_db)
+        if (weights, backoff_db) != (setting.tx_weights, setting.backoff_db):
+            setting = replace(setting, tx_weights=weights, backoff_db=backoff_db)
+        return setting, least_db > asked_db
 
     def exceeded(self, volts: Sequence[float]) -> int | None:
         """The first rectifier that is past the voltage limit, if any is."""

@@ -53,6 +53,7 @@ class BenchSpec:
     active_tx: tuple[int, ...]
     active_rx: tuple[int, ...]
     locks: Mapping[str, InstrumentLock] = field(default_factory=dict)
+    simulation_warnings: tuple[str, ...] = ()
 
     @cached_property
     def link(self) -> Link:
@@ -165,7 +166,7 @@ class BenchSpec:
                 f"{radios[0]} is not simulated but a meter is, so max_dc_voltage cannot protect "
                 "a real rectifier"
             )
-        return tuple(dict.fromkeys(found))
+        return tuple(dict.fromkeys([*found, *self.simulation_warnings]))
 
     def pin_name(self, end: Literal["tx", "rx"], antenna: int, switch: int) -> str:
         """Such as "board_a:7"; `antenna` counts the active antennas, as `link` does."""

@@ -32,15 +32,15 @@ def with_blueprint(spec: BenchSpec, file: SimulatedBenchFile, reader: WiringRead
         spec.tx_gain_db if file.simulation.at_tx_gain is None else file.simulation.at_tx_gain,
         spec.frequency_hz,
     )
-    warnings = spec.warnings
     lowered = file.tx_gain is not None and spec.tx_gain_db < spec.gains.highest_db
     if spec.twins and lowered and file.simulation.at_tx_gain is None:
-        warnings += (
-            f"{spec.name}: tx_gain does not change the simulated power, because received_power is "
-            f'taken to be that at tx_gain: add at_tx_gain = "{spec.gains.highest_db:g} dB" under '
-            "[simulation] to make it do so",
+        warning = (
+            "tx_gain does not change the simulated power, because received_power is taken to be "
+            f'that at tx_gain: add at_tx_gain = "{spec.gains.highest_db:g} dB" under [simulation] '
+            "to make it do so"
         )
-    return replace(spec, blueprint=blueprint, warnings=warnings)
+        spec = replace(spec, simulation_warnings=(warning,))
+    return replace(spec, blueprint=blueprint)
 
 
 def _true_antenna(reader: WiringReader, file: SimulatedBenchFile, wiring: Wiring) -> Antenna | None:

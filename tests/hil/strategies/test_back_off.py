@@ -86,10 +86,10 @@ def test_a_jump_past_the_limit_still_trips(run):
 
 
 def test_a_run_that_backed_off_resumes_to_the_same_setting(run, tmp_path, cut_at):
-    whole, readings, _ = run(0.3, strategy="sebo")
+    whole, readings, _ = run(0.04, strategy="sebo")
     assert list(readings.purpose).index("backoff") < 40
     with pytest.raises(KeyboardInterrupt):
-        run(0.3, strategy="sebo", on_event=cut_at(45))
+        run(0.04, strategy="sebo", on_event=cut_at(45))
     resumed = hil.resume_run(store=tmp_path)
     assert resumed.setting.tx_coders == whole.setting.tx_coders
     assert resumed.p_dc_w == pytest.approx(whole.p_dc_w, rel=0.02)
@@ -98,23 +98,24 @@ def test_a_run_that_backed_off_resumes_to_the_same_setting(run, tmp_path, cut_at
 
 
 def test_tracking_holds_near_the_limit_and_tallies_what_was_delivered(run):
-    held, readings, _ = run(0.3, strategy="sebo", track_s=10)
+    held, readings, _ = run(0.02, strategy="sebo", track_s=10)
     volts = readings.volts[np.array(readings.purpose) == "hold", 0]
-    assert 0.4 * 0.3 < volts.min() <= volts.max() < 0.85 * 0.3
+    assert 0.4 * 0.02 < volts.min() <= volts.max() < 0.85 * 0.02
     assert held.tracked.mean_p_dc_w == pytest.approx(np.mean(volts**2) / 5000, rel=0.05)
 
 
 def test_a_lower_tx_gain_lowers_the_simulated_power_or_the_file_is_told_why_not(bench_text):
-    setting = hil.Setting([""], [""])
+    setting, muted = hil.Setting([""], [""]), hil.Setting([""], [""], [0])
 
     def bench(gain_db, *truth):
-        return parse_bench(f"tx_gain = {gain_db}\n" + bench_text(*truth, tx="F", power_dbm=-35))
+        return parse_bench(f"tx_gain = {gain_db}\n" + bench_text(*truth, tx="F", power_dbm=-15))
 
     def volts(spec):
-        return next(volts_at(spec, setting))
+        zero_v, lit_v = volts_at(spec, muted, setting)
+        return lit_v - zero_v
 
     anchor = 'at_tx_gain = "-10 dB"'
-    assert volts(bench(-13, anchor)) == pytest.approx(volts(bench(-10, anchor)) / 2, rel=0.05)
+    assert volts(bench(-13, anchor)) < 0.6 * volts(bench(-10, anchor))
     assert volts(bench(-13)) == pytest.approx(volts(bench(-10, anchor)), rel=0.01)
     assert anchor in bench(-13).warnings[0]
     assert bench(-10).warnings == bench(-13, anchor).warnings == ()

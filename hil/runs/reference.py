@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from hil.runs.events import Measured
 from hil.runs.loop import Loop
 from hil.runs.store.record import ratio_db
 from hil.strategies.plan import Request
+from models.setting import Setting
 
 # More of either detect a smaller change, and cost readings. Two repeats are the fewest that show
 # the noise.
@@ -48,7 +49,7 @@ def choose_references(earlier: Iterable[Measured]) -> list[Measured]:
 
 def measure_drift(loop: Loop, references: Sequence[Measured]) -> Drift:
     """Take each reference twice, outside the budget. The pairs give the noise."""
-    requests = [Request(m.requested or m.reading.setting, "reference") for m in references]
+    requests = [Request(_as_taken(m), "reference") for m in references]
     now = np.array(
         [
             [loop.measure(request, charged=False).volts for request in requests]
@@ -66,3 +67,9 @@ def measure_drift(loop: Loop, references: Sequence[Measured]) -> Drift:
         change_db=ratio_db(p_dc_w, references[0].p_dc_w),
         voltage_change=relative,
     )
+
+
+def _as_taken(measured: Measured) -> Setting:
+    """At the power of that time, which is less than was asked for if the ramp stopped there."""
+    applied = measured.reading.setting
+    return replace(measured.requested or applied, backoff_db=applied.backoff_db)

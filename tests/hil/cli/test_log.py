@@ -15,8 +15,13 @@ from hil.bench.connected import ConnectedInstrument
 
 pytestmark = pytest.mark.usefixtures("unscored")
 
-QUICK = ("--strategy", "random", "--budget", 17)
+QUICK = ("--strategy", "random", "--budget", 14)
 STAMP = r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{6}Z"
+
+
+@pytest.fixture
+def served(serve, bench_text):
+    return serve(bench_text()).path
 
 
 @pytest.mark.parametrize(
@@ -29,8 +34,8 @@ def test_the_options_go_anywhere_and_leave_standard_output_alone(cli, words):
     assert logging.getLogger("hil").level == logging.NOTSET
 
 
-def test_steps_go_to_the_screen_and_every_exchange_to_the_file(cli, serve, tmp_path):
-    ended = cli("run", serve().path, *QUICK, "-v", "--log", "run.log", "--note", "-vv")
+def test_steps_go_to_the_screen_and_every_exchange_to_the_file(cli, served, tmp_path):
+    ended = cli("run", served, *QUICK, "-v", "--log", "run.log", "--note", "-vv")
     assert "meter: connected to" in ended.err
     assert "baseline, from reading" in ended.err
     assert "DEBUG" not in ended.err
@@ -61,8 +66,8 @@ def test_a_log_is_appended_to_and_any_other_file_is_refused(cli, small_bench, tm
     assert small_bench.read_text() == before
 
 
-def test_a_failed_run_shows_what_led_up_to_the_fault(cli, serve, mocker):
-    path, replies = serve().path, iter(range(10))
+def test_a_failed_run_shows_what_led_up_to_the_fault(cli, served, mocker):
+    replies = iter(range(6))
     (meter,) = [k for k in vars(scpi).values() if getattr(k, "libraries", ()) == ("pyvisa",)]
     fetch = meter.fetch
 
@@ -73,7 +78,7 @@ def test_a_failed_run_shows_what_led_up_to_the_fault(cli, serve, mocker):
         return volts
 
     mocker.patch.object(meter, "fetch", failing)
-    assert cli("run", path, *QUICK).status == 1
+    assert cli("run", served, *QUICK).status == 1
     traffic, shown = cli("runs", "show", "--json").json["traffic"], cli("runs", "show").out
     assert set(traffic) == {"radio", "board", "meter"}
     marks = [line.split()[1] for line in traffic["meter"] if line != "..."]
@@ -110,12 +115,11 @@ def test_libiios_own_prints_go_to_the_log(libiio, capfd, tmp_path):
     assert re.fullmatch("not libiio: .*\n", capfd.readouterr().err)
 
 
-def test_a_bundle_holds_versions_identities_the_bench_file_and_the_traffic(cli, serve, tmp_path):
-    path = serve().path
-    assert cli("doctor", path, "--no-rf", "--bundle", "bug.zip", "--json").json["ok"]
+def test_a_bundle_holds_versions_identities_the_bench_file_and_the_traffic(cli, served, tmp_path):
+    assert cli("doctor", served, "--no-rf", "--bundle", "bug.zip", "--json").json["ok"]
     with zipfile.ZipFile(tmp_path / "bug.zip") as bundle:
         report = json.loads(bundle.read("report.json"))
-        assert bundle.read("bench.toml").decode() == path.read_text()
+        assert bundle.read("bench.toml").decode() == served.read_text()
         assert b"meter > '*IDN?" in bundle.read("log.txt")
     assert set(report["identities"]) == {"radio", "board", "meter"}
     assert report["versions"]["pixel-wpt-hil"] == hil.__version__

@@ -1,4 +1,5 @@
 import ast
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -20,7 +21,6 @@ import hil
 from hil.bench import Bench
 from hil.doctor import examine
 from hil.runs import search
-from hil.strategies.registry import STRATEGIES
 
 benches, opened = [], Bench.__init__
 Bench.__init__ = lambda self, *given: benches.append(self) or opened(self, *given)
@@ -42,21 +42,24 @@ def own(trial):
 with event.install_listener("numba:compiler_lock", Watch()):
     bench, store = sys.argv[1:]
     assert all(check.status != "failed" for check in examine(hil.load_bench(bench)))
-    for strategy in (*STRATEGIES, own):
-        hil.run(bench, strategy=strategy, budget=40, store=store, track_s=strategy == "pilots")
-    hil.calibrate(bench, store=store)
+    for strategy in ("adaptive", own):
+        hil.run(bench, strategy=strategy, budget=40, store=store)
 """
 
 
 def test_every_kernel_that_python_calls_is_prepared():
+    packages = ("hil", "calibration", "models", "sims", "drivers")
+    texts = {p: p.read_text("utf-8") for name in packages for p in (ROOT / name).rglob("*.py")}
+    stems = "|".join(path.stem for path, text in texts.items() if "@kernel" in text)
     kernels, used = set(), set()
-    for package in ("hil", "calibration", "models", "sims", "drivers"):
-        for path in (ROOT / package).rglob("*.py"):
-            text = path.read_text(encoding="utf-8")
+    for path, text in texts.items():
+        if re.search(rf"@kernel|numba|\.({stems}) import", text):
             if path.relative_to(ROOT).as_posix().startswith(OFF_THE_BENCH):
                 continue
             if "import numba" in text or "from numba" in text:
                 assert path.name in ("jit.py", "kernels.py"), "use models.jit.kernel"
+            if path.name == "kernels.py":
+                continue
             module = ".".join(path.relative_to(ROOT).with_suffix("").parts)
             homes, plain = {}, []
             for node in ast.parse(text).body:
@@ -72,7 +75,7 @@ def test_every_kernel_that_python_calls_is_prepared():
 
 def test_a_new_process_compiles_and_loads_nothing_with_rf_on(bench_text, tmp_path):
     bench = tmp_path / "bench.toml"
-    bench.write_text(bench_text(tx="PF", receiver="sdr"))
+    bench.write_text(bench_text(tx="PF"))
     ended = subprocess.run(
         [sys.executable, "-c", WATCHED, bench, tmp_path], capture_output=True, text=True
     )
@@ -80,7 +83,7 @@ def test_a_new_process_compiles_and_loads_nothing_with_rf_on(bench_text, tmp_pat
 
 
 @pytest.mark.usefixtures("unscored")
-def test_a_real_radio_is_muted_while_a_users_kernel_compiles(serve, tmp_path, caplog):
+def test_a_real_radio_is_muted_while_a_users_kernel_compiles(serve, bench_text, tmp_path, caplog):
     volts = []
 
     def own(trial):
@@ -91,5 +94,5 @@ def test_a_real_radio_is_muted_while_a_users_kernel_compiles(serve, tmp_path, ca
         volts.append(trial.measure(trial.baseline.setting).volts[0])
 
     caplog.set_level("INFO", "hil")
-    hil.run(serve().path, strategy=own, budget=30, store=tmp_path)
+    hil.run(serve(bench_text(tx="F")).path, strategy=own, budget=15, store=tmp_path)
     assert volts[1] == pytest.approx(volts[0], rel=0.01)

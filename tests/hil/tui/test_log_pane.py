@@ -1,3 +1,8 @@
+import pytest
+
+pytestmark = pytest.mark.asyncio
+
+
 async def test_v_adds_steps_and_then_readings_to_the_log(operate, small_bench):
     async with operate(small_bench) as operator:
         await operator.press("l", "v")

@@ -21,6 +21,7 @@ class Air:
         rx: Sequence[WiredAntenna],
     ) -> None:
         channel = blueprint.scenario.channel
+        seed = seed if blueprint.channel_seed is None else blueprint.channel_seed
         self.motion = Motion(
             channel.coherence_time or math.inf,
             channel.jumps,

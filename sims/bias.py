@@ -25,6 +25,9 @@ class BiasNetwork:
         for channel, bias_v in volts.items():
             self._target_v[Pin(source, channel)] = round(bias_v / self._step_v) * self._step_v
 
+    def settle(self) -> None:
+        self._changed_s = -math.inf
+
     def moving(self, now_s: float) -> bool:
         return now_s < self._changed_s + _SETTLED_AFTER * self._settling_s
 

@@ -33,6 +33,7 @@ class Blueprint:
     The scenario's received power is that at `reference_gain_db`, and its channel that at
     `reference_frequency_hz`. `antenna` stands in for every pixel antenna if it is given.
     `turn_deg` is where the scenario's turntable stands.
+    `channel_seed` draws the channel in place of the world's seed, so the parts can stay the same.
     """
 
     scenario: Scenario
@@ -45,6 +46,7 @@ class Blueprint:
     reference_gain_db: float
     reference_frequency_hz: float
     turn_deg: float = 0.0
+    channel_seed: int | None = None
 
 
 def stream(seed: int, purpose: str, *keys: int) -> np.random.Generator:

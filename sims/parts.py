@@ -1,12 +1,12 @@
 """The true antennas and diodes of a simulated bench."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, MutableMapping
 from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
-from drivers.wiring import End, Pin, word_states
+from drivers.wiring import End, Pin, state_word, word_states
 from models.arrays import Complexes
 from models.loads import BiasLoad
 from models.pattern import PatternModel, fixed_antenna
@@ -43,6 +43,13 @@ class WiredAntenna:
         """w for the pin levels of each board and the voltage across each varactor."""
         word = self._group.decode(levels) ^ self._inverted
         return self._solve(word, tuple(biases_v[channel] for channel in self._channels))
+
+    def encode(self, coder: str, levels: MutableMapping[str, int]) -> None:
+        """Raise the pins, if it has any, that put the switches themselves in these states."""
+        if self._group.pins:
+            load = self.model.switches
+            states = load.controls(coder, self.model.switch_count).tolist()
+            self._group.encode(state_word(states, load.pins_per_port) ^ self._inverted, levels)
 
     def _vector_of(self, word: int, biases_v: tuple[float, ...]) -> Complexes:
         model, load = self.model, self.model.switches

@@ -4,15 +4,16 @@ import math
 import threading
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from drivers.protocols import Clock
-from drivers.wiring import End
+from drivers.wiring import End, word_states
 from models.arrays import Complexes, Reals
 from models.channel import STILL
 from models.link import Link
+from models.setting import Setting
 from sims.air import Air
 from sims.bias import BiasNetwork
 from sims.blueprint import Blueprint, stream
@@ -25,7 +26,11 @@ _TIME_CONSTANTS_TO_SETTLE = math.log(1000)
 
 @dataclass(frozen=True, eq=False)
 class Truth:
-    """For scoring a finished run. `channel` includes the transmitters' gain and phase errors."""
+    """The linear part of a world, which guides the search for its optimum.
+
+    `channel` includes the transmitters' gain and phase errors. Coders are the switches' own states.
+    Leakage, compression, quantisation and crossed wires show only in `World.settle`.
+    """
 
     link: Link
     channel: Complexes
@@ -103,6 +108,13 @@ class World:
             volts: Reals = flutter * steady + (self._volts - steady) * left
             return volts
 
+    def settle(self) -> Reals:
+        """End every lag at once, and give each rectifier's output with no noise."""
+        with self._lock:
+            self._biases.settle()
+            self._steady = None
+            return self._steady_volts()
+
     def carriers(self) -> Complexes:
         """Root watts at each rectifier from each transmit antenna; shape (rectifiers, M)."""
         with self._lock:
@@ -119,6 +131,24 @@ class World:
             np.block([[channel[link.rows[n], link.columns[m]] for m in tx] for n in rx]),
             self._power_w * 10 ** ((gain_db - self._reference_gain_db) / 10),
         )
+
+    def commanded(self, states: Setting, tx: Sequence[int], rx: Sequence[int]) -> Setting:
+        """The setting to ask for, so that the switches take `states` despite any wiring faults."""
+        levels: dict[str, int] = defaultdict(int)
+        antennas = [self._tx[m] for m in tx] + [self._rx[n] for n in rx]
+        for antenna, coder in zip(antennas, states.tx_coders + states.rx_coders, strict=True):
+            antenna.encode(coder, levels)
+
+        def asked(end: End, antenna: WiredAntenna, coder: str) -> str:
+            if not end.switches.pins:
+                return coder
+            model, word = antenna.model, end.switches.decode(levels)
+            ports = word_states(word, model.switches.pins_per_port, model.switch_count)
+            return model.coder(np.array(ports, dtype=np.uint8))
+
+        ends = [*(self.wiring.tx[m] for m in tx), *(self.wiring.rx[n] for n in rx)]
+        coders = tuple(map(asked, ends, antennas, states.tx_coders + states.rx_coders))
+        return replace(states, tx_coders=coders[: len(tx)], rx_coders=coders[len(tx) :])
 
     def _build_for(self, frequency_hz: float) -> None:
         blueprint, wiring = self._blueprint, self.wiring

@@ -183,7 +183,7 @@ def unscored(monkeypatch):
     """
     from hil.runs import scoring
 
-    monkeypatch.setattr(scoring, "optimize_link", lambda *_, **__: SimpleNamespace(p_dc_w=1e-3))
+    monkeypatch.setattr(scoring, "optimum_w", lambda _: 1e-3)
 
 
 @pytest.fixture(scope="session")

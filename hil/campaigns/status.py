@@ -10,7 +10,7 @@ from hil.campaigns.schema import Thresholds, parse_campaign
 from hil.campaigns.stored import PointState, StoredCampaign
 from hil.runs.events import Status
 from hil.runs.store import DEFAULT_STORE, PathLike, Store
-from hil.runs.store.record import RunRecord, ratio_db
+from hil.runs.store.record import RunRecord, ratio_db, share_of_optimum
 from models.files.formatting import decibels, watts
 
 
@@ -48,8 +48,7 @@ class PointResult(PointState):
 
     @property
     def share_of_optimum(self) -> float | None:
-        p_dc_w, optimum_w = self.value("p_dc_w"), self.value("optimum_p_dc_w")
-        return p_dc_w / optimum_w if p_dc_w is not None and optimum_w else None
+        return None if self.run is None else share_of_optimum(self.run.result)
 
 
 @dataclass(frozen=True)

@@ -91,7 +91,9 @@ def result_json(result: "Result") -> dict[str, object]:
     }
     optional = {
         "rx_weights": result.setting.rx_weights or None,
+        "true_p_dc_w": result.true_p_dc_w,
         "optimum_p_dc_w": result.optimum_p_dc_w,
+        "share_of_optimum": result.share_of_optimum,
         "channel_file": result.channel_file,
         "channel_moved": result.channel_moved,
         "tracked": result.tracked,

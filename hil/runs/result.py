@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from hil.runs.store import Store
-from hil.runs.store.record import RunRecord, ratio_db, setting_from_json
+from hil.runs.store.record import RunRecord, ratio_db, setting_from_json, share_of_optimum
 from hil.strategies.tracked import Tracked
 from models.setting import Setting
 
@@ -14,8 +14,9 @@ from models.setting import Setting
 class Result:
     """Both powers are fresh measurements, and `readings` counts every setting that was measured.
 
-    `optimum_p_dc_w` is the best that a search finds on the true channel, known only for a
-    simulated bench. `channel_file` holds the estimate of H_C, if the strategy makes one.
+    A simulated bench also gives `true_p_dc_w`, what the setting delivers with no noise, and
+    `optimum_p_dc_w`, the most that a search finds when it is told the truth.
+    `channel_file` holds the estimate of H_C, if the strategy makes one.
     `channel_moved` says whether the check on resuming found a change; None if never checked.
     After tracking, the powers and settings are those at its end, and `tracked` sums it up.
     """
@@ -35,6 +36,7 @@ class Result:
     channel_moved: bool | None = None
     warnings: tuple[str, ...] = ()
     tracked: Tracked | None = None
+    true_p_dc_w: float | None = None
 
     @property
     def gain_db(self) -> float | None:
@@ -43,7 +45,7 @@ class Result:
 
     @property
     def share_of_optimum(self) -> float | None:
-        return self.p_dc_w / self.optimum_p_dc_w if self.optimum_p_dc_w else None
+        return share_of_optimum(vars(self))
 
     def antennas(self) -> Iterator[tuple[str, str, complex | None]]:
         """Each antenna's name, final coder, and weight if it has one."""
@@ -76,4 +78,5 @@ def stored_result(store: Store, run: RunRecord) -> Result | None:
         channel_moved=run.result.get("channel_moved"),
         warnings=tuple(entry.text for entry in store.log(run) if entry.kind == "warning"),
         tracked=Tracked(**run.result["tracked"]) if "tracked" in run.result else None,
+        true_p_dc_w=run.result.get("true_p_dc_w"),
     )

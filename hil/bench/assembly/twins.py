@@ -61,6 +61,16 @@ def all_simulated(spec: BenchSpec) -> BenchSpec:
     return replace(spec, instruments=twins, path=None)
 
 
+def on_channel(spec: BenchSpec, seed: int) -> BenchSpec:
+    """The bench with the channel of `seed`, even if its own seed holds the parts as they are."""
+    return replace(spec, blueprint=replace(cast(Blueprint, spec.blueprint), channel_seed=seed))
+
+
+def channel_moves(spec: BenchSpec) -> bool:
+    channel = cast(Blueprint, spec.blueprint).scenario.channel
+    return bool(channel.coherence_time or channel.jumps or channel.jump_every)
+
+
 def make_world(spec: BenchSpec, seed: int, clock: Clock) -> World:
     check_simulable(spec, swept=False)
     return World(cast(Blueprint, spec.blueprint), seed, clock, spec.frequency_hz)

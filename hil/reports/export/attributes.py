@@ -36,6 +36,7 @@ def run_attributes(store: Store, run: RunRecord) -> dict[str, str | float]:
         "tx_gain_db": header.options.get("tx_gain_db"),
         "final_p_dc_w": run.result.get("p_dc_w"),
         "baseline_p_dc_w": run.result.get("baseline_p_dc_w"),
+        "true_p_dc_w": run.result.get("true_p_dc_w"),
         "optimum_p_dc_w": run.result.get("optimum_p_dc_w"),
         "tracked_p_dc_w": run.tracked_p_dc_w,
         "gain_db": run.gain_db,

@@ -93,6 +93,13 @@ def ratio_db(power_w: float, reference_w: float) -> float | None:
     return 10 * math.log10(power_w / reference_w) if min(power_w, reference_w) > 0 else None
 
 
+def share_of_optimum(result: Mapping[str, Any]) -> float | None:
+    """The true power over the optimum. Runs of release 0.1.0 hold only the measured power."""
+    true_w, optimum_w = result.get("true_p_dc_w"), result.get("optimum_p_dc_w")
+    power_w = result.get("p_dc_w") if true_w is None else true_w
+    return power_w / optimum_w if power_w is not None and optimum_w else None
+
+
 def record_from_row(row: sqlite3.Row) -> RunRecord:
     return RunRecord(
         number=row["number"],

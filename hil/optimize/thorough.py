@@ -1,0 +1,146 @@
+"""The search behind a simulated run's score, which must miss as little as it can.
+
+Improving one antenna at a time ends at a pair of coders that suit each other, and the best pair is
+often reached from few starts. So every pooled receive coder is rated against every pooled transmit
+coder, and tabu walks go to the pairs that are strong, or unlike those that have had walks already.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hil.optimize.pool import Pool
+from hil.optimize.problem import Candidate, Problem
+from hil.optimize.score import power_score
+from hil.optimize.search import Search, stock_pools
+from hil.optimize.starts import singular_starts
+from models.arrays import Complexes, Reals
+from models.setting import Setting
+
+# At an effort of 1 and 39 switches: rounds, the pairs that get walks in each, and a walk's steps.
+# More of any find a better optimum now and then, and delay the end of every simulated run.
+_ROUNDS = 16
+_PAIRS = 12
+_WALK_STEPS = 400
+# At first, a pattern that has had no walk counts as this much stronger; at the end, as it is. With
+# less the walks crowd round the early leader, and with more they go to hopeless patterns.
+_NOVELTY = 0.7
+# Two patterns share their walks by their correlation to this power. Higher tells more apart.
+_LIKENESS = 16
+# The strongest receive coders, which alone get walks or start the joint search. More cost time.
+_CONTENDERS = 300
+# Of `Search`, where several receive antennas must be chosen together: time against power.
+_JOINT_EFFORT = 4.0
+# Coders this near the best may overtake it on a real transmitter. Each costs a tuning of weights.
+_NEAR, _MOST_FINALISTS = 0.98, 3
+# Rows of the table of pairs that are rated at once. More would not fit the processor's cache.
+_CHUNK = 64
+
+
+def finalists(problem: Problem, rng: np.random.Generator, effort: float = 1.0) -> list[Setting]:
+    """The best setting found, and its near rivals. Time is about proportional to `effort`."""
+    link, stock = problem.link, stock_pools(problem.link)
+    largest = max(model.switch_count for model in (*link.tx, *link.rx))
+    effort *= min(largest / 39, 1.0) ** 2
+    rounds = 0 if all(pool.complete for pool in stock) else max(round(_ROUNDS * effort), 1)
+    # With room for all that the walks find, a coder keeps its place, and its rating stays valid.
+    spare = (rounds * _PAIRS + 1) * len(stock) * (2 + _WALK_STEPS // 50)
+    roomy = {pool: Pool(pool.network.model, pool.coders, spare) for pool in stock}
+    search = Search(link, rng, [roomy[pool] for pool in stock])
+    tables = [
+        _PairTable(problem, search, n, group)
+        for n in range(len(link.rx))
+        for group in link.coherent_groups
+    ]
+    for done in range(rounds):
+        for table in tables:
+            table.update()
+        novelty = _NOVELTY * (1 - done / rounds)
+        for _ in range(_PAIRS):
+            max(tables, key=lambda table: table.priorities(novelty).max()).walk(novelty)
+    wanted = _MOST_FINALISTS if len(link.rx) == 1 else _CONTENDERS // len(tables) + 1
+    found = [start for table in tables for start in table.leaders(wanted)]
+    if len(link.rx) > 1:
+        starts = [*found, *singular_starts(problem, search.pools)]
+        found = [search.solve(problem, _JOINT_EFFORT * effort, starts)]
+    found.sort(key=lambda candidate: -candidate.p_dc_w)
+    return [c.setting() for c in found[:_MOST_FINALISTS] if c.p_dc_w >= _NEAR * found[0].p_dc_w]
+
+
+class _PairTable:
+    """The RF power of each pooled coder of receive antenna `n`, under the best that `group` has."""
+
+    def __init__(self, problem: Problem, search: Search, n: int, group: tuple[int, ...]) -> None:
+        link, count = problem.link, len(problem.link.tx)
+        alone = replace(link.subset(range(count), [n]), combining="dc", phase_bits=None)
+        self._whole, self._pools, self._n, self._group = problem, search.pools, n, group
+        self._problem = Problem(alone, problem.field[link.rows[n]], 1.0)
+        self._search = Search(alone, search.rng, [*search.pools[:count], search.pools[count + n]])
+        field = self._problem.field
+        self._blocks = [field[:, c] / (np.linalg.norm(problem.field) or 1.0) for c in link.columns]
+        self._powers = np.zeros((len(group), 0))
+        self._rated = [0] * len(group)
+        self._walked = np.zeros((0, len(field)), dtype=np.complex128)
+
+    def update(self) -> None:
+        """Rate the pairs that are new, and choose the contenders."""
+        received, known = self._search.pools[-1].vectors, self._powers.shape[1]
+        self._powers = np.pad(self._powers, ((0, 0), (0, len(received) - known)))
+        for k, m in enumerate(self._group):
+            sent, rows, powers = self._pools[m].vectors, received @ self._blocks[m], self._powers[k]
+            fresh = _strongest(rows[:known], sent[self._rated[k] :])
+            powers[:known] = np.maximum(powers[:known], fresh)
+            powers[known:], self._rated[k] = _strongest(rows[known:], sent), len(sent)
+        totals = self._powers.sum(axis=0)
+        self._contenders = np.argsort(-totals, kind="stable")[:_CONTENDERS]
+        self._totals, vectors = totals[self._contenders], received[self._contenders]
+        self._patterns = vectors / (np.linalg.norm(vectors, axis=1, keepdims=True) + 1e-300)
+        self._walks = self._shared_walks(self._walked)
+
+    def priorities(self, novelty: float) -> Reals:
+        priorities: Reals = self._totals * (1 + novelty / np.sqrt(1 + self._walks))
+        return priorities
+
+    def walk(self, novelty: float) -> None:
+        """A tabu walk for each antenna of the contender with the highest priority."""
+        chosen = int(np.argmax(self.priorities(novelty)))
+        self._walked = np.vstack([self._walked, self._patterns[chosen]])
+        self._walks += self._shared_walks(self._walked[-1:])
+        self._search.deepen(self._problem, self._pair(chosen), _WALK_STEPS)
+
+    def leaders(self, count: int) -> list[Candidate]:
+        """The strongest pairs on the whole link, with each other receiver's best answer to them."""
+        self.update()
+        link, found = self._whole.link, []
+        for pair in map(self._pair, range(min(count, len(self._contenders)))):
+            beam = zip(pair.tx_weights, pair.vectors, strict=False)
+            arriving = self._whole.field @ np.concatenate([weight * w for weight, w in beam])
+            entries = [*zip(pair.bits[:-1], pair.vectors[:-1], strict=True)]
+            for n, pool in enumerate(self._pools[len(link.tx) :]):
+                own = pair.bits[-1], pair.vectors[-1]
+                rows = arriving[None, link.rows[n]]
+                entries.append(own if n == self._n else pool.best(rows, power_score()))
+            bits, vectors = zip(*entries, strict=True)
+            found.append(self._whole.start(bits, vectors, self._group))
+        return found
+
+    def _pair(self, contender: int) -> Candidate:
+        *senders, receiver = self._search.pools
+        entry = receiver.entry(int(self._contenders[contender]))
+        pairs = zip(senders, self._blocks, strict=True)
+        entries = [pool.best((entry[1] @ block)[None], power_score()) for pool, block in pairs]
+        bits, vectors = zip(*entries, entry, strict=True)
+        return self._problem.start(bits, vectors, self._group)
+
+    def _shared_walks(self, walked: Complexes) -> Reals:
+        shared: Reals = (np.abs(self._patterns @ walked.conj().T) ** _LIKENESS).sum(axis=1)
+        return shared
+
+
+def _strongest(rows: Complexes, vectors: Complexes) -> Reals:
+    """The largest |row @ vector|^2 of each row, in single precision, which is twice as fast."""
+    columns, powers = np.ascontiguousarray(vectors.T, dtype=np.complex64), np.zeros(len(rows))
+    for first in range(0, len(rows), _CHUNK):
+        fields = rows[first : first + _CHUNK].astype(np.complex64) @ columns
+        powers[first : first + _CHUNK] = np.abs(fields).max(axis=1, initial=0.0) ** 2
+    return powers

@@ -33,6 +33,8 @@ if TYPE_CHECKING:
     from hil.doctor import write_bundle as write_bundle
     from hil.optimize.optimum import Optimum as Optimum
     from hil.optimize.optimum import optimize_channel as optimize_channel
+    from hil.reports.run_comparison import RunComparison as RunComparison
+    from hil.reports.writing import compare_runs as compare_runs
     from hil.reports.writing import export_run as export_run
     from hil.reports.writing import write_report as write_report
     from hil.runs.arrays import RunData as RunData
@@ -58,6 +60,8 @@ if TYPE_CHECKING:
     from hil.strategies.trial import Trial as Trial
     from hil.studies.codebooks import evaluate_codebooks as evaluate_codebooks
     from hil.studies.codebooks import train_codebook as train_codebook
+    from hil.studies.race.running import Comparison as Comparison
+    from hil.studies.race.running import compare as compare
     from hil.studies.running import StudyResult as StudyResult
     from hil.studies.running import run_study as run_study
     from models.errors import InputError as InputError
@@ -70,6 +74,7 @@ _HOMES = {
     "BudgetSpent": "hil.strategies.trial",
     "Calibration": "hil.calibrating.calibrate",
     "CampaignStatus": "hil.campaigns.status",
+    "Comparison": "hil.studies.race.running",
     "Control": "hil.runs.control",
     "Event": "hil.runs.events",
     "InputError": "models.errors",
@@ -77,6 +82,7 @@ _HOMES = {
     "Optimum": "hil.optimize.optimum",
     "Reading": "models.setting",
     "Result": "hil.runs.result",
+    "RunComparison": "hil.reports.run_comparison",
     "RunData": "hil.runs.arrays",
     "SafetyTrip": "drivers.errors",
     "Setting": "models.setting",
@@ -89,6 +95,8 @@ _HOMES = {
     "add_note": "hil.runs.notes",
     "calibrate": "hil.calibrating.calibrate",
     "campaign_status": "hil.campaigns.status",
+    "compare": "hil.studies.race.running",
+    "compare_runs": "hil.reports.writing",
     "demo": "hil.runs.search",
     "demo_bench": "hil.bench",
     "evaluate_codebooks": "hil.studies.codebooks",

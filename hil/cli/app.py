@@ -29,6 +29,7 @@ COMMANDS: tuple[str, ...] = (
     "run",
     "measure",
     "runs",
+    "compare",
     "campaign",
     "doctor",
     "safe",

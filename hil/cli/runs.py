@@ -22,7 +22,7 @@ from models.files.formatting import decibels, watts
 if TYPE_CHECKING:
     from hil.runs.store.record import RunRecord
 
-app = typer.Typer(help="List, show, export, report, replay and resume stored runs.")
+app = typer.Typer(help="List, show, compare, export, report, replay and resume stored runs.")
 
 RunOrCampaign = Annotated[
     str, typer.Argument(metavar="RUN", help='A run id, "last", or a campaign\'s id or file.')
@@ -176,6 +176,31 @@ def report(
         output.print_json({"file": written})
     else:
         output.say(f"Wrote {written}")
+
+
+@app.command()
+def compare(
+    runs: Annotated[
+        list[str], typer.Argument(metavar="RUN RUN...", help="Each is compared with the first.")
+    ],
+    path: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Also write an HTML page.")
+    ] = None,
+    store: StoreOption = DEFAULT_STORE,
+    as_json: JsonOption = False,
+) -> None:
+    """Set runs side by side, and say where their conditions differ."""
+    from hil.reports.writing import compare_runs
+
+    comparison = compare_runs(runs, path, store=store)
+    for warning in comparison.warnings:
+        output.warn(warning)
+    if as_json:
+        output.print_json(vars(comparison))
+        return
+    output.print_table(("", *(run["run_id"] for run in comparison.runs)), comparison.table())
+    if comparison.file is not None:
+        output.say(f"Wrote {comparison.file}")
 
 
 app.command()(replay)

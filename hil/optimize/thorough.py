@@ -17,16 +17,16 @@ from hil.optimize.starts import singular_starts
 from models.arrays import Complexes, Reals
 from models.setting import Setting
 
-# At an effort of 1 and 39 switches: rounds, the pairs that get walks in each, and a walk's steps.
-# More of any find a better optimum now and then, and delay the end of every simulated run.
+# At an effort of 1 and 39 switches: rounds, the pairs that get walks in each, and the steps at each
+# end of the link. More find a better optimum now and then, and delay every simulated run.
 _ROUNDS = 16
 _PAIRS = 12
-_WALK_STEPS = 400
+_WALK_STEPS = 650
 # At first, a pattern that has had no walk counts as this much stronger; at the end, as it is. With
 # less the walks crowd round the early leader, and with more they go to hopeless patterns.
-_NOVELTY = 0.7
+_NOVELTY = 1.2
 # Two patterns share their walks by their correlation to this power. Higher tells more apart.
-_LIKENESS = 16
+_LIKENESS = 10
 # The strongest receive coders, which alone get walks or start the joint search. More cost time.
 _CONTENDERS = 300
 # Of `Search`, where several receive antennas must be chosen together: time against power.
@@ -44,7 +44,7 @@ def finalists(problem: Problem, rng: np.random.Generator, effort: float = 1.0) -
     effort *= min(largest / 39, 1.0) ** 2
     rounds = 0 if all(pool.complete for pool in stock) else max(round(_ROUNDS * effort), 1)
     # With room for all that the walks find, a coder keeps its place, and its rating stays valid.
-    spare = (rounds * _PAIRS + 1) * len(stock) * (2 + _WALK_STEPS // 50)
+    spare = (rounds * _PAIRS + 1) * 2 * (len(stock) + _WALK_STEPS // 50 + 1)
     roomy = {pool: Pool(pool.network.model, pool.coders, spare) for pool in stock}
     search = Search(link, rng, [roomy[pool] for pool in stock])
     tables = [
@@ -106,7 +106,12 @@ class _PairTable:
         chosen = int(np.argmax(self.priorities(novelty)))
         self._walked = np.vstack([self._walked, self._patterns[chosen]])
         self._walks += self._shared_walks(self._walked[-1:])
-        self._search.deepen(self._problem, self._pair(chosen), _WALK_STEPS)
+        pair = self._pair(chosen)
+        # A transmit antenna's share of the power is also its share of what a better coder gains.
+        shares = [*np.abs(pair.tx_weights) ** 2, 1.0]
+        for antenna in self._problem.antennas(pair):
+            steps = round(_WALK_STEPS * shares[antenna])
+            pair = self._search.deepen(self._problem, pair, steps, [antenna])
 
     def leaders(self, count: int) -> list[Candidate]:
         """The strongest pairs on the whole link, with each other receiver's best answer to them."""

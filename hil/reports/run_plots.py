@@ -1,7 +1,7 @@
 """The figures of a run's report."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -108,6 +108,21 @@ def power_figure(trace: SampledReadings, count: int, result: Result | None) -> F
         axes.axhline(result.baseline_p_dc_w, color="0.35", ls="--", lw=1, label="baseline power")
     if result is not None and result.optimum_p_dc_w:
         axes.axhline(result.optimum_p_dc_w, color="0.35", ls=":", lw=1.2, label="optimum")
+    axes.set_xlabel("Reading")
+    power_axis(axes, "DC power")
+    figure.legend(loc="outside right upper", frameon=False)
+    return figure
+
+
+def best_so_far_figure(runs: Mapping[str, tuple[Sequence[tuple[int, float]], int]]) -> Figure:
+    """A line for each label, from its run's record highs and its count of readings."""
+    figure = Figure(figsize=(WIDTH_IN, 4), layout="constrained")
+    axes = figure.add_subplot()
+    floor_w = _RANGE * max(highs[-1][1] for highs, _ in runs.values())
+    for number, (label, (highs, count)) in enumerate(runs.items()):
+        index, power_w = np.array([*highs, (count - 1, highs[-1][1])]).T
+        style: dict[str, Any] = {"marker": _MARKERS[number % len(_MARKERS)], "markevery": [-1]}
+        axes.step(index, np.maximum(power_w, floor_w), where="post", label=literal(label), **style)
     axes.set_xlabel("Reading")
     power_axis(axes, "DC power")
     figure.legend(loc="outside right upper", frameon=False)

@@ -1,7 +1,6 @@
 """Scoring a finished simulated run: the one place where the controller sees the truth."""
 
 import math
-from dataclasses import replace
 from functools import lru_cache
 from typing import cast
 

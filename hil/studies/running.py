@@ -51,7 +51,7 @@ def run_study(
     path = study_path(Path(study))
     loaded = load_study(path, overrides or {}, quick=quick)
     folder = Path(output or Path(store) / "studies" / (path.stem + "-quick" * quick))
-    _check_folder(folder)
+    check_folder(folder)
     results, progress = solve_study(
         loaded, store, Resources(workers, scheduler, on_progress), fresh
     )
@@ -90,7 +90,7 @@ def solve_study(
     return results, progress
 
 
-def _check_folder(folder: Path) -> None:
+def check_folder(folder: Path) -> None:
     """Find out now, and not after hours of work, that the results have nowhere to go."""
     nearest = next(
         path for path in (folder.absolute(), *folder.absolute().parents) if path.exists()

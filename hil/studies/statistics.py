@@ -28,6 +28,13 @@ def mean(samples: Reals) -> Estimate:
     return ratio(samples, np.ones(len(samples)))
 
 
+def student_mean(samples: Reals) -> Estimate:
+    """The plain interval, for values that are bounded or have either sign, such as shares."""
+    count, value = len(samples), float(samples.mean())
+    error = float(stdtrit(count - 1, (1 + CONFIDENCE) / 2) * samples.std(ddof=1)) / math.sqrt(count)
+    return Estimate(value, value - error, value + error)
+
+
 def ratio(samples: Reals, reference: Reals) -> Estimate:
     """The mean of `samples` over the mean of `reference`. Entries of one index share a channel."""
     if samples.mean() <= 0 or reference.mean() <= 0:

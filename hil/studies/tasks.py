@@ -73,7 +73,7 @@ class ChannelSearches:
             skipped |= {"combining", "phase_bits", "beamforming"}
         settings = self.case.model_dump(mode="json", exclude=skipped)
         needed = self.needs and self.needs.key
-        return _key(settings, _digest(self.case), self.seed, self.stream, self.coders, needed)
+        return task_key(settings, _digest(self.case), self.seed, self.stream, self.coders, needed)
 
     @property
     def cost_s(self) -> float:
@@ -122,7 +122,7 @@ class CodebookDesign:
         recipe = case.design, self.size, case.design_effort if case.design == "pattern" else None
         switches = repr((case.switch_on, case.switch_off))
         training = self.needs and (self.needs.key, self.needs.count)
-        return _key(recipe, _digest(case), case.pattern, switches, self.seed, training)
+        return task_key(recipe, _digest(case), case.pattern, switches, self.seed, training)
 
     @property
     def cost_s(self) -> float:
@@ -188,6 +188,6 @@ def _digest(case: Case) -> str:
     return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()
 
 
-def _key(*parts: object) -> str:
+def task_key(*parts: object) -> str:
     text = json.dumps([__version__, *parts], sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()[:32]

@@ -2,15 +2,21 @@
 
 from collections.abc import Sequence
 from itertools import takewhile
+from pathlib import Path
+from typing import ClassVar
 
+from textual import work
 from textual.app import ComposeResult
+from textual.binding import Binding, BindingType
 from textual.containers import Vertical, VerticalScroll
 
+from hil.reports.run_comparison import RunComparison
+from hil.reports.writing import compare_runs, write_report
 from hil.runs.store import Store
 from hil.runs.store.record import RunRecord
 from hil.tui.dialogs import Dialog
 from hil.tui.job_runner import JobRunner
-from hil.tui.stored import comparison, details
+from hil.tui.stored import details
 from hil.tui.trace import Trace
 from hil.tui.widgets.power_plot import LEGEND, RIVALS, PowerPlot, legend
 from hil.tui.widgets.text import Line
@@ -23,14 +29,14 @@ class RunsView(Vertical):
     def __init__(self, runner: JobRunner) -> None:
         super().__init__()
         self._runner = runner
-        self._plot, self._fields = PowerPlot(), Line()
+        self._plot, self._fields, self._warnings = PowerPlot(), Line(), Line()
         self._frame = Vertical(self._plot, classes="framed")
         self._wanted: Sequence[str] = ()
         self._traces: dict[tuple[str, int], Trace] = {}
 
     def compose(self) -> ComposeResult:
         yield self._frame
-        yield VerticalScroll(self._fields)
+        yield VerticalScroll(self._fields, self._warnings)
 
     def on_unmount(self) -> None:
         self._wanted = ()
@@ -40,13 +46,18 @@ class RunsView(Vertical):
         runner, alone = self._runner, len(run_ids) < 2
         self._wanted = run_ids
         runs: list[RunRecord] = []
+        unlike: list[tuple[str, str]] = []
 
         def describe() -> Sequence[Sequence[str]]:
             with Store(runner.store) as store:
                 runs.extend(map(store.find, run_ids))
                 if not runs:
                     return ()
-                return details(store, runs[0]) if alone else [*comparison(store, runs)]
+                if alone:
+                    return details(store, runs[0])
+                comparison = RunComparison.of(store, runs)
+                unlike.extend(("Warning", warning) for warning in comparison.warnings)
+                return [*comparison.table()]
 
         def trace() -> dict[tuple[str, int], Trace]:
             with Store(runner.store) as store:
@@ -59,6 +70,7 @@ class RunsView(Vertical):
         names = list(zip(RIVALS, (run_id[-_ID_END:] for run_id in run_ids), strict=False))
         header = () if alone else ("", *(f"{look[0] * 2} {name}" for look, name in names))
         self._fields.show_fields(await runner.attempt(describe) or (), header)
+        self._warnings.show_fields(unlike)
         self._frame.border_title = "Reading the run..."
         traces = await runner.attempt(trace) or {}
         if self._wanted is run_ids:
@@ -71,8 +83,11 @@ class RunsView(Vertical):
 
 
 class RunsDialog(Dialog[None]):
+    BINDINGS: ClassVar[list[BindingType]] = [Binding("h", "report")]
+
     def __init__(self, runner: JobRunner, run_ids: Sequence[str]) -> None:
-        super().__init__(runner, f"Run {run_ids[0]}" if len(run_ids) == 1 else "Comparison")
+        title = f"Run {run_ids[0]}" if len(run_ids) == 1 else "Comparison"
+        super().__init__(runner, title, {"h": "HTML report", "escape": "Close"})
         self._run_ids, self._view = run_ids, RunsView(runner)
 
     def body(self) -> ComposeResult:
@@ -80,3 +95,18 @@ class RunsDialog(Dialog[None]):
 
     def on_mount(self) -> None:
         self._view.run_worker(self._view.load(self._run_ids))
+
+    @work
+    async def action_report(self) -> None:
+        run_ids, folder = self._run_ids, self.runner.store
+
+        def write() -> Path | None:
+            if len(run_ids) == 1:
+                return write_report(run_ids[0], store=folder)
+            with Store(folder) as store:
+                path = store.report_path("-".join(["compare", *(r[-_ID_END:] for r in run_ids)]))
+            return compare_runs(run_ids, path, store=folder).file
+
+        self.runner.live.say("Writing the report...")
+        if path := await self.runner.attempt(write):
+            self.runner.live.say(f"Wrote {path}")

@@ -1,16 +1,13 @@
 """Reading earlier runs for the screen. What takes a store belongs on another thread."""
 
-from collections.abc import Iterator, Sequence
-
 from hil.reports.describe import finding_fields, provenance_fields, result_fields
 from hil.runs.result import stored_result
 from hil.runs.store import Store
-from hil.runs.store.record import RunRecord, ratio_db, setting_from_json
+from hil.runs.store.record import RunRecord, setting_from_json
 from hil.tui.job_runner import JobRunner
 from hil.tui.trace import Trace
 from models.errors import InputError
 from models.files.formatting import decibels, watts
-from models.files.units import format_quantity
 
 
 def run_row(run: RunRecord) -> tuple[str, ...]:
@@ -48,29 +45,6 @@ def details(store: Store, run: RunRecord) -> list[tuple[str, str]]:
         *finding_fields(run),
         *provenance_fields(run, store.attachment_names(run)),
     ]
-
-
-def comparison(store: Store, runs: Sequence[RunRecord]) -> Iterator[tuple[str, ...]]:
-    """A row for each property, with a column for each run."""
-    first_w = runs[0].result.get("p_dc_w", 0.0)
-    columns = [
-        {
-            "Strategy": run.header.strategy,
-            "DC power": watts(run.result.get("p_dc_w")),
-            "Over the first": decibels(ratio_db(run.result.get("p_dc_w", 0.0), first_w)),
-            "Baseline": watts(run.result.get("baseline_p_dc_w")),
-            "Gain": decibels(run.gain_db),
-            "Readings": f"{run.readings:,}",
-            "Status": run.status,
-            "TX gain": f"{run.header.options['tx_gain_db']:g} dB",
-            "Frequency": format_quantity(run.header.options["frequency_hz"], "Hz", 7),
-            "Seed": str(run.header.seed),
-            "Bench": "simulated" if run.provenance.simulated else "real",
-            "Notes": "; ".join(store.notes(run)),
-        }
-        for run in runs
-    ]
-    return ((label, *(column[label] for column in columns)) for label in columns[0])
 
 
 async def load_best(runner: JobRunner, run: RunRecord) -> bool:

@@ -29,6 +29,10 @@ async def test_runs_are_compared_side_by_side(operate, small_bench, results):
             decibels(ratio_db(last.p_dc_w, first.p_dc_w)),
             "W┤",
         )
+        await operator.press("h")
+        await operator.sees("Wrote")
+    (page,) = small_bench.parent.rglob("compare-*.html")
+    assert last.run_id in page.read_text("utf-8")
 
 
 async def test_a_note_is_stored_found_and_shown_as_text(operate, small_bench, results):

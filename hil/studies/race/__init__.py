@@ -1,0 +1,1 @@
+"""`hil compare`: strategies on the same simulated channels and parts."""

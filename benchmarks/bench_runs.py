@@ -47,7 +47,7 @@ def bench_text(
 
 
 def scored_run(bench: hil.BenchSpec | Path, seed: int, **options: object) -> Score:
-    """Noise and carrier leakage can lift a reading above the optimum, so shares stop at 100 %."""
+    """The share is of true powers. The curve is of readings, and stops at 100 %."""
     measured: list[tuple[float, float]] = []
 
     def listen(event: hil.Event) -> None:
@@ -59,7 +59,7 @@ def scored_run(bench: hil.BenchSpec | Path, seed: int, **options: object) -> Sco
     powers_w, times_s = np.array(measured).T
     curve = np.minimum(np.maximum.accumulate(powers_w) / result.optimum_p_dc_w, 1.0)
     return Score(
-        min(result.share_of_optimum, 1.0),
+        result.share_of_optimum,
         result.gain_db or 0.0,
         result.readings,
         (times_s[-1] - times_s[0]) / result.readings,

@@ -42,7 +42,7 @@ def compare(motion: str, seed: int) -> dict[str, float]:
         "tracked": result.tracked.mean_p_dc_w,
         "frozen": float(np.mean(frozen_w)),
         "probes": result.tracked.probes,
-        "end": min(result.share_of_optimum, 1.0),
+        "end": result.share_of_optimum,
     }
 
 

@@ -120,9 +120,8 @@ class _PairTable:
         for pair in map(self._pair, range(min(count, len(self._contenders)))):
             beam = zip(pair.tx_weights, pair.vectors, strict=False)
             arriving = self._whole.field @ np.concatenate([weight * w for weight, w in beam])
-            entries = [*zip(pair.bits[:-1], pair.vectors[:-1], strict=True)]
+            *entries, own = zip(pair.bits, pair.vectors, strict=True)
             for n, pool in enumerate(self._pools[len(link.tx) :]):
-                own = pair.bits[-1], pair.vectors[-1]
                 rows = arriving[None, link.rows[n]]
                 entries.append(own if n == self._n else pool.best(rows, power_score()))
             bits, vectors = zip(*entries, strict=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize
@@ -42,9 +43,9 @@ def tune_weights(power_w: Callable[[Setting], float], setting: Setting) -> Setti
 
     def gradient(parts: Reals) -> Reals:
         steps = _STEP * np.eye(len(parts))
-        return np.array([loss(parts + step) - loss(parts - step) for step in steps]) / (2 * _STEP)
+        return np.array([(loss(parts + step) - loss(parts - step)) / (2 * _STEP) for step in steps])
 
-    options = {"maxiter": _ITERATIONS, "maxls": 4, "ftol": 1e-4}
+    options: Any = {"maxiter": _ITERATIONS, "maxls": 4, "ftol": 1e-4}
     found = minimize(loss, start.view(np.float64), jac=gradient, method="L-BFGS-B", options=options)
     nearby = np.outer(np.exp(1j * np.angle(_TURNS) / 12), found.x.view(np.complex128))
     return weighted(max([start, *nearby], key=value_w))

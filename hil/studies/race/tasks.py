@@ -55,9 +55,10 @@ class Optima:
 
     @cached_property
     def key(self) -> str:
-        spec, link = self.spec, scoring.TrueBench(self.spec, self.seed).truth.link
-        # The simulated antenna may be another file than the bench's.
-        arrays = [array for model in (*link.tx, *link.rx) for array in (model.z, model.modes)]
+        spec, truth = self.spec, scoring.TrueBench(self.spec, self.seed).truth
+        # The simulated antenna may be another file than the bench's, or be turned.
+        models = (*truth.link.tx, *truth.link.rx)
+        arrays = [truth.channel, *(array for model in models for array in (model.z, model.modes))]
         true = hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()
         conditions = spec.tx_gain_db, spec.frequency_hz, spec.active_tx, spec.active_rx
         values = toml_table(spec.text, spec.name)
@@ -65,7 +66,7 @@ class Optima:
 
     @property
     def cost_s(self) -> float:
-        return _OPTIMUM_S * (len(self.spec.active_tx) + len(self.spec.active_rx))
+        return _OPTIMUM_S * _antenna_count(self.spec)
 
     def answer(self, number: int, needed: Sequence[Any]) -> float:
         seed = self.seed + number
@@ -93,7 +94,7 @@ class Runs:
 
     @property
     def cost_s(self) -> float:
-        return self.optima.cost_s * _READING_S / _OPTIMUM_S * self.budget
+        return _READING_S * self.budget * _antenna_count(self.optima.spec)
 
     @property
     def header(self) -> Header:
@@ -142,3 +143,7 @@ class Runs:
             loop.warnings,
             trip,
         )
+
+
+def _antenna_count(spec: BenchSpec) -> int:
+    return len(spec.active_tx) + len(spec.active_rx)

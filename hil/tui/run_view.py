@@ -1,5 +1,6 @@
 """One stored run in full, or several side by side."""
 
+import asyncio
 from collections.abc import Sequence
 from itertools import takewhile
 from pathlib import Path
@@ -15,11 +16,11 @@ from hil.reports.writing import compare_runs, write_report
 from hil.runs.store import Store
 from hil.runs.store.record import RunRecord
 from hil.tui.dialogs import Dialog
-from hil.tui.job_runner import JobRunner
+from hil.tui.job_runner import JobRunner, explain
 from hil.tui.stored import details
 from hil.tui.trace import Trace
 from hil.tui.widgets.power_plot import LEGEND, RIVALS, PowerPlot, legend
-from hil.tui.widgets.text import Line
+from hil.tui.widgets.text import Line, plain
 
 # Characters of a run's id that label its column. Fewer may be alike; more widen the table.
 _ID_END = 6
@@ -92,6 +93,7 @@ class RunsDialog(Dialog[None]):
 
     def body(self) -> ComposeResult:
         yield self._view
+        yield Line(id="verdict")
 
     def on_mount(self) -> None:
         self._view.run_worker(self._view.load(self._run_ids))
@@ -107,6 +109,9 @@ class RunsDialog(Dialog[None]):
                 path = store.report_path("-".join(["compare", *(r[-_ID_END:] for r in run_ids)]))
             return compare_runs(run_ids, path, store=folder).file
 
-        self.runner.live.say("Writing the report...")
-        if path := await self.runner.attempt(write):
-            self.runner.live.say(f"Wrote {path}")
+        verdict = self.query_one("#verdict", Line)
+        verdict.show(plain("Writing the report..."))
+        try:
+            verdict.show(plain(f"Wrote {await asyncio.to_thread(write)}"))
+        except Exception as error:
+            verdict.show(plain(f"Error: {explain(error)}", "bold $text-error"))

@@ -144,7 +144,7 @@ class World:
                 return coder
             model, word = antenna.model, end.switches.decode(levels)
             ports = word_states(word, model.switches.pins_per_port, model.switch_count)
-            return model.coder(np.array(ports, dtype=np.uint8))
+            return model.coder(np.minimum(ports, model.switches.state_count - 1).astype(np.uint8))
 
         ends = [*(self.wiring.tx[m] for m in tx), *(self.wiring.rx[n] for n in rx)]
         coders = tuple(map(asked, ends, antennas, states.tx_coders + states.rx_coders))

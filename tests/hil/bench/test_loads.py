@@ -5,7 +5,7 @@ import skrf
 import hil
 from hil.bench import open_bench, parse_bench
 from hil.bench.commands import controls_for
-from hil.runs.scoring import truth_of
+from hil.runs.scoring import TrueBench, best_setting, truth_of
 
 FOUR = '[switches]\nstates = ["2+6j", "2-100j", "2-400j", "-1300j"]\n'
 LIMITS = '[varactors]\nmin_bias = "0.5 V"\nmax_bias = "8 V"\n'
@@ -169,3 +169,22 @@ def test_a_bias_takes_time_comes_in_steps_and_a_dead_channel_stays_at_zero(bench
     )
     *_, truth = measured_and_true(bench(BIASED, tables, 'varactors.dead = ["board:4"]'), values)
     np.testing.assert_allclose(truth.link.tx[0].switches.table(12)[:, 4], law_ohm(0.0))
+
+
+@pytest.mark.parametrize(
+    ("end", "tables", "truth"),
+    [
+        (STATES, FOUR, 'switches.inverted = ["board:3"]'),
+        (BIASED, LIMITS + LAW + PACKAGE, 'varactors.settling_time = "50 ms"'),
+    ],
+    ids=["states", "varactors"],
+)
+def test_the_scores_optimum_is_a_setting_that_delivers_its_power_once_settled(
+    bench, end, tables, truth
+):
+    spec = bench(end, tables, truth)
+    true = TrueBench(spec, 0)
+    best = best_setting(true, np.random.default_rng(0), 0.1)
+    with open_bench(spec) as opened:
+        volts = [opened.measure(best, settling_s=1).volts for _ in range(4)][-1]
+    assert true.power_w(best) == pytest.approx(spec.link.load_power_w(volts), rel=1e-4, abs=0)

@@ -198,9 +198,7 @@ def conclude(loop: Loop, store: Store, header: Header, outcome: Outcome, **more:
             write_atomically(path, content)
         except OSError as error:
             raise StoreError(str(error)) from error
-    loop.result = result | score(
-        loop.bench, outcome.setting, header.world_seed, outcome.baseline.backoff_db
-    )
+    loop.result = result | score(loop.bench, outcome.setting, header.world_seed)
     loop.reason = outcome.reason
 
 

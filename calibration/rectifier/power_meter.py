@@ -40,7 +40,6 @@ _SAME_FREQUENCY, _SAME_LOAD = 1e-3, 0.05
 _FREQUENCY_JITTER = 2e-5
 # A remark's lower frequencies are bandwidths, sample rates and a sensor's 50 MHz reference.
 _LOWEST_CARRIER_HZ = 100e6
-_HARMLESS = re.compile(r"(?i)|#|(index|no|n|row|point|date|time\w*|utc|notes?|unnamed)\b.*")
 _NAMED_FREQUENCY = re.compile(r"(?<![\d.])\d{1,11}(?:[.,]\d{1,9})?[ _,;\t]?[kMG]?Hz", re.IGNORECASE)
 
 
@@ -102,7 +101,9 @@ def read_power_meter(
         require((volts > 0) & (volts < 1000), "the voltage must be above 0 and below 1000 V")
         dc_w = np.where(used, volts, 0) ** 2 / row_loads_ohm
         require(dc_w <= powers_w, "more DC power comes out than RF power goes in: check the units")
-    _warn_of_other_columns(path, table)
+    table.warn_of_others(
+        path, "The rows are taken as one curve for each rectifier, with the power at its input"
+    )
     return {
         n: PowerReadings(
             powers_w[rows],
@@ -181,24 +182,10 @@ def _at_load(
     return kept
 
 
-def _warn_of_other_columns(path: Path | str, table: CsvTable) -> None:
-    """Such as a cable's loss or a temperature, which the user may expect to count."""
-    numeric = [
-        repr(heading[:40])
-        for heading, cells in table.other.items()
-        if not _HARMLESS.fullmatch(heading) and re.match(r"[-+]?[.,]?\d", cells[0])
-    ]
-    if numeric:
-        _warn(
-            f"{path}: not used: {', '.join(numeric[:8])}. The rows are taken as one curve for "
-            "each rectifier, with the power as that at its input"
-        )
-
-
 def _listed(values: Sequence[float] | Reals, unit: str) -> str:
     texts = [format_quantity(value, unit, 6) for value in np.unique(values)[:9]]
     return ", ".join(texts[:8]) + " and more" * (len(texts) > 8)
 
 
 def _warn(message: str) -> None:
-    warnings.warn(message, ValidityWarning, stacklevel=4)
+    warnings.warn(message, ValidityWarning, stacklevel=3)

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -10,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from models.arrays import Reals
-from models.errors import InputError
+from models.errors import InputError, ValidityWarning
 from models.files.csv_rows import DELIMITERS, Row, decimal_mark, is_comment, split_rows
 from models.files.text import read_text
 from models.files.units import parse_number, parse_quantity, split_quantity
@@ -19,6 +20,7 @@ from models.files.units import parse_number, parse_quantity, split_quantity
 MAX_ROWS = 100_000
 # Room for an instrument's preamble. These rows are parsed once for each possible delimiter.
 _HEADER_WITHIN_ROWS = 100
+_BOOKKEEPING = re.compile(r"(?i)|#|(index|no|n|row|point|date|time\w*|utc|notes?|unnamed)\b.*")
 _BRACKETED = re.compile(r"[(\[][^)\]]*[)\]]?")
 
 
@@ -53,6 +55,17 @@ class CsvTable:
 
     def __getitem__(self, name: str) -> Reals:
         return self.columns[name]
+
+    def warn_of_others(self, path: Path | str, consequence: str) -> None:
+        """Name other columns of numbers, such as a cable's loss, which may be meant to count."""
+        numeric = [
+            repr(heading[:40])
+            for heading, cells in self.other.items()
+            if not _BOOKKEEPING.fullmatch(heading) and re.match(r"[-+]?[.,]?\d", cells[0])
+        ]
+        if numeric:
+            message = f"{path}: not used: {', '.join(numeric[:8])}. {consequence}"
+            warnings.warn(message, ValidityWarning, stacklevel=3)
 
 
 def read_csv_table(path: Path | str, columns: Sequence[Column]) -> CsvTable:

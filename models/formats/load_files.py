@@ -70,7 +70,9 @@ def varactor_part(table: VaractorTable) -> LoadPart:
 
 
 def _tabulated(table: VaractorTable, path: Path) -> LoadPart:
-    columns = read_csv_table(path, _COLUMNS).columns
+    content = read_csv_table(path, _COLUMNS)
+    content.warn_of_others(path, "The rows are taken as one curve, at the bench's frequency")
+    columns = content.columns
     biases_v, given = columns["bias"], columns.keys() - {"bias"}
     if given == {"resistance", "reactance"}:
         z = _passive(columns["resistance"] + 1j * columns["reactance"], str(path))

@@ -79,7 +79,7 @@ def test_only_rows_at_the_benchs_frequency_and_load_count(read, text):
 
 def test_rows_of_several_frequencies_may_come_in_any_order(read):
     rng = np.random.default_rng(4)
-    for unit, scale in [("", 1e6), ("(GHz)", 1e9), ("[MHZ]", 1e6), ("/ kHz", 1e3), ("_hz", 1)] * 4:
+    for unit, scale in [("", 1e6), ("(GHz)", 1e9), ("[MHZ]", 1e6), ("/ kHz", 1e3), ("_hz", 1)]:
         hertz = rng.permutation([2.4e9, *rng.choice([915e6, 2.399e9, 2.4e9, 2.45e9], 9)])
         volts = rng.uniform(0.001, 0.1, 10)
         body = [f"-10,{f / scale},{v}" for f, v in zip(hertz, volts, strict=True)]

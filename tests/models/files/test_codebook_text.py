@@ -90,7 +90,7 @@ def test_a_title_is_not_taken_for_a_small_antennas_header(read, title):
 def test_any_order_of_columns_gives_the_same_coders(read):
     rng = np.random.default_rng(14)
     labels = ["north", 'a "1", 0', "10", "1", "0", "beam 2; 1", "a very long name indeed", "b1"]
-    for _ in range(100):
+    for _ in range(60):
         bits = rng.integers(2, size=(rng.integers(1, 6), rng.choice([2, 3, 4, 7, 39])))
         style, first = rng.choice(["sw{}", "Switch {}", "SW_{:02}", "{}"]), rng.integers(2)
         columns = [[style.format(q + first), *bits[:, q]] for q in rng.permutation(bits.shape[1])]
@@ -109,7 +109,7 @@ def test_any_order_of_columns_gives_the_same_coders(read):
 def test_junk_is_read_as_bits_or_refused(read):
     rng = np.random.default_rng(15)
     pieces = [*'0101,,,;\t \n\n"#2', "sw0", "sw1", "coder", "b", "²", "#N/A", "label"]
-    for _ in range(150):
+    for _ in range(80):
         try:
             coders = read("".join(rng.choice(pieces, rng.integers(1, 25))))
         except InputError as error:

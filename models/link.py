@@ -1,6 +1,7 @@
 """A whole M x N link: antennas, combining and rectifiers around a beamspace channel H_C."""
 
 import cmath
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -94,6 +95,28 @@ class Link:
         if (tx, rx) == (setting.tx_coders, setting.rx_coders):
             return setting
         return replace(setting, tx_coders=tx, rx_coders=rx)
+
+    def load_values(self, setting: Setting) -> dict[str, list[list[float]]]:
+        """The coders as numbers, under the keys of a result; none if all loads are switches.
+
+        Each key has a list for every antenna of its end, empty where it does not apply.
+        """
+        kinds = {model.switches.kind for model in (*self.tx, *self.rx)}
+        values: dict[str, list[list[float]]] = defaultdict(list)
+        for end, models, coders in (
+            ("tx", self.tx, setting.tx_coders),
+            ("rx", self.rx, setting.rx_coders),
+        ):
+            for model, coder in zip(models, coders, strict=True):
+                load, ports = model.switches, model.switch_count
+                controls, biased = load.controls(coder, ports).tolist(), load.kind == "bias"
+                if "states" in kinds:
+                    values[f"{end}_states"].append([] if biased else controls)
+                if "bias" in kinds:
+                    reactances = load.impedances(coder, ports).imag.tolist()
+                    values[f"{end}_biases_v"].append(controls if biased else [])
+                    values[f"{end}_reactances"].append(reactances if biased else [])
+        return dict(values)
 
     def subset(self, tx: Sequence[int], rx: Sequence[int]) -> "Link":
         """The link with only some of its antennas. A combiner keeps its one rectifier."""

@@ -19,6 +19,8 @@ from models.setting import coder_text
 LoadKind = Literal["switch", "states", "bias"]
 # A state is one byte.
 MAX_STATES = 256
+# As a share of a varactor's range. Finer steps would change a reading by less than its noise.
+_FINEST_STEP = 0.03
 
 
 class Load(ABC):
@@ -47,6 +49,11 @@ class Load(ABC):
         """The state nearest to an open circuit, for an antenna that is not in use."""
         return int(np.argmax(np.median(np.abs(self._rows), axis=1)))
 
+    @property
+    def control_range(self) -> tuple[float, float]:
+        """The lowest and the highest value of a port's control."""
+        return 0, self.state_count - 1
+
     def parked_coder(self, ports: int) -> str:
         return self.coder(np.full(ports, self.parked, dtype=np.uint8))
 
@@ -71,6 +78,10 @@ class Load(ABC):
         steps = rng.integers(1, self.state_count, states.shape)
         return ((states + steps) % self.state_count).astype(np.uint8)
 
+    def nearby(self, states: States, rng: np.random.Generator) -> States:
+        """As `others`, but mostly close to the present state, where the states have an order."""
+        return self.others(states, rng)
+
     @property
     @abstractmethod
     def _rows(self) -> Complexes:
@@ -85,7 +96,7 @@ class StateLoad(Load):
     kind: ClassVar[LoadKind] = "states"
 
     def controls(self, coder: str, ports: int) -> States:
-        values = _numbers(coder, ports, "states")
+        values = coder_numbers(coder, ports, "states")
         if np.any(wrong := (values != np.round(values)) | (values < 0) | (values >= len(self.z))):
             port = int(np.argmax(wrong))
             raise InputError(
@@ -114,7 +125,10 @@ class BiasLoad(Load):
         return 0
 
     def controls(self, coder: str, ports: int) -> Reals:
-        biases_v, (lowest_v, highest_v) = _numbers(coder, ports, "biases"), self.biases_v[[0, -1]]
+        biases_v, (lowest_v, highest_v) = (
+            coder_numbers(coder, ports, "biases"),
+            self.biases_v[[0, -1]],
+        )
         if np.any(wrong := (biases_v < lowest_v) | (biases_v > highest_v)):
             port = int(np.argmax(wrong))
             raise InputError(
@@ -133,6 +147,18 @@ class BiasLoad(Load):
     def impedances(self, coder: str, ports: int) -> Complexes:
         return self.at(self.controls(coder, ports))
 
+    @property
+    def control_range(self) -> tuple[float, float]:
+        return float(self.biases_v[0]), float(self.biases_v[-1])
+
+    def nearby(self, states: States, rng: np.random.Generator) -> States:
+        # Steps of every size from a fine tuning to the whole range, evenly on a log scale.
+        last = self.state_count - 1
+        steps = np.ceil(last * _FINEST_STEP ** rng.random(states.shape))
+        steps *= rng.choice([-1, 1], states.shape)
+        stuck = np.clip(states + steps, 0, last) == states
+        return np.clip(states + np.where(stuck, -steps, steps), 0, last).astype(np.uint8)
+
     def at(self, biases_v: Reals) -> Complexes:
         """The impedances for biases of shape (..., ports), each held within the grid."""
         places, ports = self._places(biases_v), np.arange(biases_v.shape[-1])
@@ -149,7 +175,7 @@ class BiasLoad(Load):
         return np.asarray(np.interp(biases_v, self.biases_v, np.arange(len(self.z))))
 
 
-def _numbers(coder: str, ports: int, noun: str) -> Reals:
+def coder_numbers(coder: str, ports: int, noun: str = "values") -> Reals:
     """`coder_text` undone: single digits side by side, or numbers with spaces between them."""
     digits = ports > 1 and coder.isascii() and coder.isdigit()
     words = list(coder) if digits else coder.split()

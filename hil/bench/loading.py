@@ -17,8 +17,9 @@ from hil.bench.spec import BenchSpec
 from models.antenna import Antenna
 from models.errors import InputError
 from models.files.text import MEGABYTE, read_text
-from models.files.toml_file import key_error, toml_table, validate
+from models.files.toml_file import key_error, suggest, toml_table, validate
 
+_DEMOS = {"binary": "demo.toml", "states": "demo-states.toml", "continuous": "demo-continuous.toml"}
 DEMO_TEXT = files("hil.bench").joinpath("demo.toml").read_text(encoding="utf-8")
 
 # Where the file gives neither gain nor limit: a Pluto's gain at power-up, short of full power.
@@ -32,9 +33,18 @@ def load_bench(path: Path | str) -> BenchSpec:
 
 
 @cache
-def demo_bench() -> BenchSpec:
-    """Simulated: two transmit pixel antennas on one radio, and one receive pixel antenna."""
-    return parse_bench(DEMO_TEXT, Path(), "demo")
+def demo_bench(coding: str = "binary") -> BenchSpec:
+    """Simulated: two transmit pixel antennas on one radio, and one receive pixel antenna.
+
+    Their ports have ideal switches ("binary"), four "states", or varactors ("continuous").
+    """
+    return parse_bench(demo_text(coding), Path(), "demo")
+
+
+def demo_text(coding: str) -> str:
+    if coding not in _DEMOS:
+        raise InputError(f"there is no coding {coding!r:.40}; {suggest(coding, _DEMOS)}")
+    return files("hil.bench").joinpath(_DEMOS[coding]).read_text(encoding="utf-8")
 
 
 def parse_bench(

@@ -57,4 +57,12 @@ def fingerprints(spec: BenchSpec) -> dict[str, list[str | None]]:
 
 def layout(link: Link) -> object:
     """Equal for two links to which the same settings and readings apply."""
-    return link.combining, [[model.switch_count for model in side] for side in (link.tx, link.rx)]
+    counts = [[model.switch_count for model in side] for side in (link.tx, link.rx)]
+    return link.combining, counts, load_kinds(link)
+
+
+def load_kinds(link: Link) -> list[str] | None:
+    """What a coder's values mean on each antenna; None if all are bits, as in older runs."""
+    loads = [model.switches for model in (*link.tx, *link.rx)]
+    kinds = [f"{load.state_count} states" if load.kind == "states" else load.kind for load in loads]
+    return None if set(kinds) == {"switch"} else kinds

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from hil.cli import output
-from hil.cli.options import JsonOption
+from hil.cli.options import CodingOption, JsonOption
 from models.files.atomic import write_atomically
 
 
@@ -15,12 +15,13 @@ def command(
     directory: Annotated[
         Path, typer.Argument(metavar="[DIR]", help="Where to write them.")
     ] = Path(),
+    coding: CodingOption = "binary",
     as_json: JsonOption = False,
 ) -> None:
     """Write commented bench, campaign and study files to start from. Existing ones are kept."""
-    from hil.bench import DEMO_TEXT
+    from hil.bench.loading import demo_text
 
-    templates = {"bench.toml": DEMO_TEXT}
+    templates = {"bench.toml": demo_text(coding)}
     for template in sorted(files("hil").joinpath("templates").iterdir(), key=str):
         templates[template.name] = template.read_text(encoding="utf-8")
     kept = [directory / name for name in templates if (directory / name).exists()]

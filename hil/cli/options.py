@@ -37,3 +37,11 @@ StrategyAgainOption = Annotated[
 NotesOption = Annotated[
     list[str] | None, typer.Option("--note", metavar="TEXT", help="A note to keep with the run.")
 ]
+CodingOption = Annotated[
+    str,
+    typer.Option(
+        "--coding",
+        metavar="WORD",
+        help="binary (switches), states (four a port) or continuous (varactors).",
+    ),
+]

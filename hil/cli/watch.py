@@ -71,6 +71,8 @@ def print_result(result: "Result", store: Path, as_json: bool) -> None:
 
 
 def result_json(result: "Result") -> dict[str, object]:
+    from hil.runs.result import LOAD_KEYS
+
     fields: dict[str, object] = {
         "run_id": result.run_id,
         "status": "completed",
@@ -97,5 +99,6 @@ def result_json(result: "Result") -> dict[str, object]:
         "channel_file": result.channel_file,
         "channel_moved": result.channel_moved,
         "tracked": result.tracked,
+        **{key: getattr(result, key) for key in LOAD_KEYS},
     }
     return fields | {key: value for key, value in optional.items() if value is not None}

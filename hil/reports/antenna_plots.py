@@ -5,8 +5,11 @@ from pathlib import Path
 from typing import cast
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.projections.polar import PolarAxes
 from matplotlib.ticker import MaxNLocator
@@ -14,7 +17,6 @@ from matplotlib.ticker import MaxNLocator
 from models.antenna import Antenna
 from models.antenna_survey import decibels, singular_values
 from models.arrays import Reals
-from models.coder import to_bits
 from models.errors import InputError
 from models.files.atomic import atomic_path
 from models.files.units import format_impedance
@@ -49,20 +51,36 @@ def draw_pattern(
     axes.set_yticks([top - 20, top - 10, top], [f"{top - 20:g}", f"{top - 10:g}", f"{top:g} dBi"])
 
 
-def draw_switches(axes: Axes, antenna: Antenna, coder: str) -> None:
-    """The pixel grid with closed switches solid and open ones dotted, or rows of bits."""
-    closed = to_bits(coder, antenna.switch_count) == 0
+def draw_switches(axes: Axes, antenna: Antenna, coder: str, load: Load = IDEAL_SWITCHES) -> None:
+    """The pixel grid, or else rows of ports.
+
+    A closed switch is solid and an open one dotted. A state or a bias is a colour.
+    """
+    values = load.controls(coder, antenna.switch_count)
+    closed, coloured = values == 0, None if load.kind == "switch" else _colour_scale(axes, load)
     if antenna.port_pixels is None:
         width = max(10, math.ceil(math.sqrt(len(closed)) / 10) * 10)
         row, column = np.divmod(np.arange(len(closed)), width)
-        axes.plot(column[closed], -row[closed], "s", color=_CLOSED, label="closed")
-        axes.plot(column[~closed], -row[~closed], "s", color=_OPEN, fillstyle="none", label="open")
+        if coloured:
+            axes.scatter(column, -row, c=coloured.to_rgba(values), marker="s")
+        else:
+            axes.plot(column[closed], -row[closed], "s", color=_CLOSED, label="closed")
+            axes.plot(
+                column[~closed], -row[~closed], "s", color=_OPEN, fillstyle="none", label="open"
+            )
         for first in range(0, len(closed), width):
             axes.text(-1, -first // width, str(first), ha="right", va="center", fontsize="x-small")
     else:
         feed, gaps = antenna.port_pixels[0], antenna.port_pixels[1:]
-        axes.add_collection(LineCollection(list(gaps[closed]), color=_CLOSED, lw=3, label="closed"))
-        axes.add_collection(LineCollection(list(gaps[~closed]), color=_OPEN, ls=":", label="open"))
+        if coloured:
+            axes.add_collection(LineCollection(list(gaps), colors=coloured.to_rgba(values), lw=5))
+        else:
+            axes.add_collection(
+                LineCollection(list(gaps[closed]), color=_CLOSED, lw=3, label="closed")
+            )
+            axes.add_collection(
+                LineCollection(list(gaps[~closed]), color=_OPEN, ls=":", label="open")
+            )
         axes.plot(*feed.T, color=_FEED)
         axes.plot(*feed.mean(axis=0), "o", color=_FEED, label="feed")
         pixels = np.unique(antenna.port_pixels.reshape(-1, 2), axis=0)
@@ -71,9 +89,24 @@ def draw_switches(axes: Axes, antenna: Antenna, coder: str) -> None:
     axes.set_aspect("equal", adjustable="datalim")
     axes.margins(0.12)
     axes.set_axis_off()
-    axes.legend(
-        loc="upper center", bbox_to_anchor=(0.5, 0.02), ncols=3, frameon=False, fontsize="x-small"
-    )
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(
+            loc="upper center",
+            bbox_to_anchor=(0.5, 0.02),
+            ncols=3,
+            frameon=False,
+            fontsize="x-small",
+        )
+
+
+def _colour_scale(axes: Axes, load: Load) -> ScalarMappable:
+    """With its bar beside the axes. States get a colour each."""
+    (lowest, highest), stepped = load.control_range, load.kind == "states"
+    colours = colormaps["viridis"].resampled(load.state_count)
+    scale = ScalarMappable(Normalize(lowest - stepped / 2, highest + stepped / 2), colours)
+    bar = axes.figure.colorbar(scale, ax=axes, shrink=0.7, ticks=MaxNLocator(5, integer=stepped))
+    bar.set_label("State" if stepped else "Bias (V)", fontsize="small")
+    return scale
 
 
 def draw_basis_pattern(axes: Axes, antenna: Antenna, index: int) -> None:
@@ -112,7 +145,7 @@ def antenna_figure(
         return figure.add_subplot(rows, columns, len(figure.axes) + 1, polar=polar)
 
     if coder is not None:
-        draw_switches(axes := panel(), antenna, coder)
+        draw_switches(axes := panel(), antenna, coder, switches)
         impedance = format_impedance(antenna.z_in(coder, switches), 3)
         axes.set_title(f"Switches, input {impedance}", fontsize="medium")
         draw_pattern(axes := panel(polar=True), antenna, coder, switches)

@@ -28,12 +28,26 @@ def result_fields(result: Result) -> Iterator[tuple[str, str]]:
     else:
         yield "Readings", f"{result.readings}, tracking included (search: {result.reason})"
         yield "Tracking", tracking_text(result.tracked)
-    for name, coder, weight in result.antennas():
-        yield name, (coder or "fixed antenna") + ("" if weight is None else f"  {polar(weight)}")
+    for name, lines, weight in antenna_lines(result):
+        lines[0] += "" if weight is None else f"  {polar(weight)}"
+        yield from zip([name, ""], lines, strict=False)
     if result.setting.backoff_db:
         yield "Backoff", f"{result.setting.backoff_db:.1f} dB"
     if result.channel_file is not None:
         yield "Channel", str(result.channel_file)
+
+
+def antenna_lines(result: Result) -> Iterator[tuple[str, list[str], complex | None]]:
+    """`Result.antennas`, with a varactor's coder as a line of biases and one of reactances."""
+    biases_v = [*(result.tx_biases_v or ()), *(result.rx_biases_v or ())]
+    reactances = [*(result.tx_reactances or ()), *(result.rx_reactances or ())]
+    for number, (name, coder, weight) in enumerate(result.antennas()):
+        if biases_v and biases_v[number]:
+            volts = " ".join(f"{bias_v:.2f}" for bias_v in biases_v[number])
+            ohms = " ".join(f"{reactance:z.0f}" for reactance in reactances[number])
+            yield name, [f"biases {volts} V", f"reactances {ohms} ohm"], weight
+        else:
+            yield name, [coder or "fixed antenna"], weight
 
 
 def tracking_text(tracked: Tracked) -> str:

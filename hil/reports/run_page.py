@@ -9,6 +9,7 @@ from hil.reports import page
 from hil.reports import run_plots as plots
 from hil.reports.describe import (
     BASELINE_DESCRIPTION,
+    antenna_lines,
     finding_fields,
     provenance_fields,
     tracking_text,
@@ -96,7 +97,8 @@ def findings(store: Store, run: RunRecord) -> Iterator[Html]:
             caption = "Switch maps, and the model's realized gain along the azimuth cut."
             row = coded[first : first + _ANTENNAS_IN_A_ROW]
             yield page.figure(plots.antennas_figure(row), caption)
-        yield page.table(("Antenna", "Coder (0 is closed)", "Weight"), _setting_rows(result))
+        title = "Loads" if result.tx_states or result.tx_biases_v else "Coder (0 is closed)"
+        yield page.table(("Antenna", title, "Weight"), _setting_rows(result))
 
 
 def _tracking(trace: plots.SampledReadings) -> Iterator[Html]:
@@ -143,8 +145,8 @@ def _coded_antennas(store: Store, run: RunRecord, result: Result) -> Iterator[pl
 
 
 def _setting_rows(result: Result) -> Iterator[tuple[str, str, str]]:
-    for name, coder, weight in result.antennas():
-        yield name, coder or "fixed antenna", "" if weight is None else polar(weight)
+    for name, lines, weight in antenna_lines(result):
+        yield name, "\n".join(lines), "" if weight is None else polar(weight)
 
 
 def _provenance(store: Store, run: RunRecord) -> Iterator[Html]:

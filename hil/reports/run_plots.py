@@ -188,7 +188,7 @@ def antennas_figure(row: Sequence[Coded]) -> Figure:
     figure = Figure(figsize=(min(WIDTH_IN, 3.3 * len(row)), 6), layout="constrained")
     for number, coded in enumerate(row, 1):
         axes = figure.add_subplot(2, len(row), number)
-        draw_switches(axes, coded.antenna, coded.coder)
+        draw_switches(axes, coded.antenna, coded.coder, coded.switches)
         axes.set_title(coded.name)
         axes = figure.add_subplot(2, len(row), len(row) + number, polar=True)
         draw_pattern(axes, coded.antenna, coded.coder, coded.switches, label="final")

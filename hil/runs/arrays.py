@@ -19,6 +19,7 @@ from hil.runs.store.record import RunRecord
 from hil.runs.stored_model import stored_link
 from models.arrays import Complexes, Integers, Reals
 from models.link import Link
+from models.loads import coder_numbers
 
 Block: TypeAlias = dict[str, NDArray[Any]]
 
@@ -51,6 +52,8 @@ class RunData:
     Values that a reading lacks are NaN, and `rx_weights` and `phasors` have no columns in a run
     without any. `channel` is the estimate of H_C, and `result` is None for an unfinished run.
     `columns` are the user's own from a file of settings: numbers if all their cells are, else text.
+    `loads` has the coders of other loads than switches as numbers, shape (readings, ports), under
+    names such as "tx0_states" and "rx0_biases_v".
     """
 
     record: RunRecord
@@ -71,6 +74,7 @@ class RunData:
     rx_weights: Complexes
     phasors: Complexes
     columns: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    loads: Mapping[str, NDArray[Any]] = field(default_factory=dict)
 
     @property
     def run_id(self) -> str:
@@ -86,6 +90,7 @@ def load_run(run: str = "last", store: PathLike = DEFAULT_STORE) -> RunData:
 def run_data(store: Store, run: RunRecord, purpose: str | None = None) -> RunData:
     table = ReadingTable(store, run, purpose)
     parts = list(table.blocks())
+    loads = [table.load_values(part) for part in parts]
     return RunData(
         run,
         stored_result(store, run),
@@ -93,6 +98,7 @@ def run_data(store: Store, run: RunRecord, purpose: str | None = None) -> RunDat
         stored_channel(store, run),
         **{name: np.concatenate([part[name] for part in parts]) for name in VARIABLES},
         columns={name: as_array(cells) for name, cells in table.own_columns().items()},
+        loads={name: np.concatenate([part[name] for part in loads]) for name in loads[0]},
     )
 
 
@@ -131,6 +137,19 @@ class ReadingTable:
         rows = self._rows()
         for _ in range(0, max(self.count, 1), _BLOCK):
             yield _block(list(islice(rows, _BLOCK)), self.link, bool(rx_weights), bool(phasors))
+
+    def load_values(self, block: Block) -> Block:
+        """A block's part of `RunData.loads`."""
+        found = {}
+        for end, models in (("tx", self.link.tx), ("rx", self.link.rx)):
+            for number, model in enumerate(models):
+                load, ports = model.switches, model.switch_count
+                if load.kind != "switch":
+                    name, kind = ("biases_v", float) if load.kind == "bias" else ("states", int)
+                    coders = block[f"{end}_coders"][:, number].tolist()
+                    values = np.array([coder_numbers(coder, ports) for coder in coders], dtype=kind)
+                    found[f"{end}{number}_{name}"] = values.reshape(-1, ports)
+        return found
 
     def own_columns(self) -> dict[str, list[str]]:
         """The user's, with a cell for each reading: empty for one of the voltage ramp."""

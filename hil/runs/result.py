@@ -3,11 +3,17 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeAlias
 
 from hil.runs.store import Store
 from hil.runs.store.record import RunRecord, ratio_db, setting_from_json, share_of_optimum
 from hil.strategies.tracked import Tracked
 from models.setting import Setting
+
+LOAD_KEYS = tuple(
+    f"{end}_{name}" for name in ("states", "biases_v", "reactances") for end in ("tx", "rx")
+)
+_Numbers: TypeAlias = list[list[float]]
 
 
 @dataclass(frozen=True)
@@ -19,6 +25,9 @@ class Result:
     `channel_file` holds the estimate of H_C, if the strategy makes one.
     `channel_moved` says whether the check on resuming found a change; None if never checked.
     After tracking, the powers and settings are those at its end, and `tracked` sums it up.
+
+    With many-state loads the states, and with varactors the biases and their reactances in ohm,
+    give the final setting again: a list for each antenna, empty if it has no such loads.
     """
 
     run_id: str
@@ -37,6 +46,12 @@ class Result:
     warnings: tuple[str, ...] = ()
     tracked: Tracked | None = None
     true_p_dc_w: float | None = None
+    tx_states: _Numbers | None = None
+    rx_states: _Numbers | None = None
+    tx_biases_v: _Numbers | None = None
+    rx_biases_v: _Numbers | None = None
+    tx_reactances: _Numbers | None = None
+    rx_reactances: _Numbers | None = None
 
     @property
     def gain_db(self) -> float | None:
@@ -73,6 +88,7 @@ def stored_result(store: Store, run: RunRecord) -> Result | None:
         setting=setting_from_json(run.result["setting"]),
         baseline=setting_from_json(run.result["baseline"]),
         reason=run.reason,
+        **{key: run.result.get(key) for key in LOAD_KEYS},
         optimum_p_dc_w=run.result.get("optimum_p_dc_w"),
         channel_file=channel_file if channel_file.exists() else None,
         channel_moved=run.result.get("channel_moved"),

@@ -89,9 +89,15 @@ def run(
         return search(spec, opened, header, on_event, control, notes, own)
 
 
-def demo(*, seed: int = 0, store: PathLike = DEFAULT_STORE, on_event: Listener = ignore) -> Result:
+def demo(
+    *,
+    coding: str = "binary",
+    seed: int = 0,
+    store: PathLike = DEFAULT_STORE,
+    on_event: Listener = ignore,
+) -> Result:
     """`run` on the built-in simulated bench, with 250 readings."""
-    return run(demo_bench(), budget=DEMO_BUDGET, seed=seed, store=store, on_event=on_event)
+    return run(demo_bench(coding), budget=DEMO_BUDGET, seed=seed, store=store, on_event=on_event)
 
 
 def search(
@@ -185,6 +191,7 @@ def conclude(loop: Loop, store: Store, header: Header, outcome: Outcome, **more:
         "baseline_p_dc_w": outcome.baseline_p_dc_w,
         "setting": setting_to_json(outcome.setting),
         "baseline": setting_to_json(outcome.baseline),
+        **(outcome.link or loop.link).load_values(outcome.setting),
         **more,
     }
     if outcome.tracked is not None:

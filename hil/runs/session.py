@@ -15,7 +15,7 @@ from drivers.errors import SafetyTrip
 from hil import __version__
 from hil.bench import Bench, BenchSpec, open_bench
 from hil.bench.assembly.twins import parts_seed
-from hil.bench.model import BenchModel, bench_model, fingerprints
+from hil.bench.model import BenchModel, bench_model, fingerprints, load_kinds
 from hil.optimize.interrupts import unmasked_interrupts
 from hil.runs.control import Control, Stopped
 from hil.runs.driver_files import driver_attachments, driver_hashes
@@ -60,6 +60,8 @@ def open_session(
         "drivers": driver_hashes(spec),
         "settling_s": max(spec.file.settling_time, model.settling_s),
     }
+    if kinds := load_kinds(spec.link):
+        conditions["loads"] = kinds
     header = replace(header, options={**header.options, **conditions})
 
     def begin(bench: Bench) -> RunWriter:

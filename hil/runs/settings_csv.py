@@ -5,6 +5,7 @@ import unicodedata
 import warnings
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import TypeVar
@@ -17,6 +18,7 @@ from models.files.text import MEGABYTE, read_text
 from models.files.toml_file import suggest
 from models.files.units import parse_number
 from models.link import Link
+from models.pattern import PatternModel
 from models.setting import Setting
 
 _Value = TypeVar("_Value")
@@ -28,7 +30,9 @@ _HEADER_WITHIN_ROWS = 100
 # A spreadsheet keeps this many digits of a number, and makes the rest zeros.
 _KEPT_DIGITS = 15
 # A heading like these is meant as part of a setting, so it must be one that this bench takes.
-_SETTING_LIKE = re.compile(r"(tx|rx)\d*_(coder|weight|code|phase|amplitude)s?(_\w*)?|back_?off\w*")
+_SETTING_LIKE = re.compile(
+    r"(tx|rx)\d*_(coder|weight|code|phase|amplitude|state|bias|biase)s?(_\w*)?|back_?off\w*"
+)
 # These could be labels, but their author may expect the bench to follow them.
 _BENCH_LIKE = re.compile(
     r"(rf_|carrier_)?freq\w*|(tx\d*_)?(gain|atten\w*)(_db)?|tx\d*_power\w*|repeats?"
@@ -48,7 +52,7 @@ def read_settings(path: Path | str, link: Link) -> SettingsTable:
     header, rows = _table(path, read_text(path, _MAX_BYTES))
     columns = _Columns(path, header, rows)
     tx, rx = (
-        [columns.coders(f"{end}{n}_coder", model.switch_count) for n, model in enumerate(models)]
+        [columns.coders(f"{end}{n}_coder", model) for n, model in enumerate(models)]
         for end, models in (("tx", link.tx), ("rx", link.rx))
     )
     steered = len(link.rx) * (link.combining == "analog")
@@ -74,7 +78,8 @@ def read_settings(path: Path | str, link: Link) -> SettingsTable:
 def _key(heading: str) -> str:
     """The export's spelling of a heading such as "TX 0 Coder" or "Backoff (dB)"."""
     words = "_".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", heading[:200]).lower()))
-    return re.sub(r"^(tx|rx)_?(\d+)_?(?=[a-z])", r"\1\2_", words)
+    words = re.sub(r"^(tx|rx)_?(\d+)_?(?=[a-z])", r"\1\2_", words)
+    return re.sub(r"^((tx|rx)\d+)_(states|biases(_v)?)$", r"\1_coder", words)
 
 
 def _table(path: Path | str, text: str) -> tuple[Row, list[Row]]:
@@ -139,11 +144,13 @@ class _Columns:
             raise self._error(len(values), key, str(error)) from error
         return values
 
-    def coders(self, key: str, switches: int) -> list[str]:
-        cells = self._cells(key)
+    def coders(self, key: str, model: PatternModel) -> list[str]:
+        cells, switches = self._cells(key), model.switch_count
         if not cells and switches:
             listed = ", ".join(self._headings)
             raise self._header_error(f"the column {key} is missing; the line holds {listed!r:.200}")
+        if model.switches.kind != "switch":
+            return self.parsed(key, partial(_values_coder, model))
         # Any coder that a number could not hold shows that the column has stayed text.
         stayed_text = any(
             len(c) == switches and c.isdigit() and not _may_be_rounded(c) for c in cells
@@ -243,8 +250,21 @@ class _CellError(Exception):
     """What is wrong with a cell, before its place is added."""
 
 
+def _values_coder(model: PatternModel, cell: str) -> str:
+    """A state or a bias for each port, with spaces between them, or as Python prints a list."""
+    words = re.sub(r"[,;]\s", " ", cell.strip("[]() ")).split()
+    if len(words) == 1 < model.switch_count:
+        if re.fullmatch(r"[\d.,]+[eE]\+\d+", cell) or (cell.isdigit() and _may_be_rounded(cell)):
+            raise _CellError(f"{cell!r:.60} may have lost digits: put spaces between the values")
+        words = re.split("[,;]", words[0].lstrip("bB"))
+    try:
+        return model.canonical(" ".join(words).replace(",", "."))
+    except InputError as error:
+        raise _CellError(f"{error!s:.200}") from error
+
+
 def _may_be_rounded(digits: str) -> bool:
-    return digits[0] == "1" and len(digits) > _KEPT_DIGITS and not digits[_KEPT_DIGITS:].strip("0")
+    return digits[0] != "0" and len(digits) > _KEPT_DIGITS and not digits[_KEPT_DIGITS:].strip("0")
 
 
 def _is_number(cell: str, switches: int, stayed_text: bool) -> bool:

@@ -59,11 +59,12 @@ def check_codebook(task: Task) -> None:
     if not task.codebook:
         return
     width = len(task.codebook[0])
-    counts = sorted({model.switch_count for model in (*task.link.tx, *task.link.rx)} - {0})
+    switched = [m for m in (*task.link.tx, *task.link.rx) if m.switches.kind == "switch"]
+    counts = sorted({model.switch_count for model in switched} - {0})
     if width not in counts:
         raise InputError(
             f"the codebook's coders have {width} bits, but the bench's antennas have "
-            f"{' or '.join(map(str, counts)) or 'no'} switches"
+            f"{' or '.join(map(str, counts)) or 'no'} on/off switches"
         )
     for coder in task.codebook:
         to_bits(coder, width)
@@ -71,8 +72,11 @@ def check_codebook(task: Task) -> None:
 
 def _book(task: Task, model: PatternModel) -> tuple[str, ...]:
     """The user's if it fits, the bundled one for the bundled antenna, or one designed now."""
-    if task.codebook and len(task.codebook[0]) == model.switch_count:
+    switched = model.switches.kind == "switch"
+    if switched and task.codebook and len(task.codebook[0]) == model.switch_count:
         return task.codebook
     if model == bundled_antenna().pattern_model():
         return tuple(bundled_codebook().coders)
-    return design_codebook(model, min(_DESIGNED_SIZE, 2**model.switch_count))
+    return design_codebook(
+        model, min(_DESIGNED_SIZE, model.switches.state_count**model.switch_count)
+    )

@@ -14,8 +14,8 @@ from hil.strategies.found import Found
 from hil.strategies.ledger import Ledger
 from hil.strategies.plan import Steps
 from hil.strategies.weights import tune_weights, weight_readings
-from models.coder import to_bits, to_coder
 from models.link import Link
+from models.pattern import PatternModel
 from models.setting import Setting
 
 # A block of J switches costs 2^J readings. Larger ones escape more local optima.
@@ -39,18 +39,20 @@ def sebo_from(ledger: Ledger, start: Setting) -> Steps[Found]:
 
     Each antenna's switches are split into blocks, and all states of a block are measured while the
     others are held. When a round gains nothing, a few switches are flipped at random.
+    A port with more states has two of them in each round: its own, and one that is drawn afresh.
     """
     link, rng = ledger.task.link, ledger.task.rng
-    widths = widths_of(link, start)
+    widths, models = widths_of(link, start), (*link.tx, *link.rx)
     size = block_size(widths, spare_readings(ledger))
     best, best_w, setting, last_w, stalled = start, 0.0, start, 0.0, False
 
-    def coder_search(_: int, coder: str) -> CoderSearch:
-        return _sweep(coder, size + stalled, rng)
+    def coder_search(antenna: int, coder: str) -> CoderSearch:
+        return _sweep(models[antenna], coder, size + stalled, rng)
 
     while reading := (yield from search_each_antenna(ledger, setting, coder_search)):
         setting, p_dc_w = reading.setting, ledger.p_dc_w(reading)
-        if len(widths) <= 1 and size >= max(widths, default=0) and not weight_readings(link):
+        whole = size >= max(widths, default=0) and all(m.switches.state_count == 2 for m in models)
+        if len(widths) <= 1 and whole and not weight_readings(link):
             return Found(reason="every coder was measured")
         if not widths:
             return Found(reason="the weights are set, and no antenna has switches")
@@ -85,7 +87,7 @@ def random_search(ledger: Ledger) -> Steps[Found]:
 
 
 def random_setting(link: Link, rng: np.random.Generator) -> Setting:
-    """Fair coins for the switches, and equal weights in random phases on one clock's antennas."""
+    """Any state alike for each port, and equal weights in random phases on one clock's antennas."""
     tx, rx = (
         tuple(model.coder(model.random_states(rng)) for model in end) for end in (link.tx, link.rx)
     )
@@ -97,29 +99,33 @@ def random_setting(link: Link, rng: np.random.Generator) -> Setting:
     return Setting(tx, rx, tuple(tx_weights.tolist()), tuple(rx_weights.tolist()))
 
 
-def flipped(coder: str, count: int, rng: np.random.Generator) -> str:
-    """`coder` with `count` switches, or all that it has, in their other state."""
-    bits = to_bits(coder, len(coder))
-    bits[rng.permutation(len(bits))[:count]] ^= 1
-    return to_coder(bits)
+def flipped(model: PatternModel, coder: str, count: int, rng: np.random.Generator) -> str:
+    """`coder` with `count` ports, or all that it has, in another state."""
+    states = model.states(coder)
+    ports = rng.permutation(len(states))[:count]
+    states[ports] = model.switches.others(states[ports], rng)
+    return model.coder(states)
 
 
-def _sweep(coder: str, size: int, rng: np.random.Generator) -> CoderSearch:
-    bits, best = to_bits(coder, len(coder)), (yield coder)
-    order = rng.permutation(len(bits))
-    for block in np.array_split(order, -(-len(bits) // size)):
-        held = bits
-        for state in range(1, 2 ** len(block)):
-            trial = held.copy()
-            trial[block] ^= (state >> np.arange(len(block)) & 1).astype(np.uint8)
-            if (worth := (yield to_coder(trial))) > best:
-                bits, best = trial, worth
-    return to_coder(bits)
+def _sweep(model: PatternModel, coder: str, size: int, rng: np.random.Generator) -> CoderSearch:
+    states, best = model.states(coder), (yield coder)
+    order, others = rng.permutation(len(states)), model.switches.nearby(states, rng)
+    for block in np.array_split(order, -(-len(states) // size)):
+        held = states
+        for subset in range(1, 2 ** len(block)):
+            trial, moved = held.copy(), block[subset >> np.arange(len(block)) & 1 == 1]
+            trial[moved] = others[moved]
+            if (worth := (yield model.coder(trial))) > best:
+                states, best = trial, worth
+    return model.coder(states)
 
 
 def _kicked(link: Link, setting: Setting, rng: np.random.Generator) -> Setting:
     tx, rx = (
-        tuple(flipped(coder, min(_KICK_BITS, len(coder) // 2 + 1), rng) for coder in end)
-        for end in (setting.tx_coders, setting.rx_coders)
+        tuple(
+            flipped(model, coder, min(_KICK_BITS, model.switch_count // 2 + 1), rng)
+            for model, coder in zip(models, coders, strict=True)
+        )
+        for models, coders in ((link.tx, setting.tx_coders), (link.rx, setting.rx_coders))
     )
     return replace(setting, tx_coders=tx, rx_coders=rx)

@@ -3,7 +3,7 @@
 It assumes only that coders which differ in few switches give similar amplitudes.
 """
 
-from collections import defaultdict, deque
+from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -21,7 +21,7 @@ from hil.strategies.ledger import Ledger
 from hil.strategies.model_free import block_size, sebo_from
 from hil.strategies.plan import Steps
 from models.arrays import Bits, Reals
-from models.coder import to_bits, to_coder
+from models.loads import Load
 
 # Candidates in one antenna's turn. More search it deeper, but leave fewer turns in which the
 # antennas adapt to each other.
@@ -45,7 +45,10 @@ def surrogate(ledger: Ledger) -> Steps[Found]:
     widths = widths_of(ledger.task.link, setting)
     if block_size(widths, spare_readings(ledger)) >= max(widths, default=0):
         return (yield from sebo_from(ledger, setting))
-    surrogates: dict[int, CoderSurrogate] = defaultdict(lambda: CoderSurrogate(ledger.task.rng))
+    link, rng = ledger.task.link, ledger.task.rng
+    surrogates = [
+        CoderSurrogate(rng, model.switches, model.switch_count) for model in link.tx + link.rx
+    ]
     while reading := (
         yield from search_each_antenna(ledger, setting, lambda a, c: surrogates[a].search(c))
     ):
@@ -62,15 +65,17 @@ class _Sample(NamedTuple):
 class CoderSurrogate:
     """One antenna's latest samples, and the choice of its next."""
 
-    def __init__(self, rng: np.random.Generator) -> None:
-        self._rng = rng
+    def __init__(self, rng: np.random.Generator, load: Load, ports: int) -> None:
+        self._rng, self._load, self._ports = rng, load, ports
         self._samples: deque[_Sample] = deque(maxlen=_MEMORY)
         self._visit = 0
         self._kept = 0.0
 
     def search(self, coder: str) -> CoderSearch:
         self._visit += 1
-        best = _Sample(to_bits(coder, len(coder)), _amplitude((yield coder)), self._visit)
+        best = _Sample(
+            self._load.states(coder, self._ports), _amplitude((yield coder)), self._visit
+        )
         # The coder that was kept ties this visit's scale to the last one's.
         scale = best.amplitude / self._kept if self._kept else 0.0
         earlier = [t._replace(amplitude=scale * t.amplitude) for t in self._samples if scale]
@@ -78,22 +83,24 @@ class CoderSurrogate:
         tried = {best.bits.tobytes()}
         for count in range(_VISIT_READINGS):
             if not earlier and count < _RANDOM_READINGS:
-                bits = self._rng.integers(0, 2, len(coder), dtype=np.uint8)
+                bits = self._rng.integers(0, self._load.state_count, self._ports, dtype=np.uint8)
             elif (promising := self._propose(best.bits, tried)) is None:
                 break
             else:
                 bits = promising
             tried.add(bits.tobytes())
-            self._samples.append(_Sample(bits, _amplitude((yield to_coder(bits))), self._visit))
+            self._samples.append(
+                _Sample(bits, _amplitude((yield self._load.coder(bits))), self._visit)
+            )
             best = max(best, self._samples[-1], key=lambda sample: sample.amplitude)
         self._kept = best.amplitude
-        return to_coder(best.bits)
+        return self._load.coder(best.bits)
 
     def _propose(self, best: Bits, tried: set[bytes]) -> Bits | None:
         """The untried coder of highest bound on a short climb from `best` or the runner-up."""
-        upper_bound, flips = self._upper_bound(), np.eye(len(best), dtype=np.uint8)
+        upper_bound = self._upper_bound()
         runner_up = sorted(self._samples, key=lambda sample: sample.amplitude)[-2].bits
-        options = np.vstack([best ^ flips, runner_up ^ flips])
+        options = np.vstack([self._neighbours(best), self._neighbours(runner_up)])
         choice, highest = None, -np.inf
         for _ in range(_MOST_FLIPS):
             # Shuffled, so that ties do not always fall on the same switches.
@@ -103,28 +110,43 @@ class CoderSurrogate:
             fresh = next((k for k in order if options[k].tobytes() not in tried), None)
             if fresh is not None and bounds[fresh] > highest:
                 choice, highest = options[fresh], bounds[fresh]
-            options = options[order[0]] ^ flips
+            options = self._neighbours(options[order[0]])
         return choice
+
+    def _neighbours(self, states: Bits) -> Bits:
+        """A row for each port, in which that one alone has another state."""
+        return np.where(
+            np.eye(len(states), dtype=bool), self._load.nearby(states, self._rng), states
+        )
 
     def _upper_bound(self) -> Callable[[Bits], Reals]:
         """The process's mean plus one standard deviation, less the mean of the samples."""
         known, amplitudes, visits = map(np.array, zip(*self._samples, strict=True))
-        covariance = _likeness(known, known) * _KEPT_PER_VISIT ** np.abs(visits[:, None] - visits)
+        covariance = _likeness(self._load, known, known) * _KEPT_PER_VISIT ** np.abs(
+            visits[:, None] - visits
+        )
         factor = cholesky(covariance + _NOISE * np.eye(len(known)), lower=True)
         whiten = lapack.dtrtri(factor, lower=True)[0]
         whitened = whiten @ (amplitudes - amplitudes.mean())
         spread, freshness = np.sqrt(np.mean(whitened**2)), _KEPT_PER_VISIT ** (self._visit - visits)
 
         def upper_bound(options: Bits) -> Reals:
-            reach = whiten @ (_likeness(known, options) * freshness[:, None])
+            reach = whiten @ (_likeness(self._load, known, options) * freshness[:, None])
             unknown = np.maximum(1 - np.sum(reach**2, axis=0), 0.0)
             return np.asarray(whitened @ reach + spread * np.sqrt(unknown))
 
         return upper_bound
 
 
-def _likeness(first: Bits, second: Bits) -> Reals:
-    """exp(-2 d / Q) for each pair of coders, where d of their Q switches differ."""
+def _likeness(load: Load, first: Bits, second: Bits) -> Reals:
+    """exp(-2 d / Q) for each pair of coders, where d of their Q ports differ.
+
+    Two biases differ by the share of the range between them.
+    """
+    if load.state_count > 2:
+        apart = np.abs(first[:, None].astype(np.int16) - second)
+        shares = apart / (load.state_count - 1) if load.kind == "bias" else apart > 0
+        return np.asarray(np.exp(-2 * shares.mean(axis=-1)))
     return np.asarray(np.exp((2.0 * first - 1) @ (2.0 * second.T - 1) / first.shape[1] - 1))
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +17,7 @@ from hil.strategies.verify import VERIFY_READINGS
 from models.arrays import Complexes
 from models.errors import InputError
 from models.link import REFERENCE_POWER_W, Link
+from models.loads import LoadKind
 from models.pattern import PatternModel
 from models.rectifier import Rectifier
 from models.setting import Reading, Setting
@@ -28,6 +29,14 @@ class BudgetSpent(BaseException):
     Like `KeyboardInterrupt` it is no `Exception`, so an optimiser that carries on after a failed
     evaluation does not swallow it.
     """
+
+
+class PortControl(NamedTuple):
+    """What each port of an antenna takes: a bit ("switch"), a whole number ("states") or volts."""
+
+    kind: LoadKind
+    lowest: float
+    highest: float
 
 
 class Trial:
@@ -63,12 +72,20 @@ class Trial:
 
     @property
     def tx_switches(self) -> tuple[int, ...]:
-        """The length of each transmit antenna's coder; 0 for a fixed antenna."""
+        """The number of each transmit antenna's ports; 0 for a fixed antenna."""
         return tuple(model.switch_count for model in self._link.tx)
 
     @property
     def rx_switches(self) -> tuple[int, ...]:
         return tuple(model.switch_count for model in self._link.rx)
+
+    @property
+    def tx_controls(self) -> tuple[PortControl, ...]:
+        return tuple(PortControl(m.switches.kind, *m.switches.control_range) for m in self._link.tx)
+
+    @property
+    def rx_controls(self) -> tuple[PortControl, ...]:
+        return tuple(PortControl(m.switches.kind, *m.switches.control_range) for m in self._link.rx)
 
     @property
     def combining(self) -> str:

@@ -6,12 +6,15 @@ import threading
 from dataclasses import replace
 
 from hil.bench import BenchSpec
-from hil.bench.model import fingerprints
+from hil.bench.model import fingerprints, load_kinds
 from hil.runs.store.record import RunRecord
-from models.coder import to_bits
 from models.errors import InputError
 from models.files.codebook_file import Codebook, bundled_codebook
-from models.setting import Setting
+from models.pattern import PatternModel
+from models.setting import Setting, coder_text
+
+# Key presses from the lowest bias to the highest. More tune more finely, and take longer.
+_BIAS_STEPS = 32
 
 
 class ManualSetting:
@@ -30,9 +33,11 @@ class ManualSetting:
         self._parked: dict[int, complex] = {}
         coders = tuple(
             self.codebook.coders[0]
-            if antenna and antenna.fingerprint == self.codebook.fingerprint
-            else "1" * (antenna.switch_count if antenna else 0)
-            for antenna in self.antennas
+            if antenna
+            and antenna.fingerprint == self.codebook.fingerprint
+            and model.switches.kind == "switch"
+            else model.parked_coder
+            for antenna, model in zip(self.antennas, spec.link.tx + spec.link.rx, strict=True)
         )
         shifters = len(spec.rx_antennas) * (spec.wiring.combining == "analog")
         self.setting = Setting(coders[:tx], coders[tx:], _equal(tx), _equal(shifters))
@@ -40,6 +45,10 @@ class ManualSetting:
     @property
     def coder(self) -> str:
         return (*self.setting.tx_coders, *self.setting.rx_coders)[self.antenna]
+
+    @property
+    def model(self) -> PatternModel:
+        return (*self.spec.link.tx, *self.spec.link.rx)[self.antenna]
 
     @property
     def gain_db(self) -> float:
@@ -53,12 +62,26 @@ class ManualSetting:
     def choose(self, antenna: int) -> None:
         self.antenna, self.codeword = antenna % len(self.antennas), None
 
-    def toggle(self, switch: int) -> None:
-        coder = self.coder
-        self.set_coder(coder[:switch] + "10"[int(coder[switch])] + coder[switch + 1 :])
+    def step_port(self, port: int, step: int) -> None:
+        """To the next state, round and round; or by a step of bias, as far as its limits."""
+        load = self.model.switches
+        values, (lowest, highest) = self.port_values(), load.control_range
+        if load.kind == "bias":
+            moved_v = round(values[port] + step * (highest - lowest) / _BIAS_STEPS, 4)
+            values[port] = min(max(moved_v, lowest), highest)
+        else:
+            values[port] = (values[port] + step) % load.state_count
+        self.set_coder(coder_text(values))
+
+    def set_port(self, port: int, value: float) -> None:
+        values = self.port_values()
+        self.set_coder(coder_text([*values[:port], value, *values[port + 1 :]]))
+
+    def port_values(self) -> list[float]:
+        return list(self.model.switches.controls(self.coder, self.model.switch_count).tolist())
 
     def set_coder(self, coder: str) -> None:
-        to_bits(coder, len(self.coder))
+        coder = self.model.canonical(coder)
         coders = [*self.setting.tx_coders, *self.setting.rx_coders]
         coders[self.antenna], self.codeword = coder, None
         tx, rx = tuple(coders[: self._tx]), tuple(coders[self._tx :])
@@ -67,6 +90,10 @@ class ManualSetting:
     def check_codeword(self, codebook: Codebook, number: int) -> None:
         if (antenna := self.antennas[self.antenna]) is None:
             raise InputError("this is a fixed antenna, which has no switches")
+        if self.model.switches.kind != "switch":
+            raise InputError(
+                "codebooks are for on/off switches: type a value for each port instead"
+            )
         codebook.check_antenna(antenna, "the codebook")
         if not 0 <= number < len(codebook.coders):
             raise InputError(f"the codewords are numbered from 0 to {len(codebook.coders) - 1}")
@@ -120,6 +147,9 @@ class ManualSetting:
         """A setting of an earlier run, at that run's gain unless this bench now allows less."""
         if not self.fits(run):
             raise InputError(f"run {run.run_id} was made with other antennas than this bench has")
+        self.spec.link.checked(replace(setting, rx_weights=()))
+        if run.header.options.get("loads") != load_kinds(self.spec.link):
+            raise InputError(f"run {run.run_id} was made with other loads than this bench has")
         gain_db = run.header.options["tx_gain_db"] - setting.backoff_db
         rx_weights = self.setting.rx_weights and (setting.rx_weights or self.setting.rx_weights)
         backoff_db = max(self.spec.tx_gain_db - gain_db, 0.0)
@@ -128,7 +158,9 @@ class ManualSetting:
 
     def rebased(self, spec: BenchSpec) -> "ManualSetting":
         """For the bench file as read again: this setting, unless the antennas changed."""
-        same = fingerprints(spec) == fingerprints(self.spec)
+        same = fingerprints(spec) == fingerprints(self.spec) and _controls(spec) == _controls(
+            self.spec
+        )
         if not same or spec.wiring.combining != self.spec.wiring.combining:
             return ManualSetting(spec)
         gain_db, self.spec = self.gain_db, spec
@@ -142,6 +174,10 @@ class ManualSetting:
     def _set(self, setting: Setting) -> None:
         self.setting = setting
         self.moved.set()
+
+
+def _controls(spec: BenchSpec) -> object:
+    return [(m.switches.kind, m.switches.control_range) for m in spec.link.tx + spec.link.rx]
 
 
 def _equal(count: int) -> tuple[complex, ...]:

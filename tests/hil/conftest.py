@@ -35,3 +35,26 @@ def benches(monkeypatch):
 
     monkeypatch.setattr(session, "open_bench", spying)
     return opened
+
+
+@pytest.fixture
+def loaded_bench(bench_text, tmp_path):
+    """A 2 x 1 bench file of small antennas: TX 0 has four-state networks, and TX 1 varactors."""
+    text = bench_text(tx="PP").replace('switches = "board:12-23"', 'varactors = "board:0-11"')
+    text = text.replace('"board:0-11"', '"board:0-23"', 1)
+    path = tmp_path / "loaded.toml"
+    path.write_text(
+        f"""{text}
+[switches]
+states = ["2+6j", "2-100j", "2-400j", "-1300j"]
+[varactors]
+min_bias = "0.5 V"
+max_bias = "8 V"
+junction_capacitance = "1.2 pF"
+junction_potential = "0.7 V"
+grading = 1.3
+series_resistance = "2 ohm"
+package_inductance = "10.3 nH"
+"""
+    )
+    return path

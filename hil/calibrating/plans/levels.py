@@ -172,8 +172,11 @@ class Levels:
         active = [m for m, weight in enumerate(weights) if weight]
         own = self.ledger.task.link.combining == "dc"
         receiving = [len(weights) + rectifier] if own else range(len(weights), len(coders))
+        models = (*self.ledger.task.link.tx, *self.ledger.task.link.rx)
         for end in (receiving, active):
-            if changed := {a: flipped(coders[a], max(flips, 1), rng) for a in end if coders[a]}:
+            if changed := {
+                a: flipped(models[a], coders[a], max(flips, 1), rng) for a in end if coders[a]
+            }:
                 return with_coders(setting, changed)
         if len(active) < 2:
             return None

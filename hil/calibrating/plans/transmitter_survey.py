@@ -130,7 +130,9 @@ class TransmitterSurvey:
         for attempt in range(min(_BETTER_CODER_TRIES, max(spare, 1)) if coder else 0):
             if self._volts(best) > _GOOD_OVER_NOISE * self._noise_v:
                 break
-            trial = flipped(best.setting.tx_coders[m], 1, levels.ledger.task.rng)
+            trial = flipped(
+                levels.ledger.task.link.tx[m], best.setting.tx_coders[m], 1, levels.ledger.task.rng
+            )
             setting = with_coders(best.setting, {m: trial if attempt or known == coder else known})
             best = max(best, (yield from levels.measure(setting, "channel")), key=self._volts)
         return best
@@ -153,7 +155,11 @@ class TransmitterSurvey:
 
     def _leakage(self, strong: Setting, m: int) -> Steps[tuple[float, float]]:
         """The other channels leak too, so their antennas are opened, which makes them poor ones."""
-        parked = {k: "1" * len(coder) for k, coder in enumerate(strong.tx_coders) if k != m}
+        parked = {
+            k: model.parked_coder
+            for k, model in enumerate(self._levels.ledger.task.link.tx)
+            if k != m
+        }
         settings = [_weighted(with_coders(strong, parked), m, _SMALL_WEIGHT * t) for t in _PHASES]
         powers, errors = yield from self._measure_all(settings, "leakage")
         return leakage(_SMALL_WEIGHT, powers + 1e-30, errors)

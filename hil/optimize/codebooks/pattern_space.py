@@ -15,7 +15,6 @@ from hil.optimize.pool import Pool, best_gain_coder, stock_pool
 from hil.optimize.score import power_score
 from models.arrays import Complexes, Integers, Reals
 from models.channel import rayleigh
-from models.coder import to_bits, to_coder
 from models.errors import InputError
 from models.files.codebook_file import MAX_CODERS
 from models.pattern import PatternModel
@@ -68,7 +67,7 @@ def design_codebook(
                 cell = owners == owner
                 rows = cell_rows(directions[cell], served[cell] ** (1 - 1 / _EXPONENT))
                 pool.explore(rows, power_score(len(rows)), coders[owner], _WALK_STEPS, rng)
-    return tuple(map(to_coder, pool.coders[_choose(pool.vectors, directions, size)]))
+    return tuple(map(model.coder, pool.coders[_choose(pool.vectors, directions, size)]))
 
 
 def cell_rows(directions: Complexes, weights: Reals) -> Complexes:
@@ -81,10 +80,10 @@ def _candidates(
 ) -> Pool:
     """The antenna's stock of good coders, filled up at random if it is smaller than `size`."""
     stock = stock_pool(model, max(effort, min(size / 500, 4.0))).coders
-    broad = to_bits(best_gain_coder(model), model.switch_count)
+    broad = model.states(best_gain_coder(model))
     pool = Pool(model, np.vstack([broad, stock]), spare + 2 * size)
     while len(pool) < size and not pool.complete:
-        pool.add(rng.integers(0, 2, (size, model.switch_count), dtype=np.uint8))
+        pool.add(model.random_states(rng, size))
     return pool
 
 

@@ -11,10 +11,13 @@ from numpy.typing import NDArray
 
 from hil.runs.arrays import Block, ReadingTable
 from hil.runs.store.database import utc_text
+from models.pattern import PatternModel
 
 
-def coder_cell(coder: str) -> str:
+def coder_cell(model: PatternModel, coder: str) -> str:
     """A spreadsheet would make a bare coder a number, and drop its leading zeros and last bits."""
+    if model.switches.kind != "switch":
+        return " ".join(coder) if len(coder) == model.switch_count else coder
     return f"b{coder}" if coder else ""
 
 
@@ -47,7 +50,7 @@ def write_csv(table: ReadingTable, path: Path) -> None:
     with path.open("w", newline="", encoding=encoding_for(texts)) as file:
         writer = csv.writer(file)
         for number, block in enumerate(table.blocks()):
-            columns, end = dict(_columns(block)), row + len(block["reading"])
+            columns, end = dict(_columns(block, table)), row + len(block["reading"])
             if number == 0:
                 writer.writerow([*columns, *map(own_cell, own)])
             cells = (map(own_cell, column[row:end]) for column in own.values())
@@ -55,7 +58,7 @@ def write_csv(table: ReadingTable, path: Path) -> None:
             row = end
 
 
-def _columns(block: Block) -> Iterator[tuple[str, list[Any]]]:
+def _columns(block: Block, table: ReadingTable) -> Iterator[tuple[str, list[Any]]]:
     yield "reading", block["reading"].tolist()
     yield "utc", [utc_text(moment) for moment in block["unix_time_s"].tolist()]
     yield "time_s", _numbers(block["time_s"])
@@ -65,9 +68,11 @@ def _columns(block: Block) -> Iterator[tuple[str, list[Any]]]:
     for number, volts in enumerate(block["volts"].T):
         yield f"rectifier{number}_voltage_v", _numbers(volts)
     yield "backoff_db", _numbers(block["backoff_db"])
-    for side in ("tx", "rx"):
-        for number, coders in enumerate(block[f"{side}_coders"].T):
-            yield f"{side}{number}_coder", [coder_cell(coder) for coder in coders.tolist()]
+    for side, models in (("tx", table.link.tx), ("rx", table.link.rx)):
+        for number, (model, coders) in enumerate(
+            zip(models, block[f"{side}_coders"].T, strict=True)
+        ):
+            yield f"{side}{number}_coder", [coder_cell(model, coder) for coder in coders.tolist()]
     for name, label in (
         ("tx_weights", "tx{}_weight"),
         ("rx_weights", "rx{}_weight"),

@@ -73,7 +73,7 @@ def write_mat(table: ReadingTable, path: Path) -> None:
     savemat(str(path), small, appendmat=False)
     with path.open("r+b") as file:
         for block in table.blocks():
-            for name, values in _variables(block, link, purpose_width):
+            for name, values in _variables(block | table.load_values(block), link, purpose_width):
                 if name not in matrices:
                     matrices[name] = _Matrix(file, name, table.count, values)
                 matrices[name].fill(row, values)
@@ -88,7 +88,7 @@ def _variables(block: Block, link: Link, purpose_width: int) -> Iterator[tuple[s
     yield "purpose", _characters(block["purpose"], purpose_width)
     for side, models in (("tx", link.tx), ("rx", link.rx)):
         for number, model in enumerate(models):
-            if model.switch_count:
+            if model.switch_count and model.switches.kind == "switch":
                 coders = block[f"{side}_coders"][:, number]
                 yield f"{side}{number}_coder", _characters(coders, model.switch_count)
 

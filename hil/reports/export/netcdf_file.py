@@ -21,8 +21,8 @@ def write_netcdf(table: ReadingTable, path: Path) -> None:
         file.dimensions["reading"] = table.count
         row = 0
         for block in table.blocks():
-            for name, values in block.items():
-                unit, axis, meaning = VARIABLES[name]
+            for name, values in (block | table.load_values(block)).items():
+                unit, axis, meaning = VARIABLES.get(name) or _of_loads(name)
                 if values.shape[1:] == (0,):
                     continue
                 if axis is not None and axis not in file.dimensions:
@@ -52,6 +52,12 @@ def write_netcdf(table: ReadingTable, path: Path) -> None:
             for label, part in _parts("channel", channel):
                 made = file.create_variable(label, ("rx_mode", "tx_mode"), data=part)
                 made.attrs.update(units="1", long_name="estimate of H_C at -30 dBm")
+
+
+def _of_loads(name: str) -> tuple[str, str, str]:
+    antenna, _, what = name.partition("_")
+    unit, meaning = ("1", "each port's state") if what == "states" else ("V", "reverse bias")
+    return unit, f"{antenna}_port", meaning
 
 
 def _parts(name: str, values: NDArray[Any]) -> Iterator[tuple[str, NDArray[Any]]]:

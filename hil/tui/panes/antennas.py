@@ -13,7 +13,7 @@ from hil.tui.panes.run import RunPane
 from hil.tui.widgets.antenna_card import Gallery
 from hil.tui.widgets.keys import Keys
 from hil.tui.widgets.pattern_plot import RANGE_DB
-from hil.tui.widgets.switch_grid import LEGEND
+from hil.tui.widgets.switch_grid import legend
 from hil.tui.widgets.text import Line
 
 
@@ -50,5 +50,7 @@ class AntennasPane(Pane):
         if self._best:
             setting = run.trace.best if run else None
         which = "Best reading" if self._best else "Latest reading"
-        self._which.show(Content.assemble((f"{which:<16}", "bold"), LEGEND))
+        link = self.runner.shown.link
+        loads = [model.switches for model in link.tx + link.rx if model.switch_count]
+        self._which.show(Content.assemble((f"{which:<16}", "bold"), legend(loads)))
         self._gallery.show(setting, at_once=at_once)

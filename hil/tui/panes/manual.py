@@ -19,13 +19,13 @@ from hil.tui.widgets.antenna_card import AntennaCard, antenna_name, weight_text
 from hil.tui.widgets.fields import typed_path
 from hil.tui.widgets.power_plot import StripChart
 from hil.tui.widgets.readout import Readout
-from hil.tui.widgets.switch_grid import LEGEND, SwitchGrid
+from hil.tui.widgets.switch_grid import SwitchGrid, legend
 from hil.tui.widgets.text import Line, plain
 from models.coder import to_bits
 from models.errors import InputError
 from models.files.codebook_file import Codebook, bundled_codebook, load_codebook
 from models.files.formatting import decibels, watts
-from models.files.units import format_quantity
+from models.files.units import format_impedance, format_quantity, parse_quantity
 
 # For one key press. Smaller steps tune more finely, and take more presses.
 GAIN_STEP_DB, PHASE_STEP_DEG = 1.0, 15.0
@@ -37,7 +37,8 @@ _OFFERED_RUNS, _SEARCHED_RUNS = 50, 1000
 class ManualPane(Pane):
     ID, TITLE, START = "manual", "Manual", "RF on"
     ABOUT = (
-        "Arrows move over the switches; Enter or a click toggles one. Changes reach the bench only "
+        "Arrows move over the switches; Enter or a click toggles one. With more states, or "
+        "varactors, Enter steps up, d steps down and v sets a value. Changes reach the bench only "
         "after r, within its limits, and every reading is stored as a run."
     )
     BINDINGS: ClassVar[list[BindingType]] = [
@@ -46,6 +47,8 @@ class ManualPane(Pane):
         Binding("plus,equals_sign", f"gain({GAIN_STEP_DB})", "Gain up", show=False),
         Binding("comma", f"phase(-{PHASE_STEP_DEG})", f"-{PHASE_STEP_DEG:g}°", show=False),
         Binding("full_stop", f"phase({PHASE_STEP_DEG})", f"+{PHASE_STEP_DEG:g}°", show=False),
+        Binding("d", "step_port(-1)", show=False),
+        Binding("v", "value", show=False),
         Binding("x", "transmitter", "TX off/on", show=False),
         Binding("k", "codeword", "Codeword", show=False),
         Binding("left_square_bracket", "step_codeword(-1)", "Word before", show=False),
@@ -59,12 +62,12 @@ class ManualPane(Pane):
         self._facts = Line(id="facts")
         self._plot = StripChart("Press r to turn RF on and read the meter.")
         self._codebook = ""
+        self._legend: object = None
         self._before_w: float | None = None
 
     def compose(self) -> ComposeResult:
         yield self.keys()
         with Horizontal(id="bring-up"):
-            self._card.border_subtitle = LEGEND
             yield self._card
             with Vertical(classes="framed", id="dial") as frame:
                 frame.border_title = "Meter"
@@ -85,7 +88,24 @@ class ManualPane(Pane):
         self.runner.start(jobs.manual())
 
     def on_switch_grid_toggled(self, event: SwitchGrid.Toggled) -> None:
-        self._edit(lambda: self.runner.manual_setting.toggle(event.switch))
+        self._edit(lambda: self.runner.manual_setting.step_port(event.switch, 1))
+
+    def action_step_port(self, step: int) -> None:
+        if self.runner.manual_setting.coder:
+            self._edit(lambda: self.runner.manual_setting.step_port(self._card.grid.cursor, step))
+
+    @work
+    async def action_value(self) -> None:
+        manual_setting, port = self.runner.manual_setting, self._card.grid.cursor
+        load = manual_setting.model.switches
+        unit, (lowest, highest) = "V" * (load.kind == "bias"), load.control_range
+        if manual_setting.coder:
+            entry = Field("Bias" if unit else "State", "", f"{lowest:g} to {highest:g} {unit}")
+            form = Form(
+                self.runner, f"Set port {port}", [entry], lambda text: parse_quantity(text, unit)
+            )
+            if (value := await self.app.push_screen_wait(form)) is not None:
+                self._edit(lambda: manual_setting.set_port(port, value))
 
     def action_next_antenna(self) -> None:
         self.runner.manual_setting.choose(self.runner.manual_setting.antenna + 1)
@@ -108,6 +128,8 @@ class ManualPane(Pane):
         manual_setting = self.runner.manual_setting
 
         def parse(word: str, file: str) -> tuple[Codebook, int] | str:
+            if manual_setting.model.switches.kind != "switch":
+                return manual_setting.model.canonical(word.replace(",", " "))
             bits = "".join(word.split()).removeprefix("b")  # as in an exported CSV file
             if not bits.isdecimal():
                 raise InputError("give a codeword's number, or a coder as 0s and 1s")
@@ -119,8 +141,13 @@ class ManualPane(Pane):
             self._codebook = file
             return codebook, int(bits)
 
+        ports, switched = (
+            manual_setting.model.switch_count,
+            manual_setting.model.switches.kind == "switch",
+        )
+        hint = f"its number from 0, or {ports} bits" if switched else f"{ports} values, as 1,0.5,3"
         entries = (
-            Field("Codeword", "", f"its number from 0, or {len(manual_setting.coder)} bits"),
+            Field("Codeword", "", hint),
             Field("Codebook", self._codebook, "a file; the bundled codebook if empty", path=True),
         )
         title = f"Load a codeword into {antenna_name(manual_setting.spec, manual_setting.antenna)}"
@@ -155,6 +182,8 @@ class ManualPane(Pane):
         runner, manual_setting = self.runner, self.runner.manual_setting
         link = runner.model.link if manual_setting.spec is runner.spec else manual_setting.spec.link
         self._card.show(manual_setting.spec, link, manual_setting.antenna, manual_setting.setting)
+        if (key := legend([manual_setting.model.switches])) != self._legend:
+            self._legend = self._card.border_subtitle = key
         self._readout.show(watts(self._power_w()))
         self._facts.show(plain("\n".join(f"{k:<8}{v}" for k, v in self._described())))
         if runner.live.manual is not None:
@@ -199,12 +228,19 @@ class ManualPane(Pane):
         yield "Gain", f"{manual_setting.gain_db:g} dB, max {manual_setting.spec.tx_gain_db:g}"
         for number, weight in enumerate(manual_setting.setting.tx_weights):
             yield antenna_name(manual_setting.spec, number), weight_text(weight)
-        if manual_setting.coder and (switch := self._card.grid.cursor) < len(manual_setting.coder):
-            yield (
-                "Switch",
-                f"{switch}, {'closed' if manual_setting.coder[switch] == '0' else 'open'}",
-            )
-            yield "Pin", manual_setting.pin(switch)
+        model, port = manual_setting.model, self._card.grid.cursor
+        if port < model.switch_count:
+            value, load = manual_setting.port_values()[port], model.switches
+            if load.kind == "switch":
+                yield "Switch", f"{port}, {'open' if value else 'closed'}"
+            else:
+                yield (
+                    "Port",
+                    f"{port}, " + (f"{value:g} V" if load.kind == "bias" else f"state {value}"),
+                )
+                z = load.impedances(manual_setting.coder, model.switch_count)[port]
+                yield "Nominal", format_impedance(complex(round(z.real, 1), round(z.imag)), 4)
+            yield "Channel" if load.kind == "bias" else "Pin", manual_setting.pin(port)
         if manual_setting.codeword is not None:
             yield (
                 "Word",

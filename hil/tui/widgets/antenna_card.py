@@ -12,6 +12,7 @@ from hil.tui.widgets.pattern_plot import PatternPlot, rim_dbi
 from hil.tui.widgets.switch_grid import SwitchGrid
 from hil.tui.widgets.text import Line, plain
 from models.antenna_survey import decibels, return_loss_db
+from models.errors import InputError
 from models.files.formatting import polar
 from models.link import Link
 from models.setting import Setting
@@ -62,8 +63,8 @@ class AntennaCard(Vertical):
         if (shown := (antenna, link, number, coder, self.size.width)) == self._shown:
             return None
         self._shown = shown
-        self.grid.show(antenna, coder)
-        self._coder.show(plain(coder, "$foreground 70%"))
+        self.grid.show(antenna, coder, switches)
+        self._coder.show(plain("" if switches.kind == "bias" else coder, "$foreground 70%"))
         if antenna is None or not coder:
             self._pattern.show(None)
             return self._caption.show(plain("not set yet" if antenna else "", "$foreground 70%"))
@@ -95,10 +96,9 @@ class Gallery(ScrollableContainer):
         if (len(link.tx), len(link.rx)) != (len(spec.link.tx), len(spec.link.rx)):
             link = spec.link
         counts = [model.switch_count for model in (*link.tx, *link.rx)]
-        if setting and (
-            len(setting.tx_coders),
-            [*map(len, setting.tx_coders + setting.rx_coders)],
-        ) != (len(link.tx), counts):
+        try:
+            setting = setting and link.checked(setting)
+        except InputError:
             setting = None  # it was made for the antennas of an earlier job
         if len(self._cards) != len(counts):
             self.remove_children()

@@ -1,5 +1,7 @@
 """An antenna's switches, to look at or to toggle."""
 
+import string
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -11,6 +13,7 @@ from textual.widget import Widget
 
 from hil.tui.widgets.switch_map import Place, SwitchMap, switch_map
 from models.antenna import Antenna
+from models.loads import Load
 
 _CLOSED, _OPEN = "bold $text-success", "$foreground 70%"
 LEGEND = Content.assemble(
@@ -21,6 +24,31 @@ LEGEND = Content.assemble(
     ("F", "bold $text-error"),
     " feed",
 )
+
+# From the lowest bias to the highest.
+_LEVELS = "▁▂▃▄▅▆▇█"
+_DIGITS = string.digits + string.ascii_lowercase
+
+
+def legend(loads: Iterable[Load]) -> Content:
+    kinds = {load.kind for load in loads}
+    if kinds <= {"switch"}:
+        return LEGEND
+    words = {"switch": "━ closed  · open  ", "states": "0 1 2 state  ", "bias": "▁▄█ bias  "}
+    shown = (text for kind, text in words.items() if kind in kinds)
+    return Content.assemble(*shown, ("F", "bold $text-error"), " feed")
+
+
+def _marks(load: Load, coder: str, ports: int) -> str:
+    """One character for each port: a state's digit, or a bar as high as its bias."""
+    if load.kind == "switch" or not coder:
+        return coder
+    values, (lowest, highest) = load.controls(coder, ports).tolist(), load.control_range
+    if load.kind == "states" and load.state_count <= len(_DIGITS):
+        return "".join(_DIGITS[state] for state in values)
+    return "".join(
+        _LEVELS[round((v - lowest) / (highest - lowest) * (len(_LEVELS) - 1))] for v in values
+    )
 
 
 class SwitchGrid(Widget):
@@ -42,14 +70,18 @@ class SwitchGrid(Widget):
         self.can_focus = editable
         self.cursor = 0
         self._antenna: Antenna | None = None
-        self._coder = ""
+        self._coder, self._switched = "", True
         self._map: tuple[object, SwitchMap] | None = None
         self._column: int | None = None
 
-    def show(self, antenna: Antenna | None, coder: str) -> None:
+    def show(self, antenna: Antenna | None, coder: str, load: Load) -> None:
         """An empty coder for an antenna with switches means that they have not been set."""
-        if antenna is not self._antenna or coder != self._coder:
-            self._antenna, self._coder = antenna, coder
+        coder, switched = (
+            _marks(load, coder, antenna.switch_count if antenna else 0),
+            load.kind == "switch",
+        )
+        if antenna is not self._antenna or (coder, switched) != (self._coder, self._switched):
+            self._antenna, self._coder, self._switched = antenna, coder, switched
             self.cursor *= self.cursor < len(coder)
             self.refresh()
 
@@ -71,6 +103,9 @@ class SwitchGrid(Widget):
         for switch, gap in enumerate(layout.gaps):
             bit = self._coder[switch : switch + 1]
             cursor = " reverse" * (self.can_focus and switch == self.cursor)
+            if bit and not self._switched:
+                cells[gap.middle] = bit, _CLOSED + cursor
+                continue
             for place in gap.cells:
                 unset = ("·" if grid else bit or "·") if place == gap.middle else " "
                 cells[place] = (

@@ -22,6 +22,7 @@ from models.errors import InputError
 from models.files.codebook_file import bundled_codebook
 from models.link import REFERENCE_POWER_W
 from models.setting import Reading
+from models.switches import Switches
 
 MODEL_FREE = ("surrogate", "sebo", "codebook", "random")
 LAYOUTS = [
@@ -112,7 +113,7 @@ def after_turn(guide, coder, worth):
 
 @pytest.mark.parametrize("switches", [1, 3, 24])
 def test_the_surrogate_finds_a_smooth_peak_through_silence_and_changes_of_level(switches):
-    guide, coder = CoderSurrogate(np.random.default_rng(0)), "0" * switches
+    guide, coder = CoderSurrogate(np.random.default_rng(0), Switches(), switches), "0" * switches
     for level in (0.0, -1e-6, 1.0, 1e-4, 30.0):
         coder = after_turn(guide, coder, lambda c, level=level: level * (1 + c.count("1")) ** 2)
     assert coder == "1" * switches

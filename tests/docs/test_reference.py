@@ -31,7 +31,8 @@ def toml_blocks(name):
 
 def test_every_key_of_a_bench_file_is_described():
     assert "jump_every" in keys(SimulatedBenchFile)
-    assert (keys(SimulatedBenchFile) | built_in_keys()) - quoted_words("bench-file.md") == set()
+    described = quoted_words("bench-file.md") | quoted_words("loads.md")
+    assert (keys(SimulatedBenchFile) | built_in_keys()) - described == set()
 
 
 def test_every_profile_key_model_and_fault_is_described():

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+
+# SciPy loads each part on first use, so `hil safe`, which needs none, does not wait for them.
+import scipy
 from numpy.typing import ArrayLike
-from scipy import special
-from scipy.interpolate import PchipInterpolator
-from scipy.optimize import elementwise
 
 from models.arrays import Integers, Reals
 from models.errors import InputError, ValidityWarning
@@ -135,9 +135,9 @@ class Diode(Rectifier):
 
     def _ideal_voltage(self, power_w: Reals) -> Reals:
         x = np.sqrt(2 * SOURCE_OHM * power_w) / self._slope_v
-        log_i0 = np.where(x < 1e-2, x**2 / 4 - x**4 / 64, np.log(special.i0e(x)) + x)
+        log_i0 = np.where(x < 1e-2, x**2 / 4 - x**4 / 64, np.log(scipy.special.i0e(x)) + x)
         s = self.load_ohm * self.saturation_a / self._slope_v
-        u = np.maximum(special.wrightomega(log_i0 + s + math.log(s)).real - s, 0.0)
+        u = np.maximum(scipy.special.wrightomega(log_i0 + s + math.log(s)).real - s, 0.0)
         # The subtraction above cancels for small signals; one Newton step restores the digits.
         u -= (u + np.log1p(u / s) - log_i0) / (1 + 1 / (s + u))
         volts: Reals = self._slope_v * np.maximum(u, 0.0)
@@ -160,6 +160,8 @@ class Diode(Rectifier):
             return net
 
         ideal_v = self._ideal_voltage(power_w)
+        from scipy.optimize import elementwise
+
         found = elementwise.find_root(
             charging,
             (np.zeros_like(ideal_v), 1.01 * ideal_v),
@@ -175,12 +177,14 @@ class Diode(Rectifier):
         # A trace of resistance keeps the exponentials finite.
         scale_a = slope_v / max(self.series_ohm, 1e-6)
         saturation = self.saturation_a / scale_a
-        forward = special.wrightomega(volts / slope_v + saturation + math.log(saturation)).real
+        forward = scipy.special.wrightomega(
+            volts / slope_v + saturation + math.log(saturation)
+        ).real
         current_a: Reals = scale_a * forward - self.saturation_a
         if self.breakdown_v is not None:
             knee = math.log(_BREAKDOWN_KNEE_A / scale_a) - self.breakdown_v / slope_v
-            reverse = special.wrightomega(knee - volts / slope_v).real
-            current_a -= scale_a * (reverse - special.wrightomega(knee).real)
+            reverse = scipy.special.wrightomega(knee - volts / slope_v).real
+            current_a -= scale_a * (reverse - scipy.special.wrightomega(knee).real)
         return current_a
 
 
@@ -220,7 +224,7 @@ class _LogCurve:
         log_x, log_y = np.log(x), np.log(y)
         self._ends = log_x[0], log_x[-1]
         self._end_slope = min((log_y[-1] - log_y[-2]) / (log_x[-1] - log_x[-2]), 4.0)
-        self._spline = PchipInterpolator(log_x, log_y)
+        self._spline = scipy.interpolate.PchipInterpolator(log_x, log_y)
 
     def __call__(self, x: Reals) -> Reals:
         log_x = np.log(np.maximum(x, 1e-300))

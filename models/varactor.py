@@ -1,14 +1,16 @@
-"""A varactor's impedance against its reverse bias, and the grid of biases that searches use."""
+"""A varactor's impedance against its reverse bias, and the grid of biases that searches use.
+
+Every bench file's reader imports this module, `hil safe` too, so SciPy and numba are imported late.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
+import scipy
 
 from models.arrays import Complexes, Reals
 from models.loads import MAX_STATES, BiasLoad
-from models.scattering import reflection
 
 # A bias is written to 0.1 mV, which is finer than a 16-bit converter's step over 12 V.
 _BIAS_DECIMALS = 4
@@ -56,13 +58,13 @@ class Varactor:
 
 def capacitance_curve(biases_v: Reals, farads: Reals) -> Callable[[Reals], Reals]:
     """Through measured points, with no overshoot between them, and level beyond them."""
-    curve = PchipInterpolator(biases_v, np.log(farads))
+    curve = scipy.interpolate.PchipInterpolator(biases_v, np.log(farads))
     return lambda at_v: np.exp(curve(np.clip(at_v, biases_v[0], biases_v[-1])))
 
 
 def impedance_curve(biases_v: Reals, z: Complexes) -> Callable[[Reals], Complexes]:
     """As `capacitance_curve`, for measured impedances."""
-    curve = PchipInterpolator(biases_v, np.column_stack([z.real, z.imag]))
+    curve = scipy.interpolate.PchipInterpolator(biases_v, np.column_stack([z.real, z.imag]))
     return lambda at_v: curve(np.clip(at_v, biases_v[0], biases_v[-1])) @ np.array([1, 1j])
 
 
@@ -70,6 +72,8 @@ def bias_load(
     impedance: Callable[[Reals], Complexes], lowest_v: float, highest_v: float
 ) -> BiasLoad:
     """A grid in about even steps of the reflection coefficient, which the antenna responds to."""
+    from models.scattering import reflection
+
     fine_v = np.linspace(lowest_v, highest_v, _SAMPLES)
     steps = np.abs(np.diff(reflection(impedance(fine_v))))
     arc = np.concatenate([[0.0], np.cumsum(steps + _EVEN_SHARE * steps.mean() + 1e-12)])

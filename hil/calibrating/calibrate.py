@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from calibration.files.folder import folder_of, save, to_bytes
-from calibration.files.plots import plot_png
 from calibration.files.records import PARTS, Conditions, Part, Record
 from calibration.files.summary import findings
 from calibration.rectifier.power_meter import PowerReadings, read_power_meter
@@ -179,6 +178,8 @@ def _keep(loop: Loop, folder: Path | None, record: Record) -> Path | None:
     loop.writer.attach(Attachment("calibrated", f"{record.part}.json", to_bytes(record)))
     if folder is None:
         return None
+    from calibration.files.plots import plot_png
+
     try:
         path = save(folder, record)
         write_atomically(path.with_suffix(".png"), plot_png(record))

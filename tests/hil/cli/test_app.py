@@ -24,10 +24,18 @@ def test_help_loads_no_heavy_library(tmp_path):
     assert not loaded & {"numpy", "scipy", "numba", "pydantic", "matplotlib", "textual", "pyvisa"}
 
 
+def test_muting_by_hand_waits_for_no_solver_or_compiler(tmp_path, small_bench):
+    ended = python("-X", "importtime", "-m", "hil", "safe", small_bench, cwd=tmp_path)
+    loaded = {line.split("|")[-1].strip() for line in ended.stderr.splitlines()}
+    assert "nothing to mute" in ended.stdout
+    assert "hil.bench.safe" in loaded
+    assert not loaded & {"scipy.linalg", "scipy.special", "numba", "matplotlib", "skrf"}
+
+
 @pytest.mark.parametrize("words", ["runs list", "runs show", "campaign status"])
 def test_looking_at_a_store_loads_no_numerical_library(tmp_path, words):
     (tmp_path / "hil-runs").mkdir()
-    fixture = CHECKOUT / "tests/hil/runs/format-1.sqlite.gz"
+    fixture = CHECKOUT / "tests/release/format-1.sqlite.gz"
     (tmp_path / "hil-runs/runs.sqlite").write_bytes(gzip.decompress(fixture.read_bytes()))
     ended = python("-X", "importtime", "-m", "hil", *words.split(), cwd=tmp_path)
     loaded = {line.split("|")[-1].strip() for line in ended.stderr.splitlines()}

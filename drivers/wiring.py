@@ -3,11 +3,14 @@
 import cmath
 from collections.abc import Iterator, Mapping, MutableMapping, Sequence
 from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 from drivers.protocols import Duty
 from models.antenna import Antenna
 from models.load_part import IDEAL_PART, LoadPart
+
+_DIGITS = bytes.maketrans(b"\0\1", b"01")
 
 
 class Pin(NamedTuple):
@@ -28,8 +31,8 @@ class PinGroup:
     def encode(self, word: int, levels: MutableMapping[str, int]) -> None:
         """Raise the pins that spell `word` in `levels`, which has each board's pins as bits."""
         high = word if self.one_level else ~word
-        for bit, (board, number) in enumerate(self.pins):
-            levels[board] |= (high >> bit & 1) << number
+        for board, number, bit, mask in self._runs:
+            levels[board] |= (high >> bit & mask) << number
 
     def decode(self, levels: Mapping[str, int]) -> int:
         return sum(
@@ -37,9 +40,22 @@ class PinGroup:
             for bit, (board, number) in enumerate(self.pins)
         )
 
+    @cached_property
+    def _runs(self) -> list[tuple[str, int, int, int]]:
+        """Pins in a row are set in one shift: each row's board, first pin, first bit and mask."""
+        runs: list[tuple[str, int, int, int]] = []
+        for bit, (board, number) in enumerate(self.pins):
+            if bit and self.pins[bit - 1] == (board, number - 1):
+                runs[-1] = (*runs[-1][:3], 2 * runs[-1][3] + 1)
+            else:
+                runs.append((board, number, bit, 1))
+        return runs
+
 
 def state_word(states: Sequence[int], pins_each: int) -> int:
     """The word in which each port's state takes `pins_each` bits, port 0 lowest."""
+    if pins_each == 1:
+        return int(b"0" + bytes(reversed(states)).translate(_DIGITS), 2)
     return sum(state << port * pins_each for port, state in enumerate(states))
 
 

@@ -21,7 +21,7 @@ STAMP = r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{6}Z"
 
 @pytest.fixture
 def served(serve, bench_text):
-    return serve(bench_text()).path
+    return serve("reconnect_time = 0.3\n" + bench_text()).path
 
 
 @pytest.mark.parametrize(

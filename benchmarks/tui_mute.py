@@ -101,24 +101,23 @@ def stalled(terminal, served, rng):
         terminal.type("p")
 
 
-# The bench, what the UI is doing, and whether the kernels are compiled afresh meanwhile.
+# The bench, and what the UI is doing.
 CASES = {
-    "hung-meter": (wire_bench("2x1"), hung_meter, False),
-    "search-2x1": (wire_bench("2x1"), searching, False),
-    "search-4x4": (bench_text(4, 4), searching, False),
-    "first-search": (wire_bench("2x1"), searching, True),
-    "stalled-terminal": (wire_bench("2x1"), stalled, False),
+    "hung-meter": (wire_bench("2x1"), hung_meter),
+    "search-2x1": (wire_bench("2x1"), searching),
+    "search-4x4": (bench_text(4, 4), searching),
+    "stalled-terminal": (wire_bench("2x1"), stalled),
 }
 
 
 def measure(case, trials):
-    text, moments, compiling = CASES[case]
+    text, moments = CASES[case]
     with (
         tempfile.TemporaryDirectory() as scratch,
         serve_bench(parse_bench(text), Path(scratch, "served.toml"), fast=True) as served,
     ):
-        stopwatch, cache = Stopwatch(served), {"NUMBA_CACHE_DIR": scratch} if compiling else {}
-        with Terminal(served.path, "--store", scratch, **cache) as terminal:
+        stopwatch = Stopwatch(served)
+        with Terminal(served.path, "--store", scratch) as terminal:
             terminal.wait_for("idle")
             due = zip(range(trials), moments(terminal, served, np.random.default_rng(0)))  # noqa: B905
             return [stopwatch.space_ms(terminal) for _ in due], served.readings

@@ -72,6 +72,12 @@ class BoardOptions(Options):
     pins: Annotated[Whole, Field(ge=1, le=MAX_PINS)] = MAX_PINS
 
 
+class BiasOptions(Options):
+    @abstractmethod
+    def check_channel(self, channel: int, limits_v: tuple[float, float]) -> None:
+        """Raise `ValueError` unless the source has this channel, and it can span these limits."""
+
+
 class MeterOptions(Options):
     nplc: Annotated[Ratio, Field(ge=0.0005, le=200)] = 1.0
     autozero: bool = True

@@ -18,6 +18,7 @@ _BUILT_IN = {
     "pluto": "drivers.pluto:Pluto",
     "numato": "drivers.numato:Numato",
     "shift-register": "drivers.shift_register:ShiftRegister",
+    "ad5370": "drivers.ad5370:Ad5370",
     "scpi": "drivers.scpi:ScpiMeter",
     "scpi-generator": "drivers.scpi_generator:ScpiGenerator",
 }

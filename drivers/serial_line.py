@@ -9,7 +9,7 @@ from typing import Any
 
 from drivers.errors import BenchFault, InstrumentFault
 from drivers.libraries import load
-from drivers.options import BoardOptions, Name, network_address
+from drivers.options import BoardOptions, Name, Options, network_address
 from drivers.traffic import record
 
 # In bytes, well above any board's reply. More only delays the error for a wrong baud rate.
@@ -18,7 +18,7 @@ _LONGEST_REPLY = 2048
 _POLL_S = 0.02
 
 
-class SerialOptions(BoardOptions):
+class PortOptions(Options):
     """`port` is a device, such as /dev/ttyACM0 or COM3, or socket://HOST:PORT."""
 
     port: Name
@@ -26,6 +26,10 @@ class SerialOptions(BoardOptions):
     @property
     def address(self) -> str:
         return port_address(self.port)
+
+
+class SerialOptions(PortOptions, BoardOptions):
+    """A switch board on a serial port."""
 
 
 def port_address(port: str) -> str:

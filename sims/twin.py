@@ -6,6 +6,7 @@ from typing import ClassVar
 
 from pydantic import model_validator
 
+from drivers.bias_steps import bias_steps
 from drivers.options import BoardOptions, MeterOptions, Name, Options, RadioOptions
 from drivers.protocols import Duty
 from drivers.registry import built_in_keys
@@ -72,9 +73,10 @@ class Twin:
         self._world.set_pins(self._duty.name, levels)
 
     def set_biases(self, volts: Sequence[float]) -> None:
-        self._world.set_biases(
-            self._duty.name, dict(zip(self._duty.bias_channels, volts, strict=True))
-        )
+        duty, step_v = self._duty, self._world.scenario.dac.resolution
+        steps = bias_steps(volts, duty.bias_limits_v, step_v)
+        pairs = zip(duty.bias_channels, steps, strict=True)
+        self._world.set_biases(duty.name, {channel: count * step_v for channel, count in pairs})
 
     def trigger(self) -> None:
         self._scan, duration_s = self._meter.read(

@@ -30,6 +30,9 @@ _CONNECTION_REMEDIES = {
     "numato": "Check the cable, `port` and `pins`, and close any serial monitor.",
     "shift-register": "Check the cable and `port`, close any serial monitor, and upload "
     "drivers/firmware/shift_register.",
+    "ad5370": "Check the cable and `port`, close any serial monitor, and upload "
+    "drivers/firmware/shift_register. If a chip does not read back, check `chips`, its supplies "
+    "and ground, and its SYNC, SCLK, SDI and SDO wires.",
     "scpi": "Check the cable and `resource`, and that no other program holds the meter. On RS-232, "
     "match `baud`, `data_bits`, `parity`, `stop_bits` and `flow_control` to its menu: a 34401A "
     "may be set to 7 bits and even parity. If it identifies itself but does not measure, give it "

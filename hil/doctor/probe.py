@@ -7,10 +7,15 @@ import numpy as np
 from hil.bench import Bench
 from hil.optimize.pool import best_gain_coder
 from models.arrays import Reals
-from models.coder import to_coder
 from models.pattern import PatternModel
 from models.setting import Setting
 
+# Coders tried before a path is called dead. Fewer mistake a fade for a fault; more cost readings.
+TRIES = 6
+TOO_WEAK = "the signal is too weak to show a change"
+# Share of the voltage by which switching must move it. Lower credits drift; higher blames good
+# pins.
+_LEAST_CHANGE = 0.1
 # More give a steadier zero and noise, and slow the doctor.
 _ZERO_READINGS = 8
 # The least voltage that counts as signal. Lower takes noise for signal, as so few readings can
@@ -40,7 +45,7 @@ class Probe:
 
     def __init__(self, bench: Bench) -> None:
         self.bench, self.spec, link = bench, bench.spec, bench.spec.link
-        self._rng = np.random.default_rng(0)
+        self.rng = np.random.default_rng(0)
         tx, rx = (tuple(map(best_gain_coder, end)) for end in (link.tx, link.rx))
         self.dark = Setting(tx, rx, (0j,) * len(tx))
         zeros = np.array([bench.measure(self.dark).volts for _ in range(_ZERO_READINGS)])
@@ -57,6 +62,12 @@ class Probe:
         """Whether it is so far above the noise that a change in it would show."""
         return bool(np.any(np.abs(sample.volts) > _CLEAR * self.floor_v))
 
+    def differs(self, best: Sample, setting: Setting) -> bool:
+        """Reading `best` again on both sides keeps a drift from passing for a change."""
+        least_v = np.maximum(_LEAST_CHANGE * np.abs(best.volts), self.floor_v)
+        before, other, after = (self.read(s).volts for s in (best.setting, setting, best.setting))
+        return bool(np.any(np.abs(other - after) > least_v + 2 * np.abs(before - after)))
+
     def lit(self, antenna: int, *, redraw: bool) -> Setting:
         """One antenna sends. Other coders are drawn on request, in case these are in a fade."""
         link = self.spec.link
@@ -70,10 +81,10 @@ class Probe:
         """A random one that radiates fairly well, as most do not."""
         if not model.switch_count:
             return ""
-        bits = self._rng.integers(2, size=(_CODERS_DRAWN, model.switch_count), dtype=np.uint8)
-        return to_coder(bits[np.argmax(np.linalg.norm(model.vectors(bits), axis=-1))])
+        states = model.random_states(self.rng, _CODERS_DRAWN)
+        return model.coder(states[np.argmax(np.linalg.norm(model.vectors(states), axis=-1))])
 
     def rx_weights(self) -> tuple[complex, ...]:
         link = self.spec.link
-        turns = self._rng.uniform(size=len(link.rx) * (link.combining == "analog"))
+        turns = self.rng.uniform(size=len(link.rx) * (link.combining == "analog"))
         return tuple(np.exp(2j * np.pi * turns).tolist())

@@ -8,18 +8,14 @@ import numpy as np
 
 from drivers.wiring import Output, PinGroup
 from hil.doctor.check import Check
-from hil.doctor.probe import Probe, Sample
-from hil.doctor.settling import settling_check
+from hil.doctor.loads import Antenna, controls_check
+from hil.doctor.probe import TOO_WEAK, TRIES, Probe, Sample
+from hil.doctor.settling import bias_settling_check, settling_check
 from models.files.units import format_quantity
 from models.setting import Setting
 
-# Coders tried before a path is called dead. Fewer mistake a fade for a fault; more cost readings.
-_TRIES = 6
 # With the radios muted. Lower warns of healthy meters; higher misses an open input.
 _LARGEST_ZERO_V, _LARGEST_NOISE_V = 1e-3, 1e-4
-# Share of the voltage by which switching must move it. Lower credits drift; higher blames good
-# pins.
-_LEAST_CHANGE = 0.1
 # Amplitude over the largest muted capture. Lower passes noise; higher fails a weak link.
 _RECEIVER_MARGIN = 3.0
 # A guess at how far a search raises the voltage. Higher warns needlessly; lower warns too seldom.
@@ -52,13 +48,16 @@ def rf_checks(probe: Probe) -> Iterator[Check]:
     yield (settling := settling_check(probe, _strongest(chain(*scouted))))
     if settling.status == "failed":
         scouted = _scout(probe)
+    biased = list(_bias_settling_checks(probe, scouted))
+    yield from biased
+    if any(check.status == "failed" for check in biased):
+        scouted = _scout(probe)
     every = list(chain(*scouted))
     strongest = _strongest(every)
     for antenna, samples in enumerate(scouted):
         yield from _transmit_checks(probe, antenna, _strongest(samples))
     for index in range(len(probe.zero_v)):
-        best = max(every, key=lambda sample: abs(sample.volts[index]))
-        yield from _receive_checks(probe, index, best)
+        yield from _receive_checks(probe, index, _strongest_at(index, every))
     limit_v = probe.spec.file.limits.max_dc_voltage
     if limit_v is not None and _HEADROOM * strongest.peak_v > limit_v:
         detail = f"an untuned setting gives {_volts(strongest.peak_v)} of {_volts(limit_v)} allowed"
@@ -71,11 +70,27 @@ def _scout(probe: Probe) -> list[list[Sample]]:
     scouted: list[list[Sample]] = []
     for antenna in range(len(probe.spec.link.tx)):
         scouted.append(samples := [])
-        for attempt in range(_TRIES):
+        for attempt in range(TRIES):
             samples.append(probe.read(probe.lit(antenna, redraw=attempt > 0)))
             if np.all(np.abs([s.volts for s in samples]).max(axis=0) > 10 * probe.floor_v):
                 break
     return scouted
+
+
+def _bias_settling_checks(probe: Probe, scouted: list[list[Sample]]) -> Iterator[Check]:
+    """Each antenna is timed against the same wait, and the longest that any needs is left."""
+    spec, bench = probe.spec, probe.bench
+    lit = [(Antenna.of(spec, "tx", m), _strongest(samples)) for m, samples in enumerate(scouted)]
+    for n in range(len(spec.link.rx)):
+        index = n if spec.link.combining == "dc" else 0
+        lit.append((Antenna.of(spec, "rx", n), _strongest_at(index, chain(*scouted))))
+    given_s = longest_s = bench.settling_s
+    for antenna, sample in lit:
+        if antenna.end.biases:
+            bench.settling_s = given_s
+            yield bias_settling_check(probe, antenna, sample, longest_s)
+            longest_s = max(longest_s, bench.settling_s)
+    bench.settling_s = longest_s
 
 
 def _transmit_checks(probe: Probe, antenna: int, best: Sample) -> Iterator[Check]:
@@ -95,11 +110,7 @@ def _transmit_checks(probe: Probe, antenna: int, best: Sample) -> Iterator[Check
     else:
         remedy = "Check its cable, move the antennas closer, or raise `tx_gain` or `nplc`."
         yield Check(subject, "RF path", "warning", f"{detail}, barely above the noise", remedy)
-    if tx.switches.pins:
-        model, setting = probe.spec.link.tx[antenna], best.setting
-        coders = (_with(setting.tx_coders, antenna, probe.coder(model)) for _ in range(_TRIES))
-        others = (replace(setting, tx_coders=changed) for changed in coders)
-        yield _pins_check(probe, subject, "switches", tx.switches, best, others)
+    yield from _load_checks(probe, Antenna.of(probe.spec, "tx", antenna), best)
 
 
 def _receive_checks(probe: Probe, index: int, best: Sample) -> Iterator[Check]:
@@ -116,11 +127,7 @@ def _receive_checks(probe: Probe, index: int, best: Sample) -> Iterator[Check]:
     setting = best.setting
     for n in [index] if spec.link.combining == "dc" else range(len(spec.link.rx)):
         rx, subject = spec.wiring.rx[spec.active_rx[n]], f"rx[{spec.active_rx[n]}]"
-        if rx.switches.pins:
-            model = spec.link.rx[n]
-            coders = (_with(setting.rx_coders, n, probe.coder(model)) for _ in range(_TRIES))
-            others = (replace(setting, rx_coders=changed) for changed in coders)
-            yield _pins_check(probe, subject, "switches", rx.switches, best, others)
+        yield from _load_checks(probe, Antenna.of(spec, "rx", n), best)
         if rx.shifter.pins and len(spec.link.rx) > 1:
             held = setting.rx_weights or (1 + 0j,) * len(spec.link.rx)
             turned = ((*held[:n], held[n] * turn, *held[n + 1 :]) for turn in (-1, 1j, -1j))
@@ -130,18 +137,23 @@ def _receive_checks(probe: Probe, index: int, best: Sample) -> Iterator[Check]:
         yield _receiver_check(probe, index, output, setting)
 
 
+def _load_checks(probe: Probe, antenna: Antenna, best: Sample) -> Iterator[Check]:
+    end, model = antenna.end, antenna.model
+    if model.switches.kind != "switch":
+        yield controls_check(probe, antenna, best)
+    elif end.switches.pins:
+        others = (antenna.given(best.setting, probe.coder(model)) for _ in range(TRIES))
+        yield _pins_check(probe, antenna.subject, "switches", end.switches, best, others)
+
+
 def _pins_check(
     probe: Probe, subject: str, name: str, group: PinGroup, best: Sample, others: Iterable[Setting]
 ) -> Check:
     boards = ", ".join(dict.fromkeys(pin.board for pin in group.pins))
     if not probe.clear(best):
-        return Check(subject, name, "skipped", "the signal is too weak to show a change")
-    least_v = np.maximum(_LEAST_CHANGE * np.abs(best.volts), probe.floor_v)
-    for setting in others:
-        # Reading the first setting on both sides keeps a drift from passing for a change.
-        before, other, after = (probe.read(s).volts for s in (best.setting, setting, best.setting))
-        if np.any(np.abs(other - after) > least_v + 2 * np.abs(before - after)):
-            return Check(subject, name, "ok", f"its pins on {boards} change the reading")
+        return Check(subject, name, "skipped", TOO_WEAK)
+    if any(probe.differs(best, setting) for setting in others):
+        return Check(subject, name, "ok", f"its pins on {boards} change the reading")
     remedy = f"Check the wires from {boards}, their supply and ground, and the pins in the file."
     return Check(subject, name, "failed", f"its pins on {boards} change nothing", remedy)
 
@@ -170,8 +182,8 @@ def _strongest(samples: Iterable[Sample]) -> Sample:
     return max(samples, key=lambda sample: sample.peak_v)
 
 
-def _with(coders: tuple[str, ...], index: int, coder: str) -> tuple[str, ...]:
-    return (*coders[:index], coder, *coders[index + 1 :])
+def _strongest_at(index: int, samples: Iterable[Sample]) -> Sample:
+    return max(samples, key=lambda sample: abs(sample.volts[index]))
 
 
 def _meter(output: Output) -> str:

@@ -1,15 +1,17 @@
-"""Switch boards on a serial line: a Numato GPIO board, and our own shift-register firmware."""
+"""Boards on a serial line: a Numato GPIO board, and an Arduino with our own firmware."""
 
 import binascii
 import re
 from functools import partial
 
+from sims.wire.ad5370 import Ad5370Bank
 from sims.wire.connection import Connection
 from sims.wire.device import Device
 from sims.world import World
 
 # The firmware's limit, at eight outputs each.
 _MAX_REGISTERS = 128
+_LONGEST_LINE = 490
 
 
 class NumatoBoard(Device):
@@ -73,18 +75,23 @@ class NumatoBoard(Device):
 
 
 class ShiftRegisterBoard(Device):
-    """`drivers/firmware/shift_register`, line for line; a test holds it to the compiled one."""
+    """`drivers/firmware/shift_register`, line for line; a test holds it to the compiled one.
+
+    `dacs` are the converters on its pins, if it has any.
+    """
 
     bridged = True
-    identity = "pixel-sr 1"
+    identity = "pixel-sr 1 ad5370"
 
-    def __init__(self, world: World, name: str) -> None:
+    def __init__(self, world: World, name: str, dacs: Ad5370Bank | None = None) -> None:
         super().__init__()
         self._world, self._name = world, name
+        self.dacs = dacs or Ad5370Bank(world, name, chips=0, reference_v=0.0)
         self.power_up()
 
     def power_up(self) -> None:
         self._registers, self._latched, self.levels = 0, "", 0
+        self.dacs.ground()
         self._world.set_pins(self._name, 0)
 
     def banner(self) -> bytes:
@@ -96,7 +103,7 @@ class ShiftRegisterBoard(Device):
                 self.answer(connection, line, partial(self._reply, line))
 
     def _reply(self, line: str) -> bytes:
-        if len(line) > 2 * _MAX_REGISTERS + 10:
+        if len(line) > _LONGEST_LINE:
             return _frame(0, "ERR LENGTH")
         body = line[:-5]
         if len(line) < 9 or line[-5:] != f"*{_crc(body.encode('latin-1'))}":
@@ -109,6 +116,10 @@ class ShiftRegisterBoard(Device):
         data = bytes.fromhex(argument) if re.fullmatch("(?:[0-9A-F]{2})+", argument) else b""
         if command == "I":
             return f"OK {self.identity}"
+        if command == "D":
+            return self.dacs.begin(data[0] if len(data) == 1 else 0)
+        if command in ("V", "C"):
+            return self.dacs.load(argument) if command == "V" else self.dacs.check()
         if command == "B":
             if len(data) != 1 or not 1 <= data[0] <= _MAX_REGISTERS:
                 return "ERR LENGTH"

@@ -8,9 +8,9 @@ from contextlib import suppress
 
 import pytest
 
+from drivers.arduino import checksum
 from drivers.errors import InstrumentFault, SetupFault
 from drivers.serial_line import SerialLine
-from drivers.shift_register import checksum
 
 WIRED = '[[rx]]\nmeter = "meter"\nswitches = "board:{}"'
 MASK = (1 << 39) - 1

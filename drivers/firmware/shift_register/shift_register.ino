@@ -1,8 +1,11 @@
-// Drives a chain of up to 128 74HC595 shift registers for pixel-wpt-hil (driver "shift-register").
+// Drives a chain of up to 128 74HC595 shift registers for pixel-wpt-hil (driver "shift-register"),
+// or up to four AD5370 converters (driver "ad5370"), whichever the host begins.
 // For the Arduino Uno, Nano and Mega. docs/instruments.md has the wiring and the line protocol.
 
 #include <Arduino.h>
 #include <util/crc16.h>
+
+#include "ad5370.h"
 
 const uint8_t DATA_PIN = 11;    // SER of the first register
 const uint8_t CLOCK_PIN = 13;   // SRCLK of every register
@@ -10,8 +13,9 @@ const uint8_t LATCH_PIN = 10;   // RCLK of every register
 const uint8_t ENABLE_PIN = 9;   // /OE of every register, with 10 kohm to the supply
 
 const uint8_t MAX_REGISTERS = 128;
-const uint16_t MAX_LINE = 2 * MAX_REGISTERS + 10;
-const char IDENTITY[] = "pixel-sr 1";
+const uint8_t BIAS_DIGITS = 3;  // in base 64, which is a quarter quicker to send than hexadecimal
+const uint16_t MAX_LINE = BIAS_DIGITS * ad5370::MAX_CHIPS * ad5370::CHANNELS + 10;
+const char IDENTITY[] = "pixel-sr 1 ad5370";
 
 char line[MAX_LINE];
 uint16_t lineLength = 0;
@@ -82,6 +86,59 @@ bool decode(char *digits, uint16_t length) {
   return true;
 }
 
+// The value of a bias's digits, which run from '0' to 'o', or -1.
+int32_t biasValue(const char *text) {
+  int32_t value = 0;
+  for (uint8_t index = 0; index < BIAS_DIGITS; index++) {
+    const uint8_t digit = text[index] - '0';
+    if (digit > 63) return -1;
+    value = value << 6 | digit;
+  }
+  return value <= ad5370::MAX_STEPS ? value : -1;
+}
+
+// Each channel has its digits, or a dot if it stays. The '*' after them is no digit.
+bool readBiases(const char *text, uint16_t length, bool staging) {
+  const char *end = text + length;
+  for (uint8_t channel = 0; text < end; channel++) {
+    if (channel == ad5370::chips * ad5370::CHANNELS) return false;
+    if (*text == '.') {
+      text++;
+      continue;
+    }
+    const int32_t value = biasValue(text);
+    if (value < 0) return false;
+    if (staging) ad5370::stage(channel, value);
+    text += BIAS_DIGITS;
+  }
+  return true;
+}
+
+void handleBiases(uint8_t sequence, char command, const char *argument, uint16_t length) {
+  static char loadedCrc[5];
+  ad5370::Health health;
+  if (command == 'D') {
+    const int32_t count = length == 2 ? hexValue(argument, 2) : -1;
+    if (count < 1 || count > ad5370::MAX_CHIPS) return reply(sequence, "ERR", "LENGTH");
+    health = ad5370::begin(count);
+    *loadedCrc = 0;
+  } else if (!ad5370::chips) {
+    return reply(sequence, "ERR", "RESET");
+  } else if (command == 'V') {
+    if (!readBiases(argument, length, false)) return reply(sequence, "ERR", "LENGTH");
+    readBiases(argument, length, true);
+    health = ad5370::load();
+    const uint16_t bytes = 2 * ad5370::chips * ad5370::CHANNELS;
+    sprintf(loadedCrc, "%04X", crcOf((const char *)ad5370::steps, bytes));
+  } else {
+    health = ad5370::check();
+  }
+  if (health == ad5370::SOUND) return reply(sequence, "OK", loadedCrc);
+  char detail[8];
+  sprintf(detail, "%s %d", health == ad5370::HOT ? "HOT" : "CHIP", ad5370::suspect);
+  reply(sequence, "ERR", detail);
+}
+
 // A line is "SS C[ ARGUMENT]*CCCC": sequence number, command, argument and checksum.
 void handleLine() {
   if (overflowed) return reply(0, "ERR", "LENGTH");
@@ -97,6 +154,8 @@ void handleLine() {
   const uint16_t length = body > 4 ? body - 5 : 0;
 
   if (command == 'I') return reply(sequence, "OK", IDENTITY);
+  if (command == 'D' || command == 'V' || command == 'C')
+    return handleBiases(sequence, command, argument, length);
   if (command == 'B') {
     const int32_t count = length == 2 ? hexValue(argument, 2) : -1;
     if (count < 1 || count > MAX_REGISTERS) return reply(sequence, "ERR", "LENGTH");

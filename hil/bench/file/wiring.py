@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from drivers import protocols
-from drivers.options import BoardOptions
+from drivers.options import BiasOptions, BoardOptions
 from drivers.wiring import End, Output, Pin, PinGroup, Receive, Transmit, Wiring
 from hil.bench.file.instruments import InstrumentSpec
 from hil.bench.file.loads import Key, PartReader, load_table
@@ -16,6 +16,7 @@ from models.antenna import Antenna, Sphere
 from models.errors import InputError
 from models.files.antenna_file import bundled_antenna, load_antenna
 from models.files.part_tables import SwitchTable, VaractorTable
+from models.files.python_file import describe_exception
 from models.files.toml_file import key_error, suggest
 
 # Assumed where the file names no `load`. DC power is the voltage squared over the load.
@@ -120,6 +121,8 @@ class WiringReader:
         if isinstance(loads, VaractorTable):
             channels = self._claim_channels((*key, "varactors"), table.varactors or (), ports)
             limits_v = loads.min_bias or 0.0, loads.max_bias or 0.0
+            for channel in channels:
+                self._check_channel((*key, "varactors"), channel, limits_v)
             return End(antenna, PinGroup(), part=part, biases=channels, bias_limits_v=limits_v)
         pins = self._claim_pins((*key, "switches"), table.switches or ())
         each = part.at(self._file.frequency).pins_per_port
@@ -162,6 +165,17 @@ class WiringReader:
             problem = f"{len(channels)} channels are given but the antenna has {ports} ports"
             raise self.error(key, problem)
         return channels
+
+    def _check_channel(self, key: Key, channel: Pin, limits_v: tuple[float, float]) -> None:
+        source = self._instruments[channel.board]
+        try:
+            if isinstance(source.options, BiasOptions):
+                source.options.check_channel(channel.number, limits_v)
+        except ValueError as error:
+            raise self.error(key, f"{source.name}: {error}") from error
+        except Exception as error:
+            problem = describe_exception(error, source.code.path if source.code else None)
+            raise self.error(key, problem) from error
 
     def _output(self, key: Key, table: RxTable) -> Output:
         if table.meter is None:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
+from drivers.ad5370 import CHANNELS, MAX_CHIPS, Ad5370Options
 from drivers.options import BoardOptions, MeterOptions, TransmitterOptions
 from drivers.registry import find_driver, is_built_in
 from drivers.shift_register import MAX_OUTPUTS
@@ -11,6 +12,7 @@ from hil.bench.spec import BenchSpec
 from models.errors import InputError
 from models.files.toml_file import key_error, suggest
 from sims.wire.ad936x import ONE_CHANNEL_BAND_HZ
+from sims.wire.ad5370 import Ad5370Bank
 from sims.wire.boards import NumatoBoard, ShiftRegisterBoard
 from sims.wire.device import Device
 from sims.wire.dialects import DIALECTS
@@ -20,6 +22,8 @@ from sims.wire.meter import Meter
 from sims.world import World
 
 _NUMATO_SIZES = (8, 16, 32, 64, 128)
+# Those of the AD5370's evaluation board. The lower has the finer steps.
+_REFERENCES_V = (3.0, 5.0)
 _COMMON_KEYS = {*TransmitterOptions.model_fields, *MeterOptions.model_fields}
 # A pseudo-terminal refuses any framing but 8 bits without parity.
 _NOT_SERVED = {"backend", "parity", "data_bits"}
@@ -41,6 +45,7 @@ def imitate(spec: BenchSpec, name: str, world: World) -> Imitation:
     roles = {
         _radio: duty.tx_channels + duty.rx_channels,
         _board: duty.pins,
+        _bias_source: duty.bias_channels,
         _meter: duty.meter_channels,
     }
     makers = [make for make, used in roles.items() if used]
@@ -119,6 +124,24 @@ def _board(spec: BenchSpec, name: str, world: World) -> Imitation:
         return Imitation(model, ShiftRegisterBoard(world, name), {"driver": model, "pins": pins})
     pins = min(size for size in _NUMATO_SIZES if size >= pins)
     return Imitation(model, NumatoBoard(world, name, pins), {"driver": model, "pins": pins})
+
+
+def _bias_source(spec: BenchSpec, name: str, world: World) -> Imitation:
+    duty, options = spec.duties[name], spec.instruments[name].options
+    model = _model(spec, name, ("ad5370",), "ad5370")
+    if not isinstance(options, Ad5370Options):
+        chips = min(max(duty.bias_channels) // CHANNELS + 1, MAX_CHIPS)
+        options = Ad5370Options(port="served", chips=chips, reference=_REFERENCES_V[0])
+        if max(highest_v for _, highest_v in duty.bias_limits_v) > options.highest_v:
+            options = options.model_copy(update={"reference": _REFERENCES_V[1]})
+    try:
+        for channel, limits_v in zip(duty.bias_channels, duty.bias_limits_v, strict=True):
+            options.check_channel(channel, limits_v)
+    except ValueError as error:
+        raise InputError(f"AD5370s stand in for it, and {error}") from error
+    dacs = Ad5370Bank(world, name, options.chips, options.reference)
+    table = {"driver": model, **options.model_dump(include={"chips", "reference", "supply"})}
+    return Imitation(model, ShiftRegisterBoard(world, name, dacs), table)
 
 
 def _meter(spec: BenchSpec, name: str, world: World) -> Imitation:

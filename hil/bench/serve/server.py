@@ -178,6 +178,8 @@ def _with_whole_paths(typed: Any, parsed: object) -> Any:
         return parsed.as_posix()
     if isinstance(parsed, BaseModel) and isinstance(typed, dict):
         return {k: _with_whole_paths(v, getattr(parsed, k, None)) for k, v in typed.items()}
+    if isinstance(parsed, dict) and isinstance(typed, dict):
+        return {k: _with_whole_paths(v, parsed.get(k)) for k, v in typed.items()}
     if isinstance(parsed, tuple) and isinstance(typed, list):
         return list(map(_with_whole_paths, typed, parsed))
     return typed

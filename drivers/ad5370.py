@@ -11,7 +11,7 @@ from typing import Annotated, ClassVar
 from pydantic import Field
 
 from drivers.arduino import PROTOCOL, UPLOAD, Arduino, ArduinoOptions, CommandRefused
-from drivers.bias_steps import bias_steps, step_range
+from drivers.bias_steps import bias_steps
 from drivers.errors import InstrumentFault, SetupFault
 from drivers.options import BiasOptions, Options
 from drivers.protocols import Duty
@@ -55,8 +55,6 @@ class Ad5370Options(ArduinoOptions, BiasOptions):
                 f"to {self.highest_v:.5g} V, not the {limits_v[0]:g} to {limits_v[1]:g} V of "
                 "min_bias and max_bias"
             )
-        if not step_range(limits_v, self.step_v):
-            raise ValueError(f"no step of {self.step_v:.3g} V lies between min_bias and max_bias")
 
 
 class Ad5370:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 
-def step_range(limits_v: tuple[float, float], step_v: float) -> range:
+def _step_range(limits_v: tuple[float, float], step_v: float) -> range:
     """The counts that lie within the limits."""
     lowest, highest = (round(limit_v / step_v, 9) for limit_v in limits_v)
     return range(math.ceil(lowest), math.floor(highest) + 1)
@@ -14,7 +14,7 @@ def bias_steps(
     volts: Sequence[float], limits_v: Sequence[tuple[float, float]], step_v: float
 ) -> list[int]:
     """The nearest count to each voltage, of those within its own limits."""
-    ranges = {limits: step_range(limits, step_v) for limits in set(limits_v)}
+    ranges = {limits: _step_range(limits, step_v) for limits in set(limits_v)}
     return [
         min(max(round(bias_v / step_v), ranges[limits].start), ranges[limits].stop - 1)
         for bias_v, limits in zip(volts, limits_v, strict=True)

@@ -2,7 +2,7 @@
 //
 // Where it leaves doubt, the model takes the more dangerous reading: raising CLR restores the
 // outputs without waiting for LDAC, and a reset loads the X registers with table 7's 0x1555.
-// It prints "dac CYCLE VOLTS..." whenever any output changes, and "misuse WHAT" for a broken rule.
+// It prints "dac VOLTS..." whenever any output changes, and "misuse WHAT" for a broken rule.
 
 enum { MOST_CHIPS = 4, CHANNELS = 40, CYCLES_PER_US = 16 };
 
@@ -17,7 +17,7 @@ typedef struct {
 static Chip chips[MOST_CHIPS];
 static int chip_count, cleared;
 
-static void show_outputs(avr_cycle_count_t now) {
+static void show_outputs(void) {
   static double shown[MOST_CHIPS * CHANNELS];
   double volts[MOST_CHIPS * CHANNELS] = {0};
   for (int n = 0; n < chip_count * CHANNELS; n++) {
@@ -27,7 +27,7 @@ static void show_outputs(avr_cycle_count_t now) {
   }
   if (!memcmp(volts, shown, sizeof shown)) return;
   memcpy(shown, volts, sizeof shown);
-  printf("dac %llu", (unsigned long long)now);
+  printf("dac");
   for (int n = 0; n < chip_count * CHANNELS; n++) printf(" %.7f", volts[n]);
   printf("\n");
 }

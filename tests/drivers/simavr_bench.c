@@ -3,8 +3,7 @@
 //     simavr_bench MCU ELF UART_FD OUTPUTS CHIPS PIN...     (in the order below, as in B3)
 //
 // It prints "pins 0101..." (output 0 first) whenever driven outputs are latched or enabled, and
-// "pins off" when they are disabled. "heard CYCLE" and "said CYCLE" mark the first byte of a line
-// to the processor and the last of one from it.
+// "pins off" when they are disabled.
 //
 // Standard input takes mishaps, as in "R 100": a letter, and the clock pulses to wait for.
 // R resets the processor, and N damages a bit on the data wire. The others befall the last AD5370:
@@ -50,7 +49,7 @@ static void on_dac_pin(int pin, int level) {
     if (pin == RESET && level) reset_chip(chip), chip->busy_until = avr->cycle + 400 * CYCLES_PER_US;
   }
   if (pin == CLOCK && level) avr_raise_irq(pins[SDO], answer);
-  if (pin > SDO) show_outputs(avr->cycle);
+  if (pin > SDO) show_outputs();
 }
 
 static void on_pin(avr_irq_t *irq, uint32_t value, void *which) {
@@ -72,7 +71,6 @@ static void on_pin(avr_irq_t *irq, uint32_t value, void *which) {
 static void on_byte(avr_irq_t *irq, uint32_t value, void *unused) {
   const char byte = value;
   active = avr->cycle;
-  if (byte == '\n') printf("said %llu\n", (unsigned long long)avr->cycle);
   if (write(uart, &byte, 1) != 1) exit(1);
 }
 
@@ -109,7 +107,7 @@ int main(int count, char **words) {
   }
 
   avr_cycle_count_t started = 0;
-  unsigned char byte = '\n';
+  unsigned char byte;
   for (;;) {
     for (int step = 0; step < 500 && !(mishap && !pulses_left); step++)
       if (avr_run(avr) == cpu_Crashed) return 3;
@@ -125,7 +123,7 @@ int main(int count, char **words) {
         avr_ioctl(avr, AVR_IOCTL_UART_SET_FLAGS('0'), &no_flags);
         started = active = avr->cycle;
       }
-      show_outputs(avr->cycle);
+      show_outputs();
       mishap = 0;
     }
     if (avr->cycle - started < IDLE_CYCLES / 4) continue;  // its UART is not on yet
@@ -136,7 +134,6 @@ int main(int count, char **words) {
       if (read(0, order, sizeof order - 1) < 1) return 0;
       sscanf(order, "%c %d", &mishap, &pulses_left);
     } else if (inputs[1].revents && receiving) {
-      if (byte == '\n') printf("heard %llu\n", (unsigned long long)avr->cycle);
       if (read(uart, &byte, 1) == 1) avr_raise_irq(uart_irq(UART_IRQ_INPUT), byte);
       active = avr->cycle;
     }

@@ -109,7 +109,7 @@ def arduino(built):
 
             def volts():
                 """Each state of the wired outputs since the last call. The other stays at 0 V."""
-                states = np.array(lines("dac"), dtype=float).reshape(-1, 1 + 40 * chips)[:, 1:]
+                states = np.array(lines("dac"), dtype=float).reshape(-1, 40 * chips)
                 assert not states[:, 39].any()
                 return states[:, wired]
 

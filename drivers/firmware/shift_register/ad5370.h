@@ -33,6 +33,7 @@ enum Health { SOUND, LOST, HOT };
 
 uint8_t chips = 0;  // 0 until the host begins, and again after any fault
 uint8_t suspect;    // the chip that was last spoken to
+uint8_t staged;     // a bit for each chip that was written to since the last load
 uint16_t steps[MAX_CHIPS * CHANNELS];
 
 struct Line {
@@ -145,14 +146,17 @@ Health begin(uint8_t count) {
     broadcast(WRITE_X, ZERO_CODE);
   }
   memset(steps, 0, sizeof steps);
+  staged = 0xFF;
   return check();
 }
 
 // No output moves until `load`. `value` is at most MAX_STEPS.
 void stage(uint8_t channel, uint16_t value) {
-  if (channel / CHANNELS != suspect) select(channel / CHANNELS);
+  const uint8_t chip = channel / CHANNELS;
+  if (chip != suspect) select(chip);
   steps[channel] = value;
-  transfer(WRITE_X | (CHANNEL_0 + channel % CHANNELS), ZERO_CODE + value);
+  staged |= 1 << chip;
+  transfer(WRITE_X | (CHANNEL_0 + channel - chip * CHANNELS), ZERO_CODE + value);
 }
 
 // Setting all 80 trims again takes two words, where reading them would take 160.
@@ -171,8 +175,9 @@ bool ready(const uint16_t *wanted) {
 Health load() {
   for (uint8_t chip = 0; chip < chips; chip++) {
     select(chip);
-    if (!ready(steps + chip * CHANNELS)) return fail(LOST);
+    if (staged >> chip & 1 && !ready(steps + chip * CHANNELS)) return fail(LOST);
   }
+  staged = 0;
   if (const Health found = check()) return found;
   drive(CLR_PIN, HIGH);
   digitalWrite(LDAC_PIN, LOW);

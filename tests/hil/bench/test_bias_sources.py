@@ -89,14 +89,13 @@ def settings(count):
         (REAL, "dac:45-34", VARACTORS, r"rx\[0\].varactors: dac: .*0 to 39, so no channel 45"),
         (REAL, "dac:12-23", VARACTORS.replace("8 V", "8.001 V"), "3 V .* give 0 to 8.0001 V"),
         (REAL.replace("3 V", "5 V") + ", supply = 9", "dac:12-23", VARACTORS, "0 to 7.6 V"),
-        (REAL, "dac:12-23", VARACTORS.replace("8 V", "0.60001 V"), "no step"),
         (REAL + ", chips = 5", "dac:12-23", VARACTORS, "chips"),
         (REAL + ", pins = 40", "dac:12-23", VARACTORS, "pins"),
         (REAL.replace("3 V", "12 V"), "dac:12-23", VARACTORS, "reference"),
         ('driver = "ad5370", port = "absent"', "dac:12-23", VARACTORS, "reference.*required"),
         ('driver = "shift-register", port = "absent"', "dac:12-23", VARACTORS, "a bias source"),
     ],
-    ids=range(9),
+    ids=range(8),
 )
 def test_what_the_chips_cannot_give_is_refused_on_loading(biased, dac, rx, tables, named):
     with pytest.raises(hil.InputError, match=named):

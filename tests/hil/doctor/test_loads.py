@@ -22,7 +22,7 @@ HIGH_BITS = ", ".join(map(str, range(1, 24, 2)))
 
 @pytest.fixture
 def mixed(bench_text):
-    """Transmit antennas of four states and of varactors, and varactors on two sources to receive."""
+    """Four states and varactors transmit, and varactors on two sources receive."""
 
     def make(truth=""):
         text = bench_text(truth, tx="PP", rx="P").replace("[[tx]]", SOURCES, 1)

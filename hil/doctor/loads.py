@@ -51,7 +51,7 @@ class Antenna:
         """Settings that differ only in these `bits` of each port's state, and much in pattern."""
         model = self.model
         held = model.states(self._coders(setting)[self.index])
-        drawn = held ^ (held ^ model.random_states(rng, _CODERS_DRAWN)) & bits
+        drawn = held ^ (held ^ model.random_states(rng, _CODERS_DRAWN)) & np.asarray(bits, np.uint8)
         w, others = model.vectors(held), model.vectors(drawn)
         # The squared distance at the best common phase, which no reading shows.
         power = np.vdot(w, w).real

@@ -82,6 +82,7 @@ static int pulled_up(int pin) { return pin == ENABLE || pin >= SDO; }
 
 int main(int count, char **words) {
   static elf_firmware_t firmware;
+  setvbuf(stdout, NULL, _IOLBF, 0);
   if (count != 6 + PINS || elf_read_firmware(words[2], &firmware)) return 2;
   avr = avr_make_mcu_by_name(words[1]);
   avr_init(avr);
@@ -92,7 +93,6 @@ int main(int count, char **words) {
   chip_count = atoi(words[5]);
   for (int n = 0; n < chip_count; n++) reset_chip(chips + n);
   for (int n = 0; n < outputs; n++) shifted[n] = latched[n] = '0' + rand() % 2;
-  setvbuf(stdout, NULL, _IOLBF, 0);
 
   uint32_t no_flags = 0;
   avr_ioctl(avr, AVR_IOCTL_UART_SET_FLAGS('0'), &no_flags);

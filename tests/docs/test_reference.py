@@ -45,7 +45,8 @@ def test_the_examples_are_valid():
     assert parse_bench(whole).warnings == ()
     start = 'combining = "analog"\n' + whole[: whole.index("[[rx]]")].replace(":0-38", ":89-127")
     assert parse_bench(start + analog).wiring.phase_bits == 4
-    source, meter = toml_blocks("instruments.md")
+    source, dac, meter = toml_blocks("instruments.md")
+    assert parse_bench(whole + dac).instruments["dac"].options.chips == 3
     assert parse_bench(whole + source).instruments["source"].options.level_at_0_db == 0
     spec = parse_bench(re.sub(r"\[instruments.meter\].*?\n\n", meter, whole, flags=re.DOTALL))
     assert spec.instruments["meter"].options.profile.speeds

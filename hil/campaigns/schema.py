@@ -11,8 +11,6 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator, Field, StrictInt, model_validator
 
 from hil.campaigns.columns import is_angle, is_number
-from hil.runs.own_strategy import installed_strategies
-from hil.strategies.registry import STRATEGIES
 from models.errors import InputError
 from models.files.python_file import names_python_file
 from models.files.toml_file import (
@@ -78,9 +76,12 @@ def _swept_arguments(table: object) -> object:
 def _strategy(word: str) -> str:
     """Our own names may be typed in any case. Those of files and packages keep theirs."""
     word = word.strip()
-    if word in STRATEGIES or names_python_file(word) or word in installed_strategies():
+    if word == word.lower() or names_python_file(word):
         return word
-    return word.lower()
+    # This loads the numerical libraries, which reading a campaign's status should not wait for.
+    from hil.runs.own_strategy import installed_strategies
+
+    return word if word in installed_strategies() else word.lower()
 
 
 def _antenna_sets(value: object) -> object:

@@ -113,7 +113,7 @@ def test_fault_matrix(serve, tmp_path):
 
 
 def test_fault_matrix_of_a_scanner_and_a_receiver(serve):
-    served, said = serve(SCANNER_AND_RECEIVER + NOISELESS), []
+    served, said = serve(SCANNER_AND_RECEIVER + NOISELESS + 'receiver.noise = "-100 dBm"'), []
     strong, weak = (Setting(("",), ("", ""), (weight,)) for weight in (1, 0.3j))
     with open_bench(load_bench(served.path), notify=said.append) as bench:
         right = {setting: bench.measure(setting, phasors=True) for setting in (strong, weak)}

@@ -16,7 +16,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from models.arrays import Bits, Complexes, Reals
+from models.arrays import Bits, Complexes, Reals, States
 from models.jit import kernel
 from models.pattern import SOURCE_OHM, PatternModel
 
@@ -63,16 +63,28 @@ def reflect(t: Reals, port: int, change: complex, scratch: Reals) -> None:
 
 
 @kernel
-def terminate(matched: Reals, reflections: Complexes, bits: Bits, changes: Complexes) -> Reals:
-    """T for one coder. `changes` receives what flipping each switch would add to its reflection."""
+def loaded(matched: Reals, reflections: Complexes, states: States) -> Reals:
+    """T for one coder."""
     t, scratch = matched.copy(), np.empty((2, matched.shape[2]))
-    for q in range(len(bits)):
-        reflect(t, q, reflections[bits[q], q], scratch)
-        changes[q] = reflections[1 - bits[q], q] - reflections[bits[q], q]
-        # A stuck switch changes nothing, but searches divide by the change.
-        if changes[q] == 0:
-            changes[q] = 1e-50
+    for q in range(len(states)):
+        reflect(t, q, reflections[states[q], q], scratch)
     return t
+
+
+@kernel
+def change_of(reflections: Complexes, port: int, now: int, then: int) -> complex:
+    """What a port's reflection gains between two states."""
+    change: complex = reflections[then, port] - reflections[now, port]
+    # A stuck switch changes nothing, but searches divide by the change.
+    return change if change != 0 else 1e-50 + 0j
+
+
+@kernel
+def terminate(matched: Reals, reflections: Complexes, bits: Bits, changes: Complexes) -> Reals:
+    """`loaded`, for switches. `changes` receives what flipping each would add to its reflection."""
+    for q in range(len(bits)):
+        changes[q] = change_of(reflections, q, bits[q], bits[q] ^ np.uint8(1))
+    return loaded(matched, reflections, bits)
 
 
 @kernel
@@ -84,8 +96,8 @@ def flip(t: Reals, bits: Bits, changes: Complexes, port: int, scratch: Reals) ->
 
 
 @kernel
-def outputs(matched: Reals, reflections: Complexes, coders: Bits) -> Complexes:
-    """As `terminate`, but dropping each port once it is terminated, at a third of the cost."""
+def outputs(matched: Reals, reflections: Complexes, coders: States) -> Complexes:
+    """As `loaded`, but dropping each port once it is terminated, at a third of the cost."""
     ports, rows = matched.shape[2] - 1, matched.shape[1]
     found = np.empty((len(coders), rows - ports), dtype=np.complex128)
     scratch = np.empty((2, ports + 1))
@@ -120,7 +132,7 @@ class WaveNetwork:
         self.matrix = wave_matrix(model)
         self._split = split(self.matrix)
 
-    def vectors(self, coders: Bits) -> Complexes:
+    def vectors(self, coders: States) -> Complexes:
         """w for coders of shape (B, Q); shape (B, N_eff)."""
         found = outputs(self._split, self.reflections, np.ascontiguousarray(coders))
         vectors = found[:, :-1]

@@ -113,7 +113,9 @@ def find_optimum(
         setting = replace(candidate.setting(), tx_coders=(), rx_coders=())
     else:
         candidate = _switch(problem, setup, coders, rng)
-        vectors = [model.vectors(bits) for model, bits in zip(models, candidate.bits, strict=True)]
+        vectors = [
+            model.vectors(bits) for model, bits in zip(models, candidate.states, strict=True)
+        ]
         setting = candidate.setting()
     # The figures come from the plain model, not from the search's kernels and tables.
     h = link.antenna_channel(channel, vectors[:count], vectors[count:])

@@ -6,9 +6,11 @@ from functools import lru_cache
 
 import numpy as np
 
+from hil.optimize.bias_walk import bias_walk
 from hil.optimize.score import Score, evaluate, power_score
+from hil.optimize.sweep import polish
 from hil.optimize.tabu import tabu
-from models.arrays import Bits, Complexes, Reals
+from models.arrays import Complexes, Reals, States
 from models.jit import kernel
 from models.pattern import PatternModel
 from models.scattering import WaveNetwork
@@ -25,18 +27,18 @@ _STOCK_KEEP = 3
 _GAIN_STEPS = 5000
 # Room for coders found later. When it is full, the oldest of them make way.
 _SPARE = 2500
-# With more than two states, a walk offers each port one other state for this many steps. More
-# search that choice deeper, and fewer try more of the states.
-_PAIR_STEPS = 8
+# With more than two states, a walk polishes one more coder than it keeps for this many steps. A
+# polish costs about ten steps, and now and then lifts a runner-up above the leader.
+_STEPS_PER_POLISH = 60
 
 
 class Pool:
     """Coders of one antenna, each among the best for some direction of beamspace."""
 
-    def __init__(self, model: PatternModel, coders: Bits, spare: int = _SPARE) -> None:
+    def __init__(self, model: PatternModel, coders: States, spare: int = _SPARE) -> None:
         self.network = WaveNetwork(model)
         capacity = len(coders) + spare
-        self._bits = np.zeros((capacity, model.switch_count), dtype=np.uint8)
+        self._states = np.zeros((capacity, model.switch_count), dtype=np.uint8)
         self._vectors = np.zeros((2, model.n_eff, capacity))
         self._places: dict[bytes, int] = {}
         self._stock = self._next = 0
@@ -52,8 +54,8 @@ class Pool:
         return len(self) >= _coder_count(self.network.model)
 
     @property
-    def coders(self) -> Bits:
-        return self._bits[: len(self)]
+    def coders(self) -> States:
+        return self._states[: len(self)]
 
     @property
     def vectors(self) -> Complexes:
@@ -62,24 +64,24 @@ class Pool:
 
     def copy(self) -> "Pool":
         twin = copy.copy(self)
-        twin._bits, twin._vectors = self._bits.copy(), self._vectors.copy()
+        twin._states, twin._vectors = self._states.copy(), self._vectors.copy()
         twin._places = dict(self._places)
         return twin
 
-    def entry(self, index: int) -> tuple[Bits, Complexes]:
+    def entry(self, index: int) -> tuple[States, Complexes]:
         vector = self._vectors[0, :, index] + 1j * self._vectors[1, :, index]
-        return self._bits[index].copy(), vector
+        return self._states[index].copy(), vector
 
-    def add(self, coders: Bits) -> None:
-        keys = {bits.tobytes(): index for index, bits in enumerate(coders)}
+    def add(self, coders: States) -> None:
+        keys = {states.tobytes(): index for index, states in enumerate(coders)}
         fresh = coders[[index for key, index in keys.items() if key not in self._places]]
-        for bits, vector in zip(fresh, self.network.vectors(fresh), strict=True):
-            if self._next == len(self._bits):
+        for states, vector in zip(fresh, self.network.vectors(fresh), strict=True):
+            if self._next == len(self._states):
                 self._next = self._stock
             if self._next < len(self):
-                del self._places[self._bits[self._next].tobytes()]
-            self._places[bits.tobytes()] = self._next
-            self._bits[self._next] = bits
+                del self._places[self._states[self._next].tobytes()]
+            self._places[states.tobytes()] = self._next
+            self._states[self._next] = states
             self._vectors[:, :, self._next] = vector.real, vector.imag
             self._next += 1
 
@@ -87,16 +89,16 @@ class Pool:
         """The score of `rows` @ w for every coder."""
         return pooled_values(self._vectors, len(self), np.ascontiguousarray(rows), score)
 
-    def best(self, rows: Complexes, score: Score) -> tuple[Bits, Complexes]:
+    def best(self, rows: Complexes, score: Score) -> tuple[States, Complexes]:
         return self.entry(int(np.argmax(self.values(rows, score))))
 
     def explore(
-        self, rows: Complexes, score: Score, start: Bits, steps: int, rng: np.random.Generator
+        self, rows: Complexes, score: Score, start: States, steps: int, rng: np.random.Generator
     ) -> None:
-        """Add the best coders that a tabu walk from `start` finds for this score."""
+        """Add the best coders that a walk from `start` finds for this score."""
         if not self.complete:
             keep = min(2 + steps // 50, 24)
-            self.add(_walk(self.network, rows, score, start, (steps, keep), rng))
+            self.add(walk(self.network, rows, score, start, (steps, keep), rng))
 
 
 def stock_pool(model: PatternModel, effort: float = 1.0) -> Pool:
@@ -115,7 +117,7 @@ def _stock_pool(model: PatternModel, effort: float) -> Pool:
         direction = rng.normal(size=(1, 2 * model.n_eff)).view(np.complex128)
         start = model.random_states(rng)
         length = round(_STOCK_STEPS * min(max(effort, 1), 2)), _STOCK_KEEP
-        found.append(_walk(network, direction, power_score(), start, length, rng))
+        found.append(walk(network, direction, power_score(), start, length, rng))
     return Pool(model, np.concatenate(found))
 
 
@@ -130,39 +132,44 @@ def best_gain_coder(model: PatternModel) -> str:
         rows, score = np.eye(model.n_eff, dtype=np.complex128), power_score(model.n_eff)
         length = max(round(_GAIN_STEPS * min(1.0, (39 / count) ** 2)), count), 1
         starts = model.random_states(rng, 4)
-        coders = np.concatenate([_walk(network, rows, score, b, length, rng) for b in starts])
+        coders = np.concatenate([walk(network, rows, score, b, length, rng) for b in starts])
     return model.coder(coders[np.argmax(np.linalg.norm(realized.vectors(coders), axis=1))])
+
+
+def tunable(model: PatternModel) -> bool:
+    """Whether its loads are varactors, with enough of a range to have a slope and a curvature."""
+    return model.switches.kind == "bias" and model.switches.state_count > 2
 
 
 def _coder_count(model: PatternModel) -> int:
     return int(model.switches.state_count**model.switch_count)
 
 
-def _all_coders(model: PatternModel) -> Bits:
+def _all_coders(model: PatternModel) -> States:
     base = model.switches.state_count
     places = base ** np.arange(model.switch_count)
     return (np.arange(_coder_count(model))[:, None] // places % base).astype(np.uint8)
 
 
-def _walk(
+def walk(
     network: WaveNetwork,
     rows: Complexes,
     score: Score,
-    start: Bits,
+    start: States,
     steps_and_keep: tuple[int, int],
     rng: np.random.Generator,
-) -> Bits:
-    matched = network.projected(rows)
-    if len(network.reflections) == 2:
-        coders, values = tabu(matched, network.reflections, start, score, *steps_and_keep, rng)
+) -> States:
+    """The best coders that a walk from `start` meets, by the kernel that suits the load."""
+    (steps, keep), given = steps_and_keep, (network.projected(rows), network.reflections)
+    if tunable(network.model) or len(network.reflections) == 2:
+        search = bias_walk if tunable(network.model) else tabu
+        coders, values = search(*given, start, score, steps, keep, rng)
         return coders[values >= 0]
-    (steps, keep), found, kept = steps_and_keep, [], np.zeros_like(start)
-    for _ in range(max(steps // _PAIR_STEPS, 1)):
-        others = network.model.switches.others(start, rng)
-        pair = network.between(start, others)
-        bits, values = tabu(matched, pair, kept, score, _PAIR_STEPS, 1, rng)
-        found.append(start := np.where(bits[0], others, start))
-    return np.array(found[-keep:])
+    # The walk saw only a sample of each coder's neighbours.
+    coders, values = tabu(*given, start, score, steps, keep + steps // _STEPS_PER_POLISH, rng)
+    coders = coders[values >= 0]
+    _, distinct = np.unique(polish(*given, coders, score).astype(np.float32), return_index=True)
+    return coders[distinct[-keep:]]
 
 
 @kernel

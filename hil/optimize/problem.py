@@ -7,7 +7,7 @@ import numpy as np
 from hil.optimize.beamforming import analog_weights, dc_weights, rectified, svd_weights, unit
 from hil.optimize.curves import look_up, tabulate
 from hil.optimize.score import NO_ANCHOR, NO_TABLES, Score, power_score
-from models.arrays import Bits, Complexes, Reals
+from models.arrays import Complexes, Reals, States
 from models.link import Link
 from models.loads import Load
 from models.setting import Setting
@@ -24,7 +24,7 @@ class Candidate:
     convex in RF power, so sharing the power between them never beats giving it to the best one.
     """
 
-    bits: tuple[Bits, ...]
+    states: tuple[States, ...]
     vectors: tuple[Complexes, ...]
     group: tuple[int, ...]
     tx_weights: Complexes
@@ -32,15 +32,15 @@ class Candidate:
     loads: tuple[Load, ...]
     p_dc_w: float = 0.0
 
-    def with_coder(self, antenna: int, bits: Bits, vector: Complexes) -> "Candidate":
+    def with_coder(self, antenna: int, states: States, vector: Complexes) -> "Candidate":
         return replace(
             self,
-            bits=(*self.bits[:antenna], bits, *self.bits[antenna + 1 :]),
+            states=(*self.states[:antenna], states, *self.states[antenna + 1 :]),
             vectors=(*self.vectors[:antenna], vector, *self.vectors[antenna + 1 :]),
         )
 
     def setting(self) -> Setting:
-        coders = [load.coder(states) for load, states in zip(self.loads, self.bits, strict=True)]
+        coders = [load.coder(own) for load, own in zip(self.loads, self.states, strict=True)]
         count = len(self.tx_weights)
         weights = self.tx_weights * np.exp(-1j * np.angle(self.tx_weights[self.group[0]]))
         return Setting(
@@ -71,18 +71,18 @@ class Problem:
         self._column_starts = [columns.start for columns in link.columns]
 
     def start(
-        self, bits: tuple[Bits, ...], vectors: tuple[Complexes, ...], group: tuple[int, ...]
+        self, states: tuple[States, ...], vectors: tuple[Complexes, ...], group: tuple[int, ...]
     ) -> Candidate:
         """These coders with their best weights."""
         weights, none = np.zeros(self._tx_count, dtype=np.complex128), np.zeros(0, np.complex128)
         return self.beamform(
-            Candidate(bits, vectors, group, weights, none, self._loads), afresh=True
+            Candidate(states, vectors, group, weights, none, self._loads), afresh=True
         )
 
     def antennas(self, candidate: Candidate) -> list[int]:
         """The antennas whose coder matters."""
-        receiving = range(self._tx_count, len(candidate.bits))
-        return [index for index in (*candidate.group, *receiving) if len(candidate.bits[index])]
+        receiving = range(self._tx_count, len(candidate.states))
+        return [index for index in (*candidate.group, *receiving) if len(candidate.states[index])]
 
     def antenna_channel(self, candidate: Candidate) -> Complexes:
         """h in sqrt(W), shape (N, M); zero for the antennas that are silent."""
@@ -150,12 +150,12 @@ class Problem:
         return Subproblem(part.antenna, (gradient.conj() @ part.rows)[None, :], power_score())
 
     def accept(
-        self, candidate: Candidate, part: Subproblem, bits: Bits, vector: Complexes
+        self, candidate: Candidate, part: Subproblem, states: States, vector: Complexes
     ) -> Candidate:
         """The candidate with this answer to `part` and new weights, unless that is worse."""
-        if np.array_equal(bits, candidate.bits[part.antenna]):
+        if np.array_equal(states, candidate.states[part.antenna]):
             return candidate
-        moved = candidate.with_coder(part.antenna, bits, vector)
+        moved = candidate.with_coder(part.antenna, states, vector)
         if len(part.score.anchor):
             turn = np.exp(-1j * np.angle(np.vdot(part.score.anchor, part.rows @ vector)))
             tx_weights, rx_weights = candidate.tx_weights.copy(), candidate.rx_weights.copy()

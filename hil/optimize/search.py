@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hil.optimize.pool import Pool, stock_pool
+from hil.optimize.pool import Pool, stock_pool, tunable
 from hil.optimize.problem import Candidate, Problem
 from hil.optimize.score import MIN_GAIN
 from models.link import Link
@@ -53,8 +53,8 @@ class Search:
     def random_start(self, problem: Problem) -> Candidate:
         entries = [pool.entry(int(self.rng.integers(len(pool)))) for pool in self.pools]
         groups = self.link.coherent_groups
-        bits, vectors = zip(*entries, strict=True)
-        return problem.start(bits, vectors, groups[self.rng.integers(len(groups))])
+        states, vectors = zip(*entries, strict=True)
+        return problem.start(states, vectors, groups[self.rng.integers(len(groups))])
 
     def ascend(self, problem: Problem, start: Candidate) -> Candidate:
         """Give each antenna in turn its best pooled coder, until none changes."""
@@ -74,7 +74,7 @@ class Search:
     def deepen(
         self, problem: Problem, candidate: Candidate, steps: int, antennas: Sequence[int] = ()
     ) -> Candidate:
-        """Look beyond the pools by a tabu walk for each of `antennas` (default: all)."""
+        """Look beyond the pools by a walk for each of `antennas` (default: all)."""
         for antenna in antennas or problem.antennas(candidate):
             pool, part = self.pools[antenna], problem.subproblem(candidate, antenna)
             # Walks from the incumbent would cover the same ground again and again.
@@ -83,6 +83,11 @@ class Search:
             start, vector = pool.entry(int(self.rng.choice(leaders)))
             guide = problem.linearized(part, vector) if self.quick else part
             pool.explore(guide.rows, guide.score, start, steps, self.rng)
+            if tunable(pool.network.model):
+                # Biases can follow every small change of the channel or of the other antennas.
+                pool.explore(
+                    part.rows, part.score, pool.best(part.rows, part.score)[0], 0, self.rng
+                )
             candidate = problem.accept(candidate, part, *pool.best(part.rows, part.score))
         return candidate
 
@@ -120,6 +125,6 @@ def _leaders(candidates: list[Candidate]) -> list[Candidate]:
     """Best first, and only the best of those that share a receiver's coders."""
     distinct: dict[tuple[bytes, tuple[int, ...]], Candidate] = {}
     for candidate in sorted(candidates, key=lambda c: -c.p_dc_w):
-        receiving = candidate.bits[len(candidate.tx_weights) :]
+        receiving = candidate.states[len(candidate.tx_weights) :]
         distinct.setdefault((b"".join(map(bytes, receiving)), candidate.group), candidate)
     return list(distinct.values())

@@ -5,6 +5,7 @@ from typing import Literal
 
 import numpy as np
 
+from hil.optimize.pool import walk
 from hil.optimize.problem import Candidate, Problem
 from hil.optimize.search import Search
 from hil.optimize.sebo import sebo
@@ -26,6 +27,8 @@ DEFAULT_EFFORT = 5.0
 # Algorithm 1 ends after this many passes, or one that gains under this share: time against power.
 _MAX_ALTERNATIONS = 20
 _TOLERANCE = 1e-4
+# SEBO is for switches. Other loads get a walk of this many steps for each round: about as long.
+_ROUND_STEPS = 20
 
 Method = Literal["pool", "paper"]
 
@@ -45,7 +48,7 @@ def optimize_link(
     method: Method = "pool",
     effort: float = DEFAULT_EFFORT,
 ) -> Solution:
-    """The binary coders and the weights that give the most DC power.
+    """The coders and the weights that give the most DC power.
 
     `paper` is Algorithm 1 from random coders. `pool` starts it from the result of `Search`,
     which takes time in proportion to `effort`.
@@ -68,8 +71,8 @@ def solve_binary(
         starts = [search.solve(problem, effort, singular_starts(problem, search.pools))]
     else:
         models = (*problem.link.tx, *problem.link.rx)
-        bits = tuple(model.random_states(rng) for model in models)
-        starts = with_coders(problem, bits)
+        states = tuple(model.random_states(rng) for model in models)
+        starts = with_coders(problem, states)
     return best_of(alternate_sebo(problem, start, rng, block_size, rounds) for start in starts)
 
 
@@ -89,23 +92,14 @@ def alternate_sebo(
         before_w = candidate.p_dc_w
         for antenna, network in networks.items():
             part = problem.subproblem(candidate, antenna, turn=False)
-            bits, matched = candidate.bits[antenna].copy(), network.projected(part.rows)
+            states = candidate.states[antenna].copy()
             if len(network.reflections) == 2:
-                sebo(matched, network.reflections, bits, part.score, block_size, rounds, rng)
+                matched = network.projected(part.rows)
+                sebo(matched, network.reflections, states, part.score, block_size, rounds, rng)
             else:
-                for _ in range(rounds):
-                    others, moved = network.model.switches.others(bits, rng), np.zeros_like(bits)
-                    sebo(
-                        matched,
-                        network.between(bits, others),
-                        moved,
-                        part.score,
-                        block_size,
-                        1,
-                        rng,
-                    )
-                    bits = np.where(moved, others, bits)
-            candidate = problem.accept(candidate, part, bits, network.vectors(bits[None])[0])
+                length = rounds * _ROUND_STEPS, 1
+                states = walk(network, part.rows, part.score, states, length, rng)[0]
+            candidate = problem.accept(candidate, part, states, network.vectors(states[None])[0])
         if candidate.p_dc_w <= before_w * (1 + _TOLERANCE):
             break
     return candidate

@@ -8,17 +8,17 @@ from hil.optimize.beamforming import svd_weights
 from hil.optimize.pool import Pool
 from hil.optimize.problem import Candidate, Problem
 from hil.optimize.score import power_score
-from models.arrays import Bits
+from models.arrays import States
 
 # Rectifiers that get a start of their own. Each costs an ascent, and weaker ones seldom win.
 _MOST_FOCUSED = 4
 
 
-def with_coders(problem: Problem, bits: tuple[Bits, ...]) -> list[Candidate]:
+def with_coders(problem: Problem, states: tuple[States, ...]) -> list[Candidate]:
     """These coders with their best weights, once for each group of radios that share a clock."""
     models = (*problem.link.tx, *problem.link.rx)
-    vectors = tuple(model.vectors(coder) for model, coder in zip(models, bits, strict=True))
-    return [problem.start(bits, vectors, group) for group in problem.link.coherent_groups]
+    vectors = tuple(model.vectors(coder) for model, coder in zip(models, states, strict=True))
+    return [problem.start(states, vectors, group) for group in problem.link.coherent_groups]
 
 
 def singular_starts(problem: Problem, pools: Sequence[Pool]) -> list[Candidate]:
@@ -43,8 +43,8 @@ def singular_starts(problem: Problem, pools: Sequence[Pool]) -> list[Candidate]:
             directions = [outward[c] for c in link.columns] + [inward[r] for r in link.rows]
             pairs = zip(pools, directions, strict=True)
             entries = [pool.best(direction[None], power_score()) for pool, direction in pairs]
-            bits, vectors = zip(*entries, strict=True)
-            starts.append(problem.start(bits, vectors, group))
+            states, vectors = zip(*entries, strict=True)
+            starts.append(problem.start(states, vectors, group))
     return starts
 
 

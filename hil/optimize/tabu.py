@@ -1,19 +1,27 @@
-"""Tabu search over one antenna's coder, flipping one or two switches a step.
+"""Tabu search over one antenna's coder, changing one or two ports a step.
 
 Good coders are sharp resonances with poor neighbours, so SEBO's ascents end early. A walk that must
 keep moving, and sees every pair of flips at each step, passes far more of them in the same time.
+
+With more than two states, each step offers each port one other state, drawn afresh, and a flip goes
+to that. Rating every pair of states instead finds less in the same time.
 """
 
 import numpy as np
 
 from hil.optimize.score import Score, evaluate
-from models.arrays import Bits, Complexes, Integers, Reals
+from models.arrays import Complexes, Integers, Reals, States
 from models.jit import kernel
-from models.scattering import flip, terminate
+from models.scattering import change_of, loaded, reflect
 
 # A flipped switch stays put for 2 steps and a random number of further ones, up to this many. With
 # fewer the walk cycles; with more, too few switches are free.
 _TENURE = 9
+# The same for more than two states, where the changing offers already keep a walk from cycling.
+_STATES_TENURE = 3
+# With more than four states, this share of the offers is a state numbered next to the present one,
+# as a tunable capacitor's nearest values are. More tune a resonance finer; fewer find more of them.
+_NEIGHBOURLY = 0.7
 # After this many steps with no new record, about _KICK switches are flipped at random. Sooner or
 # harder kicks leave good regions unsearched; later or softer ones waste steps in poor ones.
 _PATIENCE = 20
@@ -87,7 +95,7 @@ def _best_move(values: Reals, count: int, free: Integers) -> int:
 
 
 @kernel
-def _keep(kept: Bits, kept_values: Reals, bits: Bits, value: float) -> None:
+def keep_best(kept: States, kept_values: Reals, states: States, value: float) -> None:
     """Put a coder in the place of the worst one kept, if it is better and new."""
     worst = 0
     for k in range(len(kept_values)):
@@ -97,20 +105,30 @@ def _keep(kept: Bits, kept_values: Reals, bits: Bits, value: float) -> None:
             worst = k
     if value > kept_values[worst]:
         kept_values[worst] = value
-        for q in range(len(bits)):
-            kept[worst, q] = bits[q]
+        for q in range(len(states)):
+            kept[worst, q] = states[q]
+
+
+@kernel
+def _offer(now: int, choices: int, rng: np.random.Generator) -> int:
+    """A state other than `now`."""
+    if choices == 2:
+        return 1 - now
+    if choices > 4 and rng.random() < _NEIGHBOURLY:
+        return now + 1 if now == 0 or (now < choices - 1 and rng.random() < 0.5) else now - 1
+    return (now + 1 + int(rng.random() * (choices - 1))) % choices
 
 
 @kernel
 def tabu(
     matched: Reals,
     reflections: Complexes,
-    start: Bits,
+    start: States,
     score: Score,
     steps: int,
     keep: int,
     rng: np.random.Generator,
-) -> tuple[Bits, Reals]:
+) -> tuple[States, Reals]:
     """The `keep` best coders met in `steps` moves from `start`, in no order, and their values.
 
     Places that were never filled have the value -1.
@@ -123,19 +141,23 @@ def tabu(
     movable = np.empty(ports, dtype=np.int64)
     changes, free_at = np.empty(ports, dtype=np.complex128), np.zeros(ports, dtype=np.int64)
     kept, kept_values = np.zeros((keep, ports), dtype=np.uint8), np.full(keep, -1.0)
-    bits, t, tenure = start.copy(), matched, min(_TENURE, ports // 3)
+    states, offers, t, choices = start.copy(), start.copy(), matched, len(reflections)
+    tenure = min(_TENURE if choices == 2 else _STATES_TENURE, ports // 3)
     record, record_step = 0.0, 0
     for step in range(steps + 1):
         if step % _REBUILD_STEPS == 0:
-            t = terminate(matched, reflections, bits, changes)
+            t = loaded(matched, reflections, states)
         free = 0
         for q in range(ports):
+            if step == 0 or choices > 2:
+                offers[q] = _offer(int(np.int64(states[q])), choices, rng)
+                changes[q] = change_of(reflections, q, states[q], offers[q])
             if free_at[q] <= step:
                 movable[free] = q
                 free += 1
         count = _neighbours(t, changes, movable[:free], rows, work, spare)
         evaluate(work, rows, count, score, values)
-        _keep(kept, kept_values, bits, values[0, 0])
+        keep_best(kept, kept_values, states, values[0, 0])
         if values[0, 0] > 1.005 * record:
             record, record_step = values[0, 0], step
         moves = 0
@@ -148,6 +170,7 @@ def tabu(
         else:
             moves = _best_move(values, count, movable[:free])
         for port in movable[:moves]:
-            flip(t, bits, changes, port, scratch)
+            reflect(t, port, changes[port], scratch)
+            states[port], offers[port], changes[port] = offers[port], states[port], -changes[port]
             free_at[port] = step + 2 + int(rng.random() * tenure)
     return kept, kept_values

@@ -120,12 +120,12 @@ class _PairTable:
         for pair in map(self._pair, range(min(count, len(self._contenders)))):
             beam = zip(pair.tx_weights, pair.vectors, strict=False)
             arriving = self._whole.field @ np.concatenate([weight * w for weight, w in beam])
-            *entries, own = zip(pair.bits, pair.vectors, strict=True)
+            *entries, own = zip(pair.states, pair.vectors, strict=True)
             for n, pool in enumerate(self._pools[len(link.tx) :]):
                 rows = arriving[None, link.rows[n]]
                 entries.append(own if n == self._n else pool.best(rows, power_score()))
-            bits, vectors = zip(*entries, strict=True)
-            found.append(self._whole.start(bits, vectors, self._group))
+            states, vectors = zip(*entries, strict=True)
+            found.append(self._whole.start(states, vectors, self._group))
         return found
 
     def _pair(self, contender: int) -> Candidate:
@@ -133,8 +133,8 @@ class _PairTable:
         entry = receiver.entry(int(self._contenders[contender]))
         pairs = zip(senders, self._blocks, strict=True)
         entries = [pool.best((entry[1] @ block)[None], power_score()) for pool, block in pairs]
-        bits, vectors = zip(*entries, entry, strict=True)
-        return self._problem.start(bits, vectors, self._group)
+        states, vectors = zip(*entries, entry, strict=True)
+        return self._problem.start(states, vectors, self._group)
 
     def _shared_walks(self, walked: Complexes) -> Reals:
         shared: Reals = (np.abs(self._patterns @ walked.conj().T) ** _LIKENESS).sum(axis=1)

@@ -16,15 +16,20 @@ from calibration.channel.amplitude_likelihood import cavities, sites_for
 from drivers.traffic import talking_to
 from hil.bench import Bench
 from hil.optimize.beamforming import rectified, sca
+from hil.optimize.bias_walk import bias_walk
 from hil.optimize.curves import Curves, look_up
 from hil.optimize.pool import pooled_values
 from hil.optimize.score import power_score
 from hil.optimize.sebo import sebo
+from hil.optimize.sweep import polish
 from hil.optimize.tabu import tabu
 from hil.runs.control import Control
+from models.link import Link
 from models.scattering import outputs, terminate
 
 _log = logging.getLogger(__name__)
+# Switches need none of these, and are spared the wait for them.
+_FOR_OTHER_LOADS = (bias_walk, polish)
 
 
 def entry_points() -> dict[Any, tuple[object, ...]]:
@@ -38,6 +43,8 @@ def entry_points() -> dict[Any, tuple[object, ...]]:
         outputs: (real[3], complex_[2], bits[2]),
         terminate: (real[3], complex_[2], bits[1], complex_[1]),
         tabu: (real[3], complex_[2], bits[1], score, 1, 1, rng),
+        bias_walk: (real[3], complex_[2], bits[1], score, 1, 1, rng),
+        polish: (real[3], complex_[2], bits[2], score),
         sebo: (real[3], complex_[2], bits[1], score, 1, 1, rng),
         pooled_values: (real[3], 1, complex_[2], score),
         look_up: (curves, 1, 1.0),
@@ -48,10 +55,12 @@ def entry_points() -> dict[Any, tuple[object, ...]]:
     }
 
 
-def prepare_kernels(control: Control) -> None:
-    """Compile them all, or load them from the cache. A stop is heeded between two of them."""
+def prepare_kernels(control: Control, link: Link) -> None:
+    """Compile them, or load them from the cache. A stop is heeded between two of them."""
+    binary = all(model.switches.state_count == 2 for model in (*link.tx, *link.rx))
+    unused = _FOR_OTHER_LOADS if binary else ()
     for kernel, signature in _signatures().items():
-        if signature not in kernel.overloads and not control.stopped:
+        if signature not in kernel.overloads and kernel not in unused and not control.stopped:
             began_s = time.monotonic()
             kernel.compile(signature)
             if kernel.stats.cache_misses:

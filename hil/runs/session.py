@@ -102,7 +102,7 @@ def recorded(
     try:
         if header.kind in ("run", "calibration"):
             with unmasked_interrupts():
-                prepare_kernels(control)
+                prepare_kernels(control, spec.link)
         _log.info("opening %s", spec.name)
         with (
             unmasked_interrupts(),

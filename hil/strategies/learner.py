@@ -130,7 +130,7 @@ class Learner:
 
     def _starts(self) -> list[Candidate | None]:
         """Where each draw's search begins; None is at random. A large link affords fewer draws."""
-        starts, antennas = [None, self.best, self._last], len(self.best.bits)
+        starts, antennas = [None, self.best, self._last], len(self.best.states)
         if antennas <= 2:
             return [None] * _EXTRA_DRAWS + starts
         return starts if antennas <= 4 else [starts[self._probes % 3]]
@@ -159,7 +159,7 @@ class Learner:
 
     def _revalued(self, candidate: Candidate) -> Candidate:
         models = (*self.link.tx, *self.link.rx)
-        for antenna, (model, bits) in enumerate(zip(models, candidate.bits, strict=True)):
+        for antenna, (model, bits) in enumerate(zip(models, candidate.states, strict=True)):
             candidate = candidate.with_coder(antenna, bits, model.vectors(bits))
         return candidate
 

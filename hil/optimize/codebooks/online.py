@@ -28,7 +28,7 @@ def search_codebook(
     search = Search(link, rng, [_pool(model, coders) for model in (*link.tx, *link.rx)])
     if method == "paper":
         first = search.random_start(problem)
-        starts = [problem.start(first.bits, first.vectors, g) for g in link.coherent_groups]
+        starts = [problem.start(first.states, first.vectors, g) for g in link.coherent_groups]
     else:
         starts = singular_starts(problem, search.pools)
         starts += [search.random_start(problem) for _ in range(round(_RANDOM_STARTS * effort))]

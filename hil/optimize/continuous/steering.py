@@ -38,7 +38,7 @@ def tune_by_steering(
     problem, search = whole.problem, whole.guarded()
     starts = [binary, *singular_starts(problem, pools)]
     wanted = best_of(_relax(whole, start) for start in starts)
-    plain = _as_reactances(whole, np.concatenate(binary.bits))
+    plain = _as_reactances(whole, np.concatenate(binary.states))
     reactances = plain.copy()
     for antenna in problem.antennas(wanted):
         aim = _aim(problem, wanted, antenna)

@@ -88,7 +88,7 @@ def test_the_online_search_ends_where_no_single_codeword_is_better(seed):
 
     def place(method):
         found = search_codebook(problem, coders, rng, method, 5.0)
-        return tuple(coders.index(to_coder(bits)) for bits in found.bits[::-1])
+        return tuple(coders.index(to_coder(bits)) for bits in found.states[::-1])
 
     row, column = place("paper")
     assert gains[row, column] == gains[row].max() == gains[:, column].max()

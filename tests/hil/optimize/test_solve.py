@@ -55,7 +55,7 @@ def test_a_linearized_subproblem_is_the_gradient_of_the_dc_power(cut_down, seed)
     link = Link((model,) * 2, (model,) * 3, (Diode(),) * 3)
     problem = Problem(link, 10 * rayleigh(link.channel_shape, rng), 1e-6)
     candidate = Search(link, rng).random_start(problem)
-    bits, vector = candidate.bits[0], candidate.vectors[0]
+    bits, vector = candidate.states[0], candidate.vectors[0]
 
     def slope(step):
         ends = [candidate.with_coder(0, bits, vector + sign * 1e-3 * step) for sign in (1, -1)]

@@ -33,8 +33,8 @@ if TYPE_CHECKING:
     from hil.doctor import write_bundle as write_bundle
     from hil.optimize.optimum import Optimum as Optimum
     from hil.optimize.optimum import optimize_channel as optimize_channel
+    from hil.reports.comparing import compare_runs as compare_runs
     from hil.reports.run_comparison import RunComparison as RunComparison
-    from hil.reports.writing import compare_runs as compare_runs
     from hil.reports.writing import export_run as export_run
     from hil.reports.writing import write_report as write_report
     from hil.runs.arrays import RunData as RunData
@@ -96,7 +96,7 @@ _HOMES = {
     "calibrate": "hil.calibrating.calibrate",
     "campaign_status": "hil.campaigns.status",
     "compare": "hil.studies.race.running",
-    "compare_runs": "hil.reports.writing",
+    "compare_runs": "hil.reports.comparing",
     "demo": "hil.runs.search",
     "demo_bench": "hil.bench",
     "evaluate_codebooks": "hil.studies.codebooks",

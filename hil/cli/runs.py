@@ -190,7 +190,7 @@ def compare(
     as_json: JsonOption = False,
 ) -> None:
     """Set runs side by side, and say where their conditions differ."""
-    from hil.reports.writing import compare_runs
+    from hil.reports.comparing import compare_runs
 
     comparison = compare_runs(runs, path, store=store)
     for warning in comparison.warnings:

@@ -1,11 +1,9 @@
 """Exports and pages, for a run or a campaign given by name."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from hil.campaigns.stored import StoredCampaign
-from hil.reports.run_comparison import MAX_RUNS, RunComparison
 from hil.runs.store import DEFAULT_STORE, PathLike, Store, names_campaign
 from models.errors import InputError
 
@@ -51,32 +49,14 @@ def write_report(
     from hil.reports.campaign_page import write_campaign_report
     from hil.reports.run_page import write_run_report
 
-    target = _page_path(path)
+    target = page_path(path)
     with Store(store) as opened:
         if names_campaign(run):
             return write_campaign_report(StoredCampaign.find(opened, run), target)
         return write_run_report(opened, opened.find(run), target)
 
 
-def compare_runs(
-    runs: Sequence[str], path: PathLike | None = None, *, store: PathLike = DEFAULT_STORE
-) -> RunComparison:
-    """Set runs beside the first of them, and with `path` write that as an HTML page."""
-    names = [runs] if isinstance(runs, str) else runs
-    if not 2 <= len(names) <= MAX_RUNS:
-        raise InputError(f"name from 2 to {MAX_RUNS} runs to compare: see `hil runs list`")
-    target = _page_path(path)
-    with Store(store) as opened:
-        records = [opened.find(name) for name in names]
-        comparison = RunComparison.of(opened, records)
-        if target is not None:
-            from hil.reports.comparison_page import write_comparison
-
-            write_comparison(opened, records, comparison, target)
-    return replace(comparison, file=target)
-
-
-def _page_path(path: PathLike | None) -> Path | None:
+def page_path(path: PathLike | None) -> Path | None:
     """A slip such as `-o night.toml` must not replace that file with a page."""
     target = None if path is None else Path(path).expanduser()
     if target is not None and target.suffix.lower() not in (".html", ".htm"):

@@ -11,8 +11,9 @@ from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 from textual.containers import Vertical, VerticalScroll
 
+from hil.reports.comparing import compare_runs
 from hil.reports.run_comparison import RunComparison
-from hil.reports.writing import compare_runs, write_report
+from hil.reports.writing import write_report
 from hil.runs.store import Store
 from hil.runs.store.record import RunRecord
 from hil.tui.dialogs import Dialog

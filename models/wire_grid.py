@@ -1,27 +1,25 @@
-"""A pixel antenna made of wire crosses, solved by the method of moments (NEC-2)."""
+"""A pixel antenna made of wire crosses."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import product
-from typing import Any
 
 import numpy as np
 
-from models.antenna import LIGHT_M_PER_S, Antenna, azimuth_cut, sphere_with_basis
-from models.arrays import Complexes, Reals
-from models.beamspace import DEFAULT_POWER_SHARE, leading_basis
+from models.antenna import LIGHT_M_PER_S, Antenna
+from models.arrays import Reals
+from models.beamspace import DEFAULT_POWER_SHARE
 from models.errors import InputError
+from models.wires import Wire, Wires
 
 # Bounds the solver's time and memory, which grow much faster than the number of gaps.
 MAX_PORTS = 450
 # The default wire is 0.4 mm in radius at 2.4 GHz, and scales with the wavelength.
 _RADIUS_HZ_M = 0.4e-3 * 2.4e9
-_COPPER_S_PER_M = 5.8e7
 _SHORTEST_SEGMENT, _LONGEST_SEGMENT = 0.001, 0.1  # in wavelengths
-# The far-field grid. A finer one costs time and file size for every port.
-_THETA_DEG = np.arange(0.0, 181.0, 10.0)
-_PHI_DEG = np.arange(0.0, 360.0, 5.0)
+# Z differs by this share for an error of 0.1 % in size. Rounding and interpolation give less.
+_SAME = 1e-3
 
 
 @dataclass(frozen=True)
@@ -76,6 +74,12 @@ class WireGrid:
         return _RADIUS_HZ_M / self.frequency_hz if self.radius_m is None else self.radius_m
 
     @property
+    def extent(self) -> tuple[float, float]:
+        """From tip to tip along x and along y, in wavelengths."""
+        along_x, along_y = ((n - 1) * self.pitch + 2 * self.arm for n in (self.columns, self.rows))
+        return along_x, along_y
+
+    @property
     def port_pixels(self) -> Reals:
         """Column and row of the two crosses that each port joins, feed first; (Q + 1, 2, 2)."""
         gaps = [((x, y), (x + 1, y)) for y in range(self.rows) for x in range(self.columns - 1)]
@@ -94,65 +98,40 @@ class WireGrid:
                 f"NEC-2 can solve these wires from {ends} MHz, not at {at_hz / 1e6:g} MHz"
             )
 
-    def nec_model(self) -> Any:
-        """A PyNEC context with the geometry and its copper loss. Port n has tag n + 1."""
-        try:
-            from PyNEC import nec_context
-        except ImportError as error:
-            raise InputError(
-                'building an antenna needs the NEC-2 solver: pip install "PyNEC>=2.4"'
-            ) from error
-        context = nec_context()
-        geometry = context.get_geometry()
-        for tag, (start, end) in enumerate(self._wires_m(), 1):
-            geometry.wire(tag, 1, *start, 0.0, *end, 0.0, self.wire_radius_m, 1.0, 1.0)
-        context.geometry_complete(0)
-        context.ld_card(5, 0, 0, 0, _COPPER_S_PER_M, 0.0, 0.0)
-        return context
-
-    def solve(
-        self,
-        power_share: float = DEFAULT_POWER_SHARE,
-        on_port: Callable[[], object] = lambda: None,
-        at_hz: float | None = None,
-    ) -> Antenna:
-        """Drive each port with 1 V, the others shorted: the currents are Y, the fields E_oc Y.
-
-        `at_hz` solves the same wires at another frequency than they were drawn for.
-        """
-        self.check_solvable(at_hz := at_hz or self.frequency_hz)
-        context = self.nec_model()
-        context.fr_card(0, 1, at_hz / 1e6, 0.0)
-        currents, fields = [], []
-        for port in range(self.port_count):
-            context.ex_card(0, port + 1, 1, 0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0)
-            fields.append(_far_field(context, port))
-            currents.append(context.get_structure_currents(port).get_current()[: self.port_count])
-            on_port()
-        z = np.linalg.inv(np.transpose(currents)).astype(np.complex128)
-        # Single precision is far finer than the solver, and halves the compressed file.
-        e_oc = (np.transpose(fields) @ z).astype(np.complex64).astype(np.complex128)
-        rows = e_oc.reshape(2, len(_THETA_DEG), len(_PHI_DEG), -1)
-        cut = azimuth_cut(_THETA_DEG, rows).reshape(-1, self.port_count)
-        sphere = sphere_with_basis(_THETA_DEG, _PHI_DEG, e_oc, power_share)
-        basis = leading_basis(cut, power_share)
-        return Antenna(z, cut, basis, sphere, at_hz, self.port_pixels)
-
-    def _wires_m(self) -> Reals:
-        """Start and end of every one-segment wire, the ports first; (wires, 2, 2)."""
+    def wires(self) -> Wires:
+        """As drawn: one segment for each gap and for each arm."""
         reach = self.arm / self.pitch
-        wires = [(a + reach * (b - a), b - reach * (b - a)) for a, b in self.port_pixels]
+        lines = [(a + reach * (b - a), b - reach * (b - a)) for a, b in self.port_pixels]
         directions = np.array([(1, 0), (-1, 0), (0, 1), (0, -1)])
         crosses = np.array(list(product(range(self.columns), range(self.rows))), dtype=np.float64)
-        wires += [(cross, cross + reach * way) for cross in crosses for way in directions]
+        lines += [(cross, cross + reach * way) for cross in crosses for way in directions]
         centre = np.array([self.columns - 1, self.rows - 1]) / 2
-        wires_m: Reals = (np.array(wires) - centre) * self.pitch * self.wavelength_m
-        return wires_m
+        flat_m = (np.array(lines) - centre) * self.pitch * self.wavelength_m
+        wires = [Wire(np.pad(ends_m, ((0, 0), (0, 1))), self.wire_radius_m) for ends_m in flat_m]
+        return Wires(tuple(wires[: self.port_count]), tuple(wires[self.port_count :]))
+
+    def solve(
+        self, power_share: float = DEFAULT_POWER_SHARE, at_hz: float | None = None
+    ) -> Antenna:
+        """`at_hz` solves the same wires at another frequency than they were drawn for."""
+        self.check_solvable(at_hz := at_hz or self.frequency_hz)
+        return replace(self.wires().solve(at_hz, power_share), port_pixels=self.port_pixels)
 
 
-def _far_field(context: Any, index: int) -> Complexes:
-    shape = len(_PHI_DEG), len(_THETA_DEG)
-    context.rp_card(0, shape[1], shape[0], 0, 0, 0, 0, 0, 0, _THETA_DEG[1], _PHI_DEG[1], 0, 0)
-    pattern = context.get_radiation_pattern(index)
-    parts = pattern.get_e_theta(), pattern.get_e_phi()
-    return np.concatenate([part.reshape(shape).T.ravel() for part in parts])
+@lru_cache(maxsize=8)
+def drawing_of(antenna: Antenna) -> WireGrid | None:
+    """The grid that gave this antenna, if it has the default pitch, arm and radius."""
+    pixels = antenna.port_pixels
+    if pixels is None or antenna.frequency_hz is None:
+        return None
+    columns, rows = (int(last) + 1 for last in pixels.max(axis=(0, 1)))
+    try:
+        grid = WireGrid(columns, rows, antenna.frequency_hz, feed_gap=0)
+    except InputError:
+        return None
+    feeds = np.flatnonzero((grid.port_pixels == pixels[0]).all(axis=(1, 2)))
+    if grid.port_count != len(pixels) or not len(feeds):
+        return None
+    grid = replace(grid, feed_gap=int(feeds[0]))
+    z = grid.wires().solve(grid.frequency_hz, sphere=False).z
+    return grid if np.linalg.norm(z - antenna.z) < _SAME * np.linalg.norm(z) else None

@@ -2,7 +2,7 @@
 
 import zlib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -10,7 +10,9 @@ from drivers.wiring import End, Pin, Wiring
 from models.antenna import Antenna, Environment
 from models.load_part import LoadPart
 from models.rectifier import Diode
-from sims.scenario import Scenario
+from sims.scenario import Scenario, Side
+
+SIDES: tuple[Side, ...] = ("tx", "rx")
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,7 @@ class Blueprint:
     `reference_frequency_hz`. `antenna` stands in for every pixel antenna if it is given.
     `turn_deg` is where the scenario's turntable stands.
     `channel_seed` draws the channel in place of the world's seed, so the parts can stay the same.
+    `files` has the antennas that have a file of their own, or of the array that they are part of.
     """
 
     scenario: Scenario
@@ -47,6 +50,16 @@ class Blueprint:
     reference_frequency_hz: float
     turn_deg: float = 0.0
     channel_seed: int | None = None
+    files: Mapping[tuple[Side, int], Antenna] = field(default_factory=dict)
+
+    def ends(self, side: Side) -> tuple[End, ...]:
+        return self.wiring.tx if side == "tx" else self.wiring.rx
+
+    def coupled(self, side: Side) -> tuple[int, ...]:
+        """The antennas of this end that are one network."""
+        if self.scenario.spacing(side) is None and self.scenario.array(side) is None:
+            return ()
+        return tuple(index for index, end in enumerate(self.ends(side)) if end.antenna)
 
 
 def stream(seed: int, purpose: str, *keys: int) -> np.random.Generator:

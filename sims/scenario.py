@@ -1,5 +1,6 @@
 """The `[simulation]` table: the truth behind simulated instruments, unseen by the controller."""
 
+from pathlib import Path
 from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
@@ -18,11 +19,16 @@ from models.files.toml_file import (
     Volts,
     Whole,
 )
+from models.workshop import Workmanship
+
+Side = Literal["tx", "rx"]
 
 _Duration = Annotated[Seconds, Field(ge=1e-6)]
 _Share = Annotated[Ratio, Field(ge=0, le=1)]
 _Tolerance = Annotated[Ratio, Field(ge=0, le=0.5)]
 _Level = Annotated[Decibels, Field(ge=-200, le=100)]
+_Under = Annotated[Decibels, Field(ge=-200, le=0)]
+_Wavelengths = Annotated[float, Field(gt=0, strict=True, allow_inf_nan=False)]
 
 
 class TrueSwitches(SwitchTable):
@@ -73,6 +79,23 @@ class ChannelTable(Section):
     jump_correlation: _Share = 0.0
 
 
+class CablesTable(Section):
+    """What each feed cable radiates, relative to a matched antenna with no loss.
+
+    `leakage` follows the wave from the source. `common_mode` follows the voltage at the feed.
+    """
+
+    leakage: _Under | None = None
+    common_mode: _Under | None = None
+
+
+class PeopleTable(Section):
+    """A part of the channel that keeps moving. `level` is its mean power over the rest's."""
+
+    level: _Under | None = None
+    coherence_time: _Duration = 1.0
+
+
 class TransmitterTable(Section):
     """Errors are one for each `[[tx]]`, and drawn from the seed if absent.
 
@@ -106,7 +129,8 @@ class ReceiverTable(Section):
 class Scenario(Section):
     """`settling_time` is how long a rectifier's output takes to come within 0.1 % of a step.
 
-    `turntable` names the antenna that a campaign's angle turns, as in "rx0".
+    `turntable` names the antenna that a campaign's angle turns, as in "rx0". A spacing, in
+    wavelengths, or an array's file makes one network of all pixel antennas at that end.
     """
 
     seed: Annotated[Whole, Field(ge=0)] | None = None
@@ -114,10 +138,18 @@ class Scenario(Section):
     at_tx_gain: Annotated[Decibels, Field(ge=-200, le=100)] | None = None
     parts: Literal["known", "unknown"] = "known"
     antenna: RelativePath | None = None
+    workmanship: Workmanship | None = None
+    builds: tuple[RelativePath, ...] | None = None
+    tx_spacing: _Wavelengths | None = None
+    rx_spacing: _Wavelengths | None = None
+    tx_array: RelativePath | None = None
+    rx_array: RelativePath | None = None
     environment: Environment | None = None
     turntable: Annotated[str, AfterValidator(lambda name: "".join(name.lower().split()))] = ""
     settling_time: Annotated[Seconds, Field(ge=0, le=600)] = 0.005
     channel: ChannelTable = ChannelTable()
+    cables: CablesTable = CablesTable()
+    people: PeopleTable = PeopleTable()
     switches: TrueSwitches = TrueSwitches()
     varactors: TrueVaractors = TrueVaractors()
     dac: DacTable = DacTable()
@@ -125,3 +157,9 @@ class Scenario(Section):
     transmitter: TransmitterTable = TransmitterTable()
     meter: MeterTable = MeterTable()
     receiver: ReceiverTable = ReceiverTable()
+
+    def spacing(self, side: Side) -> float | None:
+        return self.tx_spacing if side == "tx" else self.rx_spacing
+
+    def array(self, side: Side) -> Path | None:
+        return self.tx_array if side == "tx" else self.rx_array

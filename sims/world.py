@@ -10,14 +10,15 @@ import numpy as np
 
 from drivers.protocols import Clock
 from drivers.wiring import End, word_states
+from models.antenna_array import AntennaArray
 from models.arrays import Complexes, Reals
-from models.channel import STILL
 from models.link import Link
 from models.setting import Setting
 from sims.air import Air
+from sims.antennas import Antennas
 from sims.bias import BiasNetwork
 from sims.blueprint import Blueprint, stream
-from sims.parts import WiredAntenna, true_diodes
+from sims.parts import WiredLoads, true_diodes
 from sims.radio import FrontEnds, TransmitState
 
 # A scenario's `settling_time` is the time to come within 0.1 % of a step.
@@ -30,11 +31,14 @@ class Truth:
 
     `channel` includes the transmitters' gain and phase errors. Coders are the switches' own states.
     Leakage, compression, quantisation and crossed wires show only in `World.settle`.
+    What people add to the channel is left out. `link` has each antenna among parked neighbours, and
+    `arrays` the coupled ones as they are, by their numbers in it, transmit antennas first.
     """
 
     link: Link
     channel: Complexes
     power_w: float
+    arrays: Mapping[tuple[int, ...], AntennaArray]
 
 
 class World:
@@ -59,7 +63,7 @@ class World:
         self._lock = threading.RLock()
         self._levels: dict[str, int] = defaultdict(int)
         self._biases = BiasNetwork(self.scenario)
-        self._drives = [TransmitState()] * len(self._tx)
+        self._drives = [TransmitState()] * len(self.wiring.tx)
         self._volts = np.zeros(len(self.wiring.outputs))
         self._volts_at_s = clock.now()
         self._steady: tuple[float, Reals] | None = None
@@ -125,26 +129,27 @@ class World:
         link = self._link
         errors = np.repeat(self._front_ends.errors, [model.n_eff for model in link.tx])
         with self._lock:
-            channel = self._air.at(self.clock.now()) * errors
+            channel = self._air.at(self.clock.now(), people=False) * errors
         return Truth(
             link.subset(tx, rx),
             np.block([[channel[link.rows[n], link.columns[m]] for m in tx] for n in rx]),
             self._power_w * 10 ** ((gain_db - self._reference_gain_db) / 10),
+            self._tx.arrays(tx, 0) | self._rx.arrays(rx, len(tx)),
         )
 
     def commanded(self, states: Setting, tx: Sequence[int], rx: Sequence[int]) -> Setting:
         """The setting to ask for, so that the switches take `states` despite any wiring faults."""
         levels: dict[str, int] = defaultdict(int)
-        antennas = [self._tx[m] for m in tx] + [self._rx[n] for n in rx]
+        antennas = [self._tx.wired[m] for m in tx] + [self._rx.wired[n] for n in rx]
         for antenna, coder in zip(antennas, states.tx_coders + states.rx_coders, strict=True):
             antenna.encode(coder, levels)
 
-        def asked(end: End, antenna: WiredAntenna, coder: str) -> str:
+        def asked(end: End, antenna: WiredLoads, coder: str) -> str:
             if not end.switches.pins:
                 return coder
-            model, word = antenna.model, end.switches.decode(levels)
-            ports = word_states(word, model.switches.pins_per_port, model.switch_count)
-            return model.coder(np.minimum(ports, model.switches.state_count - 1).astype(np.uint8))
+            load, word = antenna.load, end.switches.decode(levels)
+            ports = word_states(word, load.pins_per_port, antenna.ports)
+            return load.coder(np.minimum(ports, load.state_count - 1).astype(np.uint8))
 
         ends = [*(self.wiring.tx[m] for m in tx), *(self.wiring.rx[n] for n in rx)]
         coders = tuple(map(asked, ends, antennas, states.tx_coders + states.rx_coders))
@@ -153,16 +158,11 @@ class World:
     def _build_for(self, frequency_hz: float) -> None:
         blueprint, wiring = self._blueprint, self.wiring
         self.frequency_hz = frequency_hz
-
-        def wired(end: End, side: int, index: int) -> WiredAntenna:
-            turns = self.scenario.turntable == f"{('tx', 'rx')[side]}{index}"
-            return WiredAntenna(blueprint, self.seed, end, 2 * index + side, frequency_hz, turns)
-
-        self._tx = [wired(end, 0, index) for index, end in enumerate(wiring.tx)]
-        self._rx = [wired(end, 1, index) for index, end in enumerate(wiring.rx)]
+        self._tx = Antennas(blueprint, self.seed, "tx", frequency_hz)
+        self._rx = Antennas(blueprint, self.seed, "rx", frequency_hz)
         self._link = Link(
-            tuple(antenna.model for antenna in self._tx),
-            tuple(antenna.model for antenna in self._rx),
+            self._tx.models,
+            self._rx.models,
             self._diodes,
             wiring.combining,
             wiring.phase_bits,
@@ -189,7 +189,7 @@ class World:
 
     def _steady_volts(self) -> Reals:
         now_s = self.clock.now()
-        time_s = now_s if self._air.motion != STILL or self._biases.moving(now_s) else -math.inf
+        time_s = now_s if self._air.moves or self._biases.moving(now_s) else -math.inf
         if self._steady is None or self._steady[0] != time_s:
             paths = self._paths()
             carriers, sidebands = self._front_ends.output(self._drives)
@@ -204,8 +204,8 @@ class World:
         biases_v = self._biases.at(self.clock.now())
         h = self._link.antenna_channel(
             self._air.at(self.clock.now()),
-            [antenna.vector(self._levels, biases_v) for antenna in self._tx],
-            [antenna.vector(self._levels, biases_v) for antenna in self._rx],
+            self._tx.vectors(self._levels, biases_v),
+            self._rx.vectors(self._levels, biases_v),
         )
         return math.sqrt(self._power_w) * self._link.combiner(self._shifter_weights()) @ h
 

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from hil.optimize.coupled import Arrays, CoupledSearch
 from hil.optimize.pool import Pool
 from hil.optimize.problem import Candidate, Problem
 from hil.optimize.score import power_score
@@ -37,7 +38,9 @@ _NEAR, _MOST_FINALISTS = 0.98, 3
 _CHUNK = 64
 
 
-def finalists(problem: Problem, rng: np.random.Generator, effort: float = 1.0) -> list[Setting]:
+def finalists(
+    problem: Problem, rng: np.random.Generator, effort: float = 1.0, arrays: Arrays | None = None
+) -> list[Setting]:
     """The best setting found, and its near rivals. Time is about proportional to `effort`."""
     link, stock = problem.link, stock_pools(problem.link)
     largest = max(model.switch_count for model in (*link.tx, *link.rx))
@@ -58,11 +61,13 @@ def finalists(problem: Problem, rng: np.random.Generator, effort: float = 1.0) -
         novelty = _NOVELTY * (1 - done / rounds)
         for _ in range(_PAIRS):
             max(tables, key=lambda table: table.priorities(novelty).max()).walk(novelty)
-    wanted = _MOST_FINALISTS if len(link.rx) == 1 else _CONTENDERS // len(tables) + 1
+    wanted = _MOST_FINALISTS if len(link.rx) == 1 and not arrays else _CONTENDERS // len(tables) + 1
     found = [start for table in tables for start in table.leaders(wanted)]
     if len(link.rx) > 1:
         starts = [*found, *singular_starts(problem, search.pools)]
-        found = [search.solve(problem, _JOINT_EFFORT * effort, starts)]
+        found = [search.solve(problem, _JOINT_EFFORT * effort, starts), *(starts if arrays else ())]
+    if arrays:
+        found = CoupledSearch(problem, search, arrays).refine(found, effort)
     found.sort(key=lambda candidate: -candidate.p_dc_w)
     return [c.setting() for c in found[:_MOST_FINALISTS] if c.p_dc_w >= _NEAR * found[0].p_dc_w]
 

@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from hil.bench import Bench, BenchSpec
 from hil.bench.assembly.instruments import assemble
-from hil.bench.assembly.twins import all_simulated
+from hil.bench.assembly.twins import all_simulated, without_people
 from hil.bench.commands import controls_for, radio_weights
 from hil.optimize.problem import Problem
 from hil.optimize.thorough import finalists
@@ -26,11 +26,12 @@ class TrueBench:
     """A private copy of a simulated bench, with its clock stopped at `time_s`.
 
     Settings reach it through the same twins as in a run, so their power includes whatever the
-    simulator does. Two are equal if their worlds are the same at those times.
+    simulator does, except what people add to the channel for a moment: no setting can count on
+    that. Two are equal if their worlds are the same at those times.
     """
 
     def __init__(self, spec: BenchSpec, world_seed: int, time_s: float = 0.0) -> None:
-        self.spec, parts = spec, assemble(all_simulated(spec), world_seed, time_s)
+        self.spec, parts = spec, assemble(without_people(all_simulated(spec)), world_seed, time_s)
         self._twins, self.world = parts.instruments, cast(World, parts.world)
         self.truth = truth = self.world.truth(spec.tx_gain_db, spec.active_tx, spec.active_rx)
         self._outputs = list(spec.active_rx) if spec.wiring.combining == "dc" else [0]
@@ -97,7 +98,8 @@ def best_setting(bench: TrueBench, rng: np.random.Generator, effort: float = 1.0
     spec, truth = bench.spec, bench.truth
     # Threads would change the rounding, and with it the search's path.
     with threadpool_limits(1):
-        proposed = finalists(Problem(truth.link, truth.channel, truth.power_w), rng, effort)
+        problem = Problem(truth.link, truth.channel, truth.power_w)
+        proposed = finalists(problem, rng, effort, truth.arrays)
         settings = [bench.world.commanded(s, spec.active_tx, spec.active_rx) for s in proposed]
         tuned = [tune_weights(bench.allowed_power_w, setting) for setting in settings]
     return max(tuned, key=bench.allowed_power_w)

@@ -12,7 +12,7 @@ from models.wire_grid import WireGrid
 
 def solve_directly(grid, loads):
     """Load the gaps inside NEC-2 and take its own impedance and gain: no multiport algebra."""
-    context = grid.nec_model()
+    context = grid.wires().nec_model()
     for tag, load in enumerate(loads, 2):
         context.ld_card(4, tag, 1, 1, load.real, load.imag, 0.0)
     # Any other card ends a group of loads, and the next load would then drop the copper.

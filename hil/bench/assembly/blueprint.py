@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from drivers.wiring import End, Pin, Wiring
+from hil.bench.assembly.room import check_room, room_files, room_warnings
 from hil.bench.file.loads import load_table, overridden
 from hil.bench.file.schema import BenchFile
 from hil.bench.file.wiring import WiringReader
@@ -32,15 +33,17 @@ def with_blueprint(spec: BenchSpec, file: SimulatedBenchFile, reader: WiringRead
         spec.tx_gain_db if file.simulation.at_tx_gain is None else file.simulation.at_tx_gain,
         spec.frequency_hz,
     )
+    check_room(reader, blueprint)
+    blueprint = replace(blueprint, files=room_files(reader, blueprint))
+    warnings = list(room_warnings(blueprint)) if spec.twins else []
     lowered = file.tx_gain is not None and spec.tx_gain_db < spec.gains.highest_db
     if spec.twins and lowered and file.simulation.at_tx_gain is None:
-        warning = (
+        warnings.append(
             "tx_gain does not change the simulated power, because received_power is taken to be "
             f'that at tx_gain: add at_tx_gain = "{spec.gains.highest_db:g} dB" under [simulation] '
             "to make it do so"
         )
-        spec = replace(spec, simulation_warnings=(warning,))
-    return replace(spec, blueprint=blueprint)
+    return replace(spec, blueprint=blueprint, simulation_warnings=tuple(warnings))
 
 
 def _true_antenna(reader: WiringReader, file: SimulatedBenchFile, wiring: Wiring) -> Antenna | None:

@@ -1,0 +1,122 @@
+"""`adaptive` in rooms that its model lacks, as a share of the known-channel optimum (simulated).
+
+python benchmarks/rooms.py [ROW...] [--seeds 30] [--first-seed 0] [--keep FOLDER]
+
+Every bench is 2 x 1 with unknown parts, and is calibrated on another channel than the run's. With
+`--keep`, a second call goes on where the first stopped. After a change to the controller delete
+that folder's `scores`, and `benches` if calibration changed. `optima` do not depend on it.
+"""
+
+import argparse
+import hashlib
+import json
+import tempfile
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+from bench_runs import Score, bench_text, kept, scored_run, summary
+
+import hil
+from hil.bench.assembly.twins import on_channel
+from hil.runs import scoring
+from hil.runs.scoring import TrueBench, optimum_w
+from models.files.atomic import write_atomically
+
+CABLES = 'cables.leakage = "-15 dB"\n'
+COUPLED = "tx_spacing = {spacing}\n"
+GOOD = 'workmanship = "good"\n'
+# Half of its correlation is gone in about 30 readings.
+PEOPLE = 'people.level = "-20 dB"\npeople.coherence_time = "1.5 s"\n'
+# Added to a seed for the channel during calibration.
+ELSEWHERE = 10**6
+
+
+@dataclass(frozen=True)
+class Row:
+    """`room` are lines of `[simulation]`."""
+
+    room: str
+    budget: int
+    calibrated: bool = True
+
+    def text(self, seed: int) -> str:
+        spacing = round(np.random.default_rng(seed).uniform(0.65, 0.75), 3)
+        return bench_text(
+            2, 1, simulation='parts = "unknown"\n' + self.room.format(spacing=spacing)
+        )
+
+
+ROWS = {
+    "cables": Row(CABLES, 300),
+    "coupled": Row(COUPLED, 300),
+    "good": Row(GOOD, 300),
+    "rough": Row('workmanship = "rough"\n', 300),
+    "everything": Row(GOOD + CABLES + COUPLED + PEOPLE, 400),
+    "everything-uncalibrated": Row(GOOD + CABLES + COUPLED + PEOPLE, 800, calibrated=False),
+    "rayleigh-100": Row("", 100),
+    "rayleigh-60": Row("", 60),
+    "rician-60": Row('channel.kind = "rician"\nchannel.k_factor = "10 dB"\n', 60),
+    "people": Row(PEOPLE, 300),
+    "common-mode": Row('cables.common_mode = "-15 dB"\n', 300),
+}
+
+
+def digest(*parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
+
+
+def kept_optimum_w(folder: Path, bench: TrueBench) -> float:
+    """Named by the world's own numbers too, so that a changed simulator gets new ones."""
+    truth = bench.truth
+    models = (*truth.link.tx, *truth.link.rx)
+    arrays = truth.channel, *(array for model in models for array in (model.z, model.modes))
+    sizes = [f"{np.abs(array).sum():.6g}" for array in arrays]
+    path = folder / f"{digest(bench.spec.text, bench.world.seed, sizes)}.json"
+    if not path.exists():
+        write_atomically(path, json.dumps(optimum_w(bench)))
+    return json.loads(path.read_text())
+
+
+def kept_bench(folder: Path, row: Row, seed: int) -> tuple[Path, int]:
+    """The bench file with its calibration beside it, and the readings which that took."""
+    text = row.text(seed)
+    path = folder / digest(text, seed, row.calibrated) / "bench.toml"
+    if not (done := path.with_name("readings.json")).exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(text)
+        readings = 0
+        if row.calibrated:
+            with tempfile.TemporaryDirectory() as store:
+                elsewhere = on_channel(hil.load_bench(path), seed + ELSEWHERE)
+                readings = hil.calibrate(elsewhere, seed=seed, store=store).readings
+        write_atomically(done, json.dumps(readings))
+    return path, json.loads(done.read_text())
+
+
+def run_row(folder: Path, row: Row, seed: int) -> Score:
+    path, readings = kept_bench(folder / "benches", row, seed)
+    with mock.patch.object(scoring, "optimum_w", partial(kept_optimum_w, folder / "optima")):
+        return replace(scored_run(path, seed, budget=row.budget), calibration_readings=readings)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("rows", nargs="*", help=", ".join(ROWS))
+    parser.add_argument("--seeds", type=int, default=30)
+    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--keep", type=Path, help="keep scores, calibrations and optima here")
+    given = parser.parse_args()
+    if unknown := set(given.rows) - ROWS.keys():
+        parser.error(f"no row is named {', '.join(sorted(unknown))}")
+    seeds = range(given.first_seed, given.first_seed + given.seeds)
+    with tempfile.TemporaryDirectory() as scratch:
+        keep = given.keep or Path(scratch)
+        for name in given.rows or ROWS:
+            run = partial(run_row, keep, ROWS[name])
+            scores = [kept(keep / "scores", name, run, seed) for seed in seeds]
+            print(f"{name:23} {summary(scores)}", flush=True)

@@ -14,7 +14,7 @@ from hil.optimize.problem import Candidate, Problem
 from hil.optimize.score import NO_ANCHOR, NO_TABLES, Score, power_score
 from hil.optimize.search import Search
 from models.antenna_array import AntennaArray
-from models.arrays import Bits, Complexes
+from models.arrays import Complexes, States
 
 # Each array by its members' numbers in the link, transmit antennas first.
 Arrays = Mapping[tuple[int, ...], AntennaArray]
@@ -42,11 +42,11 @@ class CoupledSearch:
     def refine(self, starts: Sequence[Candidate], effort: float) -> list[Candidate]:
         """The best that `starts` lead to, first, and its rivals. Their powers include coupling."""
         field = self._unlike(starts, max(round(_STARTS * effort**0.5), 4))
-        field = [self._solved(start.bits, start.group) for start in field]
+        field = [self._solved(start.states, start.group) for start in field]
         while True:
             for turn in range(max(round(_SWEEPS * effort), len(field))):
                 field[turn % len(field)] = self._sweep(field[turn % len(field)])
-            distinct = {b"".join(map(bytes, c.bits)): c for c in sorted(field, key=_power_w)}
+            distinct = {b"".join(map(bytes, c.states)): c for c in sorted(field, key=_power_w)}
             field = sorted(distinct.values(), key=_power_w, reverse=True)
             if len(field) <= 3:
                 return field
@@ -64,7 +64,7 @@ class CoupledSearch:
             values[best] = -1.0
         return [starts[index] for index in chosen]
 
-    def _solved(self, states: tuple[Bits, ...], group: tuple[int, ...]) -> Candidate:
+    def _solved(self, states: tuple[States, ...], group: tuple[int, ...]) -> Candidate:
         """These coders with their true vectors and their best weights."""
         link, vectors = self._problem.link, dict[int, Complexes]()
         for members, array in self._arrays.items():
@@ -73,7 +73,7 @@ class CoupledSearch:
         every = tuple(vectors[k] if k in vectors else m.vectors(own) for k, (m, own) in pairs)
         return self._problem.start(states, every, group)
 
-    def _impedances(self, members: tuple[int, ...], states: Sequence[Bits]) -> list[Complexes]:
+    def _impedances(self, members: tuple[int, ...], states: Sequence[States]) -> list[Complexes]:
         loads = self._arrays[members].loads
         return [load.loads(states[k]) for load, k in zip(loads, members, strict=True)]
 
@@ -93,17 +93,17 @@ class CoupledSearch:
         rng, pool = self._search.rng, self._search.pools[antenna]
         sends = antenna < len(self._problem.link.tx)
         wave, rows, score = (self._sending if sends else self._receiving)(candidate, members)
-        impedances = self._impedances(members, candidate.bits)
+        impedances = self._impedances(members, candidate.states)
         model = self._arrays[members].lit(members.index(antenna), impedances, wave)
         leaders = np.argsort(-pool.values(wave[None], power_score()))[:_TRIED]
-        coders = np.vstack([candidate.bits[antenna], pool.coders[leaders]])
+        coders = np.vstack([candidate.states[antenna], pool.coders[leaders]])
         near = Pool(model, coders, _TRIED)
         near.explore(rows, score, coders[rng.integers(len(coders))], _WALK_STEPS, rng)
         near.explore(rows, score, near.best(rows, score)[0], _WALK_STEPS // 8, rng)
-        if np.array_equal(best := near.best(rows, score)[0], candidate.bits[antenna]):
+        if np.array_equal(best := near.best(rows, score)[0], candidate.states[antenna]):
             return candidate
         pool.add(best[None])
-        states = (*candidate.bits[:antenna], best, *candidate.bits[antenna + 1 :])
+        states = (*candidate.states[:antenna], best, *candidate.states[antenna + 1 :])
         return max(candidate, self._solved(states, candidate.group), key=_power_w)
 
     def _sending(

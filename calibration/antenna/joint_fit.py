@@ -24,7 +24,7 @@ def refit_switches(estimator: ChannelEstimator) -> bool:
 
     These are Gauss-Newton steps on the likelihood with the channel integrated out.
     """
-    for done in range(_STEPS):
+    for done in range(_STEPS if switched(estimator.link) else 0):
         link, precision, gradient = estimator.link, np.eye(4), np.zeros(4)
         moved = [estimator.features_under(_shifted(link, step)) for step in _STEP * np.eye(4)]
         for part, *features in zip(estimator.parts, *moved, strict=True):
@@ -37,7 +37,12 @@ def refit_switches(estimator: ChannelEstimator) -> bool:
             return done > 0
         estimator.remodel(_shifted(link, step))
         estimator.refine(2)
-    return True
+    return bool(switched(estimator.link))
+
+
+def switched(link: Link) -> list[PatternModel]:
+    """The antennas that have on/off switches."""
+    return [m for m in (*link.tx, *link.rx) if m.switch_count and m.switches.kind == "switch"]
 
 
 def with_models(link: Link, change: Callable[[int, PatternModel], PatternModel]) -> Link:
@@ -48,8 +53,7 @@ def with_models(link: Link, change: Callable[[int, PatternModel], PatternModel])
 
 def _passive_step(link: Link, precision: Reals, gradient: Reals) -> Reals:
     """The best step that leaves alone any loss that it would make negative."""
-    model = next(model for model in (*link.tx, *link.rx) if model.switch_count)
-    z_on, z_off = SwitchGuess.nominal(model).typical()
+    z_on, z_off = SwitchGuess.nominal(switched(link)[0]).typical()
     least = -np.array([z_on.real, np.inf, (1 / z_off).real, np.inf]) / SHIFT_UNITS
     free = np.ones(4, dtype=np.bool_)
     while True:
@@ -61,6 +65,9 @@ def _passive_step(link: Link, precision: Reals, gradient: Reals) -> Reals:
 
 
 def _shifted(link: Link, shift: Reals) -> Link:
-    return with_models(
-        link, lambda _, model: replace(SwitchGuess.nominal(model), shift=shift).applied()
-    )
+    def shifted(_: int, model: PatternModel) -> PatternModel:
+        if model.switches.kind != "switch":
+            return model
+        return replace(SwitchGuess.nominal(model), shift=shift).applied()
+
+    return with_models(link, shifted)

@@ -25,6 +25,8 @@ _LEAST_SWING = 0.06
 # The share of the amplitude that may lie outside the basis. Less adds modes, each an unknown that
 # costs readings. It is judged on this many random coders: compute against chance.
 _MOST_LEFT_OUT, _TRIAL_CODERS = 0.045, 400
+# Loads of more states have longer soundings, which afford the unknowns, and finer values to fit.
+_MOST_LEFT_OUT_OF_LOADS = 0.005
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,5 +88,6 @@ def with_enough_modes(model: PatternModel, all_modes: Complexes) -> PatternModel
     """
     coders = model.random_states(np.random.default_rng(0), _TRIAL_CODERS)
     powers = np.sum(np.abs(replace(model, modes=all_modes).vectors(coders)) ** 2, axis=0)
-    enough = np.searchsorted(np.cumsum(powers), (1 - _MOST_LEFT_OUT**2) * powers.sum()) + 1
+    left_out = _MOST_LEFT_OUT if model.switches.kind == "switch" else _MOST_LEFT_OUT_OF_LOADS
+    enough = np.searchsorted(np.cumsum(powers), (1 - left_out**2) * powers.sum()) + 1
     return replace(model, modes=all_modes[:enough]) if enough > model.n_eff else model

@@ -19,19 +19,24 @@ _PAIR_REACH = 8
 _CHUNK = 64
 
 
+def port_pairs(count: int) -> list[tuple[int, int]]:
+    """The ports that are tried as swapped."""
+    reach = count if count <= _ALL_PAIRS_UP_TO else _PAIR_REACH
+    return [(p, r) for p in range(count) for r in range(p + 1, min(p + 1 + reach, count))]
+
+
 def neighbours(
     guess: SwitchGuess, response: Response, coders: Bits
 ) -> tuple[Callable[[int], SwitchGuess], Iterator[Complexes]]:
     """A function that makes the k-th neighbour, and all their vectors in chunks (B, n, N_eff)."""
     count = len(guess.sources)
-    reach = count if count <= _ALL_PAIRS_UP_TO else _PAIR_REACH
     singles = [
         (port, behaviour)
         for port in range(count)
         for behaviour in _BEHAVIOURS
         if behaviour != tuple(guess.states[:, port])
     ]
-    pairs = [(p, r) for p in range(count) for r in range(p + 1, min(p + 1 + reach, count))]
+    pairs = port_pairs(count)
 
     def make(k: int) -> SwitchGuess:
         states, sources = guess.states.copy(), guess.sources.copy()

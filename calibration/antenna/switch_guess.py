@@ -49,6 +49,10 @@ class SwitchGuess:
     def flipped(self) -> "SwitchGuess":
         return replace(self, states=self.states[::-1])
 
+    def suits(self, model: PatternModel) -> bool:
+        """Whether the model has on/off switches too."""
+        return model.switches.kind == "switch"
+
     def shared_with(self, model: PatternModel) -> "SwitchGuess":
         """What carries over to another antenna built from the same parts."""
         other = replace(SwitchGuess.nominal(model), shift=self.shift)

@@ -4,7 +4,7 @@ Each rectifier's field is linear in the part of H_C that feeds it, so each is on
 problem. Free-running radios share no phase, and so each of them is a problem of its own too.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -61,19 +61,38 @@ class ChannelEstimator:
 
     def features_under(self, link: Link) -> list[Complexes]:
         """Each part's features for all its readings, as another model of the antennas has them."""
-        settings = [reading.setting for reading in self.readings]
-        gains = np.array([np.concatenate(antenna_gains(link, setting)) for setting in settings])
-        fields = []
-        for antenna, model in enumerate((*link.tx, *link.rx)):
-            coders = [(*s.tx_coders, *s.rx_coders)[antenna] for s in settings]
-            fields.append(gains[:, antenna, None] * WaveNetwork(model).vectors_of(coders))
-        sent, received = np.hstack(fields[: len(link.tx)]), np.hstack(fields[len(link.tx) :])
+        settings, _, sent, received = self._fields(link)
         found = []
         for part in self.parts:
             used = np.array([_measures(setting, part) for setting in settings])
             rows, columns = np.divmod(part.entries, link.channel_shape[1])
             found.append(np.ascontiguousarray(received[used][:, rows] * sent[used][:, columns]))
         return found
+
+    def rows_seen(self) -> Iterator[tuple[Part, list[Setting], list[Complexes]]]:
+        """For each part with readings: their settings, and rows (n, N_eff) for each antenna.
+
+        By the mean, a reading's field changes by its row times any change of that antenna's w.
+        """
+        link, (settings, gains, sent, received) = self.link, self._fields(self.link)
+        for part in self.parts:
+            if used := [k for k, setting in enumerate(settings) if _measures(setting, part)]:
+                channel = np.zeros(link.channel_shape, dtype=np.complex128)
+                channel.flat[part.entries] = part.posterior.mean
+                rows = [received[used] @ channel[:, columns] for columns in link.columns]
+                rows += [sent[used] @ channel[own].T for own in link.rows]
+                scaled = [gains[used, antenna, None] * row for antenna, row in enumerate(rows)]
+                yield part, [settings[k] for k in used], scaled
+
+    def _fields(self, link: Link) -> tuple[list[Setting], Complexes, Complexes, Complexes]:
+        """For every reading: its setting, each antenna's gain, and both ends' weighted vectors."""
+        settings = [reading.setting for reading in self.readings]
+        gains = np.array([np.concatenate(antenna_gains(link, setting)) for setting in settings])
+        fields = []
+        for antenna, model in enumerate((*link.tx, *link.rx)):
+            coders = [(*s.tx_coders, *s.rx_coders)[antenna] for s in settings]
+            fields.append(gains[:, antenna, None] * WaveNetwork(model).vectors_of(coders))
+        return settings, gains, np.hstack(fields[: len(link.tx)]), np.hstack(fields[len(link.tx) :])
 
     def remodel(self, link: Link) -> None:
         """Go on with a slightly different model of the antennas."""
@@ -192,9 +211,13 @@ def channel_unknowns(link: Link) -> int:
 
 def estimate_channel(link: Link, readings: Sequence[Reading]) -> Complexes:
     """H_C from stored readings, scaled to -30 dBm. Each rectifier's rows have a free phase."""
+    return settled_estimator(link, readings).mean()
+
+
+def settled_estimator(link: Link, readings: Sequence[Reading]) -> ChannelEstimator:
     estimator = ChannelEstimator(link, Zero.of(readings, len(link.rectifiers)))
     estimator.add_all(readings)
     if not estimator.readings:
         raise InputError("no reading was taken with the transmitter on, so none shows the channel")
     estimator.refine(_SETTLING_PASSES)
-    return estimator.mean()
+    return estimator

@@ -5,10 +5,11 @@ import io
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter
+from matplotlib.ticker import EngFormatter, FixedLocator, MaxNLocator
 
 from calibration.files.records import (
     AntennaEntry,
+    LoadEntry,
     Record,
     RectifierRecord,
     SwitchRecord,
@@ -18,6 +19,9 @@ from calibration.files.summary import named_antennas
 from models.arrays import Reals
 
 _WIDTH_IN, _ROW_IN = 11.0, 3.0
+# An open circuit is drawn at this reactance, so that it leaves room for the rest.
+_OPEN_OHM = 1e4
+_TICKS_OHM = (-1e4, -3e3, -1e3, -300, -100, 0, 100, 300, 1e3, 3e3, 1e4)
 
 
 def plot_png(record: Record) -> bytes:
@@ -55,7 +59,28 @@ def _switches(figure: Figure, record: SwitchRecord) -> None:
         residuals.plot(100 * (fitted - measured) / np.sqrt(np.mean(measured**2)), ".")
         title = f"Residual {antenna.residual:.1%} rms"
         residuals.set(title=title, xlabel="Reading", ylabel="% of the rms amplitude")
-        _impedances(values, antenna)
+        if isinstance(antenna, LoadEntry):
+            _loads(values, antenna)
+        else:
+            _impedances(values, antenna)
+
+
+def _loads(axes: Axes, antenna: LoadEntry) -> None:
+    values = antenna.biases_v or range(len(antenna.stated))
+    faulty = {q for fault in antenna.faults if len(fault.ports) <= 2 for q in fault.ports}
+    labels = {False: "each port", True: "faulty"}
+    for q, port in enumerate(antenna.ports):
+        color, label = ("C3", 1.0) if q in faulty else ("C0", 0.3), labels.pop(q in faulty, None)
+        reactances = np.clip(np.imag(port.z), -_OPEN_OHM, _OPEN_OHM)
+        axes.plot(values, reactances, color=color, linewidth=0.8, label=label)
+    stated = np.clip(np.imag(antenna.stated), -_OPEN_OHM, _OPEN_OHM)
+    axes.plot(values, stated, "k--" if antenna.biases_v else "k_", ms=14, label="bench file")
+    axes.set_yscale("asinh", linear_width=100)
+    axes.yaxis.set_major_locator(FixedLocator(_TICKS_OHM))
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.set(title="Varactors" if antenna.biases_v else "States", ylabel="Reactance (ohm)")
+    axes.set_xlabel("Bias (V)" if antenna.biases_v else "State")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=not antenna.biases_v))
 
 
 def _impedances(axes: Axes, antenna: AntennaEntry) -> None:

@@ -4,22 +4,26 @@ Antennas and rectifiers are listed in the order of the bench file; one that coul
 is null.
 """
 
-from typing import Annotated, Literal, Self, TypeAlias
+from typing import Annotated, Any, Literal, Self, TypeAlias
 
-from pydantic import Field, model_validator
+from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
+from calibration.antenna.load_guess import LoadFaultKind
 from calibration.antenna.switch_values import FaultKind
 from calibration.rectifier.fit import coupled
 from models.errors import InputError
 from models.files.toml_file import Impedance, Section, Whole, format_check
+from models.loads import MAX_STATES
 from models.rectifier import Diode, Rectifier, Table
 
 FORMAT = 1
+LOADS_FORMAT = 1
 Part: TypeAlias = Literal["switches", "rectifier", "transmitter"]
 # In the order in which they are measured.
 PARTS: tuple[Part, ...] = ("switches", "rectifier", "transmitter")
 
 _Numbers = Annotated[tuple[float, ...], Field(max_length=20_000)]
+_Impedances = Annotated[tuple[Impedance, ...], Field(min_length=2, max_length=MAX_STATES)]
 
 
 class _Entry(Section, extra="ignore"):
@@ -136,9 +140,78 @@ class AntennaEntry(_Entry):
         return self
 
 
+class PortEntry(_Entry):
+    """The port that some pins or a channel really drive, and its impedance at each value."""
+
+    controls: Annotated[tuple[str, ...], Field(min_length=1, max_length=8)]
+    port: Whole
+    z: _Impedances
+
+
+class LoadFaultEntry(_Entry):
+    """`controls` are the pins or channels at fault."""
+
+    kind: LoadFaultKind
+    ports: Annotated[tuple[int, ...], Field(min_length=1)]
+    controls: tuple[str, ...]
+
+
+class LoadEntry(_Entry):
+    """An antenna's many-state loads or varactors. Impedances are by state, or at `biases_v`.
+
+    `stated` are the bench file's, and `typical` a working port's. Each of `fitted` is the amplitude
+    that the other readings predict for one of `measured`.
+    """
+
+    kind: Literal["states", "bias"]
+    biases_v: (
+        Annotated[tuple[Annotated[float, Field(ge=0, le=1e4)], ...], Field(min_length=2)] | None
+    )
+    stated: _Impedances
+    typical: _Impedances
+    residual: float
+    faults: tuple[LoadFaultEntry, ...]
+    ports: Annotated[tuple[PortEntry, ...], Field(min_length=1)]
+    measured: _Numbers
+    fitted: _Numbers
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        count, biases_v = len(self.ports), self.biases_v or ()
+        controls = [control for port in self.ports for control in port.controls]
+        if {p.port for p in self.ports} != set(range(count)) or len(set(controls)) < len(controls):
+            raise InputError(f"each of ports 0 to {count - 1} needs controls of its own")
+        if bool(biases_v) != (self.kind == "bias") or list(biases_v) != sorted(set(biases_v)):
+            raise InputError("varactors, and only they, have biases_v, which must ascend")
+        sizes = {len(self.stated), len(self.typical), *(len(port.z) for port in self.ports)}
+        if len(sizes | {len(biases_v) or 2 ** len(port.controls) for port in self.ports}) > 1:
+            raise InputError("every list of impedances needs one for each state or bias")
+        if any(not 0 <= port < count for fault in self.faults for port in fault.ports):
+            raise InputError(f"a fault names a port outside 0 to {count - 1}")
+        return self
+
+
+class Loads(_Entry):
+    format: Annotated[Whole, format_check("calibration of loads", LOADS_FORMAT)]
+    tx: tuple[LoadEntry | None, ...]
+    rx: tuple[LoadEntry | None, ...]
+
+
 class SwitchRecord(Record):
+    """`tx` and `rx` hold on/off switches. Other loads are under `loads`, if there are any."""
+
     tx: tuple[AntennaEntry | None, ...]
     rx: tuple[AntennaEntry | None, ...]
+    loads: Loads | None = None
+
+    @model_serializer(mode="wrap")
+    def _without_empty_loads(self, plain: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return {key: value for key, value in plain(self).items() if key != "loads" or value}
+
+    def entries(self, end: Literal["tx", "rx"]) -> dict[int, AntennaEntry | LoadEntry]:
+        """The antennas that were measured, by their number in the bench file."""
+        listed = (*enumerate(getattr(self, end)), *enumerate(getattr(self.loads, end, ())))
+        return dict(sorted({n: entry for n, entry in listed if entry is not None}.items()))
 
 
 class ChannelEntry(_Entry):

@@ -1,12 +1,14 @@
 """A calibration in words: a labelled line for each thing measured, and what needs attention."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from calibration.files.records import (
     AntennaEntry,
     ChannelEntry,
     FaultEntry,
+    LoadEntry,
+    LoadFaultEntry,
     Record,
     RectifierEntry,
     RectifierRecord,
@@ -16,15 +18,21 @@ from calibration.files.records import (
 from models.files.units import format_impedance, format_quantity
 
 _UNMEASURED = "too weak to measure"
+# More impedances than this do not fit on a line.
+_MOST_SHOWN = 4
 
 
 def findings(record: Record) -> Iterator[tuple[str, str]]:
     if isinstance(record, SwitchRecord):
         for name, antenna in named_antennas(record):
-            values = f"on {_ohms(antenna.z_on)}, off {_ohms(antenna.z_off)}"
-            yield f"{name} switches", f"{values}; residual {antenna.residual:.1%}"
-            for fault in antenna.faults:
-                yield f"{name} fault", fault_text(antenna, fault)
+            if isinstance(antenna, LoadEntry):
+                noun = "varactors" if antenna.biases_v else "states"
+                values = impedances_text(antenna.typical, antenna.biases_v)
+            else:
+                noun, values = "switches", f"on {_ohms(antenna.z_on)}, off {_ohms(antenna.z_off)}"
+            yield f"{name} {noun}", f"{values}; residual {antenna.residual:.1%}"
+            for text in fault_texts(antenna):
+                yield f"{name} fault", text
     elif isinstance(record, RectifierRecord):
         for n, rectifier in enumerate(record.rectifiers):
             yield f"Rectifier {n}", _UNMEASURED if rectifier is None else _curve(rectifier)
@@ -44,9 +52,46 @@ def findings(record: Record) -> Iterator[tuple[str, str]]:
             yield "Settling", f"{format_quantity(settling.settling_s, 's')} {extent}"
 
 
-def named_antennas(record: SwitchRecord) -> list[tuple[str, AntennaEntry]]:
-    ends = {"TX": record.tx, "RX": record.rx}
-    return [(f"{end} {i}", a) for end in ends for i, a in enumerate(ends[end]) if a is not None]
+def named_antennas(record: SwitchRecord) -> list[tuple[str, AntennaEntry | LoadEntry]]:
+    ends = {"TX": record.entries("tx"), "RX": record.entries("rx")}
+    return [(f"{end} {i}", antenna) for end in ends for i, antenna in ends[end].items()]
+
+
+def impedances_text(z: Sequence[complex], biases_v: Sequence[float] | None) -> str:
+    """A load in a line: all of a few states, or else the first, the middle and the last."""
+    if not biases_v and len(z) <= _MOST_SHOWN:
+        return ", ".join(map(_ohms, z))
+    return ", ".join(
+        f"{_ohms(z[k])} " + (f"at {biases_v[k]:.3g} V" if biases_v else f"in state {k}")
+        for k in dict.fromkeys((0, len(z) // 2, len(z) - 1))
+    )
+
+
+def fault_texts(antenna: AntennaEntry | LoadEntry) -> list[str]:
+    if isinstance(antenna, LoadEntry):
+        return [load_fault_text(antenna, fault) for fault in antenna.faults]
+    return [fault_text(antenna, fault) for fault in antenna.faults]
+
+
+def load_fault_text(antenna: LoadEntry, fault: LoadFaultEntry) -> str:
+    noun = "channel" if antenna.biases_v else "pin"
+
+    def named(controls: Sequence[str]) -> str:
+        return f"{noun}{'s' * (len(controls) > 1)} {' and '.join(controls)}"
+
+    if len(fault.ports) > 2 and fault.kind == "inverted":
+        return "its pins are inverted: list `states` in the opposite order"
+    if len(fault.ports) > 2:
+        return "its ports take their most significant pin first: list each port's pins in reverse"
+    ports = " and ".join(f"port {q} ({named(antenna.ports[q].controls)})" for q in fault.ports)
+    if fault.kind == "dead channel":
+        return f"{named(fault.controls)} is dead: port {fault.ports[0]} does not follow its bias"
+    if fault.kind == "dead":
+        return f"{ports} is dead: it stays an open circuit"
+    if len(fault.ports) > 1 and fault.kind == "swapped":
+        return f"{ports} are swapped"
+    verb = "is" if len(fault.controls) == 1 else "are"
+    return f"{named(fault.controls)} of port {fault.ports[0]} {verb} {fault.kind}"
 
 
 def fault_text(antenna: AntennaEntry, fault: FaultEntry) -> str:

@@ -12,12 +12,14 @@ from calibration.files.records import (
     AntennaEntry,
     Conditions,
     FaultEntry,
+    LoadEntry,
     RectifierRecord,
     SwitchRecord,
     TransmitterRecord,
 )
 from calibration.files.summary import fault_text
 from drivers.wiring import End, Output
+from hil.bench.calibrated_loads import faults_left, load_text, with_loads
 from hil.bench.spec import BenchSpec
 from models.files.units import format_quantity
 from models.link import Link
@@ -107,12 +109,17 @@ def _fault_warnings(spec: BenchSpec, record: SwitchRecord) -> list[str]:
     """A repair changes nothing that a run can see, so it says which faults it takes for granted."""
     texts = []
     for end in _ENDS:
-        entries = dict(enumerate(getattr(record, end)))
-        for index, wired in _ends(spec, end).items():
-            entry = entries.get(index)
-            if entry is not None and _applies(record.conditions, end, index, wired, entry):
-                left = [fault for fault in entry.faults if not _corrected(fault, entry, wired)]
-                texts += [f"{end.upper()} {index}: {fault_text(entry, fault)}" for fault in left]
+        entries, models = record.entries(end), getattr(spec.link, end)
+        for (index, wired), model in zip(_ends(spec, end).items(), models, strict=True):
+            entry, left = entries.get(index), []
+            if isinstance(entry, LoadEntry):
+                if _same_antenna(record.conditions, end, index, wired):
+                    left = faults_left(entry, wired, model.switches)
+            elif entry is not None and _applies(record.conditions, end, index, wired, entry):
+                left = [
+                    fault_text(entry, f) for f in entry.faults if not _corrected(f, entry, wired)
+                ]
+            texts += [f"{end.upper()} {index}: {text}" for text in left]
     remedy = "After a repair: hil calibrate BENCH switches"
     return [f"the calibration steers around faults ({'; '.join(texts)}). {remedy}"] * bool(texts)
 
@@ -131,7 +138,8 @@ def _same_pins(entry: AntennaEntry, wired: End) -> bool:
 
 
 def _applies(made: Conditions, end: _End, index: int, wired: End, entry: AntennaEntry) -> bool:
-    return _same_pins(entry, wired) and _same_antenna(made, end, index, wired)
+    binary = wired.part.kind == "switch"
+    return binary and _same_pins(entry, wired) and _same_antenna(made, end, index, wired)
 
 
 def _ends(spec: BenchSpec, end: _End) -> dict[int, End]:
@@ -159,18 +167,25 @@ def _changes(spec: BenchSpec, made: Conditions) -> Iterator[str]:
 def _with_switches(
     spec: BenchSpec, record: SwitchRecord, end: _End, note: Note
 ) -> tuple[PatternModel, ...]:
-    entries = dict(enumerate(getattr(record, end)))
-    models = []
+    entries, models = record.entries(end), []
     for (index, wired), model in zip(
         _ends(spec, end).items(), getattr(spec.link, end), strict=True
     ):
-        entry: AntennaEntry | None = entries.get(index)
-        if entry is not None and model.switch_count:
+        entry, name = entries.get(index) if model.switch_count else None, f"{end.upper()} {index}"
+        if isinstance(entry, LoadEntry):
+            alike = _same_antenna(record.conditions, end, index, wired)
+            model, changes = with_loads(model, wired, entry, alike)
+            for change in changes:
+                note(f"{name} {change}")
+        elif entry is not None and (load := model.switches).kind != "switch":
+            now = load_text(load.kind, load.state_count)
+            note(f"{name} had on/off switches and now has {now}, so its calibration is not used")
+        elif entry is not None:
             if _applies(record.conditions, end, index, wired, entry):
                 model = _by_pin(model, wired, entry)
             else:
                 cause = "" if _same_pins(entry, wired) else " is on other pins, and"
-                note(f"{end.upper()} {index}{cause} gets only the typical switch values")
+                note(f"{name}{cause} gets only the typical switch values")
                 model = replace(model, switches=Switches(entry.z_on, entry.z_off))
         models.append(model)
     return tuple(models)

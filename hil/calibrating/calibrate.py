@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from calibration.antenna.joint_fit import switched
 from calibration.files.folder import folder_of, save, to_bytes
 from calibration.files.records import PARTS, Conditions, Part, Record
 from calibration.files.summary import findings
@@ -144,7 +145,14 @@ def _from_vendor(
 ) -> BenchModel:
     if "switches" not in parts:
         raise InputError("a vendor's switch files belong to the calibration of the switches")
+    if not switched(model.link):
+        raise InputError(
+            "--switch-on and --switch-off describe on/off switches, and this bench has none: name "
+            "a vendor's files under `states` or [varactors] in the bench file"
+        )
     given = switch_part(spec.file.switches).at(spec.frequency_hz).table(1)[:, 0]
+    if len(given) > 2:
+        given = switched(model.link)[0].switches.table(1)[:, 0]
     z_on = complex(given[0]) if on is None else switch_impedance(Path(on), spec.frequency_hz)
     z_off = complex(given[1]) if off is None else switch_impedance(Path(off), spec.frequency_hz)
     if not np.all(np.abs(z_on) < np.abs(z_off)):
@@ -152,8 +160,9 @@ def _from_vendor(
             f"the switch would have {z_on:.1f} ohm when on and {z_off:.1f} ohm when off: "
             "are the two files the wrong way round?"
         )
+    binary = switched(model.link)
     tx, rx = (
-        tuple(replace(m, switches=Switches(z_on, z_off)) if m.switch_count else m for m in end)
+        tuple(replace(m, switches=Switches(z_on, z_off)) if m in binary else m for m in end)
         for end in (model.link.tx, model.link.rx)
     )
     return replace(model, link=replace(model.link, tx=tx, rx=rx))

@@ -5,14 +5,18 @@ import math
 
 import numpy as np
 
+from calibration.antenna.load_values import FittedLoads
 from calibration.antenna.switch_values import FittedSwitches
 from calibration.files.records import (
     AntennaEntry,
     ChannelEntry,
     DiodeLaw,
     FaultEntry,
+    LoadEntry,
+    LoadFaultEntry,
     PinEntry,
     Points,
+    PortEntry,
     RectifierEntry,
     SettlingEntry,
 )
@@ -22,8 +26,9 @@ from calibration.transmitter.fit import Decay
 from drivers.wiring import End
 from hil.bench import BenchSpec
 from hil.bench.calibrated import closed_level, meter_name
+from hil.bench.calibrated_loads import port_controls
 from hil.calibrating.plans.transmitter_survey import ChannelFit
-from models.arrays import Reals
+from models.arrays import Complexes, Reals
 from models.rectifier import Diode
 
 # With less loss than this at the top of the sweep, the 1 dB point would be a wild guess.
@@ -51,6 +56,36 @@ def antenna_entry(end: End, values: FittedSwitches) -> AntennaEntry:
         pins=tuple(
             PinEntry(pin=pin, switch=int(switch), z_high=complex(z_high), z_low=complex(z_low))
             for pin, switch, z_high, z_low in zip(pins, values.drives, high, low, strict=True)
+        ),
+        measured=_numbers(values.measured),
+        fitted=_numbers(values.fitted),
+    )
+
+
+def load_entry(end: End, values: FittedLoads) -> LoadEntry:
+    controls = port_controls(end)
+    return LoadEntry(
+        kind="states" if values.biases_v is None else "bias",
+        biases_v=None if values.biases_v is None else _numbers(values.biases_v),
+        stated=_impedances(values.stated),
+        typical=_impedances(values.typical),
+        residual=values.residual,
+        faults=tuple(
+            LoadFaultEntry(
+                kind=fault.kind,
+                ports=fault.ports,
+                controls=tuple(
+                    control
+                    for q in fault.ports
+                    for bit, control in enumerate(controls[q])
+                    if bit in fault.bits or not fault.bits
+                ),
+            )
+            for fault in values.faults
+        ),
+        ports=tuple(
+            PortEntry(controls=own, port=port, z=_impedances(z))
+            for own, port, z in zip(controls, values.drives, values.z.T, strict=True)
         ),
         measured=_numbers(values.measured),
         fitted=_numbers(values.fitted),
@@ -127,6 +162,11 @@ def settling_entry(decay: Decay) -> SettlingEntry:
 
 def _points(powers_w: Reals, volts: Reals) -> Points:
     return Points(rf_power_w=_numbers(powers_w), volts=_numbers(volts))
+
+
+def _impedances(z: Complexes) -> tuple[complex, ...]:
+    """To a milliohm, which is far finer than any fit, and halves the file."""
+    return tuple((z.round(3) + 0.0).tolist())
 
 
 def _numbers(values: Reals) -> tuple[float, ...]:

@@ -7,17 +7,21 @@ from typing import Any
 
 import numpy as np
 
+from calibration.antenna.load_values import FittedLoads
 from calibration.antenna.sounding import with_enough_modes
+from calibration.antenna.switch_values import FittedSwitches
 from calibration.files.records import (
     FORMAT,
+    LOADS_FORMAT,
     Conditions,
+    Loads,
     Part,
     Record,
     RectifierRecord,
     SwitchRecord,
     TransmitterRecord,
 )
-from calibration.files.summary import fault_text, named_antennas
+from calibration.files.summary import fault_texts, named_antennas
 from calibration.rectifier.fit import RectifierFit, fit_rectifier
 from calibration.rectifier.power_meter import PowerReadings
 from calibration.transmitter.fit import Decay
@@ -106,15 +110,26 @@ class Procedure:
         if not any(found):
             return None
         wiring = self._spec.wiring
-        pairs = zip(wiring.tx + wiring.rx, found, strict=True)
+        pairs, count = list(zip(wiring.tx + wiring.rx, found, strict=True)), len(wiring.tx)
         antennas = tuple(
-            entries.antenna_entry(end, values) if values else None for end, values in pairs
+            entries.antenna_entry(end, values) if isinstance(values, FittedSwitches) else None
+            for end, values in pairs
         )
-        count = len(wiring.tx)
-        record = SwitchRecord(**self._head("switches"), tx=antennas[:count], rx=antennas[count:])
+        loads = tuple(
+            entries.load_entry(end, values) if isinstance(values, FittedLoads) else None
+            for end, values in pairs
+        )
+        record = SwitchRecord(
+            **self._head("switches"),
+            tx=antennas[:count],
+            rx=antennas[count:],
+            loads=Loads(format=LOADS_FORMAT, tx=loads[:count], rx=loads[count:])
+            if any(loads)
+            else None,
+        )
         for name, antenna in named_antennas(record):
-            for fault in antenna.faults:
-                self._loop.warn(f"{name}: {fault_text(antenna, fault)}")
+            for text in fault_texts(antenna):
+                self._loop.warn(f"{name}: {text}")
         return record
 
     def _widen_bases(self) -> None:

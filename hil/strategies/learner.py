@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from calibration.antenna.joint_fit import refit_switches
+from calibration.antenna.joint_loads import JointLoads
 from calibration.channel.estimator import ChannelEstimator
 from hil.optimize.problem import Candidate, Problem
 from hil.optimize.search import Search, stock_pools
@@ -43,6 +44,7 @@ class Learner:
         self.search = Search(link, self.rng, stock_pools(link, _stock_effort(link)), quick=True)
         self.estimator = ChannelEstimator(link, ledger.zero)
         self.estimator.add_all(readings)
+        self._loads = JointLoads(link)
         self.regret, self.surprise = 1.0, 0.0
         self.best = self._last = self._random()
         self._probes, self._memory = 0, _REGRET_MEMORY
@@ -107,8 +109,9 @@ class Learner:
         return self.best.setting()
 
     def refit(self) -> bool:
-        """Refine the common switch values from all readings. True if they changed."""
-        if not self.estimator.readings or not refit_switches(self.estimator):
+        """Refine the loads' values from all readings. True if they changed."""
+        estimator = self.estimator
+        if not estimator.readings or not refit_switches(estimator) | self._loads.refit(estimator):
             return False
         self.search = self.search.remodelled(self.link)
         self.best, self._last = map(self._revalued, (self.best, self._last))

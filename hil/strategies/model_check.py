@@ -1,20 +1,29 @@
 """Putting one antenna's model to the test during a run, and mending it if it fails."""
 
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
+from calibration.antenna.load_faults import fit_faults
+from calibration.antenna.load_fit import LoadFit, fit_as_it_stands, fit_loads
+from calibration.antenna.load_guess import LoadGuess
+from calibration.antenna.load_values import FittedLoads
 from calibration.antenna.sounding import Sounding
 from calibration.antenna.switch_fit import GOOD_MISFIT, Fit, fit_channel, fit_switches, polish
 from calibration.antenna.switch_guess import SwitchGuess
+from calibration.files.summary import impedances_text
 from hil.strategies.drift import Stability, sounding_stability
 from hil.strategies.ledger import Ledger
 from hil.strategies.plan import Steps
-from hil.strategies.sounding import alone, antenna_name, mixed_coders, sound
+from hil.strategies.sounding import PART_NAMES, alone, antenna_name, mixed_coders, sound
 from hil.strategies.verify import VERIFY_READINGS
 from models.files.units import format_impedance
 from models.link import Link
+from models.pattern import PatternModel
 from models.setting import Setting
+
+Guess: TypeAlias = SwitchGuess | LoadGuess
 
 # Readings beyond the channel vector's own unknowns: to test, to fit values, and to find faults.
 # More make each verdict surer, but a stage that does not fit in half the budget is skipped.
@@ -35,17 +44,18 @@ class Verdict:
     """
 
     usable: bool = True
-    guess: SwitchGuess | None = None
+    guess: Guess | None = None
     unsteady: Stability | None = None
 
 
 def check_antenna(ledger: Ledger, link: Link, held: Setting, antenna: int) -> Steps[Verdict]:
     """Sound the antenna for as long as its readings go unexplained and half the budget lasts."""
     model, rng = (*link.tx, *link.rx)[antenna], ledger.task.rng
-    allowance, guess = (ledger.remaining - VERIFY_READINGS) // 2, SwitchGuess.nominal(model)
+    allowance = (ledger.remaining - VERIFY_READINGS) // 2
     first, held = len(ledger.readings), alone(held, antenna)
-    plain: Fit | None = None
-    fit: Fit | None = None
+    plain: Fit | LoadFit | None = None
+    fit: Fit | LoadFit | None = None
+    evidence = 0.0
     for stage, extra in enumerate(_STAGES):
         total = 2 * model.n_eff + extra
         if total > allowance:
@@ -53,11 +63,12 @@ def check_antenna(ledger: Ledger, link: Link, held: Setting, antenna: int) -> St
         count, coders = total - (len(ledger.readings) - first), mixed_coders(model, rng)
         yield from sound(ledger, held, {antenna: coders}, count, "check")
         sounding = Sounding.of(link, ledger.zero, ledger.readings[first:], antenna)
-        fit = plain = fit_channel(sounding, guess, rng)
+        fit = plain = _unmended(sounding, model, rng)
+        evidence = 0.0
         if plain.misfit < GOOD_MISFIT:
             return Verdict()
         if stage:
-            fit = fit_switches(polish(plain), rng, faults=stage > 1)
+            fit, evidence = _mended(plain, rng, faults=stage > 1)
             if fit.misfit < GOOD_MISFIT:
                 break
         else:
@@ -68,23 +79,45 @@ def check_antenna(ledger: Ledger, link: Link, held: Setting, antenna: int) -> St
                 return Verdict(unsteady=found)
     if plain is None or fit is None:
         return Verdict()
-    mended = fit.evidence_over(plain) > _LEAST_EVIDENCE
+    mended = evidence > _LEAST_EVIDENCE
     if not mended and plain.misfit < USABLE_MISFIT:
         return Verdict()
     usable = mended and fit.misfit < USABLE_MISFIT
+    part, parts, _, controls = PART_NAMES[model.switches.kind]
+    failure = (_NO_BUDGET if fit is plain else _FAILURE).format(
+        part=part, parts=parts, controls=controls
+    )
     ledger.task.warn(
         f"readings through {antenna_name(link, antenna)} are {plain.misfit:.0%} off the model. "
-        + (_mending(fit) if usable else _FAILURE if fit is not plain else _NO_BUDGET)
+        + (_mending(fit) if usable else failure)
     )
     return Verdict(usable, fit.guess if usable else None)
 
 
+def _unmended(sounding: Sounding, model: PatternModel, rng: np.random.Generator) -> Fit | LoadFit:
+    if model.switches.kind == "switch":
+        return fit_channel(sounding, SwitchGuess.nominal(model), rng)
+    return fit_as_it_stands(sounding, LoadGuess.nominal(model), rng)
+
+
+def _mended(
+    plain: Fit | LoadFit, rng: np.random.Generator, *, faults: bool
+) -> tuple[Fit | LoadFit, float]:
+    """The fit with the loads' values free, and its evidence over the plain one."""
+    if isinstance(plain, Fit):
+        fit = fit_switches(polish(plain), rng, faults=faults)
+        return fit, fit.evidence_over(plain)
+    loads = fit_loads(plain.sounding, plain.guess, rng)
+    loads = fit_faults(loads, rng) if faults else loads
+    return loads, loads.evidence_over(plain)
+
+
 _FAILURE = (
-    "No switch values explain them, so the search goes on without the model: check the antenna "
-    "file, the order of its pins and the frequency"
+    "No {part} values explain them, so the search goes on without the model: check the antenna "
+    "file, the order of its {controls} and the frequency"
 )
 _NO_BUDGET = (
-    "The budget is too small to refit the switches, so the search goes on without the model: "
+    "The budget is too small to refit the {parts}, so the search goes on without the model: "
     "run `hil calibrate`, or raise the budget"
 )
 
@@ -95,7 +128,9 @@ def describe_switches(guess: SwitchGuess) -> str:
     return f"{closed} closed, {opened} open"
 
 
-def _mending(fit: Fit) -> str:
+def _mending(fit: Fit | LoadFit) -> str:
+    if isinstance(fit, LoadFit):
+        return _mending_of_loads(fit)
     guess = fit.guess
     found = [describe_switches(guess), *(["inverted polarity"] if guess.inverted else [])]
     for fault in (guess.flipped() if guess.inverted else guess).faults():
@@ -104,4 +139,18 @@ def _mending(fit: Fit) -> str:
     return (
         f"The switches were refitted ({', '.join(found)}), which leaves {fit.misfit:.0%}. "
         "`hil calibrate` would save these readings"
+    )
+
+
+def _mending_of_loads(fit: LoadFit) -> str:
+    values = FittedLoads.of(fit)
+    biases_v = None if values.biases_v is None else values.biases_v.tolist()
+    found = [impedances_text(values.typical.tolist(), biases_v)]
+    for fault in values.faults:
+        ports = " and ".join(f"port {q}" for q in fault.ports)
+        found.append(f"{'most ports' if len(fault.ports) > 2 else ports}: {fault.kind}")
+    return (
+        f"The {PART_NAMES[fit.guess.model.switches.kind][1]} were refitted ({'; '.join(found)}), "
+        f"which leaves {fit.misfit:.0%}. Each port has errors of its own, so `hil calibrate` would "
+        "give more power as well as save these readings"
     )

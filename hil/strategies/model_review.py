@@ -2,16 +2,17 @@
 
 import math
 
-from calibration.antenna.joint_fit import with_models
+from calibration.antenna.joint_fit import switched, with_models
 from calibration.antenna.switch_guess import SwitchGuess
 from hil.strategies.baseline import baseline_readings, measure_baseline
 from hil.strategies.drift import REPEATS, Stability, search_stability
 from hil.strategies.learner import Learner
 from hil.strategies.ledger import Ledger
-from hil.strategies.model_check import check_antenna, describe_switches
+from hil.strategies.model_check import Guess, check_antenna, describe_switches
 from hil.strategies.plan import Steps
 from hil.strategies.verify import VERIFY_READINGS
 from models.link import Link
+from models.pattern import PatternModel
 
 # Misfits, as shares of a typical amplitude, at which a review does more. The first costs only
 # compute: a lower one refits to noise, and a higher one leaves small errors in the switch values.
@@ -24,10 +25,16 @@ _INVESTIGATE_ABOVE = 0.13
 _ABANDON_ABOVE = 0.35
 
 
-def _all_alike(link: Link, guesses: dict[int, SwitchGuess]) -> Link:
-    """The link with these antennas mended, and the first one's kind of switch on the others."""
-    first = next(iter(guesses.values()))
-    return with_models(link, lambda a, m: (guesses.get(a) or first.shared_with(m)).applied())
+def _all_alike(link: Link, guesses: dict[int, Guess]) -> Link:
+    """The link with these antennas mended, and the first one's values on others with its part."""
+
+    def mended(antenna: int, model: PatternModel) -> PatternModel:
+        if antenna in guesses:
+            return guesses[antenna].applied()
+        alike = [guess for guess in guesses.values() if guess.suits(model)]
+        return alike[0].shared_with(model).applied() if alike else model
+
+    return with_models(link, mended)
 
 
 class ModelReview:
@@ -102,11 +109,14 @@ class ModelReview:
             and not self.refitted
         ):
             self.refitted = True
-            model = next(m for m in (*learner.link.tx, *learner.link.rx) if m.switch_count)
-            switches = describe_switches(SwitchGuess.nominal(model))
+            what = "loads were refitted"
+            if models := switched(learner.link):
+                what = (
+                    f"switches were refitted ({describe_switches(SwitchGuess.nominal(models[0]))})"
+                )
             self.ledger.task.warn(
-                f"readings are {misfit:.0%} off the model, so the switches were refitted "
-                f"({switches}). `hil calibrate` would do better",
+                f"readings are {misfit:.0%} off the model, so the {what}. "
+                "`hil calibrate` would do better",
             )
         misfit = self._misfit(learner)
         if misfit <= _INVESTIGATE_ABOVE:
@@ -147,7 +157,7 @@ class ModelReview:
 
     def _check_the_rest(self, learner: Learner) -> Steps[Learner | None]:
         ledger, link, first = self.ledger, learner.link, len(self.ledger.readings)
-        held, guesses = ledger.ranked()[0].setting, dict[int, SwitchGuess]()
+        held, guesses = ledger.ranked()[0].setting, dict[int, Guess]()
         while self.unchecked:
             antenna = self.unchecked.pop()
             verdict = yield from check_antenna(ledger, link, held, antenna)

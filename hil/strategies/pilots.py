@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from calibration.channel.estimator import channel_unknowns, estimate_channel
+from calibration.channel.estimator import channel_unknowns, settled_estimator
 from hil.optimize.problem import Problem
 from hil.optimize.search import Search
 from hil.strategies.found import Found
@@ -15,6 +15,8 @@ from models.setting import Setting
 # Phase retrieval needs two readings for each complex unknown at the very least. The warning allows
 # one more, since an estimate from the bare minimum often fails.
 _READINGS_PER_UNKNOWN = 3
+# A right model leaves about 3 %. A lower limit warns of noise; a higher one misses wrong loads.
+_MOST_MISFIT = 0.09
 
 
 def pilots(ledger: Ledger) -> Steps[Found]:
@@ -27,7 +29,14 @@ def pilots(ledger: Ledger) -> Steps[Found]:
     search = Search(link, ledger.task.rng)
     while ledger.remaining > VERIFY_READINGS:
         yield from ledger.measure(random_pilot(search), "pilot")
-    channel = estimate_channel(link, ledger.readings)
+    estimator = settled_estimator(link, ledger.readings)
+    many_states = any(model.switches.kind != "switch" for model in (*link.tx, *link.rx))
+    if many_states and estimator.misfit > _MOST_MISFIT:
+        ledger.task.warn(
+            f"the pilots lie {estimator.misfit:.0%} off the model, which costs power, and `pilots` "
+            "does not learn loads: run `hil calibrate` first, or use `adaptive`"
+        )
+    channel = estimator.mean()
     best = search.solve(Problem(link, channel, REFERENCE_POWER_W), effort=2)
     return Found(untried=(best.setting(),), channel=channel)
 

@@ -18,6 +18,12 @@ from models.setting import Reading, Setting
 _POOL_EFFORT = 0.12
 # A matched coder is the best of this many. More give more signal, but lean more on the model.
 _RANDOM_TRIES = 12
+# For messages: each kind of load, its plural, what drives it, and through what.
+PART_NAMES = {
+    "switch": ("switch", "switches", "switch board", "pins"),
+    "states": ("load", "loads", "switch board", "pins"),
+    "bias": ("varactor", "varactors", "bias source", "channels"),
+}
 
 
 def coders_of(setting: Setting) -> tuple[str, ...]:

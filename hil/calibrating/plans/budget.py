@@ -16,9 +16,12 @@ _PREPARATION = 22
 
 
 def calibration_budget(link: Link) -> int:
-    """600 for two transmit antennas and one receive antenna of 39 switches each."""
-    counts = [model.switch_count for model in (*link.tx, *link.rx)]
-    soundings = sum(4 * max(15, *(counts[a] for a in batch)) for batch in survey_batches(link))
+    """For 2 x 1 antennas of 39 ports: 600 with on/off switches, and 1,185 with other loads."""
+    allowed = [
+        (4 if model.switches.kind == "switch" else 9) * max(15, model.switch_count)
+        for model in (*link.tx, *link.rx)
+    ]
+    soundings = sum(max(allowed[a] for a in batch) for batch in survey_batches(link))
     return _PREPARATION + soundings + after_switches(link)
 
 

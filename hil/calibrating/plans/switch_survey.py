@@ -4,10 +4,14 @@ Each antenna is sounded in turn and then left at its best coder, so that the nex
 Receive antennas with rectifiers of their own are sounded together.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 
+from calibration.antenna.load_fit import LoadFit
+from calibration.antenna.load_guess import LoadGuess
+from calibration.antenna.load_values import FittedLoads
 from calibration.antenna.sounding import Sounding
 from calibration.antenna.switch_fit import (
     GOOD_MISFIT,
@@ -19,12 +23,14 @@ from calibration.antenna.switch_fit import (
 )
 from calibration.antenna.switch_guess import SwitchGuess
 from calibration.antenna.switch_values import FittedSwitches
+from hil.calibrating.plans.load_survey import survey_loads
 from hil.optimize.pool import Pool
 from hil.optimize.score import power_score
 from hil.strategies.baseline import baseline_coders
 from hil.strategies.ledger import Ledger
 from hil.strategies.plan import Steps
 from hil.strategies.sounding import (
+    PART_NAMES,
     alone,
     antenna_name,
     loudest,
@@ -33,16 +39,18 @@ from hil.strategies.sounding import (
     sound,
     with_coders,
 )
-from models.coder import to_coder
 from models.link import Link
 from models.pattern import PatternModel
 from models.setting import Reading, Setting
+
+Fitted: TypeAlias = FittedSwitches | FittedLoads
+_Guess = TypeVar("_Guess", SwitchGuess, LoadGuess)
 
 _PURPOSE = "switches"
 # The strongest of this many random settings is held in the first sounding: readings against signal.
 _FIRST_READINGS = 10
 # More show each switch's faults and values more surely, and lengthen the calibration in step.
-_READINGS_PER_SWITCH = 3.4
+_READINGS_PER_SWITCH, _READINGS_PER_LOAD = 3.4, 8.2
 # A sounding cut shorter than this would miss faults.
 _LEAST_SHARE = 0.75
 # Of the search for an antenna's best coder: compute against signal for the next sounding.
@@ -52,55 +60,50 @@ _MOST_NOISE = 0.25
 _MOST_MISFIT = 0.25
 
 
-def survey_switches(ledger: Ledger, kept: int = 0) -> Steps[tuple[FittedSwitches | None, ...]]:
+def survey_switches(ledger: Ledger, kept: int = 0) -> Steps[tuple[Fitted | None, ...]]:
     """What was found for each antenna, transmit ones first: None if it is fixed or did not fit.
 
     The soundings are shortened if that is needed to leave `kept` readings of the budget.
     """
     link, rng = ledger.task.link, ledger.task.rng
     models = (*link.tx, *link.rx)
-    found: list[FittedSwitches | None] = [None] * len(models)
+    found: list[Fitted | None] = [None] * len(models)
     batches = survey_batches(link)
     if not batches:
         return tuple(found)
     sources = {a: matched_coders(models[a], rng) for batch in batches for a in batch}
     held = alone(baseline_coders(link), batches[0][0])
     held = loudest(ledger, (yield from sound(ledger, held, sources, _FIRST_READINGS, _PURPOSE)))
-    known: SwitchGuess | None = None
-    fits: dict[int, Fit] = {}
+    fits: dict[int, Fit | LoadFit] = {}
+    usable: dict[int, Fit | LoadFit] = {}
     lengths = [max(_length(models[a]) for a in batch) for batch in batches]
     share = float(np.clip((ledger.remaining - kept - 1) / sum(lengths), _LEAST_SHARE, 1.0))
     for batch, length in zip(batches, lengths, strict=True):
-        starts = {
-            a: known.shared_with(models[a]) if known else SwitchGuess.nominal(models[a])
-            for a in batch
-        }
-        fitted, readings = yield from _survey(
-            ledger, alone(held, batch[0]), starts, int(share * length)
-        )
+        held, total = alone(held, batch[0]), int(share * length)
+        fitted: Mapping[int, Fit | LoadFit]
+        if models[batch[0]].switches.kind == "switch":
+            starts = {a: _start(SwitchGuess, models[a], usable) for a in batch}
+            fitted, readings = yield from _survey(ledger, held, starts, total)
+        else:
+            loads = {a: _start(LoadGuess, models[a], usable) for a in batch}
+            fitted, readings = yield from survey_loads(ledger, held, loads, total, _PURPOSE)
         held = loudest(ledger, readings)
         fits |= fitted
         usable = {
             a: fit for a, fit in fits.items() if _has_signal(fit) and fit.misfit < _MOST_MISFIT
         }
-        if usable:
-            known = min(usable.values(), key=lambda fit: fit.misfit).guess
         held = with_coders(held, {a: best_coder(usable[a], rng) for a in batch if a in usable})
     for antenna, fit in fits.items():
-        if _has_signal(fit):
-            start = (
-                known.shared_with(models[antenna])
-                if known
-                else SwitchGuess.nominal(models[antenna])
-            )
+        if _has_signal(fit) and isinstance(fit, Fit):
+            start = _start(SwitchGuess, models[antenna], usable)
             fit = polish(search_faults_afresh(fit, start, rng), spread=True)
         if _usable(ledger, antenna, fit):
-            found[antenna] = _values(fit)
+            found[antenna] = _values(fit) if isinstance(fit, Fit) else FittedLoads.of(fit)
     yield from ledger.measure(held, _PURPOSE)
     return tuple(found)
 
 
-def best_coder(fit: Fit, rng: np.random.Generator) -> str:
+def best_coder(fit: Fit | LoadFit, rng: np.random.Generator) -> str:
     """The coder that the fit expects to do best where the sounding was taken."""
     model = fit.guess.applied()
     pool, rows = Pool(model, fit.sounding.coders), fit.h[:, : model.n_eff]
@@ -108,7 +111,15 @@ def best_coder(fit: Fit, rng: np.random.Generator) -> str:
     if fit.sounding.mixed:
         score = score._replace(offsets=fit.h[:, -1].copy())
     pool.explore(rows, score, pool.best(rows, score)[0], _CLIMB_STEPS, rng)
-    return to_coder(pool.best(rows, score)[0])
+    return model.coder(pool.best(rows, score)[0])
+
+
+def _start(kind: type[_Guess], model: PatternModel, fits: Mapping[int, Fit | LoadFit]) -> _Guess:
+    """The common values of the best-fitted antenna with the same part, or else the model's."""
+    for fit in sorted(fits.values(), key=lambda fit: fit.misfit):
+        if isinstance(fit.guess, kind) and fit.guess.suits(model):
+            return fit.guess.shared_with(model)
+    return kind.nominal(model)
 
 
 def _survey(
@@ -130,32 +141,33 @@ def _survey(
     return fits, readings
 
 
-def _has_signal(fit: Fit) -> bool:
+def _has_signal(fit: Fit | LoadFit) -> bool:
     return fit.sounding.noise <= _MOST_NOISE and fit.sounding.responds
 
 
-def _usable(ledger: Ledger, antenna: int, fit: Fit) -> bool:
+def _usable(ledger: Ledger, antenna: int, fit: Fit | LoadFit) -> bool:
     name = antenna_name(ledger.task.link, antenna)
+    part, parts, source, controls = PART_NAMES[fit.guess.model.switches.kind]
     if fit.sounding.noise > _MOST_NOISE:
         ledger.task.warn(
-            f"the signal through {name} is too weak to fit its switches: check its cable, raise "
-            "tx_gain or nplc, or move the antennas closer"
+            f"the signal through {name} is too weak to fit its {parts}: check its cable, "
+            "raise tx_gain or nplc, or move the antennas closer"
         )
     elif not fit.sounding.responds:
         ledger.task.warn(
-            f"no switch of {name} changes the readings: check the power and the cables of its "
-            "switch board, and its pins in the bench file"
+            f"no {part} of {name} changes the readings: check the power and the cables of its "
+            f"{source}, and its {controls} in the bench file"
         )
     elif fit.misfit > _MOST_MISFIT:
         ledger.task.warn(
-            f"no switch values explain {name}, whose readings stay {fit.misfit:.0%} off: check "
-            "the antenna file, the order of its pins, the frequency, and that nothing moves"
+            f"no {part} values explain {name}, whose readings stay {fit.misfit:.0%} off: check "
+            f"the antenna file, the order of its {controls}, the frequency, and that nothing moves"
         )
     else:
         if fit.misfit > GOOD_MISFIT:
             ledger.task.warn(
                 f"the readings through {name} stay {fit.misfit:.0%} off the best fit, so its "
-                "switch values and faults are in doubt: check the antenna file, and that nothing "
+                f"{part} values and faults are in doubt: check the antenna file, and that nothing "
                 "moves"
             )
         return True
@@ -177,10 +189,14 @@ def survey_batches(link: Link) -> list[Sequence[int]]:
     """The pixel antennas in the order of their soundings, with those sounded together."""
     tx = [m for m, model in enumerate(link.tx) if model.switch_count]
     rx = [len(link.tx) + n for n, model in enumerate(link.rx) if model.switch_count]
-    receiving = [rx] if rx and link.combining == "dc" else [[n] for n in rx]
+    binary = [n for n in rx if link.rx[n - len(link.tx)].switches.kind == "switch"]
+    together = [batch for batch in (binary, [n for n in rx if n not in binary]) if batch]
+    receiving = together if link.combining == "dc" else [[n] for n in rx]
     # The receivers come second, so that all transmitters but the first are heard at their best.
     return [*([m] for m in tx[:1]), *receiving, *([m] for m in tx[1:])]
 
 
 def _length(model: PatternModel) -> int:
+    if model.switches.kind != "switch":
+        return 2 * model.n_eff + max(round(_READINGS_PER_LOAD * model.switch_count), 100)
     return 2 * model.n_eff + max(round(_READINGS_PER_SWITCH * model.switch_count), 30)

@@ -107,9 +107,12 @@ if __name__ == "__main__":
     parser.add_argument("--keep", type=Path, help="keep each score here, to go on later")
     parser.add_argument("--plot", type=Path)
     given = parser.parse_args()
-    seeds, found = range(given.first_seed, given.first_seed + given.seeds), {}
-    for name in given.rows or ROWS:
-        found[name] = [kept(given.keep, name, partial(run_row, ROWS[name]), s) for s in seeds]
-        print(f"{name:19} {summary(found[name])}", flush=True)
+    found: dict[str, list[Score]] = {name: [] for name in given.rows or ROWS}
+    # A seed at a time, so that rows on one bench share the search for its optimum.
+    for seed in range(given.first_seed, given.first_seed + given.seeds):
+        for name, scores in found.items():
+            scores.append(kept(given.keep, name, partial(run_row, ROWS[name]), seed))
+    for name, scores in found.items():
+        print(f"{name:19} {summary(scores)}")
     if given.plot:
         plot(found, given.plot)

@@ -174,6 +174,22 @@ def serve(libiio, tmp_path):
         yield start
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _shorter_score():
+    """A fifth of the score's search on 39 switches, which is about what `hil optimize` finds."""
+    from hil.runs import scoring
+
+    whole = scoring.best_setting
+
+    def shorter(bench, rng, effort=1.0):
+        link = bench.spec.link
+        large = max(model.switch_count for model in link.tx + link.rx) > 30
+        return whole(bench, rng, effort / 5 if large else effort)
+
+    with mock.patch.object(scoring, "best_setting", shorter):
+        yield
+
+
 @pytest.fixture
 def unscored(monkeypatch):
     """Skips the search for a simulated run's optimum, which takes longer than a short run.

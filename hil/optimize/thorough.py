@@ -6,6 +6,7 @@ coder, and tabu walks go to the pairs that are strong, or unlike those that have
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,14 +19,25 @@ from hil.optimize.starts import singular_starts
 from models.arrays import Complexes, Reals
 from models.setting import Setting
 
-# At an effort of 1 and 39 switches: rounds, the pairs that get walks in each, and the steps at each
-# end of the link. More find a better optimum now and then, and delay every simulated run.
-_ROUNDS = 16
-_PAIRS = 12
-_WALK_STEPS = 650
-# At first, a pattern that has had no walk counts as this much stronger; at the end, as it is. With
-# less the walks crowd round the early leader, and with more they go to hopeless patterns.
-_NOVELTY = 1.2
+
+class _Schedule(NamedTuple):
+    """At an effort of 1 and 39 ports. More of the first three find more, and delay every run.
+
+    Each round gives walks to `pairs`, of `steps` at each end of the link. At first, a pattern that
+    has had no walk counts as `novelty` stronger; at the end, as it is. With less the walks crowd
+    round the early leader, and with more they go to hopeless patterns.
+    """
+
+    rounds: int
+    pairs: int
+    steps: int
+    novelty: float
+
+
+# The best coders of on/off switches are isolated resonances, which only long walks come upon.
+_SWITCHES = _Schedule(22, 5, 3000, 0.6)
+# With more states a step costs more, and a good coder has good neighbours, so walks are shorter.
+_MORE_STATES = _Schedule(16, 12, 650, 1.2)
 # Two patterns share their walks by their correlation to this power. Higher tells more apart.
 _LIKENESS = 10
 # The strongest receive coders, which alone get walks or start the joint search. More cost time.
@@ -45,9 +57,11 @@ def finalists(
     link, stock = problem.link, stock_pools(problem.link)
     largest = max(model.switch_count for model in (*link.tx, *link.rx))
     effort *= min(largest / 39, 1.0) ** 2
-    rounds = 0 if all(pool.complete for pool in stock) else max(round(_ROUNDS * effort), 1)
+    switched = all(model.switches.state_count == 2 for model in (*link.tx, *link.rx))
+    schedule = _SWITCHES if switched else _MORE_STATES
+    rounds = 0 if all(pool.complete for pool in stock) else max(round(schedule.rounds * effort), 1)
     # With room for all that the walks find, a coder keeps its place, and its rating stays valid.
-    spare = (rounds * _PAIRS + 1) * 2 * (len(stock) + _WALK_STEPS // 50 + 1)
+    spare = (rounds * schedule.pairs + 1) * 2 * (len(stock) + schedule.steps // 50 + 1)
     roomy = {pool: Pool(pool.network.model, pool.coders, spare) for pool in stock}
     search = Search(link, rng, [roomy[pool] for pool in stock])
     tables = [
@@ -58,9 +72,11 @@ def finalists(
     for done in range(rounds):
         for table in tables:
             table.update()
-        novelty = _NOVELTY * (1 - done / rounds)
-        for _ in range(_PAIRS):
-            max(tables, key=lambda table: table.priorities(novelty).max()).walk(novelty)
+        novelty = schedule.novelty * (1 - done / rounds)
+        for _ in range(schedule.pairs):
+            max(tables, key=lambda table: table.priorities(novelty).max()).walk(
+                novelty, schedule.steps
+            )
     wanted = _MOST_FINALISTS if len(link.rx) == 1 and not arrays else _CONTENDERS // len(tables) + 1
     found = [start for table in tables for start in table.leaders(wanted)]
     if len(link.rx) > 1:
@@ -106,7 +122,7 @@ class _PairTable:
         priorities: Reals = self._totals * (1 + novelty / np.sqrt(1 + self._walks))
         return priorities
 
-    def walk(self, novelty: float) -> None:
+    def walk(self, novelty: float, steps_each_end: int) -> None:
         """A tabu walk for each antenna of the contender with the highest priority."""
         chosen = int(np.argmax(self.priorities(novelty)))
         self._walked = np.vstack([self._walked, self._patterns[chosen]])
@@ -115,7 +131,7 @@ class _PairTable:
         # A transmit antenna's share of the power is also its share of what a better coder gains.
         shares = [*np.abs(pair.tx_weights) ** 2, 1.0]
         for antenna in self._problem.antennas(pair):
-            steps = round(_WALK_STEPS * shares[antenna])
+            steps = round(steps_each_end * shares[antenna])
             pair = self._search.deepen(self._problem, pair, steps, [antenna])
 
     def leaders(self, count: int) -> list[Candidate]:

@@ -1,10 +1,12 @@
 """Commands that all take the log's options, with help that names values as the manual does."""
 
+from contextlib import nullcontext
 from typing import Any
 
 from typer.core import TyperCommand, TyperGroup
 
 from hil.cli.log_options import CommandLog, log_parameters
+from hil.cli.output import only_json
 
 
 class PlainCommand(TyperCommand):
@@ -15,7 +17,8 @@ class PlainCommand(TyperCommand):
     def invoke(self, ctx: Any) -> Any:
         if isinstance(ctx.obj, CommandLog):
             ctx.obj.begin(on_screen=self.name != "tui")  # which has a pane for it
-        return super().invoke(ctx)
+        with only_json() if ctx.params.get("as_json") else nullcontext():
+            return super().invoke(ctx)
 
     def format_help(self, ctx: Any, formatter: Any) -> None:
         _hide_types(self.get_params(ctx))

@@ -4,9 +4,12 @@ Nothing printed here is read as markup, so users' text and instruments' replies 
 """
 
 import json
+import os
 import re
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
+from typing import Any, TextIO, cast
 
 from rich.console import Console
 from rich.file_proxy import FileProxy
@@ -46,7 +49,34 @@ def quoted(path: object) -> str:
 
 def print_json(result: Mapping[str, object]) -> None:
     """One line of JSON. Complex numbers become [re, im], arrays lists, NaN and infinity null."""
-    print(json.dumps(jsonable(result), allow_nan=False), flush=True)
+    stream = sys.stdout.json_stream if isinstance(sys.stdout, _Diverted) else sys.stdout
+    print(json.dumps(jsonable(result), allow_nan=False), file=stream, flush=True)
+
+
+@contextmanager
+def only_json() -> Iterator[None]:
+    """What users' code prints, or a program that it starts, goes to standard error instead."""
+    stream = original = sys.stdout
+    with ExitStack() as stack:
+        with suppress(AttributeError, OSError):  # a stream in memory has no descriptor
+            if original.fileno() == 1:
+                original.flush()
+                stream = stack.enter_context(os.fdopen(os.dup(1), "w", encoding="utf-8"))
+                stack.callback(os.dup2, stream.fileno(), 1)
+                stack.callback(original.flush)
+                os.dup2(2, 1)
+        with redirect_stdout(cast(TextIO, _Diverted(stream))):
+            yield
+
+
+class _Diverted:
+    """Stands for whatever `sys.stderr` is at the time, since a progress bar replaces that."""
+
+    def __init__(self, json_stream: TextIO) -> None:
+        self.json_stream = json_stream
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(sys.stderr, name)
 
 
 def say(text: str = "", style: str = "") -> None:

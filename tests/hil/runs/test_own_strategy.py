@@ -1,4 +1,5 @@
 import json
+import os
 import threading
 from importlib.metadata import EntryPoint, EntryPoints
 from pathlib import Path
@@ -8,6 +9,7 @@ import pytest
 from scipy.optimize import minimize_scalar
 
 import hil
+from hil.cli import output
 from hil.runs import own_strategy
 from hil.runs.strategy_options import parse_options
 
@@ -270,6 +272,25 @@ def test_the_genetic_example_breeds_from_its_strongest_readings_and_replays(benc
     strong, weak = (np.mean(bits[-10:, None] != bits[ends]) for ends in (order[-10:], order[:10]))
     assert strong < 0.8 * weak
     assert hil.replay_run(store=store).reproduced
+
+
+def test_what_it_prints_stays_out_of_the_json(cli, bench, mine):
+    mine.write_text("print('loading')\n\ndef search(trial):\n    print('searching')\n")
+    for words in (("run", bench, "--strategy", f"{mine}:search"), ("runs", "replay", "last")):
+        finished = cli(*words, "--json")
+        assert finished.json["run_id"]
+        assert "loading" in finished.err and "searching" in finished.err
+
+
+def test_what_its_programs_print_stays_out_of_the_json(capfd, monkeypatch):
+    with open(1, "w", closefd=False) as standard_output:
+        monkeypatch.setattr("sys.stdout", standard_output)
+        with output.only_json():
+            os.write(1, b"turning")
+            output.print_json({"a": 1})
+        os.write(1, b"after")
+        monkeypatch.undo()
+    assert capfd.readouterr() == ('{"a": 1}\nafter', "turning")
 
 
 def test_options_are_parsed_as_numbers_where_they_are():

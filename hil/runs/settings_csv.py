@@ -29,6 +29,8 @@ _MAX_COLUMNS = 1000
 _HEADER_WITHIN_ROWS = 100
 # A spreadsheet keeps this many digits of a number, and makes the rest zeros.
 _KEPT_DIGITS = 15
+# Weights whose sizes are in this ratio count as equal. Higher would warn of a rounded cell.
+_EVEN = 0.9
 # A heading like these is meant as part of a setting, so it must be one that this bench takes.
 _SETTING_LIKE = re.compile(
     r"(tx|rx)\d*_(coder|weight|code|phase|amplitude|state|bias|biase)s?(_\w*)?|back_?off\w*"
@@ -72,7 +74,19 @@ def read_settings(path: Path | str, link: Link) -> SettingsTable:
             ValidityWarning,
             stacklevel=2,
         )
+    if uneven := [n for n, rx_weights in enumerate(weights[1]) if _is_uneven(rx_weights)]:
+        warnings.warn(
+            f"{path}, row {rows[uneven[0]][0]}: the receive weights differ in size, but phase "
+            "shifters apply only their phases, so every antenna stays in the sum",
+            ValidityWarning,
+            stacklevel=2,
+        )
     return SettingsTable(settings, others)
+
+
+def _is_uneven(weights: Sequence[complex]) -> bool:
+    sizes = list(map(abs, weights))
+    return bool(sizes) and min(sizes) < _EVEN * max(sizes)
 
 
 def _key(heading: str) -> str:

@@ -8,7 +8,9 @@ from hypothesis import strategies as st
 from scipy.io import loadmat
 
 import hil
+from hil.bench import parse_bench
 from hil.runs.settings_csv import read_settings
+from models.errors import ValidityWarning
 
 CODER = "0110" * 9 + "101"
 OTHER = CODER[::-1]
@@ -194,3 +196,10 @@ def test_a_manual_reading_has_its_power(small_bench, store):
         reading = manual.measure(hil.Setting([f"b{CODER}"], [], np.array([1, 1j])))
     assert reading.p_dc_w == reading.volts[0] ** 2 / 5000 > 0
     assert reading.setting.tx_coders == (CODER, "")
+
+
+def test_receive_weights_that_phase_shifters_cannot_apply_are_warned_of(bench_text, tmp_path):
+    link = parse_bench(bench_text(tx="F", rx="FF", combining="analog")).link
+    (path := tmp_path / "s.csv").write_text("rx0_weight_re,rx1_weight_re\n1,-1\n1,0\n")
+    with pytest.warns(ValidityWarning, match="row 3: the receive weights differ in size"):
+        read_settings(path, link)

@@ -7,7 +7,7 @@ from typing import Any
 
 from hil.reports.uncertainty import gain_text, gain_uncertainty_db
 from hil.runs.store import Store
-from hil.runs.store.record import RunRecord, ratio_db, share_of_optimum
+from hil.runs.store.record import RunRecord, ratio_db, setting_from_json, share_of_optimum
 from models.files.formatting import decibels, watts
 from models.files.toml_file import toml_table
 from models.files.units import format_quantity
@@ -54,6 +54,7 @@ _TEXTS: Mapping[str, Callable[[Mapping[str, Any]], str | None]] = {
     "Readings": lambda run: f"{run['readings']:,}",
     "Status": lambda run: run["status"],
     "TX gain": lambda run: f"{run['tx_gain_db']:g} dB",
+    "Backed off": lambda run: run["backoff_db"] and f"{run['backoff_db']:g} dB",
     "Frequency": lambda run: format_quantity(run["frequency_hz"], "Hz", 7),
     "Seed": lambda run: str(run["seed"]),
     "Bench": lambda run: "simulated" if run["simulated"] else "real",
@@ -78,6 +79,7 @@ def _fields(store: Store, run: RunRecord, first: RunRecord) -> dict[str, Any]:
         "gain_db": run.gain_db,
         "gain_uncertainty_db": gain_uncertainty_db(store, run),
         "tx_gain_db": header.options["tx_gain_db"],
+        "backoff_db": _backoff_db(run),
         "frequency_hz": header.options["frequency_hz"],
         "simulated": run.provenance.simulated,
         "notes": store.notes(run),
@@ -100,9 +102,17 @@ def _differences(store: Store, run: RunRecord, first: RunRecord) -> Iterator[str
 
     own, others = conditions(run), conditions(first)
     yield from (name for name in own if own[name] != others[name])
+    if len({_backoff_db(run), _backoff_db(first)} - {None}) > 1:
+        yield "the power to which its result was backed off"
     simulated = run.provenance.simulated and first.provenance.simulated
     if simulated and _world_seed(run) != _world_seed(first):
         yield "its simulated channel, which follows the seed"
+
+
+def _backoff_db(run: RunRecord) -> float | None:
+    """How far below the transmit gain its result was measured, if it has one."""
+    setting = run.result.get("setting")
+    return setting_from_json(setting).backoff_db if setting else None
 
 
 def _world_seed(run: RunRecord) -> object:

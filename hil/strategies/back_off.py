@@ -118,7 +118,11 @@ class BackOff:
         if request.purpose == "hold" and self.closes:
             extra_db = self._raised(extra_db, self._peak_v, _HELD)
         if moved := bool(self._start_db or self._extra_db):
-            request = replace(request, setting=self._lowered(asked, extra_db))
+            request = replace(
+                request,
+                setting=self._lowered(asked, extra_db),
+                predicted_p_dc_w=self._expected_w(request, extra_db),
+            )
         if not self._ramped:
             request = replace(request, ramp_until_v=self._offset_v + _NEAR * self._room_v)
         reading = yield request
@@ -152,7 +156,7 @@ class BackOff:
 
     def _lower(self, loud: Reading, asked: Setting, stage: Stage) -> Steps[int]:
         """Lower the power, and read `loud` again to tie the two scales together. The last index."""
-        ratio = self._apparent_db / self._extra_db if self._extra_db else 1.0
+        ratio = self._apparent_ratio
         step_db = math.ceil(_decibels(self._peak_v, _LOWERED * self._room_v) / self._slope)
         self._extra_db += step_db
         self._peak_v *= 10 ** (-_LEAST_SLOPE * step_db / 10)
@@ -177,8 +181,8 @@ class BackOff:
         """What it would have been at the power that the search began with."""
         link, shown_db = self._task.link, self._shown_db(asked)
         lowered_db = reading.setting.backoff_db - shown_db
-        ratio = self._apparent_db / self._extra_db if self._extra_db else 1.0
-        own_v, gain = self._ledger.zero.volts([reading])[0], 10 ** (ratio * lowered_db / 10)
+        own_v = self._ledger.zero.volts([reading])[0]
+        gain = 10 ** (self._apparent_ratio * lowered_db / 10)
         sizes_v = [
             rectifier.voltage(gain * rectifier.rf_power_w(abs(volt)))
             for rectifier, volt in zip(link.rectifiers, own_v, strict=True)
@@ -192,6 +196,22 @@ class BackOff:
             phasors=tuple(phasor * 10 ** (lowered_db / 20) for phasor in reading.phasors),
             p_dc_w=link.load_power_w(volts),
         )
+
+    def _expected_w(self, request: Request, extra_db: float) -> float | None:
+        """The prediction at the power that is applied, if the rectifiers share it equally."""
+        if not (predicted_w := request.predicted_p_dc_w) or not 0 < predicted_w < math.inf:
+            return predicted_w
+        asked, rectifiers = request.setting, self._task.link.rectifiers
+        fall_db = self._shown_db(asked) - asked.backoff_db + self._apparent_ratio * extra_db
+        each_w, gain = predicted_w / len(rectifiers), 10 ** (-fall_db / 10)
+        return sum(
+            float(r.dc_power_w(gain * r.rf_power_w(math.sqrt(each_w * r.load_ohm))))
+            for r in rectifiers
+        )
+
+    @property
+    def _apparent_ratio(self) -> float:
+        return self._apparent_db / self._extra_db if self._extra_db else 1.0
 
     def _raised(self, extra_db: float, top_v: float, share: float) -> float:
         """The backoff that takes `top_v` to a share of the limit, but not past full power."""

@@ -30,6 +30,7 @@ class Trace:
         self.baseline_w: float | None = None
         self._stride, self._lit = 1, 0
         self._baseline_backoff_db = 0.0
+        self._lead = _Lead()
 
     @classmethod
     def of(cls, readings: Iterable[Measured]) -> Self:
@@ -42,6 +43,11 @@ class Trace:
     def best_w(self) -> float | None:
         return self.highs[-1][1] if self.highs else None
 
+    @property
+    def compared_w(self) -> tuple[float | None, float | None]:
+        """The best and the baseline at one transmit power, even after a back-off."""
+        return self._lead.powers_w if self.baseline_w else (self.best_w, None)
+
     def add(self, measured: Measured) -> None:
         reading, power_w = measured.reading, measured.p_dc_w
         if not reading.setting.muted and measured.purpose != "ramp" and math.isfinite(power_w):
@@ -49,6 +55,7 @@ class Trace:
             if self._lit % self._stride == 0:
                 self.points.append(point)
             self._lit += 1
+            self._lead.add(measured)
             if len(self.points) == MOST_POINTS:
                 self.points, self._stride = self.points[::2], 2 * self._stride
             if power_w > (self.best_w or 0.0):
@@ -61,3 +68,23 @@ class Trace:
                 self.baseline_w = max(power_w, alike * (self.baseline_w or 0.0))
                 self._baseline_backoff_db = reading.setting.backoff_db
         self.count = reading.index + 1
+
+
+class _Lead:
+    """A back-off reads one setting at both powers, and their ratio carries the others over."""
+
+    def __init__(self) -> None:
+        self.powers_w = 0.0, 0.0
+        self._backoff_db = self._latest_w = 0.0
+
+    def add(self, measured: Measured) -> None:
+        (best_w, baseline_w), power_w = self.powers_w, measured.p_dc_w
+        if (backoff_db := measured.reading.setting.backoff_db) != self._backoff_db:
+            if measured.purpose not in ("backoff", "baseline"):
+                return
+            before_w = baseline_w if measured.purpose == "baseline" else self._latest_w
+            ratio = power_w / before_w if before_w else 0.0
+            best_w, baseline_w, self._backoff_db = ratio * best_w, ratio * baseline_w, backoff_db
+        if measured.purpose == "baseline":
+            baseline_w = max(baseline_w, power_w)
+        self.powers_w, self._latest_w = (max(best_w, power_w), baseline_w), power_w

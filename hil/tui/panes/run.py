@@ -208,7 +208,7 @@ def _parse_own(
 
 def _figures(run: RunProgress) -> dict[str, str]:
     trace, result = run.trace, run.result
-    name, power_w, baseline_w = "Best", trace.best_w, trace.baseline_w
+    name, power_w, baseline_w = "Best", *trace.compared_w
     if result is not None:
         name, power_w, baseline_w = "Result", result.p_dc_w, result.baseline_p_dc_w
     elif run.tracking and trace.recent:

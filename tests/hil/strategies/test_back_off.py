@@ -6,8 +6,10 @@ import pytest
 
 import hil
 from hil.bench import open_bench, parse_bench
+from hil.runs.events import Measured
 from hil.strategies import reading_list
 from hil.strategies.reading_list import ReadingList
+from hil.tui.trace import Trace
 
 pytestmark = pytest.mark.usefixtures("unscored")
 
@@ -133,3 +135,27 @@ def test_packed_readings_come_back_as_from_a_list(monkeypatch):
     with pytest.raises(IndexError):
         packed[23]
     assert packed.unpacked() == plain == list(packed)
+
+
+def test_what_is_stored_and_shown_of_a_backed_off_run_is_of_one_power(run, tmp_path):
+    def repeat_the_baseline(trial):
+        setting = replace(trial.baseline.setting, backoff_db=0)
+        for _ in range(3):
+            trial.measure(setting, predicted_p_dc_w=free.baseline_p_dc_w)
+
+    free, readings, _ = run(50, strategy=lambda trial: trial.baseline.setting)
+    events = []
+    held, readings, _ = run(
+        readings.volts.max(), strategy=repeat_the_baseline, on_event=events.append
+    )
+    searched = readings.purpose == "search"
+    assert readings.p_dc_w[searched].max() < 0.1 * free.baseline_p_dc_w
+    assert readings.predicted_p_dc_w[searched] == pytest.approx(readings.p_dc_w[searched], rel=0.1)
+    trace = Trace()
+    for measured in (event for event in events if isinstance(event, Measured)):
+        trace.add(measured)
+        best_w, baseline_w = trace.compared_w
+        assert baseline_w is None or best_w == pytest.approx(baseline_w, rel=0.1)
+    both = hil.compare_runs([free.run_id, held.run_id], store=tmp_path)
+    assert [run["backoff_db"] for run in both.runs] == [0, held.setting.backoff_db]
+    assert "backed off" in both.warnings[0]

@@ -16,7 +16,7 @@ from hil.runs.session import open_session
 from hil.runs.settings_csv import read_settings
 from hil.runs.settings_table import MAX_READINGS, PURPOSE, SettingsTable
 from hil.runs.store import DEFAULT_STORE, PathLike, Store
-from hil.runs.store.record import Header
+from hil.runs.store.record import Header, whole_number
 from hil.runs.stored_model import stored_link
 from hil.strategies.plan import Request
 from models.errors import InputError
@@ -44,6 +44,7 @@ def measure(
     spec = bench if isinstance(bench, BenchSpec) else load_bench(Path(bench))
     if (settings is None) == (from_run is None):
         raise InputError("give either a file of settings or --from-run")
+    repeats = whole_number(repeats, "the repeats")
     options: dict[str, object] = {"repeats": repeats}
     if from_run is not None:
         with Store(store) as opened:
@@ -66,7 +67,7 @@ def measure(
 
 
 def planned_readings(table: SettingsTable, repeats: int) -> int:
-    if not isinstance(repeats, int) or repeats < 1:
+    if repeats < 1:
         raise InputError(f"the repeats must be a whole number from 1, not {repeats!r:.40}")
     if (count := repeats * len(table.settings)) > MAX_READINGS:
         raise InputError(f"that makes {count:,} readings, and the limit is {MAX_READINGS:,}")

@@ -5,10 +5,21 @@ import math
 import sqlite3
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from numbers import Integral, Real
 from typing import Any
 
 from hil.runs.events import Measured, Status
+from models.errors import InputError
 from models.setting import Reading, Setting
+
+
+def whole_number(value: Any, name: str) -> int:
+    """Python's own integer. SQLite would store one of NumPy's as its bytes."""
+    if isinstance(value, Integral):
+        return int(value)
+    if not isinstance(value, Real) or not float(value).is_integer():
+        raise InputError(f"{name} must be a whole number, not {value!r:.40}")
+    return int(float(value))
 
 
 @dataclass(frozen=True)
@@ -26,6 +37,11 @@ class Header:
     options: Mapping[str, Any] = field(default_factory=dict)
     campaign_id: str | None = None
     point: int | None = None
+
+    def __post_init__(self) -> None:
+        vars(self)["seed"] = whole_number(self.seed, "the seed")
+        if self.budget is not None:
+            vars(self)["budget"] = whole_number(self.budget, "the budget")
 
     @property
     def world_seed(self) -> int:
@@ -100,6 +116,13 @@ def share_of_optimum(result: Mapping[str, Any]) -> float | None:
     return power_w / optimum_w if power_w is not None and optimum_w else None
 
 
+def _stored_number(cell: Any) -> Any:
+    """Release 0.1.0 kept a NumPy integer as its bytes, and a fraction as it was given."""
+    if isinstance(cell, bytes):
+        return int.from_bytes(cell, "little")
+    return None if cell is None else int(cell)
+
+
 def record_from_row(row: sqlite3.Row) -> RunRecord:
     return RunRecord(
         number=row["number"],
@@ -107,8 +130,8 @@ def record_from_row(row: sqlite3.Row) -> RunRecord:
         header=Header(
             row["kind"],
             row["strategy"],
-            row["budget"],
-            row["seed"],
+            _stored_number(row["budget"]),
+            _stored_number(row["seed"]),
             json.loads(row["options"]),
             row["campaign_id"],
             row["point"],

@@ -14,6 +14,7 @@ from hil.bench.model import bench_model
 from hil.runs.own_strategy import Strategy
 from hil.runs.search import check_search, check_seed
 from hil.runs.store import DEFAULT_STORE, PathLike
+from hil.runs.store.record import whole_number
 from hil.strategies.registry import default_budget
 from hil.studies.answers import open_answers
 from hil.studies.batches import Progress, Resources, complete, distinct
@@ -74,13 +75,14 @@ def compare(
     Differences are from the first strategy. `output` is a folder, or a picture for the plot alone.
     """
     check_workers(workers, scheduler)
+    channels, seed = whole_number(channels, "the channels"), whole_number(seed, "the seed")
     if not 2 <= channels <= MAX_CHANNELS:
         raise InputError(f"an interval needs from 2 to {MAX_CHANNELS:,} channels, not {channels}")
     check_seed(seed + channels - 1)
     given = bench if isinstance(bench, BenchSpec) else load_bench(Path(bench))
     spec = all_simulated(given)
     model = bench_model(given if given.all_twins else spec)
-    budget = default_budget(spec.link) if budget is None else budget
+    budget = default_budget(spec.link) if budget is None else whole_number(budget, "the budget")
     named = [strategies] if isinstance(strategies, str) or callable(strategies) else [*strategies]
     optima = Optima(spec, seed, channels)
     tasks = [

@@ -8,6 +8,9 @@ from models.errors import InputError
 
 def to_bits(coder: str, switches: int) -> Bits:
     """The coder as an array of shape (Q,), checked against the antenna's switch count."""
+    if len(coder.split()) == switches > 1:
+        # As an optimiser's fractions or signs arrive, through `coder_text`.
+        raise InputError(f"a coder holds only 0 (closed) and 1 (open), not {coder!r:.200}")
     if len(coder) != switches:
         raise InputError(f"the coder has {len(coder)} bits but the antenna has {switches} switches")
     if coder.strip("01"):

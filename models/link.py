@@ -14,7 +14,7 @@ from models.arrays import Complexes, Reals
 from models.errors import InputError
 from models.pattern import PatternModel
 from models.rectifier import Rectifier
-from models.setting import Setting
+from models.setting import Setting, WeightsLeftOut
 
 # The paper's received power level, -30 dBm. Estimated channels are scaled to it.
 REFERENCE_POWER_W = 1e-6
@@ -82,6 +82,9 @@ class Link:
             raise InputError(f"a setting is a hil.Setting, not {setting!r:.60}")
         tx = _end_coders("tx", self.tx, setting.tx_coders)
         rx = _end_coders("rx", self.rx, setting.rx_coders)
+        if isinstance(setting.tx_weights, WeightsLeftOut):
+            weights = (complex(len(tx) ** -0.5),) * len(tx)
+            setting = replace(setting, tx_weights=weights)
         steered = len(self.rx) * (self.combining in ("analog", "rf"))
         for name, given, needed in (
             ("tx_weights", len(setting.tx_weights), len(self.tx)),

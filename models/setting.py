@@ -9,6 +9,12 @@ from typing import Any
 from models.errors import InputError
 
 
+class WeightsLeftOut(tuple[complex, ...]):
+    """Equal weights for the coders that were given. A link may have fixed antennas besides."""
+
+    __slots__ = ()
+
+
 @dataclass(frozen=True, init=False)
 class Setting:
     """Everything that a strategy may choose.
@@ -39,13 +45,15 @@ class Setting:
     ) -> None:
         tx = _coders(tx_coders, "tx_coders")
         if tx_weights is None:
-            tx_weights = [len(tx) ** -0.5 for _ in tx]
+            weights: tuple[complex, ...] = WeightsLeftOut(complex(len(tx) ** -0.5) for _ in tx)
+        else:
+            weights = _weights(tx_weights, "tx_weights")
         if not isinstance(backoff_db, Number) or isinstance(backoff_db, complex):
             raise InputError(f"backoff_db is a number of decibels, not {backoff_db!r:.60}")
         vars(self).update(
             tx_coders=tx,
             rx_coders=_coders(rx_coders, "rx_coders"),
-            tx_weights=_weights(tx_weights, "tx_weights"),
+            tx_weights=weights,
             rx_weights=_weights(rx_weights, "rx_weights"),
             backoff_db=float(backoff_db),
         )

@@ -1,4 +1,6 @@
 import csv
+import sqlite3
+from contextlib import closing
 
 import numpy as np
 import pytest
@@ -10,6 +12,7 @@ from scipy.io import loadmat
 import hil
 from hil.bench import parse_bench
 from hil.runs.settings_csv import read_settings
+from hil.runs.store.database import FILE_NAME
 from models.errors import ValidityWarning
 
 CODER = "0110" * 9 + "101"
@@ -203,3 +206,29 @@ def test_receive_weights_that_phase_shifters_cannot_apply_are_warned_of(bench_te
     (path := tmp_path / "s.csv").write_text("rx0_weight_re,rx1_weight_re\n1,-1\n1,0\n")
     with pytest.warns(ValidityWarning, match="row 3: the receive weights differ in size"):
         read_settings(path, link)
+
+
+def test_numpys_integers_are_stored_as_numbers_and_mended_where_they_were_not(
+    cli, small_bench, store
+):
+    setting = hil.Setting([CODER], [])
+    hil.measure(small_bench, setting, repeats=np.int64(2), seed=np.int64(300), store=store)
+    with closing(sqlite3.connect(store / FILE_NAME, isolation_level=None)) as connection:
+        assert tuple(connection.execute("SELECT seed, budget FROM runs").fetchone()) == (300, 2)
+        connection.execute("UPDATE runs SET seed = ?", [np.int64(301)])
+    assert cli("runs", "list", "--store", store, "--json").json["runs"][0]["seed"] == 301
+    with pytest.raises(hil.InputError, match="seed must be a whole number, not 1"):
+        hil.measure(small_bench, setting, seed=1.5, store=store)
+
+
+@pytest.mark.parametrize("value", [0.5, -1])
+def test_an_optimisers_fractions_and_signs_are_named_as_no_bits(small_bench, store, value):
+    with pytest.raises(hil.InputError, match=f"holds only 0 .* not '{value} "):
+        hil.measure(small_bench, hil.Setting([np.full(39, value)], []), store=store)
+
+
+def test_weights_that_are_left_out_cover_fixed_antennas_too(small_bench):
+    link = hil.load_bench(small_bench).link
+    assert link.checked(hil.Setting([CODER], [])).tx_weights == pytest.approx([0.5**0.5] * 2)
+    with pytest.raises(hil.InputError, match="takes 2 tx_weights, not 1"):
+        link.checked(hil.Setting([CODER], [], [1]))

@@ -57,6 +57,7 @@ def command(
     workmanship: Annotated[
         Workmanship | None,
         typer.Option(
+            metavar="good|rough",
             case_sensitive=False,
             help="As a workshop would make it, with an error of size, scatter, bias lines, a "
             "connector and, if rough, a mount. As drawn if absent.",

@@ -32,7 +32,6 @@ if TYPE_CHECKING:
     from hil.campaigns.status import list_campaigns as list_campaigns
     from hil.doctor import write_bundle as write_bundle
     from hil.optimize.optimum import Optimum as Optimum
-    from hil.optimize.optimum import optimize_channel as optimize_channel
     from hil.reports.comparing import compare_runs as compare_runs
     from hil.reports.run_comparison import RunComparison as RunComparison
     from hil.reports.writing import export_run as export_run
@@ -60,6 +59,7 @@ if TYPE_CHECKING:
     from hil.strategies.trial import Trial as Trial
     from hil.studies.codebooks import evaluate_codebooks as evaluate_codebooks
     from hil.studies.codebooks import train_codebook as train_codebook
+    from hil.studies.one_channel import optimize_channel as optimize_channel
     from hil.studies.race.running import Comparison as Comparison
     from hil.studies.race.running import compare as compare
     from hil.studies.running import StudyResult as StudyResult
@@ -108,7 +108,7 @@ _HOMES = {
     "load_run": "hil.runs.arrays",
     "manual_run": "hil.runs.manual",
     "measure": "hil.runs.measure",
-    "optimize_channel": "hil.optimize.optimum",
+    "optimize_channel": "hil.studies.one_channel",
     "refit_channel": "hil.runs.refit",
     "replay_run": "hil.runs.replay",
     "resume_campaign": "hil.campaigns.running",

@@ -139,10 +139,11 @@ class BiasLoad(Load):
 
     def states(self, coder: str, ports: int) -> States:
         """The nearest of the grid."""
-        return np.rint(self._places(self.controls(coder, ports))).astype(np.uint8)
+        return np.rint(self.places(self.controls(coder, ports))).astype(np.uint8)
 
     def coder(self, states: States) -> str:
-        return coder_text(self.biases_v[states].tolist())
+        """A fractional state is a bias between two of the grid."""
+        return coder_text(np.interp(states, np.arange(len(self.z)), self.biases_v).tolist())
 
     def impedances(self, coder: str, ports: int) -> Complexes:
         return self.at(self.controls(coder, ports))
@@ -161,7 +162,7 @@ class BiasLoad(Load):
 
     def at(self, biases_v: Reals) -> Complexes:
         """The impedances for biases of shape (..., ports), each held within the grid."""
-        places, ports = self._places(biases_v), np.arange(biases_v.shape[-1])
+        places, ports = self.places(biases_v), np.arange(biases_v.shape[-1])
         below = np.minimum(places.astype(np.int64), len(self.z) - 2)
         low, high = (self.table(len(ports))[row, ports] for row in (below, below + 1))
         z: Complexes = low + (places - below) * (high - low)
@@ -171,7 +172,8 @@ class BiasLoad(Load):
     def _rows(self) -> Complexes:
         return self.z.reshape(len(self.z), -1)
 
-    def _places(self, biases_v: Reals) -> Reals:
+    def places(self, biases_v: Reals) -> Reals:
+        """The biases as fractional states."""
         return np.asarray(np.interp(biases_v, self.biases_v, np.arange(len(self.z))))
 
 

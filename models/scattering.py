@@ -149,13 +149,6 @@ class WaveNetwork:
         loads = [model.switches.impedances(coder, model.switch_count) for coder in coders]
         return model.vectors_for_loads(np.array(loads))
 
-    def between(self, first: Bits, second: Bits) -> Complexes:
-        """The reflections of switches that take each port's state from `first` or `second`.
-
-        The kernels that flip switches can then search any load, two states of a port at a time.
-        """
-        return np.take_along_axis(self.reflections, np.array([first, second]), axis=0)
-
     def projected(self, rows: Complexes) -> Reals:
         """T with the outputs `rows` @ w, followed by the old ones if w is to be normalised."""
         count = self.model.switch_count

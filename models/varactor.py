@@ -13,7 +13,7 @@ from models.arrays import Complexes, Reals
 from models.loads import MAX_STATES, BiasLoad
 
 # A bias is written to 0.1 mV, which is finer than a 16-bit converter's step over 12 V.
-_BIAS_DECIMALS = 4
+BIAS_DECIMALS = 4
 # The share of the grid that is spread evenly over the biases, so that a flat part of the curve,
 # which a real diode may not share, still has states.
 _EVEN_SHARE = 0.1
@@ -77,6 +77,6 @@ def bias_load(
     fine_v = np.linspace(lowest_v, highest_v, _SAMPLES)
     steps = np.abs(np.diff(reflection(impedance(fine_v))))
     arc = np.concatenate([[0.0], np.cumsum(steps + _EVEN_SHARE * steps.mean() + 1e-12)])
-    grid_v = np.interp(np.linspace(0, arc[-1], MAX_STATES), arc, fine_v).round(_BIAS_DECIMALS)
+    grid_v = np.interp(np.linspace(0, arc[-1], MAX_STATES), arc, fine_v).round(BIAS_DECIMALS)
     grid_v = np.unique(np.r_[lowest_v, np.clip(grid_v[1:-1], lowest_v, highest_v), highest_v])
     return BiasLoad(grid_v, impedance(grid_v))

@@ -41,10 +41,13 @@ def command(
     taylor_order: Annotated[Text, link_option("ORDER", "Even; 4 if absent.")] = None,
     load: Annotated[Text, link_option("R", "Each rectifier's load; 5 kohm if absent.")] = None,
     power_dbm: options.PowerDbm = None,
-    bench: Annotated[Text, link_option("FILE", "Take the link from a bench file instead.")] = None,
+    bench: Annotated[Text, link_option("FILE", "Take the link and its loads from a bench.")] = None,
     run: Annotated[Text, link_option("ID", 'Take link and channel from a run, or "last".')] = None,
     coding: Annotated[
-        Text, search_option("WORD", "binary (default), continuous, codebook or fixed.")
+        Text,
+        search_option(
+            "WORD", "binary (default: the link's own loads), continuous, codebook or fixed."
+        ),
     ] = None,
     beamforming: Annotated[
         Text, search_option("WORD", "optimal (default) or svd, under DC combining.")
@@ -68,6 +71,7 @@ def command(
 ) -> None:
     """Find the coders and weights that give the most DC power on a known channel."""
     from hil.optimize.optimum import optimize_checked, read_setup
+    from hil.studies.one_channel import coders_for
 
     settings = options.given(context, *_NOT_SETTINGS)
     if channel is None and run is None:
@@ -76,13 +80,11 @@ def command(
     with options.naming_options(settings):
         setup = read_setup(settings)
         if bench is None and run is None:
-            link, coders = setup.link(), setup.given_coders()
+            link = setup.link()
+            coders = setup.given_coders(link)
         else:
-            link, antennas, estimate = _known_link(bench, run, store, settings)
-            coders = setup.given_coders(antennas) if antennas else ()
-            for end, count in (("tx", len(link.tx)), ("rx", len(link.rx))):
-                if end in settings and getattr(setup, end) != count:
-                    raise InputError(f"{end}: that link has {count}, not {settings[end]}")
+            link, antennas, estimate = _known_link(bench, run, store)
+            coders = coders_for(link, antennas, setup, settings, "bench" if bench else "run")
             source = estimate if channel is None else channel
             if source is None:
                 raise InputError(f"run {run} has no estimate of the channel: give --channel")
@@ -96,29 +98,19 @@ def command(
 
 
 def _known_link(
-    bench: str | None, run: str | None, store: Path, settings: dict[str, Any]
+    bench: str | None, run: str | None, store: Path
 ) -> tuple["Link", tuple["Antenna", ...], object]:
     """The calibrated link of a bench or a run, its pixel antennas, and the run's channel."""
-    from hil.bench import load_bench
-    from hil.bench.model import bench_model
-    from hil.optimize.setup import LinkSetup
     from hil.runs.arrays import final_link
     from hil.runs.store import Store
     from hil.runs.store.link_file import array_from_bytes
     from hil.runs.stored_model import stored_antennas
+    from hil.studies.one_channel import bench_link
 
     if bench is not None and run is not None:
         raise InputError("give --bench or --run, not both")
-    for key in sorted(settings.keys() & LinkSetup.model_fields.keys() - {"tx", "rx"}):
-        raise InputError(
-            f"{key}: the link is that of the {'bench' if bench else 'run'}, so leave this out"
-        )
     if bench is not None:
-        spec = load_bench(bench)
-        model = bench_model(spec)
-        for warning in model.warnings:
-            output.warn(warning)
-        return model.link, tuple(filter(None, spec.tx_antennas + spec.rx_antennas)), None
+        return *bench_link(bench), None
     with Store(store) as opened:
         record = opened.find(run or "")
         found = opened.attachments(record, "channel")
@@ -127,6 +119,8 @@ def _known_link(
 
 
 def _as_json(optimum: "Optimum") -> dict[str, object]:
+    from hil.runs.result import LOAD_KEYS
+
     setting = optimum.setting
     result = {
         "p_dc_w": optimum.p_dc_w,
@@ -135,8 +129,7 @@ def _as_json(optimum: "Optimum") -> dict[str, object]:
         "rf_power_w": optimum.rf_power_w,
         "tx_coders": setting.tx_coders,
         "rx_coders": setting.rx_coders,
-        "tx_reactances": optimum.tx_reactances,
-        "rx_reactances": optimum.rx_reactances,
+        **{key: getattr(optimum, key) for key in LOAD_KEYS},
         "tx_weights": setting.tx_weights,
         "rx_weights": setting.rx_weights,
     }
@@ -150,12 +143,29 @@ def _fields(optimum: "Optimum") -> list[tuple[str, object]]:
         ("Upper bound", f"{watts(optimum.bound_p_dc_w)}, {optimum.gap_db:z.2f} dB higher"),
         ("RF power", ", ".join(map(watts, optimum.rf_power_w))),
     ]
-    for end, coders, reactances, weights in (
-        ("Transmit", setting.tx_coders, optimum.tx_reactances, setting.tx_weights),
-        ("Receive", setting.rx_coders, optimum.rx_reactances, setting.rx_weights),
+    for end, coders, biases_v, reactances, weights in (
+        (
+            "Transmit",
+            setting.tx_coders,
+            optimum.tx_biases_v,
+            optimum.tx_reactances,
+            setting.tx_weights,
+        ),
+        (
+            "Receive",
+            setting.rx_coders,
+            optimum.rx_biases_v,
+            optimum.rx_reactances,
+            setting.rx_weights,
+        ),
     ):
         loads = [" ".join(f"{x:.4g}" for x in ohm) + " ohm" * bool(ohm) for ohm in reactances]
-        fields += [(f"{end} {k}", text or "fixed") for k, text in enumerate(coders or loads)]
+        for k, text in enumerate(coders or loads):
+            if coders and loads and loads[k]:
+                volts = " ".join(f"{bias_v:g}" for bias_v in biases_v[k])
+                fields += [(f"{end} {k}", f"{volts} V"), ("  reactances", loads[k])]
+            else:
+                fields.append((f"{end} {k}", text or "fixed"))
         if weights:
             fields.append((f"{end} weights", ", ".join(map(polar, weights))))
     return fields

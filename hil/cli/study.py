@@ -100,9 +100,11 @@ def print_rows(rows: Sequence[Mapping[str, Any]], *, shares: bool = False) -> No
 
 
 def _told_by_variant(key: str, rows: Sequence[Mapping[str, Any]]) -> bool:
-    """A variant's label stands for its coding or codebook, unless it has several."""
+    """A variant's label stands for its coding, codebook or loads, unless it has several."""
     pairs = {(row["variant"], row[key]) for row in rows if row[key] is not None}
-    return key in ("coding", "design", "codebook") and len(pairs) == len(dict(pairs))
+    return key in ("coding", "design", "codebook", "switches", "varactors") and len(pairs) == len(
+        dict(pairs)
+    )
 
 
 def _gain(row: Mapping[str, Any], shares: bool) -> str:

@@ -5,6 +5,9 @@ conj(V_q + z_on x_q) (V_q + z_off x_q) = 0, and a reactance takes no power, so R
 Adding any multiples of these to |s|^2 gives a form M with x^H M x = 1 for every coder. If M is
 positive definite, w = modes x lies in the ellipsoid of shape S = modes M^-1 modes^H. The multiples
 that minimise the trace of S are a convex problem, and any others still give a true bound.
+
+Any other load with a resistance of at least r has Re conj(V_q + r x_q) x_q <= 0. With multiples
+that are not negative, x^H M x <= 1 then holds, and so does the ellipsoid.
 """
 
 from dataclasses import dataclass, replace
@@ -63,6 +66,7 @@ class _Forms:
     base: Complexes
     left: Complexes
     right: Complexes
+    inequalities: bool = False
 
     def matrix(self, multipliers: Reals) -> Complexes:
         terms = (self.left.conj().T * multipliers) @ self.right
@@ -116,6 +120,9 @@ def _conservation(model: PatternModel, loss_ohm: float | None) -> tuple[_Forms, 
     start = np.full(count, 4 * SOURCE_OHM)
     if loss_ohm is not None:
         return _Forms(base, volts + loss_ohm * currents, currents), start
+    if model.switches.state_count > 2 or model.switches.kind == "bias":
+        least_ohm = model.switches.table(count).real.min(axis=0)[:, None]
+        return _Forms(base, volts + least_ohm * currents, currents, inequalities=True), start
     on, off = model.switches.table(count)[:, :, None]
     left = volts + on * currents
     # Scaled so that an ideal open switch gives the current alone.
@@ -141,12 +148,15 @@ def _descend(forms: _Forms, multipliers: Reals, modes: Complexes, barrier: float
         before = trace - weight * log_det
         step = forms.newton_step(inverse, modes @ inverse, weight)
         for length in 2.0 ** -np.arange(-1, 12):
+            point = multipliers + length * step
+            if forms.inequalities:
+                point = np.maximum(point, 0.0)
             try:
-                trial = measure(multipliers + length * step)
+                trial = measure(point)
             except linalg.LinAlgError:
                 continue
             if trial[0] - weight * trial[1] < before:
-                multipliers, (trace, log_det, inverse) = multipliers + length * step, trial
+                multipliers, (trace, log_det, inverse) = point, trial
                 break
         if before - (trace - weight * log_det) < _TOLERANCE * trace:
             break

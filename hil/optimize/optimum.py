@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,13 +22,14 @@ from hil.optimize.pool import best_gain_coder
 from hil.optimize.problem import Candidate, Problem
 from hil.optimize.search import stock_pools
 from hil.optimize.setup import Setup, warn_of_idle, with_implied
-from hil.optimize.solve import solve_binary
+from hil.optimize.solve import solve_loads
 from hil.optimize.starts import best_of, with_coders
-from models.arrays import Complexes, Reals
-from models.coder import to_bits
+from models.arrays import Complexes, Reals, States
 from models.errors import InputError
 from models.files.toml_file import validate
 from models.link import Link
+from models.loads import BiasLoad
+from models.pattern import PatternModel
 from models.setting import Setting
 from models.switches import IDEAL_SWITCHES
 
@@ -38,7 +39,8 @@ class Optimum:
     """The best setting found, and `bound_p_dc_w`, which no setting can pass.
 
     With continuous coding the setting's coders are empty and the reactances, in ohm, stand for
-    them. `rf_power_w` is the power into each rectifier.
+    them. Many-state loads add their states, and varactors their biases and reactances, with a list
+    for each antenna. `rf_power_w` is the power into each rectifier.
     """
 
     setting: Setting
@@ -47,23 +49,15 @@ class Optimum:
     rf_power_w: tuple[float, ...]
     tx_reactances: tuple[tuple[float, ...], ...] = ()
     rx_reactances: tuple[tuple[float, ...], ...] = ()
+    tx_states: tuple[tuple[int, ...], ...] = ()
+    rx_states: tuple[tuple[int, ...], ...] = ()
+    tx_biases_v: tuple[tuple[float, ...], ...] = ()
+    rx_biases_v: tuple[tuple[float, ...], ...] = ()
 
     @property
     def gap_db(self) -> float:
         """How far the DC power lies under its bound."""
         return 10 * math.log10(self.bound_p_dc_w / self.p_dc_w) if self.p_dc_w else math.inf
-
-
-def optimize_channel(
-    channel: ArrayLike | os.PathLike[str], *, seed: int = 0, **settings: object
-) -> Optimum:
-    """The best setting for a known beamspace channel H_C, given as an array or a file.
-
-    `settings` are the options of `hil optimize`, such as `tx=2, rx=1, combining="rf"`.
-    """
-    setup = read_setup(settings)
-    link, coders = setup.link(), setup.given_coders()
-    return optimize_checked(link, channel, setup, coders, seed)
 
 
 def read_setup(settings: Mapping[str, Any]) -> Setup:
@@ -100,36 +94,36 @@ def find_optimum(
     link: Link, channel: Complexes, setup: Setup, coders: tuple[str, ...], rng: np.random.Generator
 ) -> Optimum:
     """Search `link` as `setup` says. `coders` is the codebook, or any fixed coder."""
-    continuous, count = setup.coding == "continuous", len(link.tx)
+    continuous, count = setup.replaces_loads(link), len(link.tx)
     if continuous:
         link = _with_ideal_switches(link)
     linear = setup.beamforming == "svd" and link.combining == "dc"
     problem = (SvdProblem if linear else Problem)(link, channel, setup.power_w)
-    models, reactances = (*link.tx, *link.rx), list[Reals]()
+    models = (*link.tx, *link.rx)
+    values: dict[str, Any]
     if continuous:
         candidate, reactances = _tune(problem, setup, rng)
         loads = [setup.varactor_loss + 1j * ohm for ohm in reactances]
         vectors = [model.vectors_for_loads(z) for model, z in zip(models, loads, strict=True)]
         setting = replace(candidate.setting(), tx_coders=(), rx_coders=())
+        listed = [ohm.tolist() for ohm in reactances]
+        values = {"tx_reactances": listed[:count], "rx_reactances": listed[count:]}
     else:
-        candidate = _switch(problem, setup, coders, rng)
-        vectors = [
-            model.vectors(bits) for model, bits in zip(models, candidate.states, strict=True)
-        ]
-        setting = candidate.setting()
+        setting = _own_loads(problem, setup, coders, rng).setting()
+        pairs = zip(models, setting.tx_coders + setting.rx_coders, strict=True)
+        vectors, values = [model.vector(coder) for model, coder in pairs], link.load_values(setting)
     # The figures come from the plain model, not from the search's kernels and tables.
     h = link.antenna_channel(channel, vectors[:count], vectors[count:])
     rf_power_w = setup.power_w * link.power_gains(
         h, np.array(setting.tx_weights), setting.rx_weights
     )
-    listed = tuple(tuple(ohm.tolist()) for ohm in reactances)
+    values = {key: tuple(map(tuple, lists)) for key, lists in values.items()}
     return Optimum(
         setting,
         link.rectified_w(rf_power_w),
         upper_bound_w(link, channel, setup.power_w, setup.varactor_loss if continuous else None),
         tuple(rf_power_w.tolist()),
-        listed[:count],
-        listed[count:],
+        **values,
     )
 
 
@@ -144,29 +138,37 @@ class SvdProblem(Problem):
         return replace(candidate, tx_weights=weights, p_dc_w=p_dc_w)
 
 
-def _switch(
+def _own_loads(
     problem: Problem, setup: Setup, coders: tuple[str, ...], rng: np.random.Generator
 ) -> Candidate:
     link, effort = problem.link, setup.effort_for(problem.link)
-    if setup.coding == "binary":
-        return solve_binary(problem, rng, setup.method, effort, setup.block_size, setup.rounds)
+    if setup.coding in ("binary", "continuous"):
+        return solve_loads(problem, rng, setup.method, effort, setup.block_size, setup.rounds)
     if setup.coding == "codebook":
         return search_codebook(problem, coders, rng, setup.method, effort)
-    bits = tuple(
-        to_bits(coders[0] if coders and m.switch_count else best_gain_coder(m), m.switch_count)
+    states = tuple(
+        _exact_states(m, coders[0] if coders and m.switch_count else best_gain_coder(m))
         for m in (*link.tx, *link.rx)
     )
-    return best_of(with_coders(problem, bits))
+    return best_of(with_coders(problem, states))
+
+
+def _exact_states(model: PatternModel, coder: str) -> States:
+    """Fractional, for biases that lie between those of the grid."""
+    load = model.switches
+    if not isinstance(load, BiasLoad):
+        return model.states(coder)
+    return cast(States, load.places(load.controls(coder, model.switch_count)))
 
 
 def _tune(
     problem: Problem, setup: Setup, rng: np.random.Generator
 ) -> tuple[Candidate, list[Reals]]:
-    whole, effort = ReactanceProblem(problem, setup.varactors), setup.effort_for(problem.link)
+    whole, effort = ReactanceProblem(problem, setup.reactances), setup.effort_for(problem.link)
     if setup.method == "paper":
         tuning = tune_as_paper(whole, rng, setup.starts)
     else:
-        binary = solve_binary(problem, rng, "pool", effort, setup.block_size, setup.rounds)
+        binary = solve_loads(problem, rng, "pool", effort, setup.block_size, setup.rounds)
         tuning = tune_by_steering(
             whole, binary, stock_pools(problem.link), math.ceil(1 + 2 * effort)
         )

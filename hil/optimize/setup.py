@@ -13,12 +13,14 @@ from hil.optimize.continuous.quasi_newton import STARTS
 from hil.optimize.continuous.tuning import Varactors
 from hil.optimize.solve import BLOCK_SIZE, DEFAULT_EFFORT, MAX_BLOCK_SIZE, ROUNDS, Method
 from models.antenna import Antenna, Environment
-from models.coder import to_bits
 from models.errors import InputError
 from models.files.antenna_file import bundled_antenna, load_antenna
 from models.files.codebook_file import MAX_CODERS, bundled_codebook, load_codebook
-from models.files.toml_file import Dbm, Impedance, Ohms, Ratio, RelativePath, Section, Whole
+from models.files.part_tables import SwitchTable, VaractorTable
+from models.files.toml_file import Dbm, Hertz, Impedance, Ohms, Ratio, RelativePath, Section, Whole
+from models.formats.load_files import files_of, switch_part, varactor_part
 from models.link import Combining, Link
+from models.loads import Load
 from models.pattern import Pattern, fixed_antenna
 from models.rectifier import Diode, Taylor
 from models.switches import IDEAL_SWITCHES, Switches
@@ -48,7 +50,11 @@ _Reactance = Annotated[Ohms, Field(ge=-1e9, le=1e9)]
 
 
 class LinkSetup(Section):
-    """The hardware. `fixed_tx` and `fixed_rx` number the antennas that have no pixels."""
+    """The hardware. `fixed_tx` and `fixed_rx` number the antennas that have no pixels.
+
+    `switches` and `varactors` are the tables of those names in a bench file. `frequency` is for
+    them, where the antenna's file states none.
+    """
 
     tx: _Count = 1
     rx: _Count = 1
@@ -58,6 +64,9 @@ class LinkSetup(Section):
     fixed_rx: _Chosen = ()
     switch_on: _Switch = 0j
     switch_off: _Switch = complex(IDEAL_SWITCHES.z_off)
+    switches: SwitchTable | None = None
+    varactors: VaractorTable | None = None
+    frequency: Annotated[Hertz, Field(ge=1e6, le=1e12)] | None = None
     pattern: Annotated[Pattern, WORD] = "realized"
     combining: Annotated[Combining, WORD] = "dc"
     phase_bits: Annotated[Whole, Field(ge=1, le=16)] | None = None
@@ -71,11 +80,37 @@ class LinkSetup(Section):
         changed = self.antenna.stat().st_mtime_ns if self.antenna.is_file() else 0
         return _antenna(self.antenna.absolute(), changed)
 
+    def pixel_load(self) -> Load:
+        table = self.varactors or self.switches
+        if table is None:
+            return Switches(self.switch_on, self.switch_off)
+        key, own_hz = (
+            "varactors" if self.varactors else "switches",
+            self.pixel_antenna().frequency_hz,
+        )
+        frequency_hz = own_hz or self.frequency
+        if own_hz and self.frequency and abs(self.frequency / own_hz - 1) > 1e-3:
+            raise InputError(f"frequency: the antenna's is {own_hz / 1e9:g} GHz, so leave this out")
+        if self.varactors and self.switches:
+            raise InputError("varactors: a port has one load, so give these or switches, not both")
+        if frequency_hz is None and (self.varactors or files_of(table)):
+            raise InputError(
+                f"{key}: the antenna file has no frequency, so give the key `frequency`"
+            )
+        try:
+            part = switch_part(table) if isinstance(table, SwitchTable) else varactor_part(table)
+            load = part.at(frequency_hz or 0.0)
+            for ohm in load.table(1).ravel():
+                _passive(ohm)
+        except InputError as error:
+            raise InputError(f"{key}: {error}") from error
+        return load
+
     def link(self) -> Link:
         model = self.pixel_antenna().pattern_model(
             environment=self.environment,
             pattern=self.pattern,
-            switches=Switches(self.switch_on, self.switch_off),
+            switches=self.pixel_load(),
         )
         ends = []
         for end, count, fixed in (("tx", self.tx, self.fixed_tx), ("rx", self.rx, self.fixed_rx)):
@@ -123,8 +158,8 @@ class Setup(LinkSetup):
 
     @model_validator(mode="after")
     def _ordered_limits(self) -> Self:
-        if self.varactors.min_ohm >= self.varactors.max_ohm:
-            limit = f"{self.varactors.max_ohm:g} ohm"
+        if self.reactances.min_ohm >= self.reactances.max_ohm:
+            limit = f"{self.reactances.max_ohm:g} ohm"
             raise InputError(f"min_reactance must be below the greatest reactance, {limit}")
         return self
 
@@ -133,7 +168,7 @@ class Setup(LinkSetup):
         return 10 ** (self.power_dbm / 10 - 3)
 
     @property
-    def varactors(self) -> Varactors:
+    def reactances(self) -> Varactors:
         return Varactors(
             -math.inf if self.min_reactance is None else self.min_reactance,
             math.inf if self.max_reactance is None else self.max_reactance,
@@ -157,19 +192,48 @@ class Setup(LinkSetup):
             ("block_size", "rounds"): self.coding == "binary" or (continuous and pool),
             ("starts",): continuous and not pool,
             ("min_reactance", "max_reactance", "varactor_loss"): continuous,
-            ("switch_on", "switch_off"): not continuous,
+            ("switch_on", "switch_off"): not (continuous or self.switches or self.varactors),
+            ("frequency",): self.frequency is not None and bool(self.switches or self.varactors),
+            ("switches",): self.switches is not None and not continuous,
+            ("varactors",): self.varactors is not None
+            and not (continuous and self.reactances != Varactors()),
             ("codebook", "codebook_size"): self.coding == "codebook",
             ("coder",): self.coding == "fixed",
         }
         return {key for keys, matters in used.items() if not matters for key in keys}
 
-    def given_coders(self, antennas: tuple[Antenna, ...] = ()) -> tuple[str, ...]:
+    def replaces_loads(self, link: Link) -> bool:
+        """Whether plain reactances stand in for the link's loads. Varactors are continuous as
+        they are, unless the reactances have limits or loss of their own."""
+        own = any(model.switches.kind == "bias" for model in (*link.tx, *link.rx))
+        return self.coding == "continuous" and (not own or self.reactances != Varactors())
+
+    def check_loads(self, link: Link) -> None:
+        """Refuse the searches that only switches have."""
+        if self.replaces_loads(link) or {m.switches.kind for m in (*link.tx, *link.rx)} == {
+            "switch"
+        }:
+            return
+        if self.coding == "codebook":
+            raise InputError(
+                "a codebook holds bits for switches, and this link has many-state loads or "
+                "varactors: leave out the codebook's options, and every state is searched"
+            )
+        if self.method == "paper" and self.coding != "fixed":
+            raise InputError(
+                "method: the paper's algorithms are for switches and plain reactances, and this "
+                "link has many-state loads or varactors: leave this out"
+            )
+
+    def given_coders(self, link: Link, antennas: tuple[Antenna, ...] = ()) -> tuple[str, ...]:
         """The codebook or the one fixed coder, checked against the link's pixel antennas."""
         antennas = antennas or (self.pixel_antenna(),)
         if self.coding == "fixed" and self.coder is not None:
-            for antenna in antennas:
-                to_bits(self.coder, antenna.switch_count)
+            for model in (*link.tx, *link.rx):
+                if model.switch_count:
+                    model.canonical(self.coder)
             return (self.coder,)
+        self.check_loads(link)
         if self.coding != "codebook":
             return ()
         name = "the bundled codebook" if self.codebook is None else str(self.codebook)

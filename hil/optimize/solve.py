@@ -5,6 +5,7 @@ from typing import Literal
 
 import numpy as np
 
+from hil.optimize.bias_refining import refine_biases
 from hil.optimize.pool import walk
 from hil.optimize.problem import Candidate, Problem
 from hil.optimize.search import Search
@@ -54,11 +55,11 @@ def optimize_link(
     which takes time in proportion to `effort`.
     """
     check_channel(link, channel)
-    setting = solve_binary(Problem(link, channel, power_w), rng, method, effort).setting()
+    setting = solve_loads(Problem(link, channel, power_w), rng, method, effort).setting()
     return Solution(setting, link.dc_power_w(channel, setting, power_w))
 
 
-def solve_binary(
+def solve_loads(
     problem: Problem,
     rng: np.random.Generator,
     method: Method,
@@ -73,7 +74,8 @@ def solve_binary(
         models = (*problem.link.tx, *problem.link.rx)
         states = tuple(model.random_states(rng) for model in models)
         starts = with_coders(problem, states)
-    return best_of(alternate_sebo(problem, start, rng, block_size, rounds) for start in starts)
+    best = best_of(alternate_sebo(problem, start, rng, block_size, rounds) for start in starts)
+    return refine_biases(problem, best)
 
 
 def alternate_sebo(

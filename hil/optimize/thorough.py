@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hil.optimize.bias_refining import refine_biases
 from hil.optimize.coupled import Arrays, CoupledSearch
-from hil.optimize.pool import Pool
+from hil.optimize.pool import Pool, tunable
 from hil.optimize.problem import Candidate, Problem
 from hil.optimize.score import power_score
 from hil.optimize.search import Search, stock_pools
@@ -46,6 +47,8 @@ _CONTENDERS = 300
 _JOINT_EFFORT = 4.0
 # Coders this near the best may overtake it on a real transmitter. Each costs a tuning of weights.
 _NEAR, _MOST_FINALISTS = 0.98, 3
+# With varactors, the pairs that are climbed to their peaks. More find a hidden winner, in time.
+_MOST_REFINED = 6
 # Rows of the table of pairs that are rated at once. More would not fit the processor's cache.
 _CHUNK = 64
 
@@ -62,6 +65,8 @@ def finalists(
     rounds = 0 if all(pool.complete for pool in stock) else max(round(schedule.rounds * effort), 1)
     # With room for all that the walks find, a coder keeps its place, and its rating stays valid.
     spare = (rounds * schedule.pairs + 1) * 2 * (len(stock) + schedule.steps // 50 + 1)
+    biased = any(map(tunable, (*link.tx, *link.rx)))
+    spare *= 1 + biased  # Each walk over varactors ends with a further climb.
     roomy = {pool: Pool(pool.network.model, pool.coders, spare) for pool in stock}
     search = Search(link, rng, [roomy[pool] for pool in stock])
     tables = [
@@ -77,13 +82,16 @@ def finalists(
             max(tables, key=lambda table: table.priorities(novelty).max()).walk(
                 novelty, schedule.steps
             )
-    wanted = _MOST_FINALISTS if len(link.rx) == 1 and not arrays else _CONTENDERS // len(tables) + 1
+    few = _MOST_REFINED if biased else _MOST_FINALISTS
+    wanted = few if len(link.rx) == 1 and not arrays else _CONTENDERS // len(tables) + 1
     found = [start for table in tables for start in table.leaders(wanted)]
     if len(link.rx) > 1:
         starts = [*found, *singular_starts(problem, search.pools)]
         found = [search.solve(problem, _JOINT_EFFORT * effort, starts), *(starts if arrays else ())]
     if arrays:
         found = CoupledSearch(problem, search, arrays).refine(found, effort)
+    else:
+        found = [refine_biases(problem, candidate) for candidate in found]
     found.sort(key=lambda candidate: -candidate.p_dc_w)
     return [c.setting() for c in found[:_MOST_FINALISTS] if c.p_dc_w >= _NEAR * found[0].p_dc_w]
 

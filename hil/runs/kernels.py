@@ -16,6 +16,7 @@ from calibration.channel.amplitude_likelihood import cavities, sites_for
 from drivers.traffic import talking_to
 from hil.bench import Bench
 from hil.optimize.beamforming import rectified, sca
+from hil.optimize.bias_climb import climb
 from hil.optimize.bias_walk import bias_walk
 from hil.optimize.curves import Curves, look_up
 from hil.optimize.pool import pooled_values
@@ -29,7 +30,7 @@ from models.scattering import outputs, terminate
 
 _log = logging.getLogger(__name__)
 # Switches need none of these, and are spared the wait for them.
-_FOR_OTHER_LOADS = (bias_walk, polish)
+_FOR_OTHER_LOADS = (bias_walk, climb, polish)
 
 
 def entry_points() -> dict[Any, tuple[object, ...]]:
@@ -45,6 +46,7 @@ def entry_points() -> dict[Any, tuple[object, ...]]:
         tabu: (real[3], complex_[2], bits[1], score, 1, 1, rng),
         bias_walk: (real[3], complex_[2], bits[1], score, 1, 1, rng),
         polish: (real[3], complex_[2], bits[2], score),
+        climb: (real[3], complex_[2], real[1], score, 1, 1.0),
         sebo: (real[3], complex_[2], bits[1], score, 1, 1, rng),
         pooled_values: (real[3], 1, complex_[2], score),
         look_up: (curves, 1, 1.0),

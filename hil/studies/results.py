@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from hil import __version__
+from hil.studies.load_tables import LOAD_TABLES
 from hil.studies.statistics import CONFIDENCE, Estimate, mean, ratio
 from hil.studies.study import Study, StudyPoint
 from hil.studies.tasks import ChannelResult
@@ -96,7 +97,8 @@ def write_results(study: Study, results: Sequence[StudyRow], folder: Path) -> li
             **row,
             "median_cpu_s": result.cpu_s,
             "antenna_fingerprint": case.pixel_antenna().fingerprint,
-            "settings": case.model_dump(mode="json", exclude=case.idle_keys()),
+            "settings": case.model_dump(mode="json", exclude=case.idle_keys() | LOAD_TABLES)
+            | {key: row[key] for key in sorted(LOAD_TABLES) if row.get(key)},
         }
         for row, result in zip(rows, results, strict=True)
         for case in [result.point.case]

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from hil.optimize.setup import with_implied
+from hil.studies.load_tables import LOAD_TABLES, described
 from hil.studies.schema import MAX_POINTS, Case, PlotTable, StudyFile, Variant, Version
 from models.errors import InputError
 from models.files.text import MEGABYTE, read_text
@@ -34,7 +35,10 @@ class StudyPoint:
         """The value of a key or of "variant"; None where the key has no effect."""
         if key == "variant":
             return self.variant
-        return None if key in self._idle else getattr(self.case, key)
+        if key in self._idle:
+            return None
+        value = getattr(self.case, key)
+        return described(value) if key in LOAD_TABLES else value
 
     @cached_property
     def _idle(self) -> set[str]:
@@ -195,6 +199,11 @@ def _points(label: str, axes: _Axes, channels: int, source: str) -> list[StudyPo
         case = validate(with_implied(dict(zip(axes, values, strict=True))), Case, source)
         if case.coding == "codebook" and case.design and case.codebook_size is None:
             raise InputError(f"{source}: a codebook design needs a codebook_size")
+        if case.switches or case.varactors:
+            try:
+                case.check_loads(case.link())
+            except InputError as error:
+                raise InputError(f"{source}: {label}: {error}") from error
         point = StudyPoint(label, case, channels)
         points.setdefault(tuple(point.level(key) for key in axes), point)
     return list(points.values())

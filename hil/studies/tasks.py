@@ -14,6 +14,7 @@ from hil import __version__
 from hil.optimize.codebooks.baselines import kmeans_codebook, lloyd_codebook, random_codebook
 from hil.optimize.codebooks.pattern_space import design_codebook
 from hil.optimize.optimum import find_optimum
+from hil.studies.load_tables import LOAD_TABLES, content_key
 from hil.studies.schema import Case
 from models.arrays import Complexes
 from models.channel import rayleigh
@@ -71,7 +72,13 @@ class ChannelSearches:
         skipped = self.case.idle_keys() | {"antenna", "codebook", "design", "design_effort"}
         if self.case.rx == 1 and self.case.beamforming == "optimal":  # Nothing to combine.
             skipped |= {"combining", "phase_bits", "beamforming"}
-        settings = self.case.model_dump(mode="json", exclude=skipped)
+        settings = self.case.model_dump(mode="json", exclude=skipped | LOAD_TABLES)
+        for key in LOAD_TABLES - skipped:
+            # Whichever frequency counts, the antenna's or the study's, is in the key.
+            settings[key] = (
+                content_key(getattr(self.case, key)),
+                self.case.pixel_antenna().frequency_hz,
+            )
         needed = self.needs and self.needs.key
         return task_key(settings, _digest(self.case), self.seed, self.stream, self.coders, needed)
 
@@ -120,7 +127,9 @@ class CodebookDesign:
     def key(self) -> str:
         case = self.case
         recipe = case.design, self.size, case.design_effort if case.design == "pattern" else None
-        switches = repr((case.switch_on, case.switch_off))
+        switches = (
+            content_key(case.switches) if case.switches else repr((case.switch_on, case.switch_off))
+        )
         training = self.needs and (self.needs.key, self.needs.count)
         return task_key(recipe, _digest(case), case.pattern, switches, self.seed, training)
 
@@ -151,7 +160,8 @@ def trials_for(case: Case, seed: int, channels: int) -> ChannelSearches:
         return ChannelSearches(
             case.link(), case, seed, TEST_STREAM, channels, (), designing_for(case, seed)
         )
-    return ChannelSearches(case.link(), case, seed, TEST_STREAM, channels, case.given_coders())
+    link = case.link()
+    return ChannelSearches(link, case, seed, TEST_STREAM, channels, case.given_coders(link))
 
 
 def designing_for(case: Case, seed: int) -> CodebookDesign:

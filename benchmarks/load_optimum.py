@@ -1,6 +1,6 @@
 """How far the score's optimum falls short of other searches, for four states and for varactors.
 
-python benchmarks/load_optimum.py [states] [continuous] [--seeds 4] [--effort 4]
+python benchmarks/load_optimum.py [states] [continuous] [--seeds 3] [--effort 8]
 
 Each line has one demo world's powers, as shares of the best: the score's search, the same with
 `--effort` times the work, and for varactors the two methods of `hil optimize --coding continuous`
@@ -19,6 +19,9 @@ from hil.optimize.problem import Problem
 from hil.optimize.setup import Setup
 from hil.optimize.thorough import finalists
 from hil.runs.scoring import TrueBench
+
+# Lower seeds were used to tune the search.
+_FIRST_SEED = 10
 
 
 def measure(bench: TrueBench, effort: float) -> tuple[dict[str, float], float]:
@@ -49,12 +52,12 @@ def measure(bench: TrueBench, effort: float) -> tuple[dict[str, float], float]:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("codings", nargs="*")
-    parser.add_argument("--seeds", type=int, default=4)
-    parser.add_argument("--effort", type=float, default=4)
+    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--effort", type=float, default=8)
     given = parser.parse_args()
     threadpool_limits(1)
     for coding in given.codings or ("states", "continuous"):
-        for seed in range(given.seeds):
+        for seed in range(_FIRST_SEED, _FIRST_SEED + given.seeds):
             powers_w, seconds = measure(TrueBench(demo_bench(coding), seed), given.effort)
             shares = (f"{k} {100 * w / max(powers_w.values()):5.1f} %" for k, w in powers_w.items())
             print(f"{coding}, seed {seed}:", *shares, f"{seconds:.1f} s", sep="  ", flush=True)

@@ -39,6 +39,8 @@ class _Schedule(NamedTuple):
 _SWITCHES = _Schedule(22, 5, 3000, 0.6)
 # With more states a step costs more, and a good coder has good neighbours, so walks are shorter.
 _MORE_STATES = _Schedule(16, 12, 650, 1.2)
+# Varactors have few peaks, and a climb finds one from far away.
+_VARACTORS = _Schedule(8, 8, 650, 1.2)
 # Two patterns share their walks by their correlation to this power. Higher tells more apart.
 _LIKENESS = 10
 # The strongest receive coders, which alone get walks or start the joint search. More cost time.
@@ -61,11 +63,13 @@ def finalists(
     largest = max(model.switch_count for model in (*link.tx, *link.rx))
     effort *= min(largest / 39, 1.0) ** 2
     switched = all(model.switches.state_count == 2 for model in (*link.tx, *link.rx))
+    biased = any(map(tunable, (*link.tx, *link.rx)))
     schedule = _SWITCHES if switched else _MORE_STATES
+    if all(tunable(model) for model in (*link.tx, *link.rx) if model.switch_count) and biased:
+        schedule = _VARACTORS
     rounds = 0 if all(pool.complete for pool in stock) else max(round(schedule.rounds * effort), 1)
     # With room for all that the walks find, a coder keeps its place, and its rating stays valid.
     spare = (rounds * schedule.pairs + 1) * 2 * (len(stock) + schedule.steps // 50 + 1)
-    biased = any(map(tunable, (*link.tx, *link.rx)))
     spare *= 1 + biased  # Each walk over varactors ends with a further climb.
     roomy = {pool: Pool(pool.network.model, pool.coders, spare) for pool in stock}
     search = Search(link, rng, [roomy[pool] for pool in stock])

@@ -54,6 +54,11 @@ class Recovery:
 
     def reconnect(self) -> None:
         broken = [instrument for instrument in self._instruments if instrument.broken]
+        # By name, since a radio beside twins has a shadow of the same name.
+        channels = {each.name: len(each.duty.tx_channels) for each in self._instruments}
+        unwarned = {
+            name for name, count in channels.items() if count and sum(channels.values()) > 1
+        }
         for instrument in sorted(broken, key=lambda instrument: not instrument.duty.tx_channels):
             identity = instrument.identity
             self._connect(instrument)
@@ -61,10 +66,8 @@ class Recovery:
                 found, instrument.identity, instrument.broken = instrument.identity, identity, True
                 instrument.problem = f"it was {identity!r} and is now {found!r}"
                 raise BenchFault(f"{instrument.name}: {instrument.problem}")
-            if (
-                instrument.duty.tx_channels
-                and sum(len(m.duty.tx_channels) for m in self._instruments) > 1
-            ):
+            if instrument.name in unwarned:
+                unwarned.remove(instrument.name)
                 self._notify(
                     f"{instrument.name} is back; if it restarted, the phase between the transmit "
                     "channels may have moved"

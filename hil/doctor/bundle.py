@@ -45,10 +45,15 @@ def write_bundle(
     text = bench.text if isinstance(bench, BenchSpec) else read_text(Path(bench), MEGABYTE)
     checks: list[Check] = []
     lines: list[str] = []
+    drivers: dict[str, bytes] = {}
     error = None
     try:
         with listening(logging.DEBUG, lambda record: lines.append(f"{line(record)}\n")):
             spec = bench if isinstance(bench, BenchSpec) else load_bench(Path(bench))
+            drivers = {
+                f"drivers/{code.sha256[:8]}/{code.path.name}": code.source
+                for code in spec.driver_files.values()
+            }
             for check in examine(spec, transmit=transmit, seed=seed, control=control):
                 checks.append(check)
                 on_check(check)
@@ -58,7 +63,7 @@ def write_bundle(
     finally:
         report = _report(checks) | {"transmit": transmit, "seed": seed, "error": error}
         files = {"report.json": json.dumps(report, indent=2), "log.txt": "".join(lines)}
-        write_atomically(path, _zipped(files | {"bench.toml": text}))
+        write_atomically(path, _zipped({**files, "bench.toml": text, **drivers}))
     return checks
 
 
@@ -74,7 +79,7 @@ def _report(checks: list[Check]) -> dict[str, object]:
     }
 
 
-def _zipped(files: dict[str, str]) -> bytes:
+def _zipped(files: dict[str, str | bytes]) -> bytes:
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive:
         for name, text in files.items():

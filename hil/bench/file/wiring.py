@@ -249,5 +249,10 @@ class WiringReader:
             raise self.error(key, f"there is no instrument {name!r:.60}; {hint}")
         instrument = self._instruments[name]
         if not issubclass(instrument.driver_type, _ROLES[role]):
-            raise self.error(key, f"{name} (driver {instrument.driver!r}) cannot be a {role}")
+            problem = f"{name} (driver {instrument.driver!r}) cannot be a {role}"
+            if instrument.code:
+                needed = (method for method in dir(_ROLES[role]) if not method.startswith("_"))
+                lacking = (m for m in needed if getattr(instrument.driver_type, m, None) is None)
+                problem += f": it lacks {', '.join(lacking)}"
+            raise self.error(key, problem)
         return instrument

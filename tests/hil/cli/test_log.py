@@ -126,6 +126,28 @@ def test_a_bundle_holds_versions_identities_the_bench_file_and_the_traffic(cli, 
     assert report["versions"]["iio"].startswith("libiio 0.")
 
 
+def test_a_bundle_holds_the_users_driver_file(cli, bench_text, tmp_path):
+    source = (
+        "from drivers.options import Options\n"
+        "class Meter:\n"
+        "    options_type = Options\n"
+        "    def __init__(self, options, duty): ...\n"
+        "    def connect(self): raise OSError('no such port')\n"
+        "    def close(self): ...\n"
+        "    def trigger(self): ...\n"
+        "    def fetch(self): ...\n"
+    )
+    text = bench_text().replace('meter = { driver = "sim"', 'meter = { driver = "mine.py:Meter"')
+    (tmp_path / "bench.toml").write_text(text)
+    (tmp_path / "mine.py").write_text(source)
+    assert "cannot be a meter: it lacks verify" in cli("doctor", tmp_path / "bench.toml").err
+    (tmp_path / "mine.py").write_text(source := source + "    def verify(self): ...\n")
+    cli("doctor", tmp_path / "bench.toml", "--no-rf", "--bundle", "bug.zip")
+    with zipfile.ZipFile(tmp_path / "bug.zip") as bundle:
+        (name,) = (name for name in bundle.namelist() if name.endswith("/mine.py"))
+        assert bundle.read(name).decode() == source
+
+
 def test_a_refused_bench_file_is_bundled_too_and_is_never_overwritten(cli, small_bench, tmp_path):
     small_bench.write_text("frequency = 'high'")
     assert cli("doctor", small_bench, "--bundle", small_bench).status == 2

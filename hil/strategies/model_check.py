@@ -1,27 +1,30 @@
 """Putting one antenna's model to the test during a run, and mending it if it fails."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
 
 from calibration.antenna.load_faults import fit_faults
 from calibration.antenna.load_fit import LoadFit, fit_as_it_stands, fit_loads
-from calibration.antenna.load_guess import LoadGuess
+from calibration.antenna.load_guess import LoadFault, LoadGuess
 from calibration.antenna.load_values import FittedLoads
 from calibration.antenna.sounding import Sounding
 from calibration.antenna.switch_fit import GOOD_MISFIT, Fit, fit_channel, fit_switches, polish
 from calibration.antenna.switch_guess import SwitchGuess
+from calibration.channel.estimator import channel_unknowns
 from calibration.files.summary import impedances_text
 from hil.strategies.drift import Stability, sounding_stability
 from hil.strategies.ledger import Ledger
+from hil.strategies.load_survey import survey_loads
 from hil.strategies.plan import Steps
-from hil.strategies.sounding import PART_NAMES, alone, antenna_name, mixed_coders, sound
+from hil.strategies.sounding import PART_NAMES, alone, antenna_name, loudest, mixed_coders, sound
 from hil.strategies.verify import VERIFY_READINGS
 from models.files.units import format_impedance
 from models.link import Link
 from models.pattern import PatternModel
-from models.setting import Setting
+from models.setting import Reading, Setting
 
 Guess: TypeAlias = SwitchGuess | LoadGuess
 
@@ -34,6 +37,9 @@ USABLE_MISFIT = 0.2
 # The `Fit.evidence_over` that a refit needs. Less accepts switch values fitted to noise, and more
 # keeps wrong ones.
 _LEAST_EVIDENCE = 10.0
+# Learning every port's load in a run takes this many readings a port: power against time. It leaves
+# the search this many for each unknown of the channel, and is skipped if cut below this share.
+_READINGS_PER_LOAD, _SEARCH_READINGS_PER_UNKNOWN, _LEAST_SHARE = 4.2, 1.6, 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +100,48 @@ def check_antenna(ledger: Ledger, link: Link, held: Setting, antenna: int) -> St
     return Verdict(usable, fit.guess if usable else None)
 
 
+def learn_loads(
+    ledger: Ledger,
+    link: Link,
+    antenna: int,
+    guess: LoadGuess,
+    earlier: Sequence[Reading],
+    spare: int,
+) -> Steps[dict[int, LoadGuess]]:
+    """Sound every antenna of many-state loads or varactors, with what the search can spare.
+
+    Common values do not carry a resonant coder from one antenna to the next, as they do with
+    switches. `guess` is for `antenna`, from the `earlier` readings of its check.
+    """
+    models, guesses = (*link.tx, *link.rx), {antenna: guess}
+    # Receivers come first, so that the other transmitters are heard through a strong coder.
+    others = [a for a, m in enumerate(models) if m.switches.kind != "switch" and a != antenna]
+    order = [antenna, *reversed(others)]
+    left = spare + len(earlier) - round(_SEARCH_READINGS_PER_UNKNOWN * channel_unknowns(link))
+    share = min(left / sum(sounding_readings(models[a]) for a in order), 1.0)
+    held = earlier[0].setting
+    for a in order if share >= _LEAST_SHARE else ():
+        start = guess.shared_with(models[a]) if guess.suits(models[a]) else None
+        starts = {a: guesses.get(a) or start or LoadGuess.nominal(models[a])}
+        total = min(int(share * sounding_readings(models[a])), ledger.remaining // 2)
+        held, taken = alone(replace(held, backoff_db=0.0), a), earlier if a == antenna else ()
+        fits, readings = yield from survey_loads(ledger, held, starts, total, "check", taken)
+        held = loudest(ledger, readings)
+        if fits[a].sounding.responds and fits[a].misfit < USABLE_MISFIT:
+            if new := [f for f in fits[a].guess.faults() if f not in starts[a].faults()]:
+                found = "; ".join(map(_fault_text, new))
+                ledger.task.warn(
+                    f"{antenna_name(link, a)} has faults ({found}), which the search steers around"
+                )
+            guesses[a] = fits[a].guess
+    return guesses
+
+
+def sounding_readings(model: PatternModel) -> int:
+    """The most that a run spends on learning one antenna's many-state loads or varactors."""
+    return 2 * model.n_eff + max(round(_READINGS_PER_LOAD * model.switch_count), 50)
+
+
 def _unmended(sounding: Sounding, model: PatternModel, rng: np.random.Generator) -> Fit | LoadFit:
     if model.switches.kind == "switch":
         return fit_channel(sounding, SwitchGuess.nominal(model), rng)
@@ -142,15 +190,17 @@ def _mending(fit: Fit | LoadFit) -> str:
     )
 
 
+def _fault_text(fault: LoadFault) -> str:
+    ports = " and ".join(f"port {q}" for q in fault.ports)
+    return f"{'most ports' if len(fault.ports) > 2 else ports}: {fault.kind}"
+
+
 def _mending_of_loads(fit: LoadFit) -> str:
     values = FittedLoads.of(fit)
     biases_v = None if values.biases_v is None else values.biases_v.tolist()
-    found = [impedances_text(values.typical.tolist(), biases_v)]
-    for fault in values.faults:
-        ports = " and ".join(f"port {q}" for q in fault.ports)
-        found.append(f"{'most ports' if len(fault.ports) > 2 else ports}: {fault.kind}")
+    found = [impedances_text(values.typical.tolist(), biases_v), *map(_fault_text, values.faults)]
     return (
         f"The {PART_NAMES[fit.guess.model.switches.kind][1]} were refitted ({'; '.join(found)}), "
-        f"which leaves {fit.misfit:.0%}. Each port has errors of its own, so `hil calibrate` would "
-        "give more power as well as save these readings"
+        f"which leaves {fit.misfit:.0%}. `hil calibrate` would give more power, and save the "
+        "readings that this run spends on learning each port"
     )

@@ -3,12 +3,13 @@
 import math
 
 from calibration.antenna.joint_fit import switched, with_models
+from calibration.antenna.load_guess import LoadGuess
 from calibration.antenna.switch_guess import SwitchGuess
 from hil.strategies.baseline import baseline_readings, measure_baseline
 from hil.strategies.drift import REPEATS, Stability, search_stability
 from hil.strategies.learner import Learner
 from hil.strategies.ledger import Ledger
-from hil.strategies.model_check import Guess, check_antenna, describe_switches
+from hil.strategies.model_check import Guess, check_antenna, describe_switches, learn_loads
 from hil.strategies.plan import Steps
 from hil.strategies.verify import VERIFY_READINGS
 from models.link import Link
@@ -65,7 +66,7 @@ class ModelReview:
         ledger, link = self.ledger, self.ledger.task.link
         if not self.unchecked:
             return link
-        antenna = self.unchecked[0]
+        antenna, first = self.unchecked[0], len(ledger.readings)
         verdict = yield from check_antenna(ledger, link, ledger.ranked()[0].setting, antenna)
         if verdict.unsteady:
             if self._note_stability(verdict.unsteady, 2 * verdict.unsteady.scatter):
@@ -75,7 +76,12 @@ class ModelReview:
         if (guess := verdict.guess) is None:
             return link if verdict.usable else None
         self.refitted = True
-        link = _all_alike(link, {antenna: guess})
+        guesses: dict[int, Guess] = {antenna: guess}
+        if isinstance(guess, LoadGuess):
+            earlier = ledger.readings[first:]
+            guesses |= yield from learn_loads(ledger, link, antenna, guess, earlier, self.spare)
+            self.unchecked = [a for a in self.unchecked if a not in guesses]
+        link = _all_alike(link, guesses)
         yield from self._renew_baseline(link)
         return link
 

@@ -23,11 +23,11 @@ from calibration.antenna.switch_fit import (
 )
 from calibration.antenna.switch_guess import SwitchGuess
 from calibration.antenna.switch_values import FittedSwitches
-from hil.calibrating.plans.load_survey import survey_loads
 from hil.optimize.pool import Pool
 from hil.optimize.score import power_score
 from hil.strategies.baseline import baseline_coders
 from hil.strategies.ledger import Ledger
+from hil.strategies.load_survey import survey_loads
 from hil.strategies.plan import Steps
 from hil.strategies.sounding import (
     PART_NAMES,

@@ -1,5 +1,7 @@
 """Sounding antennas whose ports have many states or varactors."""
 
+from collections.abc import Sequence
+
 from calibration.antenna.load_faults import fit_faults
 from calibration.antenna.load_fit import LoadFit, fit_loads
 from calibration.antenna.load_guess import LoadGuess
@@ -20,16 +22,26 @@ _STAGES = (
 
 
 def survey_loads(
-    ledger: Ledger, held: Setting, guesses: dict[int, LoadGuess], total: int, purpose: str
+    ledger: Ledger,
+    held: Setting,
+    guesses: dict[int, LoadGuess],
+    total: int,
+    purpose: str,
+    earlier: Sequence[Reading] = (),
 ) -> Steps[tuple[dict[int, LoadFit], list[Reading]]]:
-    """`total` readings, in stages that each choose their coders by the fit so far."""
+    """`total` readings, in stages that each choose their coders by the fit so far.
+
+    They include any `earlier` ones of the same sounding.
+    """
     link, rng = ledger.task.link, ledger.task.rng
-    readings: list[Reading] = []
+    readings = list(earlier)
     fits: dict[int, LoadFit] = {}
     for coders, share in _STAGES:
-        sources = {a: coders(guess.applied(), rng) for a, guess in guesses.items()}
         count = round(share * total) - len(readings)
-        readings += yield from sound(ledger, held, sources, count, purpose)
+        if count <= 0 and share < 1:
+            continue
+        sources = {a: coders(guess.applied(), rng) for a, guess in guesses.items()}
+        readings += yield from sound(ledger, held, sources, max(count, 0), purpose)
         for antenna, guess in guesses.items():
             sounding = Sounding.of(link, ledger.zero, readings, antenna)
             fit = fit_loads(sounding, guess, rng)

@@ -37,8 +37,7 @@ def adaptive(ledger: Ledger) -> Steps[Found]:
     link = yield from review.first_check()
     learner = None if link is None else (yield from _explore(ledger, review, link))
     if learner is None:
-        found = yield from surrogate(ledger)
-        return replace(found, reason=f"{found.reason}, without the model")
+        return (yield from without_the_model(ledger))
     settled = learner.regret < _ENOUGH_REGRET
     # A small budget leaves a belief too vague to deserve a long search.
     effort = min(len(ledger.readings) / 150, 1.0)
@@ -57,6 +56,11 @@ def adaptive(ledger: Ledger) -> Steps[Found]:
         reason="more readings would not pay" if settled else "budget spent",
         learner=learner,
     )
+
+
+def without_the_model(ledger: Ledger) -> Steps[Found]:
+    found = yield from surrogate(ledger)
+    return replace(found, reason=f"{found.reason}, without the model")
 
 
 def _explore(ledger: Ledger, review: ModelReview, link: Link) -> Steps[Learner | None]:

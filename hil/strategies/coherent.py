@@ -8,9 +8,10 @@ from calibration.channel.coherent import LEAST_REFERENCES, CoherentEstimator
 from hil.optimize.problem import Candidate, Problem
 from hil.optimize.search import Search
 from hil.optimize.starts import singular_starts
-from hil.strategies.adaptive import adaptive
+from hil.strategies.adaptive import adaptive, without_the_model
 from hil.strategies.found import Found
 from hil.strategies.ledger import Ledger
+from hil.strategies.model_review import with_loads_learnt
 from hil.strategies.pilot_design import spanning_pilots
 from hil.strategies.plan import Request, Steps
 from hil.strategies.verify import VERIFY_READINGS
@@ -37,7 +38,9 @@ _WIDENING = 1.5
 
 
 def coherent(ledger: Ledger) -> Steps[Found]:
-    link, rng = ledger.task.link, ledger.task.rng
+    link, rng = (yield from with_loads_learnt(ledger, VERIFY_READINGS)), ledger.task.rng
+    if link is None:
+        return (yield from without_the_model(ledger))
     search, estimator = Search(link, rng), CoherentEstimator(link, ledger.zero)
     sounders = {group: _Sounder(ledger, estimator, group) for group in link.coherent_groups}
     share = (ledger.remaining - VERIFY_READINGS) / len(sounders)
@@ -65,7 +68,8 @@ def coherent(ledger: Ledger) -> Steps[Found]:
         best = search.solve(problem, effort, [best, *singular_starts(problem, search.pools)])
     rival = search.ascend(Problem(link, estimator.least_squares(), REFERENCE_POWER_W), best)
     reason = "more pilots would not pay" if settled else "budget spent"
-    return Found((best.setting(), rival.setting()), estimator.mean(), reason=reason)
+    refitted = None if link is ledger.task.link else link
+    return Found((best.setting(), rival.setting()), estimator.mean(), link=refitted, reason=reason)
 
 
 class _Sounder:
@@ -131,7 +135,7 @@ def _refine(
 
     Returns the best setting for the mean, and whether the draws came to agree with it.
     """
-    link, rng = ledger.task.link, ledger.task.rng
+    link, rng = search.link, ledger.task.rng
     unknowns = sum(len(reception.part.entries) for reception in estimator.receptions)
     regrets: list[float] = []
     while ledger.remaining > VERIFY_READINGS + kept:

@@ -37,6 +37,9 @@ USABLE_MISFIT = 0.2
 # The `Fit.evidence_over` that a refit needs. Less accepts switch values fitted to noise, and more
 # keeps wrong ones.
 _LEAST_EVIDENCE = 10.0
+# Many-state loads that no calibration has told apart must fit this well. They are seldom right, and
+# a few readings can flatter them. A lower limit spends readings on a model that is right.
+_GOOD_STATED_MISFIT = 0.045
 # Learning every port's load in a run takes this many readings a port: power against time. It leaves
 # the search this many for each unknown of the channel, and is skipped if cut below this share.
 _READINGS_PER_LOAD, _SEARCH_READINGS_PER_UNKNOWN, _LEAST_SHARE = 4.2, 1.6, 0.3
@@ -71,7 +74,7 @@ def check_antenna(ledger: Ledger, link: Link, held: Setting, antenna: int) -> St
         sounding = Sounding.of(link, ledger.zero, ledger.readings[first:], antenna)
         fit = plain = _unmended(sounding, model, rng)
         evidence = 0.0
-        if plain.misfit < GOOD_MISFIT:
+        if plain.misfit < _good_misfit(model):
             return Verdict()
         if stage:
             fit, evidence = _mended(plain, rng, faults=stage > 1)
@@ -142,6 +145,12 @@ def sounding_readings(model: PatternModel) -> int:
     return 2 * model.n_eff + max(round(_READINGS_PER_LOAD * model.switch_count), 50)
 
 
+def _good_misfit(model: PatternModel) -> float:
+    table = model.switches.table(model.switch_count)
+    stated = model.switches.kind != "switch" and np.all(table == table[:, :1])
+    return _GOOD_STATED_MISFIT if stated else GOOD_MISFIT
+
+
 def _unmended(sounding: Sounding, model: PatternModel, rng: np.random.Generator) -> Fit | LoadFit:
     if model.switches.kind == "switch":
         return fit_channel(sounding, SwitchGuess.nominal(model), rng)
@@ -155,8 +164,8 @@ def _mended(
     if isinstance(plain, Fit):
         fit = fit_switches(polish(plain), rng, faults=faults)
         return fit, fit.evidence_over(plain)
-    loads = fit_loads(plain.sounding, plain.guess, rng)
-    loads = fit_faults(loads, rng) if faults else loads
+    # Its evidence allows for how few the readings are, so faults may be sought from the start.
+    loads = fit_faults(fit_loads(plain.sounding, plain.guess, rng), rng)
     return loads, loads.evidence_over(plain)
 
 

@@ -38,6 +38,20 @@ def _all_alike(link: Link, guesses: dict[int, Guess]) -> Link:
     return with_models(link, mended)
 
 
+def has_many_states(link: Link) -> bool:
+    return any(model.switches.kind != "switch" for model in (*link.tx, *link.rx))
+
+
+def with_loads_learnt(ledger: Ledger, kept: int) -> Steps[Link | None]:
+    """For a search that reviews nothing: the model, checked first if it has many-state loads.
+
+    A tolerance that costs switches some power leaves their resonant coders worthless.
+    """
+    if not has_many_states(ledger.task.link):
+        return ledger.task.link
+    return (yield from ModelReview(ledger, kept).first_check())
+
+
 class ModelReview:
     """What a search knows of its model. Methods return None when the model has to be given up.
 
@@ -66,7 +80,9 @@ class ModelReview:
         ledger, link = self.ledger, self.ledger.task.link
         if not self.unchecked:
             return link
-        antenna, first = self.unchecked[0], len(ledger.readings)
+        # Loads of many states go first, since they are the likelier to be off.
+        models, first = (*link.tx, *link.rx), len(ledger.readings)
+        antenna = min(self.unchecked, key=lambda a: models[a].switches.kind == "switch")
         verdict = yield from check_antenna(ledger, link, ledger.ranked()[0].setting, antenna)
         if verdict.unsteady:
             if self._note_stability(verdict.unsteady, 2 * verdict.unsteady.scatter):

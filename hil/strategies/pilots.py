@@ -5,8 +5,10 @@ import numpy as np
 from calibration.channel.estimator import channel_unknowns, settled_estimator
 from hil.optimize.problem import Problem
 from hil.optimize.search import Search
+from hil.strategies.adaptive import without_the_model
 from hil.strategies.found import Found
 from hil.strategies.ledger import Ledger
+from hil.strategies.model_review import has_many_states, with_loads_learnt
 from hil.strategies.plan import Steps
 from hil.strategies.verify import VERIFY_READINGS
 from models.link import REFERENCE_POWER_W
@@ -26,19 +28,21 @@ def pilots(ledger: Ledger) -> Steps[Found]:
             f"fewer than {enough} readings often leave fixed pilots with a wrong channel: raise "
             "the budget, or use `adaptive`"
         )
-    search = Search(link, ledger.task.rng)
+    checked = yield from with_loads_learnt(ledger, VERIFY_READINGS + 2 * channel_unknowns(link))
+    if checked is None:
+        return (yield from without_the_model(ledger))
+    link, search = checked, Search(checked, ledger.task.rng)
     while ledger.remaining > VERIFY_READINGS:
         yield from ledger.measure(random_pilot(search), "pilot")
     estimator = settled_estimator(link, ledger.readings)
-    many_states = any(model.switches.kind != "switch" for model in (*link.tx, *link.rx))
-    if many_states and estimator.misfit > _MOST_MISFIT:
+    if has_many_states(link) and estimator.misfit > _MOST_MISFIT:
         ledger.task.warn(
-            f"the pilots lie {estimator.misfit:.0%} off the model, which costs power, and `pilots` "
-            "does not learn loads: run `hil calibrate` first, or use `adaptive`"
+            f"the pilots lie {estimator.misfit:.0%} off the model, which costs power: run "
+            "`hil calibrate` first, or raise the budget"
         )
     channel = estimator.mean()
     best = search.solve(Problem(link, channel, REFERENCE_POWER_W), effort=2)
-    return Found(untried=(best.setting(),), channel=channel)
+    return Found((best.setting(),), channel, link=None if link is ledger.task.link else link)
 
 
 def random_pilot(search: Search) -> Setting:

@@ -11,6 +11,7 @@ import time
 
 import numpy as np
 from bench_runs import bench_text
+from rooms import ROWS as ROOMS
 from threadpoolctl import threadpool_limits
 
 from hil.bench import parse_bench
@@ -20,6 +21,7 @@ from hil.runs.scoring import TrueBench, best_setting, optimum_w
 ROWS = {
     "2x1": bench_text(2, 1),
     "2x1-unknown": bench_text(2, 1, simulation='parts = "unknown"'),
+    **{name: ROOMS[name].text(0) for name in ("cables", "coupled", "everything")},
     "2x2": bench_text(2, 2),
     "4x4": bench_text(4, 4),
 }

@@ -158,6 +158,14 @@ def test_the_meter_reads_the_whole_network_with_any_load(bench, load):
     )
 
 
+def test_a_served_room_reads_as_it_does_in_process(bench, serve):
+    spec, setting, volts = bench(STILL), hil.Setting(["010", "001"], [""]), []
+    for one in (spec, hil.load_bench(serve(spec.text).path)):
+        with open_bench(one) as opened:
+            volts += opened.measure(setting).volts
+    assert volts[1] == pytest.approx(volts[0], rel=0.01) and volts[0] > 1e-5
+
+
 def test_an_antenna_that_is_left_out_scatters_as_its_wiring_parks_it(bench):
     spec = bench(STILL + 'switches.inverted = ["board:3-5"]').derive(tx=[0])
     true, setting = TrueBench(spec, 0), hil.Setting(["000"], [""])

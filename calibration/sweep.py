@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import isotonic_regression
+import scipy
 
 from models.arrays import Reals
 from models.rectifier import Table
@@ -49,5 +49,5 @@ def monotone_table(powers_w: Reals, volts: Reals, load_ohm: float = 5000.0) -> T
     """The least-squares curve on log axes that never falls. Repeated powers are averaged."""
     powers, places, counts = np.unique(powers_w, return_inverse=True, return_counts=True)
     means = np.bincount(places, np.log(volts)) / counts
-    rising = np.exp(isotonic_regression(means, weights=counts).x)
+    rising = np.exp(scipy.optimize.isotonic_regression(means, weights=counts).x)
     return Table(tuple(powers.tolist()), tuple(rising.tolist()), load_ohm)

@@ -4,7 +4,7 @@ import math
 from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -99,24 +99,30 @@ class FadingChannel:
         return np.stack([self._knot(jumps, first + k) for k in range(len(_WINDOW))], axis=-1)
 
     def _draw_knot(self, jumps: int, knot: int) -> Complexes:
-        first, weights = _window(self._detuning)
+        block = partial(_block, self._seed, self._detuning, jumps, knot)
+        rows, columns = enumerate(self._rx_modes), list(enumerate(self._tx_modes))
+        return np.block([[block(n, m, (rx, tx)) for m, tx in columns] for n, rx in rows])
 
-        def block(n: int, m: int) -> Complexes:
-            shape = self._rx_modes[n], self._tx_modes[m]
-            keys = [(jumps, knot, first + k, n, m) for k in range(len(_WINDOW))]
-            draws: Complexes = np.stack([self._nested(key, shape) for key in keys], -1) @ weights
-            return draws
 
-        columns = range(len(self._tx_modes))
-        return np.block([[block(n, m) for m in columns] for n in range(len(self._rx_modes))])
+# A run's score and a campaign's points make the same room again. This holds a still 4 x 4 link.
+@lru_cache(maxsize=16 * len(_WINDOW))
+def _block(
+    seed: int, detuning: float, jumps: int, knot: int, n: int, m: int, shape: tuple[int, int]
+) -> Complexes:
+    """One knot of the channel between receive antenna `n` and transmit antenna `m`."""
+    first, weights = _window(detuning)
+    keys = [(jumps, knot, first + k, n, m) for k in range(len(_WINDOW))]
+    draws: Complexes = np.stack([_nested(seed, key, shape) for key in keys], -1) @ weights
+    return draws
 
-    def _nested(self, key: tuple[int, ...], shape: tuple[int, int]) -> Complexes:
-        """Entries are drawn outward from the corner, so a larger block extends a smaller one."""
-        rng = np.random.default_rng(np.random.SeedSequence(self._seed, spawn_key=key))
-        row, column = np.arange(shape[0])[:, None], np.arange(shape[1])
-        shell = np.maximum(row, column)
-        entries: Complexes = rayleigh((max(shape) ** 2,), rng)[shell**2 + shell + row - column]
-        return entries
+
+def _nested(seed: int, key: tuple[int, ...], shape: tuple[int, int]) -> Complexes:
+    """Entries are drawn outward from the corner, so a larger block extends a smaller one."""
+    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
+    row, column = np.arange(shape[0])[:, None], np.arange(shape[1])
+    shell = np.maximum(row, column)
+    entries: Complexes = rayleigh((max(shape) ** 2,), rng)[shell**2 + shell + row - column]
+    return entries
 
 
 def _window(coherence_lengths: float) -> tuple[int, Reals]:

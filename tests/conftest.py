@@ -191,6 +191,15 @@ def _shorter_score():
 
 
 @pytest.fixture
+def brief_searches(monkeypatch):
+    """A fifth of each known-channel search, which is plenty for `small_antenna`."""
+    from hil.optimize import search
+
+    monkeypatch.setattr(search, "_STARTS", search._STARTS // 5)
+    monkeypatch.setattr(search, "_ROUNDS", search._ROUNDS // 5)
+
+
+@pytest.fixture
 def unscored(monkeypatch):
     """Skips the search for a simulated run's optimum, which takes longer than a short run.
 

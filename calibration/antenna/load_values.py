@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
+import scipy
 
 from calibration.antenna.load_fit import LoadFit
 from calibration.antenna.load_guess import LoadFault
@@ -60,7 +60,8 @@ def resampled(biases_v: Reals, z: Complexes, load: BiasLoad) -> Complexes:
     """
     inside_v = np.clip(load.biases_v, biases_v[0], biases_v[-1])
     known = _logs(z)
-    logs = PchipInterpolator(biases_v, np.stack([known.real, known.imag], -1))(inside_v) @ [1, 1j]
+    curve = scipy.interpolate.PchipInterpolator(biases_v, np.stack([known.real, known.imag], -1))
+    logs = curve(inside_v) @ [1, 1j]
     stated = _logs(load.table(1))[:, 0]
     beyond = stated - np.interp(inside_v, load.biases_v, stated)
     logs += beyond[:, None] * np.any(z != z[0], axis=0)

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import least_squares
+import scipy
 
 from calibration.sweep import PowerSweep, monotone_table
 from calibration.transmitter.compression import Compression, compression_between
@@ -158,7 +158,7 @@ class _DiodeProblem:
             return np.concatenate([np.log(fitted / volts + 1e-9) / shares, (x - 1) / spreads])
 
         ones, bounds = np.ones(len(origins)), (np.log(lows) - origins, np.log(highs) - origins)
-        fit = least_squares(
+        fit = scipy.optimize.least_squares(
             residuals, ones, bounds=bounds, diff_step=1e-5 * ones, ftol=1e-3, max_nfev=40
         )
         return named(fit.x), 2 * float(fit.cost)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import least_squares
+import scipy
 
 from calibration.sweep import PowerSweep, monotone_table
 from models.arrays import Reals
@@ -72,9 +72,12 @@ def _select(
     def straight(x: Reals) -> Reals:
         return residuals(Compression(), gain * np.exp(x[0]))
 
-    linear = least_squares(straight, [0.0])
+    linear = scipy.optimize.least_squares(straight, [0.0])
     bounds = [-8, -4, -0.8], [8, 6, 1.0]
-    fits = [least_squares(curved, [0.0, knee, 0.0], bounds=bounds) for knee in (-0.5, 1.5)]
+    fits = [
+        scipy.optimize.least_squares(curved, [0.0, knee, 0.0], bounds=bounds)
+        for knee in (-0.5, 1.5)
+    ]
     best = min(fits, key=lambda fit: fit.cost)
     if 2 * (linear.cost - best.cost) < _EVIDENCE or best.cost > linear.cost / 2:
         return Compression(), gain * float(np.exp(linear.x[0]))

@@ -112,6 +112,7 @@ def reader(cli, capsys, request, monkeypatch):
         yield Reader(cli, capsys, request, servers)
 
 
+@pytest.mark.usefixtures("brief_searches")
 def test_the_tutorial_can_be_followed(reader, tmp_path):
     reader.follow(TUTORIAL.blocks)
     assert "first try" in (tmp_path / "first.html").read_text("utf-8")

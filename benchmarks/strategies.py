@@ -1,6 +1,6 @@
 """DC power for the readings spent, as a share of the known-channel optimum (simulated).
 
-python benchmarks/strategies.py [ROW...] [--seeds 50] [--keep FOLDER] [--plot FILE.png]
+python benchmarks/strategies.py [ROW...] [--seeds N] [--keep FOLDER] [--plot FILE.png]
 """
 
 import argparse
@@ -35,18 +35,19 @@ class Row:
     budget: int
     calibrated: bool = False
     strategy: str = "adaptive"
+    seeds: int = 20
 
 
 ROWS = {
     "demo": Row(None, 250),
-    "1x1": Row(bench_text(1, 1), 120),
+    "1x1": Row(bench_text(1, 1), 120, seeds=10),
     "2x1-calibrated": Row(bench_text(2, 1, simulation=UNKNOWN), 300, calibrated=True),
     "2x1-uncalibrated": Row(bench_text(2, 1, simulation=UNKNOWN), 600),
-    "2x2-calibrated": Row(bench_text(2, 2, simulation=UNKNOWN), 400, calibrated=True),
-    "4x4-calibrated": Row(bench_text(4, 4, simulation=UNKNOWN), 1000, calibrated=True),
-    "wrong-antenna": Row(bench_text(2, 1, simulation=WRONG), 1000),
-    "wrong-antenna-sebo": Row(bench_text(2, 1, simulation=WRONG), 1000, strategy="sebo"),
-    "sphere": Row(bench_text(2, 1, top=SPHERE), 600),
+    "2x2-calibrated": Row(bench_text(2, 2, simulation=UNKNOWN), 400, calibrated=True, seeds=10),
+    "4x4-calibrated": Row(bench_text(4, 4, simulation=UNKNOWN), 1000, calibrated=True, seeds=10),
+    "wrong-antenna": Row(bench_text(2, 1, simulation=WRONG), 1000, seeds=10),
+    "wrong-antenna-sebo": Row(bench_text(2, 1, simulation=WRONG), 1000, strategy="sebo", seeds=10),
+    "sphere": Row(bench_text(2, 1, top=SPHERE), 600, seeds=10),
     **{
         name: Row(bench_text(2, 1, receiver=name == "coherent"), 250, strategy=name)
         for name in STRATEGIES
@@ -102,16 +103,18 @@ def plot(scores: dict[str, list[Score]], path: Path) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("rows", nargs="*", help=", ".join(ROWS))
-    parser.add_argument("--seeds", type=int, default=50)
+    parser.add_argument("--seeds", type=int, help="for every row, instead of its own")
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--keep", type=Path, help="keep each score here, to go on later")
     parser.add_argument("--plot", type=Path)
     given = parser.parse_args()
     found: dict[str, list[Score]] = {name: [] for name in given.rows or ROWS}
     # A seed at a time, so that rows on one bench share the search for its optimum.
-    for seed in range(given.first_seed, given.first_seed + given.seeds):
-        for name, scores in found.items():
-            scores.append(kept(given.keep, name, partial(run_row, ROWS[name]), seed))
+    counts = {name: given.seeds or ROWS[name].seeds for name in found}
+    for done in range(max(counts.values())):
+        for name in (name for name in found if done < counts[name]):
+            run = partial(run_row, ROWS[name])
+            found[name].append(kept(given.keep, name, run, given.first_seed + done))
     for name, scores in found.items():
         print(f"{name:19} {summary(scores)}")
     if given.plot:

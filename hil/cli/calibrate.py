@@ -32,7 +32,7 @@ def command(
     store: StoreOption = DEFAULT_STORE,
     as_json: JsonOption = False,
 ) -> None:
-    """Measure the bench's switches, rectifiers and transmitter, for later runs to use."""
+    """Measure the bench's switches or varactors, rectifiers and transmitter, for later runs."""
     with watching(store, resumable=False) as listener:
         from hil.calibrating.calibrate import calibrate
 

@@ -96,6 +96,8 @@ def check_antenna(ledger: Ledger, link: Link, held: Setting, antenna: int) -> St
     failure = (_NO_BUDGET if fit is plain else _FAILURE).format(
         part=part, parts=parts, controls=controls
     )
+    if isinstance(fit, LoadFit) and fit is not plain:
+        failure += ". Run `hil calibrate`, whose longer sounding can find values that this misses"
     ledger.task.warn(
         f"readings through {antenna_name(link, antenna)} are {plain.misfit:.0%} off the model. "
         + (_mending(fit) if usable else failure)

@@ -29,6 +29,10 @@ class Request:
     `settling_s` is the wait between the change and the reading, in place of the bench's own.
     `exact` is for a plan that cannot learn from another setting than the one that it asked for.
     A step of the voltage ramp that reaches `ramp_until_v` is the answer, and the ramp stops there.
+
+    `meanwhile` is work that needs no answer to this request, such as choosing the next setting.
+    The loop may call it once, while the instruments settle and integrate, and it has returned
+    before the reading is sent. Nothing obliges a caller to: the plan does it then, afterwards.
     """
 
     setting: Setting
@@ -39,6 +43,7 @@ class Request:
     settling_s: float | None = None
     exact: bool = False
     ramp_until_v: float = math.inf
+    meanwhile: Callable[[], None] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +52,8 @@ class Outcome:
 
     `channel` is the estimate of H_C, scaled to a received power level of -30 dBm, if the strategy
     makes one. `reason` says in a few words why the search ended. `link` is the model, if it was
-    refitted.
+    refitted. `prediction_error` is the rms share by which the model missed the RF amplitudes of
+    the settings near the best, before it saw them; None if the search made no predictions.
     """
 
     setting: Setting
@@ -58,6 +64,18 @@ class Outcome:
     reason: str = "budget spent"
     link: Link | None = None
     tracked: Tracked | None = None
+    prediction_error: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    """An earlier run's result. `channel` has this link's shape, and is zero where it was unknown.
+
+    It is scaled as `Outcome.channel` is, at this run's transmit gain.
+    """
+
+    channel: Complexes
+    setting: Setting
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +85,8 @@ class Task:
     `link` is the controller's model of the bench. `budget` bounds all readings before tracking.
     `warn` takes a sentence for the operator. `codebook` holds the user's coders, if any, and
     `track_s` is how long to hold the power up after the search. `limit_v` is the voltage that
-    trips the bench.
+    trips the bench. `calibrated` says that a current calibration vouches for every pixel antenna's
+    model. `start` is where an earlier run ended, if the search is to begin there.
     """
 
     link: Link
@@ -77,6 +96,8 @@ class Task:
     codebook: tuple[str, ...] = ()
     track_s: float = 0.0
     limit_v: float = math.inf
+    calibrated: bool = False
+    start: Start | None = None
 
 
 Steps: TypeAlias = Generator[Request, Reading, _Result]

@@ -66,6 +66,20 @@ def calibrated(
     return link, used, tuple(warnings)
 
 
+def covers_antennas(spec: BenchSpec, file: CalibrationFile) -> bool:
+    """Whether the file describes every active pixel antenna, just as the bench file now has it."""
+    record = file.record
+    if not isinstance(record, SwitchRecord):
+        return False
+    changes = list(_changes(spec, record.conditions))
+    for end in _ENDS:
+        models, entries = _with_switches(spec, record, end, changes.append), record.entries(end)
+        pairs = zip(_ends(spec, end), models, strict=True)
+        if any(model.switch_count and index not in entries for index, model in pairs):
+            return False
+    return not changes
+
+
 def outdated(files: Sequence[CalibrationFile], changes: Sequence[str]) -> str:
     names, parts = [file.name for file in files], [file.record.part for file in files]
     return (
@@ -84,12 +98,17 @@ def instrument_changes(
         for name, identity in identities.items()
         if made.instruments.get(name) != identity
     ]
-    if None not in (world_seed, made.world_seed) and world_seed != made.world_seed:
+    if not same_parts(made, world_seed):
         changes.append(
             f"the simulated parts were those of seed {made.world_seed} and are now those of seed "
             f"{world_seed} (`seed` under [simulation] keeps them)"
         )
     return changes
+
+
+def same_parts(made: Conditions, world_seed: int | None) -> bool:
+    """False only where a simulation has drawn other parts since."""
+    return None in (world_seed, made.world_seed) or world_seed == made.world_seed
 
 
 def compression_warnings(spec: BenchSpec, record: TransmitterRecord) -> list[str]:

@@ -5,7 +5,13 @@ from dataclasses import dataclass
 
 from calibration.files.folder import CalibrationFile, current_files, folder_of
 from calibration.files.records import PARTS, Part, TransmitterRecord
-from hil.bench.calibrated import calibrated, instrument_changes, outdated
+from hil.bench.calibrated import (
+    calibrated,
+    covers_antennas,
+    instrument_changes,
+    outdated,
+    same_parts,
+)
 from hil.bench.spec import BenchSpec
 from models.link import Link
 
@@ -24,6 +30,13 @@ class BenchModel:
         records = [file.record for file in self.calibrations]
         timed = [r.settling for r in records if isinstance(r, TransmitterRecord) and r.settling]
         return timed[0].settling_s if timed else 0.0
+
+    def vouches_for(self, spec: BenchSpec, seed: int | None) -> bool:
+        """Whether a current calibration covers every pixel antenna. `seed` is `parts_seed`."""
+        return any(
+            covers_antennas(spec, file) and same_parts(file.record.conditions, seed)
+            for file in self.calibrations
+        )
 
     def instrument_warnings(self, identities: Mapping[str, str], seed: int | None) -> list[str]:
         """What only an open bench shows to have changed since its calibrations."""

@@ -13,6 +13,7 @@ from hil.bench import Bench
 from hil.runs.control import Control
 from hil.runs.events import Listener, Measured, Warned
 from hil.runs.store.database import StoreError
+from hil.runs.store.record import Header
 from hil.runs.store.writer import RunWriter
 from hil.strategies.plan import Request, Steps
 from models.link import Link
@@ -32,20 +33,22 @@ class BudgetOverrun(BenchFault):
 class Loop:
     """Takes readings for one run. Each is committed before the next setting is applied.
 
-    Make one with `hil.runs.session.open_session`. Set `result` and `reason` before the session
-    ends, and they are stored with the run.
+    Make one with `hil.runs.session.open_session`. `header` is the run's as it is stored, with the
+    bench's conditions. Set `result` and `reason` before the session ends, and they are stored too.
     """
 
     def __init__(
         self,
         bench: Bench,
         writer: RunWriter,
+        header: Header,
         link: Link,
         budget: int | None,
         listener: Listener,
         control: Control,
     ) -> None:
         self.bench, self.writer, self.link, self.budget = bench, writer, link, budget
+        self.header = header
         self.readings = writer.readings
         self.spent = 0
         self.origin_s = 0.0  # The bench's clock when the run began.

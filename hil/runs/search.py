@@ -117,7 +117,7 @@ def search(
     with open_session(
         spec, store, header, attachments=code, notes=notes, on_event=listener, control=control
     ) as loop:
-        outcome = loop.drive(plan_for(header, loop.link, loop.warn, function))
+        outcome = loop.drive(plan_for(loop.header, loop.link, loop.warn, function))
         conclude(loop, store, header, outcome)
     return result_of(store, loop.writer.run_id)
 
@@ -175,6 +175,7 @@ def plan_for(
         tuple(header.options.get("codebook", ())),
         header.options.get("track_s", 0.0),
         header.options.get("max_dc_voltage_v") or math.inf,
+        header.options.get("calibrated", False),
     )
     if function is None:
         return start_plan(header.strategy, task)

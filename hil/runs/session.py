@@ -49,7 +49,7 @@ def open_session(
 
     However the block ends, the radios are muted first and the record then says why it ended.
     """
-    model = model or bench_model(spec)
+    model, seed = model or bench_model(spec), parts_seed(spec, header.world_seed)
     attachments = [*model_attachments(spec, model), *driver_attachments(spec), *attachments]
     conditions = {
         "frequency_hz": spec.frequency_hz,
@@ -59,6 +59,7 @@ def open_session(
         "antennas": fingerprints(spec),
         "drivers": driver_hashes(spec),
         "settling_s": max(spec.file.settling_time, model.settling_s),
+        "calibrated": model.vouches_for(spec, seed),
     }
     if kinds := load_kinds(spec.link):
         conditions["loads"] = kinds
@@ -72,7 +73,6 @@ def open_session(
     with recorded(spec, header, model, begin, on_event, control) as loop:
         for note in [notes] if isinstance(notes, str) else notes:
             loop.writer.log("note", note)
-        seed = parts_seed(spec, header.world_seed)
         changes = model.instrument_warnings(loop.bench.identities, seed)
         for message in (*spec.warnings, *model.warnings, *changes):
             loop.warn(message)
@@ -116,7 +116,7 @@ def recorded(
             writer = open_writer(bench)
             # Tracking follows the search, and is bounded by time alone.
             budget = None if header.options.get("track_s") else header.budget
-            loop = Loop(bench, writer, model.link, budget, listener, control)
+            loop = Loop(bench, writer, header, model.link, budget, listener, control)
             loop.origin_s = origin_s
             _log.info("run %s: %s, seed %d", writer.run_id, header.strategy, header.seed)
             listener(

@@ -129,7 +129,7 @@ class Runs:
             open_session(spec, store, header, model=self.model, on_event=listen) as loop,
         ):
             try:
-                outcome = loop.drive(plan_for(header, loop.link, loop.warn, function))
+                outcome = loop.drive(plan_for(loop.header, loop.link, loop.warn, function))
             except SafetyTrip as error:
                 trip = str(error)
             true = scoring.TrueBench(spec, seed, loop.bench.time_s)

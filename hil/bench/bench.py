@@ -100,12 +100,18 @@ class Bench:
         return self._clock.now()
 
     def measure(
-        self, setting: Setting, *, phasors: bool = False, settling_s: float | None = None
+        self,
+        setting: Setting,
+        *,
+        phasors: bool = False,
+        settling_s: float | None = None,
+        on_applied: Callable[[], None] = lambda: None,
     ) -> Measurement:
         """Apply the setting within the limits, let it settle, and take exactly one reading.
 
         Weights of norm above 1 are scaled down, and the gain is rounded down to the radio's step.
         A transient fault is mended and the reading retaken. Any other leaves the radios muted.
+        `on_applied` is called as the settling begins, and again for each retake.
         """
         check_shape(self.spec, setting)
         if phasors and not self._receivers:
@@ -120,7 +126,7 @@ class Bench:
             if self._veto.is_set() and not applied.muted:
                 raise Muted("the bench is muted")
             return self._recovery.attempt(
-                lambda: self._take(applied, controls, phasors, ramping, wait_s)
+                lambda: self._take(applied, controls, phasors, ramping, wait_s, on_applied)
             )
         except BaseException as error:
             if isinstance(error, SafetyTrip):
@@ -198,10 +204,12 @@ class Bench:
         phasors: bool,
         ramping: bool,
         settling_s: float,
+        on_applied: Callable[[], None],
     ) -> Measurement:
         self._check_running()
         self._apply(applied, controls)
         self._check_running()
+        on_applied()
         self.wait(self._changed_s + settling_s - self._clock.now())
         volts = self._read_volts()
         over = self._limiter.exceeded(volts)

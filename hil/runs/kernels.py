@@ -25,6 +25,7 @@ from hil.optimize.sebo import sebo
 from hil.optimize.sweep import polish
 from hil.optimize.tabu import tabu
 from hil.runs.control import Control
+from hil.runs.overlap import Overlap
 from models.link import Link
 from models.scattering import outputs, terminate
 
@@ -70,22 +71,27 @@ def prepare_kernels(control: Control, link: Link) -> None:
 
 
 @contextmanager
-def muted_while_compiling(bench: Bench) -> Iterator[None]:
+def muted_while_compiling(bench: Bench, overlap: Overlap) -> Iterator[None]:
     """For what cannot be foreseen, such as a kernel in a user's strategy.
 
-    Only between readings, on the thread that takes them. A simulated radio is left alone, so that
-    a seed gives the same run whatever is in the cache.
+    Only between readings, on the thread that takes them: work that overlaps one lets it finish.
+    A simulated radio is left alone, so that a seed gives the same run whatever is in the cache.
     """
     spec, thread = bench.spec, threading.get_ident()
     radios = (spec.instruments[name] for name, duty in spec.duties.items() if duty.tx_channels)
     real = not all(radio.simulated for radio in radios)
 
+    def rest() -> None:
+        if real and bench.rf_on:
+            _log.info("muting while a kernel compiles")
+            bench.rest()
+
     class Muting(event.Listener):  # type: ignore[misc]
         def on_start(self, _: object) -> None:
-            between_readings = threading.get_ident() == thread and talking_to.get() is None
-            if real and between_readings and bench.rf_on:
-                _log.info("muting while a kernel compiles")
-                bench.rest()
+            if overlap.within_work:
+                overlap.hand_over(rest)
+            elif threading.get_ident() == thread and talking_to.get() is None:
+                rest()
 
         def on_end(self, _: object) -> None:
             """RF comes back with the next reading."""

@@ -2,9 +2,10 @@
 
 import logging
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import closing, suppress
 from dataclasses import replace
+from functools import partial
 from typing import TypeVar
 
 from drivers.errors import BenchFault, Muted, SafetyTrip
@@ -12,6 +13,7 @@ from drivers.measurement import Measurement
 from hil.bench import Bench
 from hil.runs.control import Control
 from hil.runs.events import Listener, Measured, Warned
+from hil.runs.overlap import Overlap
 from hil.runs.store.database import StoreError
 from hil.runs.store.record import Header
 from hil.runs.store.writer import RunWriter
@@ -46,6 +48,7 @@ class Loop:
         budget: int | None,
         listener: Listener,
         control: Control,
+        overlap: Overlap,
     ) -> None:
         self.bench, self.writer, self.link, self.budget = bench, writer, link, budget
         self.header = header
@@ -55,8 +58,9 @@ class Loop:
         self.warnings: list[str] = []
         self.result: Mapping[str, object] = {}
         self.reason = "done"
-        self._listener, self._control = listener, control
+        self._listener, self._control, self._overlap = listener, control, overlap
         self._purpose = ""
+        self._work: Callable[[], None] | None = None
 
     def drive(self, steps: Steps[_Result]) -> _Result:
         """Answer each of the plan's requests, and return what it returns."""
@@ -76,6 +80,8 @@ class Loop:
         the checks on resuming, are stored but leave the budget alone.
         """
         self._wait(request.wait_s)
+        # On a virtual clock there is no wait to fill, so the plan is left to do the work itself.
+        self._work = None if self.bench.spec.all_twins else request.meanwhile
         while True:
             if charged and self.budget is not None and self.spent >= self.budget:
                 raise BudgetOverrun(f"all {self.budget} readings are spent: raise the budget")
@@ -86,14 +92,17 @@ class Loop:
                 break
             self._store(measurement, Request(request.setting, "ramp"))
         reading = self._store(measurement, request, step if charged else None)
+        self._overlap.finish()
         return reading if reading.index == step else replace(reading, index=step)
 
     def warn(self, message: str) -> None:
         """Tell the operator, and keep the sentence in the run's log."""
+        if self._overlap.within_work:
+            return self._overlap.hand_over(partial(self.warn, message))
         _log.warning("%s", message)
         self.warnings.append(message)
         self.writer.log("warning", message)
-        self._listener(Warned(message))
+        return self._listener(Warned(message))
 
     def checkpoint(self) -> None:
         """Hold here while the operator has paused, and raise `Stopped` if they have stopped."""
@@ -110,7 +119,10 @@ class Loop:
         while True:
             try:
                 return self.bench.measure(
-                    request.setting, phasors=request.phasors, settling_s=request.settling_s
+                    request.setting,
+                    phasors=request.phasors,
+                    settling_s=request.settling_s,
+                    on_applied=self._start_work,
                 )
             except Muted:
                 if not self._control.checkpoint(self._listener):
@@ -120,6 +132,12 @@ class Loop:
                     with suppress(StoreError):
                         self._store(trip.measurement, Request(request.setting, "trip"))
                 raise
+
+    def _start_work(self) -> None:
+        """No sooner, or each exchange that applies the setting would wait for the interpreter."""
+        work, self._work = self._work, None
+        if work is not None:
+            self._overlap.start(work)
 
     def _store(self, taken: Measurement, request: Request, step: int | None = None) -> Reading:
         time_s = taken.time_s - self.origin_s

@@ -22,6 +22,7 @@ from hil.runs.driver_files import driver_attachments, driver_hashes
 from hil.runs.events import Ended, Listener, Started, Status, ignore
 from hil.runs.kernels import muted_while_compiling, prepare_kernels
 from hil.runs.loop import Loop
+from hil.runs.overlap import Overlap
 from hil.runs.store import Store
 from hil.runs.store.database import StoreError
 from hil.runs.store.record import Attachment, Header, Provenance
@@ -108,15 +109,17 @@ def recorded(
             unmasked_interrupts(),
             # Threads slow these small matrices down, and change the rounding from PC to PC.
             threadpool_limits(1),
+            # Outside the bench, so that muting never waits for a plan's work.
+            Overlap() as overlap,
             open_bench(spec, header.world_seed, start_s=start_s, notify=notify) as bench,
             control.attached(bench),
-            muted_while_compiling(bench),
+            muted_while_compiling(bench, overlap),
         ):
             bench.settling_s = max(bench.settling_s, header.options.get("settling_s", 0.0))
             writer = open_writer(bench)
             # Tracking follows the search, and is bounded by time alone.
             budget = None if header.options.get("track_s") else header.budget
-            loop = Loop(bench, writer, header, model.link, budget, listener, control)
+            loop = Loop(bench, writer, header, model.link, budget, listener, control, overlap)
             loop.origin_s = origin_s
             _log.info("run %s: %s, seed %d", writer.run_id, header.strategy, header.seed)
             listener(

@@ -9,6 +9,7 @@ and the baseline at the same power. The store gets only what the meters read.
 import math
 from contextlib import closing
 from dataclasses import replace
+from functools import cache
 from typing import Literal, TypeAlias, TypeVar
 
 import numpy as np
@@ -125,7 +126,7 @@ class BackOff:
             )
         if not self._ramped:
             request = replace(request, ramp_until_v=self._offset_v + _NEAR * self._room_v)
-        reading = yield request
+        reading = yield from _with_its_work(request)
         if not self._ramped and not asked.muted:
             self._ramped = True
             if reading.setting.backoff_db > asked.backoff_db + 1e-6:
@@ -234,6 +235,16 @@ class BackOff:
 
     def _left(self, reading: Reading) -> int:
         return self._task.budget - reading.index - 1
+
+
+def _with_its_work(request: Request) -> Steps[Reading]:
+    """Do what the loop did not, before backing off changes the ledger that the work may read."""
+    if request.meanwhile is None:
+        return (yield request)
+    once = cache(request.meanwhile)
+    reading = yield replace(request, meanwhile=once)
+    once()
+    return reading
 
 
 def _decibels(one: float, other: float) -> float:

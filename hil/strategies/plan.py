@@ -33,6 +33,7 @@ class Request:
     `meanwhile` is work that needs no answer to this request, such as choosing the next setting.
     The loop may call it once, while the instruments settle and integrate, and it has returned
     before the reading is sent. Nothing obliges a caller to: the plan does it then, afterwards.
+    It runs on another thread, and may call `Task.warn`.
     """
 
     setting: Setting

@@ -44,6 +44,7 @@ def measure(switches: int, count: int, method: str, folder: Path) -> tuple[float
     command += ["--antenna", f"q{switches}.npz", "--channel", f"q{switches}-{count}.npy"]
     command += ["--tx", str(count), "--rx", str(count), "--method", method]
     one_core = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    one_core["HIL_CACHE_DIR"] = os.devnull  # so that stocking the pool is counted
     with subprocess.Popen(command, stdout=subprocess.PIPE, cwd=folder, env=one_core) as child:
         assert child.stdout is not None
         result, usage = json.load(child.stdout), os.wait4(child.pid, 0)[2]

@@ -146,6 +146,15 @@ def _own_locks(monkeypatch, tmp_path_factory):
     monkeypatch.setenv("HIL_LOCK_DIR", str(tmp_path_factory.getbasetemp() / "locks"))
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _own_cache(request, tmp_path_factory):
+    """The user's pools are left alone. Workers and the processes that they start share these."""
+    own = tmp_path_factory.getbasetemp()
+    shared = own.parent if hasattr(request.config, "workerinput") else own
+    with mock.patch.dict(os.environ, HIL_CACHE_DIR=str(shared / "cache")):
+        yield
+
+
 @pytest.fixture
 def libiio():
     from drivers.errors import SetupFault

@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from hil.optimize.bias_walk import bias_walk
+from hil.optimize.coder_cache import cached_coders
 from hil.optimize.score import Score, evaluate, power_score
 from hil.optimize.sweep import polish
 from hil.optimize.tabu import tabu
@@ -106,19 +107,24 @@ def stock_pool(model: PatternModel, effort: float = 1.0) -> Pool:
     return _stock_pool(model, effort).copy()
 
 
-@lru_cache(maxsize=16)
+# Room for every pool of a calibrated 8 x 8 link, whose antennas all differ.
+@lru_cache(maxsize=48)
 def _stock_pool(model: PatternModel, effort: float) -> Pool:
-    count = model.switch_count
     if _coder_count(model) <= 2**_EXHAUSTIVE_SWITCHES:
         return Pool(model, _all_coders(model))
+    walks = max(round(effort * _STOCK_DIRECTIONS * min(1.0, (39 / model.switch_count) ** 2)), 8)
+    steps = round(_STOCK_STEPS * min(max(effort, 1), 2))
+    return Pool(model, cached_coders(model, _stock, walks, steps, _STOCK_KEEP))
+
+
+def _stock(model: PatternModel, walks: int, steps: int, keep: int) -> States:
     rng, network = np.random.default_rng(0), WaveNetwork(model)
     found = []
-    for _ in range(max(round(effort * _STOCK_DIRECTIONS * min(1.0, (39 / count) ** 2)), 8)):
+    for _ in range(walks):
         direction = rng.normal(size=(1, 2 * model.n_eff)).view(np.complex128)
         start = model.random_states(rng)
-        length = round(_STOCK_STEPS * min(max(effort, 1), 2)), _STOCK_KEEP
-        found.append(walk(network, direction, power_score(), start, length, rng))
-    return Pool(model, np.concatenate(found))
+        found.append(walk(network, direction, power_score(), start, (steps, keep), rng))
+    return np.concatenate(found)
 
 
 @lru_cache(maxsize=64)
@@ -128,12 +134,16 @@ def best_gain_coder(model: PatternModel) -> str:
     if _coder_count(model) <= 2**_EXHAUSTIVE_SWITCHES:
         coders = _all_coders(model)
     else:
-        rng, network = np.random.default_rng(0), WaveNetwork(realized)
-        rows, score = np.eye(model.n_eff, dtype=np.complex128), power_score(model.n_eff)
-        length = max(round(_GAIN_STEPS * min(1.0, (39 / count) ** 2)), count), 1
-        starts = model.random_states(rng, 4)
-        coders = np.concatenate([walk(network, rows, score, b, length, rng) for b in starts])
+        steps = max(round(_GAIN_STEPS * min(1.0, (39 / count) ** 2)), count)
+        coders = cached_coders(realized, _high_gain_coders, steps)
     return model.coder(coders[np.argmax(np.linalg.norm(realized.vectors(coders), axis=1))])
+
+
+def _high_gain_coders(model: PatternModel, steps: int) -> States:
+    rng, network = np.random.default_rng(0), WaveNetwork(model)
+    rows, score = np.eye(model.n_eff, dtype=np.complex128), power_score(model.n_eff)
+    starts = model.random_states(rng, 4)
+    return np.concatenate([walk(network, rows, score, b, (steps, 1), rng) for b in starts])
 
 
 def tunable(model: PatternModel) -> bool:

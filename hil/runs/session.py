@@ -3,6 +3,7 @@
 import logging
 import platform
 import sqlite3
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -28,6 +29,8 @@ from hil.runs.store.database import StoreError
 from hil.runs.store.record import Attachment, Header, Provenance
 from hil.runs.store.writer import RunWriter
 from hil.runs.stored_model import model_attachments
+from hil.strategies.preparation import preparations
+from models.link import Link
 
 _log = logging.getLogger(__name__)
 
@@ -104,6 +107,7 @@ def recorded(
         if header.kind in ("run", "calibration"):
             with unmasked_interrupts():
                 prepare_kernels(control, spec.link)
+                _prepare_pools(control, header, model.link)
         _log.info("opening %s", spec.name)
         with (
             unmasked_interrupts(),
@@ -144,6 +148,17 @@ def recorded(
     _log.info("run %s completed: %s", loop.writer.run_id, loop.reason)
     loop.writer.end("completed", loop.reason, loop.result)
     listener(Ended(loop.writer.run_id, "completed", loop.reason, loop.readings))
+
+
+def _prepare_pools(control: Control, header: Header, link: Link) -> None:
+    """A stop is heeded between two of them."""
+    strategy = header.strategy if header.kind == "run" else None
+    began_s = time.monotonic()
+    with threadpool_limits(1):
+        for prepare in preparations(link, strategy, bool(header.options.get("track_s"))):
+            if not control.stopped:
+                prepare()
+    _log.info("prepared the pools of coders in %.1f s", time.monotonic() - began_s)
 
 
 def _keep_traffic(loop: Loop) -> None:

@@ -20,6 +20,7 @@ from hil.campaigns.points import Point
 from hil.campaigns.schema import MAX_POINTS, CampaignFile, parse_campaign
 from hil.campaigns.sweeps import SweepChecker, blaming, check_count
 from hil.runs.own_strategy import OwnStrategy
+from hil.runs.start import STARTING_STRATEGY
 from hil.runs.store import PathLike
 from models.files.text import MEGABYTE, read_text
 from models.files.toml_file import key_error
@@ -87,6 +88,7 @@ def load_campaign(
     points = tuple(planned_points(file, _runs_by_step(file, checker), spec))
     _check_sources(file, points, source)
     _check_thresholds(file, points, source)
+    _check_starts(file, points, checker, source)
     remarks = tuple(checker.warnings | dict.fromkeys(_remarks(file, spec)))
     return Campaign(
         whole, text, file, spec, bench_path, simulate, points, remarks, checker.strategies
@@ -167,6 +169,19 @@ def _check_thresholds(file: CampaignFile, points: Sequence[Point], source: str) 
         if limits is not None and getattr(limits, key) is not None and not searches:
             problem = "given settings have no baseline or optimum: use min_power"
             raise key_error(source, ("thresholds", key), problem)
+
+
+def _check_starts(
+    file: CampaignFile, points: Sequence[Point], checker: SweepChecker, source: str
+) -> None:
+    """Strategies that cannot use a start go without, but some point must."""
+    steps = [n for n in range(len(file.step)) if file.sweep_of(n).start_from == "previous"]
+    able = {STARTING_STRATEGY, *checker.strategies}
+    used = {point.step for point in points if point.parameters.get("strategy") in able}
+    if steps and used.isdisjoint(steps):
+        table = ("sweep",) if file.sweep.start_from == "previous" else ("step", steps[0], "sweep")
+        problem = f"no point would use it: it is for {STARTING_STRATEGY} and strategies of your own"
+        raise key_error(source, (*table, "start_from"), problem)
 
 
 def _remarks(file: CampaignFile, spec: BenchSpec) -> Iterator[str]:

@@ -121,6 +121,7 @@ class SweepTable(Section):
     codebook: Annotated[tuple[RelativePath, ...], _ONE_OR_MORE, _AXIS] = ()
     budget: Annotated[tuple[Whole, ...], BeforeValidator(_ranged("")), _AXIS] = ()
     track: Annotated[Seconds, Field(ge=0)] = 0.0
+    start_from: Literal["none", "previous"] = "none"
     repeats: Annotated[Whole, Field(ge=1, le=MAX_POINTS)] = 1
     settings: RelativePath | None = None
     # Fewer readings widen the interval quickly: Student's t is 2.8 for five, and 12.7 for two.

@@ -133,6 +133,8 @@ def _fields(result: PointResult) -> dict[str, Any]:
             for key in ("p_dc_uncertainty_w", "gain_uncertainty_db", "p_rf_w")
         },
         "efficiency": result.efficiency,
+        "prediction_error": result.value("prediction_error"),
+        "start_from": run and run.header.options.get("start_from"),
     }
 
 

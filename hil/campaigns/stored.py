@@ -147,6 +147,24 @@ class StoredCampaign:
         )
         return rows[0][0] if rows else None
 
+    def previous_channel(self, point: Point) -> str | None:
+        """The latest run with a channel of the point's antennas, at its frequency if any is."""
+        values = point.parameters
+        rows = self._query(
+            "SELECT run_id FROM points JOIN runs ON campaign_id = ?2 AND point = position "
+            "WHERE campaign = ?1 AND runs.status = 'completed' "
+            "AND json_extract(parameters, '$.tx') = json(?3) "
+            "AND json_extract(parameters, '$.rx') = json(?4) "
+            "AND EXISTS (SELECT 1 FROM attachments WHERE run = runs.number AND role = 'channel') "
+            "ORDER BY abs(json_extract(parameters, '$.frequency_hz') - ?5) < 1 DESC, "
+            "runs.number DESC LIMIT 1",
+            self.campaign_id,
+            json.dumps(values["tx"]),
+            json.dumps(values["rx"]),
+            values["frequency_hz"],
+        )
+        return rows[0][0] if rows else None
+
     def adopt(self, run_id: str, point: Point) -> None:
         """Count a run that knows nothing of campaigns as that of `point`."""
         self.store.database.execute(

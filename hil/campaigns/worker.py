@@ -35,9 +35,11 @@ from hil.runs.resume import resume_search
 from hil.runs.search import codebook_coders, result_of, search
 from hil.runs.session import open_session
 from hil.runs.settings_table import PURPOSE
+from hil.runs.start import STARTING_STRATEGY, check_start
 from hil.runs.store.database import StoreError
 from hil.runs.store.record import Header, ratio_db, setting_from_json
 from hil.runs.variant import variant
+from models.errors import InputError
 from models.files.formatting import decibels, watts
 from models.setting import Setting
 
@@ -166,6 +168,8 @@ class Worker:
         result, store = self._search(point, resume), self.stored.store
         outcome = search_outcome(store, store.find(result.run_id))
         summary = f"{watts(result.p_dc_w)}, {decibels(result.gain_db)}"
+        if result.prediction_error is not None:
+            summary += f", prediction error {result.prediction_error:.1%}"
         return self._done(point, summary, outcome, {})
 
     def _done(
@@ -241,8 +245,21 @@ class Worker:
         }
         options |= own.header_options(sweep.options) if own else {}
         name = own.name if own else values["strategy"]
+        if sweep.start_from == "previous" and (own or name == STARTING_STRATEGY):
+            options |= self._start(point, spec)
         header = self._header(point, "run", name, values["budget"], options)
         return search(spec, store, header, self.listener, self.control, self._notes, own)
+
+    def _start(self, point: Point, spec: BenchSpec) -> dict[str, str]:
+        """A point that has no usable run before it starts afresh."""
+        if (run_id := self.stored.previous_channel(point)) is None:
+            return {}
+        try:
+            check_start(self.stored.store, self.stored.store.find(run_id), spec)
+        except InputError as error:
+            self.listener(Warned(f"{point.label}: {error}. It starts afresh"))
+            return {}
+        return {"start_from": run_id}
 
     def _header(
         self, point: Point, kind: str, strategy: str, budget: int, options: Mapping[str, Any]

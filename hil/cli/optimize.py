@@ -83,7 +83,7 @@ def command(
             link = setup.link()
             coders = setup.given_coders(link)
         else:
-            link, antennas, estimate = _known_link(bench, run, store)
+            link, antennas, estimate = _known_link(bench, run, store, channel is not None)
             coders = coders_for(link, antennas, setup, settings, "bench" if bench else "run")
             source = estimate if channel is None else channel
             if source is None:
@@ -98,14 +98,17 @@ def command(
 
 
 def _known_link(
-    bench: str | None, run: str | None, store: Path
+    bench: str | None, run: str | None, store: Path, own_channel: bool
 ) -> tuple["Link", tuple["Antenna", ...], object]:
-    """The calibrated link of a bench or a run, its pixel antennas, and the run's channel."""
-    from hil.runs.arrays import final_link
+    """The calibrated link of a bench or a run, its pixel antennas, and the run's channel.
+
+    For the user's `own_channel`, the link has only the basis patterns of the antenna files.
+    """
+    from hil.runs.arrays import final_link, whole_channel
     from hil.runs.store import Store
-    from hil.runs.store.link_file import array_from_bytes
-    from hil.runs.stored_model import stored_antennas
+    from hil.runs.stored_model import file_mode_counts, stored_antennas
     from hil.studies.one_channel import bench_link
+    from models.mode_counts import narrowed
 
     if bench is not None and run is not None:
         raise InputError("give --bench or --run, not both")
@@ -113,9 +116,10 @@ def _known_link(
         return *bench_link(bench), None
     with Store(store) as opened:
         record = opened.find(run or "")
-        found = opened.attachments(record, "channel")
-        estimate = array_from_bytes(found[0].content) if found else None
-        return final_link(opened, record), tuple(stored_antennas(opened, record).values()), estimate
+        link, antennas = final_link(opened, record), tuple(stored_antennas(opened, record).values())
+        if own_channel:
+            return narrowed(link, file_mode_counts(record.header, link)), antennas, None
+        return link, antennas, whole_channel(opened, record)
 
 
 def _as_json(optimum: "Optimum") -> dict[str, object]:

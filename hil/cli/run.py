@@ -45,6 +45,10 @@ def command(
         str | None,
         typer.Option(metavar="DURATION", help='Then hold the power up this long, as in "10 min".'),
     ] = None,
+    start_from: Annotated[
+        str | None,
+        typer.Option(metavar="RUN", help='Begin with the channel of this run: an id, or "last".'),
+    ] = None,
     note: NotesOption = None,
     store: StoreOption = DEFAULT_STORE,
     as_json: JsonOption = False,
@@ -65,6 +69,7 @@ def command(
             seed=seed or 0,
             codebook=codebook or (),
             track_s=track_s,
+            start_from=start_from,
             notes=note or (),
             store=store,
             on_event=listener,

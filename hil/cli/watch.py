@@ -83,6 +83,7 @@ def result_json(result: "Result") -> dict[str, object]:
         "p_dc_w": result.p_dc_w,
         "baseline_p_dc_w": result.baseline_p_dc_w,
         "gain_db": result.gain_db,
+        "prediction_error": result.prediction_error,
         "tx_coders": result.setting.tx_coders,
         "rx_coders": result.setting.rx_coders,
         "tx_weights": result.setting.tx_weights,

@@ -161,7 +161,7 @@ def _row(result: PointResult) -> dict[str, object]:
     power = "" if p_dc_w is None else watts(p_dc_w)
     if p_dc_w and (spread_w := result.value("p_dc_uncertainty_w")) is not None:
         power += f" ± {max(100 * spread_w / p_dc_w, 0.1):.1f} %"
-    change = ""
+    change, error = "", result.value("prediction_error")
     if point.kind == "reference" and run is not None:
         change = f"drift {decibels(result.value('change_db'))}"
     elif result.value("baseline_p_dc_w") is not None:
@@ -175,6 +175,7 @@ def _row(result: PointResult) -> dict[str, object]:
         "Gain (95 %)": change,
         "RF input": "" if result.efficiency is None else watts(result.value("p_rf_w")),
         "Efficiency": "" if result.efficiency is None else f"{100 * result.efficiency:.3g} %",
+        "Prediction error": "" if error is None else f"{error:.1%}",
         "Readings": "" if run is None else run.readings,
         "Run": "" if run is None else run.run_id,
     }

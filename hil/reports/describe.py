@@ -23,6 +23,11 @@ def result_fields(result: Result) -> Iterator[tuple[str, str]]:
     if (share := result.share_of_optimum) is not None:
         optimum = watts(result.optimum_p_dc_w)
         yield "Optimum", f"{optimum} if the channel were known; the run reached {share:.1%}"
+    if (error := result.prediction_error) is not None:
+        yield (
+            "Prediction",
+            f"the model missed RF amplitudes near the best setting by {error:.1%} rms",
+        )
     if result.tracked is None:
         yield "Readings", f"{result.readings} ({result.reason})"
     else:
@@ -78,6 +83,8 @@ def provenance_fields(
         yield "Options", ", ".join(f"{key}={value}" for key, value in options.items())
     if settings := header.options.get("settings_file") or header.options.get("from_run"):
         yield "Settings", f"from {settings}"
+    if earlier := header.options.get("start_from"):
+        yield "Start", f"the channel of run {earlier}"
     yield "Started", run.started_utc
     if run.ended_utc:
         yield "Ended", run.ended_utc

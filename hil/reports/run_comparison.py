@@ -14,7 +14,7 @@ from models.files.units import format_quantity
 
 # More cannot be told apart in a plot.
 MAX_RUNS = 40
-_RESULT_KEYS = ("p_dc_w", "baseline_p_dc_w", "true_p_dc_w", "optimum_p_dc_w")
+_RESULT_KEYS = ("p_dc_w", "baseline_p_dc_w", "true_p_dc_w", "optimum_p_dc_w", "prediction_error")
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,9 @@ _TEXTS: Mapping[str, Callable[[Mapping[str, Any]], str | None]] = {
     "Over the first": lambda run: decibels(run["over_first_db"]),
     "Baseline": lambda run: watts(run["baseline_p_dc_w"]),
     "Gain": lambda run: gain_text(run["gain_db"], run["gain_uncertainty_db"]),
-    "Of optimum": lambda run: run["share_of_optimum"] and f"{run['share_of_optimum']:.1%}",
+    "Of optimum": lambda run: _percent(run["share_of_optimum"]),
+    "Prediction error": lambda run: _percent(run["prediction_error"]),
+    "Started from": lambda run: run["start_from"],
     "Readings": lambda run: f"{run['readings']:,}",
     "Status": lambda run: run["status"],
     "TX gain": lambda run: f"{run['tx_gain_db']:g} dB",
@@ -62,6 +64,10 @@ _TEXTS: Mapping[str, Callable[[Mapping[str, Any]], str | None]] = {
 }
 
 
+def _percent(share: float | None) -> str | None:
+    return None if share is None else f"{share:.1%}"
+
+
 def _fields(store: Store, run: RunRecord, first: RunRecord) -> dict[str, Any]:
     header, result = run.header, run.result
     return {
@@ -70,6 +76,7 @@ def _fields(store: Store, run: RunRecord, first: RunRecord) -> dict[str, Any]:
         "strategy": header.strategy or header.kind,
         "options": header.options.get("strategy_options", {}),
         "code_sha256": header.options.get("code", {}).get("sha256"),
+        "start_from": header.options.get("start_from"),
         "seed": header.seed,
         "budget": header.budget,
         "readings": run.readings,

@@ -16,7 +16,7 @@ from hil.reports.describe import (
 )
 from hil.reports.page import Html, element
 from hil.reports.uncertainty import gain_text, gain_uncertainty_db
-from hil.runs.arrays import final_link, stored_channel
+from hil.runs.arrays import final_link, whole_channel
 from hil.runs.result import Result, stored_result
 from hil.runs.store import Store
 from hil.runs.store.record import RunRecord
@@ -48,12 +48,14 @@ def headline(store: Store, run: RunRecord) -> Iterator[Html]:
         yield page.cards([("Status", run.status), ("Readings", f"{run.readings:,}")])
     else:
         spread_db, share = gain_uncertainty_db(store, run), result.share_of_optimum
+        error = result.prediction_error
         yield page.cards(
             [
                 ("DC power", watts(result.p_dc_w)),
                 ("Baseline", watts(result.baseline_p_dc_w)),
                 ("Gain over baseline", gain_text(result.gain_db, spread_db)),
                 *([] if share is None else [("Of the simulated optimum", f"{share:.1%}")]),
+                *([] if error is None else [("Prediction error", f"{error:.1%}")]),
                 ("Readings", f"{run.readings:,}"),
             ]
         )
@@ -110,7 +112,7 @@ def _tracking(trace: plots.SampledReadings) -> Iterator[Html]:
 
 
 def _predictions(store: Store, run: RunRecord, trace: plots.SampledReadings) -> Iterator[Html]:
-    readings, channel = trace.sampled, stored_channel(store, run)
+    readings, channel = trace.sampled, whole_channel(store, run)
     caption = "What the strategy expected before each reading, and what the meter then gave."
     if channel is not None and sum(bool(m.predicted_p_dc_w) for m in readings) < _FEW_PREDICTIONS:
         caption = "What the estimated channel gives for each reading to which it was fitted."

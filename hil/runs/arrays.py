@@ -110,12 +110,19 @@ def as_array(cells: Sequence[str]) -> NDArray[Any]:
 
 
 def stored_channel(store: Store, run: RunRecord) -> Complexes | None:
+    """In the basis patterns of the antenna files."""
     found = store.attachments(run, "channel")
     return array_from_bytes(found[0].content) if found else None
 
 
+def whole_channel(store: Store, run: RunRecord) -> Complexes | None:
+    """With every mode of `final_link`."""
+    found = store.attachments(run, "whole_channel")
+    return array_from_bytes(found[0].content) if found else stored_channel(store, run)
+
+
 def final_link(store: Store, run: RunRecord) -> Link:
-    """The model that the run's channel belongs to: as the strategy refitted it, if it did."""
+    """The model that `whole_channel` belongs to: as the strategy refitted it, if it did."""
     found = store.attachments(run, "refitted")
     return link_from_bytes(found[0].content) if found else stored_link(store, run)
 

@@ -16,7 +16,7 @@ from hil.bench import BenchSpec, load_bench
 from hil.bench.model import BenchModel, bench_model, layout, with_calibrations
 from hil.runs.store import DEFAULT_STORE, PathLike, Store
 from hil.runs.store.link_file import array_to_bytes
-from hil.runs.stored_model import stored_bench, stored_link
+from hil.runs.stored_model import file_mode_counts, stored_bench, stored_link
 from hil.runs.variant import variant
 from models.antenna import Environment
 from models.arrays import Complexes
@@ -24,6 +24,7 @@ from models.errors import InputError
 from models.files.antenna_file import load_antenna
 from models.files.atomic import write_atomically
 from models.link import REFERENCE_POWER_W, Link
+from models.mode_counts import mode_counts, narrowed, resized
 from models.pattern import PatternModel
 from models.setting import Reading
 
@@ -33,9 +34,10 @@ MOST_READINGS = 5000
 
 @dataclass(frozen=True, eq=False)
 class Refit:
-    """`channel` is H_C at -30 dBm. The errors are rms, over the rms of the measured voltages.
+    """`channel` is H_C at -30 dBm, in the basis patterns of the antenna files.
 
-    `original_voltage_error` is that of the same fit under the model which the run used.
+    The errors are rms, over the rms of the measured voltages, and of a fit with all of the model's
+    modes. `original_voltage_error` is that of the same fit under the model which the run used.
     """
 
     run_id: str
@@ -75,17 +77,20 @@ def refit_channel(
     if all(reading.setting.muted for reading in readings):
         raise InputError(f"run {record.run_id} has no readings with RF on to fit")
     link, environment = original, record.header.options["environment"]
+    counts = file_mode_counts(record.header, original)
     if spec is not None:
         link = _other_model(spec, original, [Path(path) for path in paths], afresh=bool(bench))
-        environment = spec.environment
+        environment, counts = spec.environment, mode_counts(spec.link)
     if antenna is not None:
         link = _with_antenna(
             link, Path(antenna), environment, record.header.options["frequency_hz"]
         )
+        counts = [model.n_eff if model.switch_count else 1 for model in (*link.tx, *link.rx)]
     with threadpool_limits(1):
         channel = estimate_channel(link, readings)
         before = channel if link is original else estimate_channel(original, readings)
     errors = _voltage_error(link, channel, readings), _voltage_error(original, before, readings)
+    channel = resized(channel, link, narrowed(link, counts))
     return Refit(record.run_id, len(readings), channel, *errors)
 
 

@@ -11,6 +11,7 @@ from hil.runs.events import Measured, ignore
 from hil.runs.own_strategy import Function, Strategy, strategy_again
 from hil.runs.search import plan_for
 from hil.runs.session import software
+from hil.runs.start import stored_start
 from hil.runs.store import DEFAULT_STORE, PathLike, Store
 from hil.runs.store.record import RunRecord, setting_from_json
 from hil.runs.stored_model import stored_link
@@ -94,7 +95,8 @@ def software_changes(run: RunRecord) -> tuple[str, ...]:
 def _comparisons(
     store: Store, run: RunRecord, function: Function | None
 ) -> Iterator[tuple[int, bool]]:
-    with closing(plan_for(run.header, stored_link(store, run), ignore, function)) as plan:
+    link, start = stored_link(store, run), stored_start(store, run)
+    with closing(plan_for(run.header, link, ignore, function, start)) as plan:
         wish: Request | Outcome = next(plan)
         for measured in store.readings(run):
             if measured.step is None:

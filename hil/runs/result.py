@@ -24,6 +24,8 @@ class Result:
     `optimum_p_dc_w`, the most that a search finds when it is told the truth.
     `channel_file` holds the estimate of H_C, if the strategy makes one.
     `channel_moved` says whether the check on resuming found a change; None if never checked.
+    `prediction_error` is the rms share by which the model missed the RF amplitudes of settings near
+    the best, before they were measured; None if the search made no predictions.
     After tracking, the powers and settings are those at its end, and `tracked` sums it up.
 
     With many-state loads the states, and with varactors the biases and their reactances in ohm,
@@ -52,6 +54,7 @@ class Result:
     rx_biases_v: _Numbers | None = None
     tx_reactances: _Numbers | None = None
     rx_reactances: _Numbers | None = None
+    prediction_error: float | None = None
 
     @property
     def gain_db(self) -> float | None:
@@ -95,4 +98,5 @@ def stored_result(store: Store, run: RunRecord) -> Result | None:
         warnings=tuple(entry.text for entry in store.log(run) if entry.kind == "warning"),
         tracked=Tracked(**run.result["tracked"]) if "tracked" in run.result else None,
         true_p_dc_w=run.result.get("true_p_dc_w"),
+        prediction_error=run.result.get("prediction_error"),
     )

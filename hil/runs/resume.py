@@ -23,6 +23,7 @@ from hil.runs.result import Result
 from hil.runs.search import conclude, plan_for, result_of
 from hil.runs.session import recorded
 from hil.runs.settings_table import PURPOSE, stored_settings
+from hil.runs.start import stored_start
 from hil.runs.store import DEFAULT_STORE, PathLike, Store
 from hil.runs.store.record import Attachment, RunRecord
 from hil.runs.store.writer import RunWriter
@@ -208,7 +209,7 @@ def _go_on(loop: Loop, store: Store, run: RunRecord, function: Function | None) 
         now = _check_channel(loop, store, run, _FOLLOWED if tracking else _MOVED)
         moved = moved or now
 
-    plan = plan_for(run.header, loop.link, warn, function)
+    plan = plan_for(run.header, loop.link, warn, function, stored_start(store, run))
     outcome = loop.drive(stored.continued(plan, loop, check_channel))
     if stored.first_difference is not None:
         loop.warn(

@@ -13,7 +13,7 @@ import numpy as np
 
 from hil.bench import BenchSpec, demo_bench, load_bench
 from hil.bench.limits import least_ramp_readings
-from hil.bench.model import fingerprints
+from hil.bench.model import bench_model, fingerprints
 from hil.runs.control import Control
 from hil.runs.events import Listener, ignore
 from hil.runs.loop import Loop
@@ -21,12 +21,14 @@ from hil.runs.own_strategy import Function, OwnStrategy, Strategy, own_strategy
 from hil.runs.result import Result, stored_result
 from hil.runs.scoring import score
 from hil.runs.session import open_session
+from hil.runs.start import STARTING_STRATEGY, start_attachment, stored_start
 from hil.runs.store import DEFAULT_STORE, PathLike, Store
 from hil.runs.store.database import StoreError
 from hil.runs.store.link_file import array_to_bytes, link_to_bytes
 from hil.runs.store.record import Attachment, Header, setting_to_json
+from hil.runs.stored_model import file_mode_counts
 from hil.strategies.blocking import blocking_search
-from hil.strategies.plan import Outcome, Plan, Task
+from hil.strategies.plan import Outcome, Plan, Start, Task
 from hil.strategies.registry import (
     DEFAULT_STRATEGY,
     default_budget,
@@ -34,9 +36,11 @@ from hil.strategies.registry import (
     least_budget,
     start_plan,
 )
+from models.arrays import Complexes
 from models.errors import InputError
 from models.files.atomic import write_atomically
 from models.link import Link
+from models.mode_counts import narrowed, resized
 
 # More readings find more power, and make a first try slower.
 DEMO_BUDGET = 250
@@ -56,6 +60,7 @@ def run(
     seed: int = 0,
     codebook: PathLike | Sequence[str] = (),
     track_s: float = 0.0,
+    start_from: str | Result | None = None,
     notes: Sequence[str] = (),
     store: PathLike = DEFAULT_STORE,
     on_event: Listener = ignore,
@@ -68,7 +73,8 @@ def run(
 
     `codebook` is a codebook file or the coders themselves, and makes "codebook" the default
     strategy in place of "adaptive". `track_s` is how long to hold the power up after the search,
-    with readings beyond the budget. The radios are muted when this returns or raises.
+    with readings beyond the budget. `start_from` is an earlier run in the store, whose channel the
+    search begins with. The radios are muted when this returns or raises.
     """
     spec = bench if isinstance(bench, BenchSpec) else load_bench(Path(bench))
     kept = {"codebook": list(codebook_coders(codebook, spec)), "track_s": track_s}
@@ -85,7 +91,16 @@ def run(
     check_search(header, spec)
     if options and own is None:
         raise InputError(f"options are for a strategy of your own: {name} takes none")
+    if start_from is not None and own is None and name != STARTING_STRATEGY:
+        raise InputError(
+            f"only {STARTING_STRATEGY} and strategies of your own can start from an earlier run: "
+            f"{name} would not use it"
+        )
     with Store(store, create=True) as opened:
+        if start_from is not None:
+            named = start_from.run_id if isinstance(start_from, Result) else str(start_from)
+            source = {"start_from": opened.find(named).run_id}
+            header = replace(header, options={**header.options, **source})
         return search(spec, opened, header, on_event, control, notes, own)
 
 
@@ -110,14 +125,25 @@ def search(
     own: OwnStrategy | None = None,
 ) -> Result:
     """A user's file is run first, so that a fault in it shows before any instrument is touched."""
-    function, code = (own.load(), [own.attachment()]) if own else (None, [])
+    function, files = (own.load(), [own.attachment()]) if own else (None, [])
     # A run without this option never backs off, so that older ones replay as they ran.
     limit = {"max_dc_voltage_v": spec.file.limits.max_dc_voltage}
     header = replace(header, options={**header.options, **limit})
+    model = bench_model(spec)
+    if source := header.options.get("start_from"):
+        files.append(start_attachment(store, store.find(source), spec, model.link))
     with open_session(
-        spec, store, header, attachments=code, notes=notes, on_event=listener, control=control
+        spec,
+        store,
+        header,
+        model=model,
+        attachments=files,
+        notes=notes,
+        on_event=listener,
+        control=control,
     ) as loop:
-        outcome = loop.drive(plan_for(loop.header, loop.link, loop.warn, function))
+        start = stored_start(store, store.find(loop.writer.run_id))
+        outcome = loop.drive(plan_for(loop.header, loop.link, loop.warn, function, start))
         conclude(loop, store, header, outcome)
     return result_of(store, loop.writer.run_id)
 
@@ -161,9 +187,13 @@ def codebook_coders(codebook: PathLike | Sequence[str], spec: BenchSpec) -> tupl
 
 
 def plan_for(
-    header: Header, link: Link, warn: Callable[[str], None], function: Function | None = None
+    header: Header,
+    link: Link,
+    warn: Callable[[str], None],
+    function: Function | None = None,
+    start: Start | None = None,
 ) -> Plan:
-    """The same header and link always give the same plan, which is what resume and replay need.
+    """The same header, link and start always give the same plan, as resume and replay need.
 
     `function` is the user's, if the header names one.
     """
@@ -176,12 +206,13 @@ def plan_for(
         header.options.get("track_s", 0.0),
         header.options.get("max_dc_voltage_v") or math.inf,
         header.options.get("calibrated", False),
+        start,
     )
     if function is None:
         return start_plan(header.strategy, task)
-    return framed(
-        partial(blocking_search, function, deepcopy(header.options["strategy_options"])), task
-    )
+    options = deepcopy(header.options["strategy_options"])
+    file_link = narrowed(link, file_mode_counts(header, link))
+    return framed(partial(blocking_search, function, options, file_link), task)
 
 
 def conclude(loop: Loop, store: Store, header: Header, outcome: Outcome, **more: object) -> None:
@@ -190,6 +221,7 @@ def conclude(loop: Loop, store: Store, header: Header, outcome: Outcome, **more:
     result = {
         "p_dc_w": outcome.p_dc_w,
         "baseline_p_dc_w": outcome.baseline_p_dc_w,
+        "prediction_error": outcome.prediction_error,
         "setting": setting_to_json(outcome.setting),
         "baseline": setting_to_json(outcome.baseline),
         **(outcome.link or loop.link).load_values(outcome.setting),
@@ -200,14 +232,21 @@ def conclude(loop: Loop, store: Store, header: Header, outcome: Outcome, **more:
     if outcome.link is not None and outcome.link is not loop.link:
         loop.writer.attach(Attachment("refitted", "link.npz", link_to_bytes(outcome.link)))
     if outcome.channel is not None:
-        content, path = array_to_bytes(outcome.channel), store.channel_path(loop.writer.run_id)
-        loop.writer.attach(Attachment("channel", "channel.npy", content))
-        try:
-            write_atomically(path, content)
-        except OSError as error:
-            raise StoreError(str(error)) from error
+        _keep_channel(loop, store, outcome.channel, outcome.link or loop.link)
     loop.result = result | score(loop.bench, outcome.setting, header.world_seed)
     loop.reason = outcome.reason
+
+
+def _keep_channel(loop: Loop, store: Store, whole: Complexes, link: Link) -> None:
+    channel = resized(whole, link, narrowed(link, file_mode_counts(loop.header, loop.link)))
+    if channel.shape != whole.shape:
+        loop.writer.attach(Attachment("whole_channel", "channel.npy", array_to_bytes(whole)))
+    content = array_to_bytes(channel)
+    loop.writer.attach(Attachment("channel", "channel.npy", content))
+    try:
+        write_atomically(store.channel_path(loop.writer.run_id), content)
+    except OSError as error:
+        raise StoreError(str(error)) from error
 
 
 def result_of(store: Store, run_id: str) -> Result:

@@ -31,6 +31,7 @@ from hil.runs.store.writer import RunWriter
 from hil.runs.stored_model import model_attachments
 from hil.strategies.preparation import preparations
 from models.link import Link
+from models.mode_counts import mode_counts
 
 _log = logging.getLogger(__name__)
 
@@ -61,6 +62,7 @@ def open_session(
         "directory": spec.directory.absolute(),
         "environment": spec.environment,
         "antennas": fingerprints(spec),
+        "modes": mode_counts(spec.link),
         "drivers": driver_hashes(spec),
         "settling_s": max(spec.file.settling_time, model.settling_s),
         "calibrated": model.vouches_for(spec, seed),

@@ -11,11 +11,12 @@ from hil.bench.file.loads import Key
 from hil.bench.model import BenchModel
 from hil.runs.store import Store
 from hil.runs.store.link_file import link_from_bytes, link_to_bytes
-from hil.runs.store.record import Attachment, RunRecord
+from hil.runs.store.record import Attachment, Header, RunRecord
 from hil.runs.variant import variant
 from models.antenna import Antenna
 from models.files.antenna_file import load_antenna, save_antenna
 from models.link import Link
+from models.mode_counts import mode_counts
 
 
 def model_attachments(spec: BenchSpec, model: BenchModel) -> Iterator[Attachment]:
@@ -39,6 +40,11 @@ def _antenna_file(antenna: Antenna) -> bytes:
 
 def stored_link(store: Store, run: RunRecord) -> Link:
     return link_from_bytes(store.attachments(run, "link")[0].content)
+
+
+def file_mode_counts(header: Header, link: Link) -> list[int]:
+    """Each antenna's N_eff by its file. `link`, the run's, has no more if the header is silent."""
+    return list(header.options.get("modes") or mode_counts(link))
 
 
 def stored_bench(store: Store, run: RunRecord) -> BenchSpec:

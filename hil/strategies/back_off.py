@@ -21,6 +21,7 @@ from hil.strategies.plan import Request, Steps
 from hil.strategies.verify import VERIFY_READINGS
 from models.arrays import Reals
 from models.files.units import format_quantity
+from models.link import REFERENCE_POWER_W
 from models.setting import Reading, Setting
 
 Stage: TypeAlias = Literal["baseline", "search", "verify", "track"]
@@ -49,9 +50,10 @@ class _NoReadingLeft(Exception):
 class BackOff:
     """Make it once the meters' zero is known. It changes nothing until a reading nears the limit.
 
-    `_start_db` is the backoff at which the voltage ramp was stopped, if it was, and `_extra_db`
-    what has been added since. By the rectifiers' model, that looked like `_apparent_db`. `_peak_v`
-    is the highest voltage to be expected of any setting so far, at the present power.
+    `_start_db` is the backoff at which the voltage ramp was stopped, if it was, or that which the
+    task's start calls for. `_extra_db` is what has been added since. By the rectifiers' model, that
+    looked like `_apparent_db`. `_peak_v` is the highest voltage to be expected of any setting so
+    far, at the present power.
     """
 
     def __init__(self, ledger: Ledger) -> None:
@@ -60,8 +62,9 @@ class BackOff:
         room_v = self._task.limit_v - self._offset_v
         self._room_v = room_v if room_v > 0 else math.inf
         self._offsets_v: list[float] = ledger.zero.offsets_v.tolist()
-        self._start_db = self._extra_db = self._apparent_db = self._peak_v = 0.0
+        self._extra_db = self._apparent_db = self._peak_v = 0.0
         self._slope = _USUAL_SLOPE
+        self._start_db = self._foreseen_db()
         self._ramped = self._warned = False
         self._delivered_w: dict[int, float] = {}
 
@@ -141,6 +144,19 @@ class BackOff:
             self._delivered_w[told.index] = self._ledger.p_dc_w(reading)
         return told
 
+    def _foreseen_db(self) -> float:
+        """A search with a start goes from the baseline to its best setting in a single step."""
+        start, link = self._task.start, self._task.link
+        if start is None or self._room_v == math.inf:
+            return 0.0
+        powers_w = link.rf_power_w(start.channel, start.setting, REFERENCE_POWER_W)
+        excess_db = [
+            math.ceil(_decibels(power_w, float(rectifier.rf_power_w(_LOWERED * self._room_v))))
+            for rectifier, power_w in zip(link.rectifiers, powers_w, strict=True)
+            if rectifier.voltage(power_w) > _NEAR * self._room_v
+        ]
+        return float(max(excess_db, default=0))
+
     def _engage(self, reading: Reading, stage: Stage) -> bool:
         """False if the budget has no room left for the closing readings."""
         unfinished = baseline_readings(self._task.link) if stage == "baseline" else 0
@@ -148,8 +164,11 @@ class BackOff:
             self._ledger.set_aside = _CLOSING_READINGS
         if not self._warned and (self.closes or self._start_db):
             self._warned = True
+            reached = f"a rectifier reached {format_quantity(max(map(abs, reading.volts)), 'V')}"
+            if self._foreseen_db():
+                reached = f"the earlier run's setting would give over {_NEAR:.0%}"
             self._task.warn(
-                f"a rectifier reached {format_quantity(max(map(abs, reading.volts)), 'V')} of the "
+                f"{reached} of the "
                 f"{format_quantity(self._task.limit_v, 'V')} that max_dc_voltage allows, so the "
                 "power is backed off to leave room for better settings"
             )

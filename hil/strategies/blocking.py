@@ -15,6 +15,7 @@ from hil.strategies.ledger import Ledger
 from hil.strategies.plan import Request, Steps
 from hil.strategies.trial import BudgetSpent, Trial, last_estimate
 from models.errors import InputError
+from models.link import Link
 from models.setting import Reading, Setting
 
 # A function that catches `BudgetSpent` this often would never end, so it is left where it stands.
@@ -23,9 +24,12 @@ _MOST_REFUSALS = 1000
 
 
 def blocking_search(
-    function: Callable[[Trial], object], options: Mapping[str, Any], ledger: Ledger
+    function: Callable[[Trial], object], options: Mapping[str, Any], file_link: Link, ledger: Ledger
 ) -> Steps[Found]:
-    """A setting that the function returns is verified beside the best that it measured."""
+    """A setting that the function returns is verified beside the best that it measured.
+
+    `file_link` has the shape of the channels that users keep in files.
+    """
     refusals = 0
 
     def take(request: Request) -> Reading:
@@ -49,7 +53,11 @@ def blocking_search(
         except BudgetSpent:
             return None
 
-    trial, stack, first = Trial(ledger, options, take), greenlet(call), len(ledger.readings)
+    trial, stack, first = (
+        Trial(ledger, options, take, file_link),
+        greenlet(call),
+        len(ledger.readings),
+    )
     try:
         answer = stack.switch()
         while not stack.dead and answer is not None:

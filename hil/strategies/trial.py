@@ -12,12 +12,13 @@ from hil.optimize.search import Search
 from hil.optimize.solve import Method, check_channel, optimize_link
 from hil.strategies.ledger import Ledger
 from hil.strategies.pilots import random_pilot
-from hil.strategies.plan import Request
+from hil.strategies.plan import Request, Start
 from hil.strategies.verify import VERIFY_READINGS
 from models.arrays import Complexes
 from models.errors import InputError
 from models.link import REFERENCE_POWER_W, Link
 from models.loads import LoadKind
+from models.mode_counts import resized
 from models.pattern import PatternModel
 from models.rectifier import Rectifier
 from models.setting import Reading, Setting
@@ -47,11 +48,16 @@ class Trial:
     """
 
     def __init__(
-        self, ledger: Ledger, options: Mapping[str, Any], take: Callable[[Request], Reading]
+        self,
+        ledger: Ledger,
+        options: Mapping[str, Any],
+        take: Callable[[Request], Reading],
+        file_link: Link,
     ) -> None:
         self.options: Mapping[str, Any] = options
         self.rng: np.random.Generator = ledger.task.rng
         self._ledger, self._link, self._take = ledger, ledger.task.link, take
+        self._file_link = file_link
         self._channel: Complexes | None = None
 
     @property
@@ -69,6 +75,11 @@ class Trial:
         """The antennas fixed at their best mean gain, with the best weights."""
         assert self._ledger.baseline is not None
         return self._ledger.baseline
+
+    @property
+    def start(self) -> Start | None:
+        """With `start_from`, the `channel` and `setting` at which that run ended."""
+        return self._ledger.task.start
 
     @property
     def tx_switches(self) -> tuple[int, ...]:
@@ -146,7 +157,7 @@ class Trial:
         """
         if method not in ("pool", "paper"):
             raise InputError(f'the method is "pool" or "paper", not {method!r:.40}')
-        h_c = _as_channel(self._link, channel)
+        h_c = self._as_channel(channel)
         best = optimize_link(
             self._link, h_c, REFERENCE_POWER_W, rng=self.rng, method=method, effort=effort
         )
@@ -155,11 +166,19 @@ class Trial:
     def predict(self, setting: Setting, channel: ArrayLike) -> float:
         """The DC power in watts that the model gives for a setting on a channel at -30 dBm."""
         link = self._link
-        return link.dc_power_w(_as_channel(link, channel), link.checked(setting), REFERENCE_POWER_W)
+        return link.dc_power_w(self._as_channel(channel), link.checked(setting), REFERENCE_POWER_W)
 
     def warn(self, message: str) -> None:
         """Tell the operator, and keep the sentence with the run."""
         self._ledger.task.warn(str(message))
+
+    def _as_channel(self, channel: ArrayLike) -> Complexes:
+        """One in the antenna files' shape has nothing in the modes that a calibration added."""
+        h_c = np.asarray(channel, dtype=np.complex128)
+        if h_c.shape == self._file_link.channel_shape != self._link.channel_shape:
+            h_c = resized(h_c, self._file_link, self._link)
+        check_channel(self._link, h_c)
+        return h_c
 
     @cached_property
     def _search(self) -> Search:
@@ -168,9 +187,3 @@ class Trial:
 
 def last_estimate(trial: Trial) -> Complexes | None:
     return trial._channel
-
-
-def _as_channel(link: Link, channel: ArrayLike) -> Complexes:
-    h_c = np.asarray(channel, dtype=np.complex128)
-    check_channel(link, h_c)
-    return h_c

@@ -14,6 +14,7 @@ from hil.optimize.setup import LinkSetup, Setup
 from models.antenna import Antenna
 from models.errors import InputError
 from models.link import Link
+from models.mode_counts import mode_counts, narrowed
 
 
 def optimize_channel(
@@ -38,14 +39,15 @@ def optimize_channel(
 
 
 def bench_link(bench: BenchSpec | str | os.PathLike[str]) -> tuple[Link, tuple[Antenna, ...]]:
-    """A bench's calibrated link, and its pixel antennas."""
+    """A bench's calibrated link in the antenna files' basis patterns, and its pixel antennas."""
     if not isinstance(bench, BenchSpec | str | os.PathLike):
         raise InputError(f"bench is a bench file's path or a BenchSpec, not {bench!r:.60}")
     spec = bench if isinstance(bench, BenchSpec) else load_bench(os.fspath(bench))
     model = bench_model(spec)
     for warning in model.warnings:
         warnings.warn(warning, stacklevel=3)
-    return model.link, tuple(filter(None, spec.tx_antennas + spec.rx_antennas))
+    link = narrowed(model.link, mode_counts(spec.link))
+    return link, tuple(filter(None, spec.tx_antennas + spec.rx_antennas))
 
 
 def coders_for(

@@ -154,10 +154,12 @@ def _search(call: Callable[..., Result | RunData]) -> Job:
             return
         if runner.live.run is not None:
             runner.live.run.result = result
-        count = len(result.warnings)
+        count, error = len(result.warnings), result.prediction_error
         runner.live.say(
             f"Done: {watts(result.p_dc_w)}, {decibels(result.gain_db)} over the baseline "
-            f"({result.reason})." + f" {count} warning{'s' * (count > 1)}: press l." * (count > 0)
+            f"({result.reason})."
+            + ("" if error is None else f" Prediction error {error:.1%}.")
+            + f" {count} warning{'s' * (count > 1)}: press l." * (count > 0)
         )
 
     return Job("search", work)

@@ -40,6 +40,7 @@ def run_attributes(store: Store, run: RunRecord) -> dict[str, str | float]:
         "optimum_p_dc_w": run.result.get("optimum_p_dc_w"),
         "tracked_p_dc_w": run.tracked_p_dc_w,
         "gain_db": run.gain_db,
+        "prediction_error": run.result.get("prediction_error"),
         "notes": "\n".join(store.notes(run)).replace("\0", ""),
         "instruments": json.dumps(source.instruments),
         "software": json.dumps(source.software),

@@ -14,6 +14,8 @@ from textual.widgets import Label
 from hil.runs.own_strategy import OwnStrategy, installed_strategies, own_strategy
 from hil.runs.search import DEMO_BUDGET, codebook_coders
 from hil.runs.settings_csv import read_settings
+from hil.runs.start import check_start
+from hil.runs.store import Store
 from hil.runs.store.record import ratio_db
 from hil.runs.strategy_options import parse_options
 from hil.strategies.registry import DEFAULT_STRATEGY, STRATEGIES, default_budget
@@ -63,7 +65,7 @@ class RunPane(Pane):
         self._figures = [Line(classes="figure") for _ in _FIGURES]
         self._progress, self._gallery = Line(classes="progress"), Gallery(runner)
         self._gain = Readout()
-        self._typed = ("", "", "")
+        self._typed = ("", "", "", "")
         self._options: dict[str, Any] = {}
         self._typed_own, self._typed_measure = ("", ""), ("", "", "1")
         self._own_options: Mapping[str, Any] = {}
@@ -156,12 +158,13 @@ class RunPane(Pane):
 
     @work
     async def action_options(self) -> None:
-        track, codebook, note = self._typed
+        track, codebook, note, start = self._typed
         entries = (
             Field("Seed", str(self.runner.seed), "0"),
             Field("Track for", track, 'hold the power up after the search, as in "10 min"'),
             Field("Codebook", codebook, "a file for the codebook strategy", path=True),
             Field("Note", note, "kept with each run"),
+            Field("Start from", start, 'an earlier run\'s channel: an id, or "last"'),
         )
         form = Form(self.runner, "Options of the next runs", entries, self._parse)
         if chosen := await self.app.push_screen_wait(form):
@@ -170,16 +173,21 @@ class RunPane(Pane):
                 self._strategy.value = "codebook"
 
     def _parse(
-        self, seed: str, track: str, codebook: str, note: str
-    ) -> tuple[int, tuple[str, str, str], dict[str, Any]]:
+        self, seed: str, track: str, codebook: str, note: str, start: str
+    ) -> tuple[int, tuple[str, str, str, str], dict[str, Any]]:
         if seed and not (seed.isdecimal() and len(seed) < 19):
             raise InputError(f"the seed is a whole number of up to 18 digits, not {seed!r:.40}")
         options = {
             "track_s": parse_quantity(track, "s") if track else 0.0,
             "codebook": codebook_coders(typed_path(codebook) if codebook else (), self.runner.spec),
             "notes": [note] if note else [],
+            "start_from": start or None,
         }
-        return int(seed or 0), (track, codebook, note), options
+        # "last" is looked up anew for each run, so that each can go on from the one before.
+        if start not in ("", "last"):
+            with Store(self.runner.store) as store:
+                check_start(store, store.find(start), self.runner.spec)
+        return int(seed or 0), (track, codebook, note, start), options
 
     def update_view(self) -> None:
         run = self.runner.live.search

@@ -22,7 +22,9 @@ async def test_a_search_takes_the_chosen_options_and_shows_its_stored_result(ope
         await operator.press("o")
         await operator.fill("7", "soon")
         await operator.sees("Error:", "soon")
-        await operator.fill("7", "", "", "by the [b]window")
+        await operator.fill("7", "", "", "", "gone")
+        await operator.sees("Error:", "has no run 'gone'")
+        await operator.fill("7", "", "", "by the [b]window", "")
         await operator.until(lambda: len(operator.app.screen_stack) == 1)
         await operator.press("tab", "enter", "end", "enter")
         # A letter is still a key while the budget has the focus.

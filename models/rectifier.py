@@ -12,14 +12,18 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from models.arrays import Integers, Reals
+from models.arrays import Reals
 from models.errors import InputError, ValidityWarning
 from models.pattern import SOURCE_OHM
 
 # -110 to +40 dBm in steps of 0.25 dB. Below it every rectifier follows the square law.
 _GRID_W = np.logspace(-14, 1, 601)
-# Over half an RF period. More resolve the diode's short pulse at high power, and cost time.
+# At most, in half an RF period. More resolve the diode's short pulse at high power, and cost time.
 _PERIOD_SAMPLES = 192
+# Newton's method stops after a step of this share of the voltage, which leaves about its square.
+_LAST_STEP = 1e-6
+# Enough to bisect down to nothing where there is no root. A root takes about five.
+_MOST_STEPS = 60
 # The reverse current at which `breakdown_v` is taken to be specified, like IBV in SPICE.
 _BREAKDOWN_KNEE_A = 1e-3
 
@@ -150,42 +154,57 @@ class Diode(Rectifier):
         return _LogCurve(power_w, self._averaged_voltage(power_w))
 
     def _averaged_voltage(self, power_w: Reals) -> Reals:
-        phases = (np.arange(_PERIOD_SAMPLES) + 0.5) * np.pi / _PERIOD_SAMPLES
-        drive_v = np.sqrt(2 * SOURCE_OHM * power_w)[:, None] * np.cos(phases)
+        """Where the mean currents into and out of the capacitor balance, by Newton's method.
 
-        def charging(volts: Reals, rows: Integers) -> Reals:
-            """The capacitor's mean current, on a scale that straightens the exponential."""
-            diode_a = self._current_a(drive_v[rows] - volts[:, None]).mean(axis=1)
-            net: Reals = np.arcsinh((diode_a - volts / self.load_ohm) / self.saturation_a)
-            return net
-
-        ideal_v = self._ideal_voltage(power_w)
-        from scipy.optimize import elementwise
-
-        found = elementwise.find_root(
-            charging,
-            (np.zeros_like(ideal_v), 1.01 * ideal_v),
-            args=(np.arange(len(power_w)),),
-            tolerances={"xrtol": 1e-9},
-        )
+        It works on the logarithm of their ratio, which straightens the exponentials, and bisects
+        when a step would leave the interval that holds the root. Voltages are in units of n v_t.
+        """
+        ideal = self._ideal_voltage(power_w) / self._slope_v
+        drive = _HalfPeriods(np.sqrt(2 * SOURCE_OHM * power_w) / self._slope_v)
+        u, low, high = ideal, np.zeros_like(ideal), 1.01 * ideal
+        for _ in range(_MOST_STEPS):
+            excess, slope = self._charging(drive, u)
+            low, high = np.where(excess > 0, u, low), np.where(excess > 0, high, u)
+            newton = u - excess / slope
+            settled = np.abs(newton - u) <= _LAST_STEP * u + 1e-13
+            u = np.where(settled | (low < newton) & (newton < high), newton, (low + high) / 2)
+            if settled.all():
+                break
         # Far past breakdown the two directions can cancel, which leaves no root above 0.
-        volts: Reals = np.fmax(found.x, 1e-9 * ideal_v)
+        volts: Reals = self._slope_v * np.fmax(u, 1e-9 * ideal)
         return volts
 
-    def _current_a(self, volts: Reals) -> Reals:
-        slope_v = self._slope_v
-        # A trace of resistance keeps the exponentials finite.
-        scale_a = slope_v / max(self.series_ohm, 1e-6)
-        saturation = self.saturation_a / scale_a
-        forward = scipy.special.wrightomega(
-            volts / slope_v + saturation + math.log(saturation)
-        ).real
-        current_a: Reals = scale_a * forward - self.saturation_a
+    def _charging(self, drive: "_HalfPeriods", u: Reals) -> tuple[Reals, Reals]:
+        """ln(mean current in / mean current out) at the output voltage `u`, and its slope."""
+        # A trace of resistance keeps the exponentials finite. Currents are in units of `scale_a`.
+        scale_a = self._slope_v / max(self.series_ohm, 1e-6)
+        saturation, load = self.saturation_a / scale_a, self._slope_v / self.load_ohm / scale_a
+        inward, fall = drive.mean_omega(saturation + math.log(saturation) - u)
+        outward, rise = saturation + load * u, np.full_like(u, load)
         if self.breakdown_v is not None:
-            knee = math.log(_BREAKDOWN_KNEE_A / scale_a) - self.breakdown_v / slope_v
-            reverse = scipy.special.wrightomega(knee - volts / slope_v).real
-            current_a -= scale_a * (reverse - scipy.special.wrightomega(knee).real)
-        return current_a
+            knee = math.log(_BREAKDOWN_KNEE_A / scale_a) - self.breakdown_v / self._slope_v
+            reverse, reverse_rise = drive.mean_omega(knee + u)
+            outward += reverse - scipy.special.wrightomega(knee).real
+            rise += reverse_rise
+        return np.log(inward / outward), -fall / inward - rise / outward
+
+
+class _HalfPeriods:
+    """Samples of x cos(phase) for each amplitude x, as many as its pulse of current needs."""
+
+    def __init__(self, amplitudes: Reals) -> None:
+        # The midpoint rule's error is then about 1e-11.
+        self._counts = np.fmin(4 * amplitudes + 8, _PERIOD_SAMPLES).astype(np.int64)
+        self._firsts = np.cumsum(self._counts) - self._counts
+        self._rows = rows = np.repeat(np.arange(len(amplitudes)), self._counts)
+        phases = (np.arange(len(rows)) - self._firsts[rows] + 0.5) * np.pi / self._counts[rows]
+        self._samples = amplitudes[rows] * np.cos(phases)
+
+    def mean_omega(self, offsets: Reals) -> tuple[Reals, Reals]:
+        """The mean of Wright's omega(x cos(phase) + offset) for each x, and its slope."""
+        omega = scipy.special.wrightomega(self._samples + offsets[self._rows]).real
+        sums = np.add.reduceat([omega, omega / (1 + omega)], self._firsts, axis=1)
+        return sums[0] / self._counts, sums[1] / self._counts
 
 
 @dataclass(frozen=True)

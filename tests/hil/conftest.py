@@ -1,6 +1,7 @@
 import pytest
 
 import hil
+from tests.load_tables import FOUR_STATES, VARACTORS
 
 
 @pytest.fixture
@@ -43,18 +44,5 @@ def loaded_bench(bench_text, tmp_path):
     text = bench_text(tx="PP").replace('switches = "board:12-23"', 'varactors = "board:0-11"')
     text = text.replace('"board:0-11"', '"board:0-23"', 1)
     path = tmp_path / "loaded.toml"
-    path.write_text(
-        f"""{text}
-[switches]
-states = ["2+6j", "2-100j", "2-400j", "-1300j"]
-[varactors]
-min_bias = "0.5 V"
-max_bias = "8 V"
-junction_capacitance = "1.2 pF"
-junction_potential = "0.7 V"
-grading = 1.3
-series_resistance = "2 ohm"
-package_inductance = "10.3 nH"
-"""
-    )
+    path.write_text(text + FOUR_STATES + VARACTORS)
     return path

@@ -13,19 +13,8 @@ from hil.bench import open_bench
 from hil.bench.model import bench_model
 from hil.calibrating.plans.budget import calibration_budget
 from hil.runs.scoring import truth_of
+from tests.load_tables import FOUR_STATES, VARACTORS
 
-TABLES = """
-[switches]
-states = ["2+6j", "2-100j", "2-400j", "-1300j"]
-[varactors]
-min_bias = "0.5 V"
-max_bias = "8 V"
-junction_capacitance = "1.2 pF"
-junction_potential = "0.7 V"
-grading = 1.3
-series_resistance = "2 ohm"
-package_inductance = "10.3 nH"
-"""
 UNKNOWN = 'parts = "unknown"', "seed = 1"
 FAULTS = 'switches.stuck_open = ["board:67"]', 'varactors.dead = ["board:2"]'
 STATES, BIASED = 'switches = "board:60-83"', 'varactors = "board:0-11"'
@@ -38,7 +27,7 @@ def calibrated(bench_text, tmp_path_factory, no_drawing):
     text = text.replace('switches = "board:0-11"', STATES)
     text = text.replace('switches = "board:24-35"', BIASED)
     text = text.replace('"board:12-23"', '"board:12-23"\non = "3j"\noff = "-2000j"')
-    path.write_text(text + TABLES, encoding="utf-8")
+    path.write_text(text + FOUR_STATES + VARACTORS, encoding="utf-8")
     with no_drawing():
         return path, hil.calibrate(path, store=path.parent / "runs")
 
@@ -89,7 +78,7 @@ def test_the_record_is_drawn(calibrated, unplotted):
 def test_two_by_one_antennas_of_39_ports_are_planned_within_1200_readings(tmp_path):
     text = hil.demo_bench().text.replace("switches =", "varactors =")
     text = text.replace('closed_level = "high"', "").replace("board_a:39-77", "board_b:39-77")
-    (tmp_path / "bench.toml").write_text(text + TABLES[TABLES.index("[var") :], encoding="utf-8")
+    (tmp_path / "bench.toml").write_text(text + VARACTORS, encoding="utf-8")
     assert 1000 < calibration_budget(hil.load_bench(tmp_path / "bench.toml").link) <= 1200
 
 

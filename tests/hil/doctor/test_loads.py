@@ -4,18 +4,9 @@ import pytest
 
 from hil.bench import load_bench, parse_bench
 from hil.doctor import examine
+from tests.load_tables import FOUR_STATES, VARACTORS
 
-VARACTORS = """
-[varactors]
-min_bias = 0
-max_bias = "8 V"
-junction_capacitance = "1.2 pF"
-junction_potential = "0.7 V"
-grading = 1.3
-series_resistance = "2 ohm"
-package_inductance = "10.3 nH"
-"""
-FOUR = '[switches]\nstates = ["2+6j", "2-100j", "2-400j", "-1300j"]\n'
+TABLES = FOUR_STATES + VARACTORS.replace('"0.5 V"', "0")
 SOURCES = 'a = { driver = "sim" }\nb = { driver = "sim" }\n[[tx]]'
 HIGH_BITS = ", ".join(map(str, range(1, 24, 2)))
 
@@ -28,7 +19,7 @@ def mixed(bench_text):
         text = bench_text(truth, tx="PP", rx="P").replace("[[tx]]", SOURCES, 1)
         text = text.replace('switches = "board:12-23"', 'varactors = "a:0-11"')
         text = text.replace('switches = "board:24-35"', 'varactors = "a:12-17, b:0-5"')
-        return 'settling_time = "10 ms"\n' + text.replace(":0-11", ":0-23", 1) + FOUR + VARACTORS
+        return 'settling_time = "10 ms"\n' + text.replace(":0-11", ":0-23", 1) + TABLES
 
     return make
 

@@ -2,7 +2,7 @@
 
 import cmath
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate, pairwise
@@ -10,6 +10,7 @@ from typing import Literal
 
 import numpy as np
 
+from models.antenna_array import AntennaArray
 from models.arrays import Complexes, Reals
 from models.errors import InputError
 from models.pattern import PatternModel
@@ -32,6 +33,9 @@ class Link:
 
     `clocks` labels each transmit antenna's oscillator. Fields add within a label and powers add
     between labels. If it is empty, all share one.
+
+    `mutual` couples transmit antennas on one clock. It is the Z matrix over all `tx_ports`, less
+    each antenna's own block. Without it a coder changes only its own antenna's pattern.
     """
 
     tx: tuple[PatternModel, ...]
@@ -40,6 +44,7 @@ class Link:
     combining: Combining = "dc"
     phase_bits: int | None = None
     clocks: tuple[int, ...] = ()
+    mutual: Complexes | None = None
 
     def __post_init__(self) -> None:
         if not self.tx or not self.rx:
@@ -56,12 +61,33 @@ class Link:
     @cached_property
     def rows(self) -> tuple[slice, ...]:
         """The rows of H_C that belong to each receive antenna."""
-        return _slices(self.rx)
+        return _slices(model.n_eff for model in self.rx)
 
     @cached_property
     def columns(self) -> tuple[slice, ...]:
         """The columns of H_C that belong to each transmit antenna."""
-        return _slices(self.tx)
+        return _slices(model.n_eff for model in self.tx)
+
+    @cached_property
+    def tx_ports(self) -> tuple[slice, ...]:
+        """The ports of `tx_array` that belong to each transmit antenna."""
+        return _slices(len(model.z) for model in self.tx)
+
+    @cached_property
+    def tx_array(self) -> AntennaArray:
+        """The transmit antennas as one network, whose modes are the columns of H_C."""
+        count = self.tx_ports[-1].stop
+        z = np.zeros((count, count), np.complex128) if self.mutual is None else self.mutual.copy()
+        modes = np.zeros((self.channel_shape[1], count), dtype=np.complex128)
+        for model, ports, columns in zip(self.tx, self.tx_ports, self.columns, strict=True):
+            z[ports, ports], modes[columns, ports] = model.z, model.modes
+        loads, counts = zip(*((m.switches, m.switch_count) for m in self.tx), strict=True)
+        return AntennaArray(z, modes, loads, counts)
+
+    def coupled_vectors(self, tx_coders: Sequence[str]) -> Complexes:
+        """What each feed of `tx_array` radiates through all antennas; shape (M, columns of H_C)."""
+        pairs = zip(self.tx, tx_coders, strict=True)
+        return self.tx_array.vectors([m.switches.impedances(c, m.switch_count) for m, c in pairs])
 
     @property
     def channel_shape(self) -> tuple[int, int]:
@@ -123,9 +149,13 @@ class Link:
 
     def subset(self, tx: Sequence[int], rx: Sequence[int]) -> "Link":
         """The link with only some of its antennas. A combiner keeps its one rectifier."""
-        own = self.combining == "dc"
+        own, mutual = self.combining == "dc", None
+        if self.mutual is not None and len(tx) > 1:
+            ports = np.r_[tuple(self.tx_ports[m] for m in tx)]
+            mutual = self.mutual[np.ix_(ports, ports)]
         return replace(
             self,
+            mutual=mutual,
             tx=tuple(self.tx[m] for m in tx),
             rx=tuple(self.rx[n] for n in rx),
             rectifiers=tuple(self.rectifiers[n] for n in rx) if own else self.rectifiers,
@@ -150,11 +180,14 @@ class Link:
 
     def coded_channel(self, channel: Complexes, setting: Setting) -> Complexes:
         """h for the setting's coders; shape (N, M)."""
-        return self.antenna_channel(
-            channel,
-            [model.vector(coder) for model, coder in zip(self.tx, setting.tx_coders, strict=True)],
-            [model.vector(coder) for model, coder in zip(self.rx, setting.rx_coders, strict=True)],
+        tx, rx = (
+            [model.vector(coder) for model, coder in zip(models, coders, strict=True)]
+            for models, coders in ((self.tx, setting.tx_coders), (self.rx, setting.rx_coders))
         )
+        if self.mutual is None:
+            return self.antenna_channel(channel, tx, rx)
+        sent = channel @ self.coupled_vectors(setting.tx_coders).T
+        return np.array([w @ sent[rows] for rows, w in zip(self.rows, rx, strict=True)])
 
     def power_gains(
         self, h: Complexes, tx_weights: Complexes, rx_weights: Sequence[complex] | Complexes = ()
@@ -206,6 +239,6 @@ def _end_coders(
     return tuple(checked)
 
 
-def _slices(models: Sequence[PatternModel]) -> tuple[slice, ...]:
-    edges = accumulate((model.n_eff for model in models), initial=0)
+def _slices(sizes: Iterable[int]) -> tuple[slice, ...]:
+    edges = accumulate(sizes, initial=0)
     return tuple(slice(start, stop) for start, stop in pairwise(edges))

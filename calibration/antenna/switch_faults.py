@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from calibration.antenna.switch_guess import CLOSED, DEAD, OPEN, SwitchGuess
-from calibration.antenna.switch_response import Response
+from calibration.antenna.switch_response import guessed_matrices
 from models.arrays import Bits, Complexes, Integers
 from models.scattering import reflection
 
@@ -26,7 +26,7 @@ def port_pairs(count: int) -> list[tuple[int, int]]:
 
 
 def neighbours(
-    guess: SwitchGuess, response: Response, coders: Bits
+    guess: SwitchGuess, coders: Bits
 ) -> tuple[Callable[[int], SwitchGuess], Iterator[Complexes]]:
     """A function that makes the k-th neighbour, and all their vectors in chunks (B, n, N_eff)."""
     count = len(guess.sources)
@@ -48,7 +48,7 @@ def neighbours(
         return replace(guess, states=states, sources=sources)
 
     def vectors() -> Iterator[Complexes]:
-        t = np.ascontiguousarray(response.matrices(guess, coders).transpose(1, 2, 0))
+        t = np.ascontiguousarray(guessed_matrices(guess, coders).transpose(1, 2, 0))
         gammas, bits, now = reflection(guess.loads()), coders.T, guess.port_states(coders).T
 
         def change(port: int, states: Integers, source: int) -> Complexes:

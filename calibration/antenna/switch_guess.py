@@ -1,9 +1,11 @@
 """A guess at how an antenna's real switches differ from those of its model."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
+from calibration.antenna.build import Build, shunted
 from calibration.antenna.switch_values import FaultKind, SwitchFault, rewired
 from models.arrays import Bits, Complexes, Integers, Reals
 from models.pattern import PatternModel
@@ -21,11 +23,17 @@ _CLOSED_BELOW_OHM = REFERENCE_OHM / 3
 _STUCK: dict[int, FaultKind] = {CLOSED: "stuck closed", OPEN: "stuck open", DEAD: "dead"}
 
 
+@lru_cache(maxsize=32)
+def _built(model: PatternModel, build: Build) -> PatternModel:
+    return build.applied(model)
+
+
 @dataclass(frozen=True, eq=False)
 class SwitchGuess:
     """Port p follows bit `sources[p]` of the coder, and takes state `states[bit, p]`.
 
-    `shift` has shape (4,) and `spread` (3, Q), both in the units above.
+    `shift` has shape (4,) and `spread` (3, Q), both in the units above. With a `build`, the fit
+    frees that too, so that the switches' values need not stand in for the antenna's errors.
     """
 
     model: PatternModel
@@ -33,6 +41,7 @@ class SwitchGuess:
     spread: Reals
     states: Integers
     sources: Integers
+    build: Build | None = None
 
     @staticmethod
     def nominal(model: PatternModel) -> "SwitchGuess":
@@ -40,6 +49,11 @@ class SwitchGuess:
         count = model.switch_count
         states = np.repeat([[CLOSED], [OPEN]], count, axis=1)
         return SwitchGuess(model, np.zeros(4), np.zeros((3, count)), states, np.arange(count))
+
+    @property
+    def network(self) -> PatternModel:
+        """`model` as built."""
+        return self.model if self.build is None else _built(self.model, self.build)
 
     @property
     def inverted(self) -> bool:
@@ -84,7 +98,7 @@ class SwitchGuess:
         return Switches(zero, one)
 
     def applied(self) -> PatternModel:
-        return replace(rewired(self.model, self.drives), switches=self.switches())
+        return replace(rewired(self.network, self.drives), switches=self.switches())
 
     def typical(self) -> tuple[complex, complex]:
         """A working switch's closed and open impedance."""
@@ -100,3 +114,20 @@ class SwitchGuess:
             found.append(SwitchFault("inverted", inverted))
         crossed = {tuple(sorted((q, port))) for q, port in enumerate(self.drives) if q != port}
         return (*found, *(SwitchFault("swapped", pair) for pair in sorted(crossed)))
+
+
+def evened(model: PatternModel) -> PatternModel:
+    """The model with a network that cancels the differences between its working switches.
+
+    A fit to the readings that gave those differences starts here, or it would count them twice.
+    """
+    z = model.switches.table(model.switch_count)
+    if model.switches.kind != "switch":
+        return model
+    closed, opened = np.take_along_axis(z, np.argsort(np.abs(z), axis=0), axis=0)
+    working = (np.abs(closed) < _CLOSED_BELOW_OHM) & (np.abs(opened) >= _CLOSED_BELOW_OHM)
+    series, across = np.zeros((2, len(model.z)), dtype=np.complex128)
+    if working.any():
+        for change, values in ((series, closed[working]), (across, 1 / opened[working])):
+            change[1:][working] = values.mean() - values
+    return shunted(replace(model, z=model.z + np.diag(series)), across)

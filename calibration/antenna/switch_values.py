@@ -5,6 +5,7 @@ from typing import Literal
 
 import numpy as np
 
+from calibration.antenna.build import Build
 from models.arrays import Complexes, Reals
 from models.pattern import PatternModel
 
@@ -25,7 +26,8 @@ class FittedSwitches:
 
     The faults are already worked into these three, so a model that takes them on steers around
     the faults. `z_on` and `z_off` are the values of a typical working switch. `measured` and
-    `fitted` are the amplitudes of the readings that sounded this antenna.
+    `fitted` are the amplitudes of the readings that sounded this antenna. The values hold for the
+    antenna with its `build` applied.
     """
 
     z_on: complex
@@ -36,6 +38,7 @@ class FittedSwitches:
     faults: tuple[SwitchFault, ...]
     measured: Reals
     fitted: Reals
+    build: Build | None = None
 
     @property
     def residual(self) -> float:

@@ -5,6 +5,7 @@ Receive antennas with rectifiers of their own are sounded together.
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TypeAlias, TypeVar
 
 import numpy as np
@@ -20,6 +21,7 @@ from calibration.antenna.switch_fit import (
     fit_switches,
     polish,
     search_faults_afresh,
+    with_build,
 )
 from calibration.antenna.switch_guess import SwitchGuess
 from calibration.antenna.switch_values import FittedSwitches
@@ -95,8 +97,8 @@ def survey_switches(ledger: Ledger, kept: int = 0) -> Steps[tuple[Fitted | None,
         held = with_coders(held, {a: best_coder(usable[a], rng) for a in batch if a in usable})
     for antenna, fit in fits.items():
         if _has_signal(fit) and isinstance(fit, Fit):
-            start = _start(SwitchGuess, models[antenna], usable)
-            fit = polish(search_faults_afresh(fit, start, rng), spread=True)
+            start = replace(_start(SwitchGuess, models[antenna], usable), build=fit.guess.build)
+            fit = polish(with_build(search_faults_afresh(fit, start, rng)), spread=True)
         if _usable(ledger, antenna, fit):
             found[antenna] = _values(fit) if isinstance(fit, Fit) else FittedLoads.of(fit)
     yield from ledger.measure(held, _PURPOSE)
@@ -181,7 +183,7 @@ def _values(fit: Fit) -> FittedSwitches:
     measured, fitted = sounding.sizes.ravel(), fit.predict(model.vectors(sounding.coders)).ravel()
     z_on, z_off = guess.typical()
     return FittedSwitches(
-        z_on, z_off, z_zero, z_one, guess.drives, guess.faults(), measured, fitted
+        z_on, z_off, z_zero, z_one, guess.drives, guess.faults(), measured, fitted, guess.build
     )
 
 

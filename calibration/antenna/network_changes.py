@@ -99,7 +99,8 @@ class PortChange(Change):
     def common(self, values: Reals) -> Complexes:
         """What `values` add to the mean pixel port: ohm in series, and siemens across."""
         series, across = np.split(values, [len(self._series)])
-        return np.mean([series @ self._series[:, 1:], across @ self._across[:, 1:]], axis=1)
+        added = [series @ self._series[:, 1:], across @ self._across[:, 1:]]
+        return np.asarray(np.mean(added, axis=1), dtype=np.complex128)
 
     def add(self, networks: Networks, step: Reals) -> None:
         model, (series, across) = (

@@ -80,7 +80,9 @@ class Sounding:
         return np.concatenate([vectors, np.ones_like(vectors[..., :1])], axis=-1)
 
 
-def with_enough_modes(model: PatternModel, all_modes: Complexes) -> PatternModel:
+def with_enough_modes(
+    model: PatternModel, all_modes: Complexes, left_out: float | None = None
+) -> PatternModel:
     """`model` with as many more rows of `all_modes` as its coders radiate into.
 
     A basis is chosen for open-circuit patterns. A loaded antenna can put far more of its field
@@ -88,6 +90,7 @@ def with_enough_modes(model: PatternModel, all_modes: Complexes) -> PatternModel
     """
     coders = model.random_states(np.random.default_rng(0), _TRIAL_CODERS)
     powers = np.sum(np.abs(replace(model, modes=all_modes).vectors(coders)) ** 2, axis=0)
-    left_out = _MOST_LEFT_OUT if model.switches.kind == "switch" else _MOST_LEFT_OUT_OF_LOADS
+    if left_out is None:
+        left_out = _MOST_LEFT_OUT if model.switches.kind == "switch" else _MOST_LEFT_OUT_OF_LOADS
     enough = np.searchsorted(np.cumsum(powers), (1 - left_out**2) * powers.sum()) + 1
     return replace(model, modes=all_modes[:enough]) if enough > model.n_eff else model

@@ -1,6 +1,6 @@
 """A bench's calibrations, kept beside its file as in `bench.calibration/switches-001.json`.
 
-No file is ever overwritten. Each calibration takes the next number, and the highest one is used.
+No calibration overwrites another's file. Each takes the next number, and the highest one is used.
 """
 
 import json
@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
-from calibration.files.records import PARTS, RECORDS, Part, Record, Version
+from calibration.files.records import PARTS, RECORDS, Part, Record, SwitchRecord, Version
 from models.errors import InputError
 from models.files.atomic import write_atomically
 from models.files.text import decode, read_bytes
@@ -71,12 +71,17 @@ def current_files(
 
 
 def named_files(paths: Sequence[Path], spec: CalibratedBench) -> list[CalibrationFile]:
-    """The files that a user names, with the current ones of any folder among them."""
+    """The files that a user names, with the current ones of any folder among them.
+
+    Switches and networks that were fitted together need each other, so one brings the other.
+    """
     found: dict[Part, CalibrationFile] = {}
     for path in paths:
         files = current_files(path, spec) if path.is_dir() else [read_calibration(path)]
         if not files:
             raise InputError(f"{path}: this folder holds no calibration")
+        if not path.is_dir() and (partner := _partner(files[0].record, path.parent)):
+            found.setdefault(partner.record.part, partner)
         found |= {file.record.part: file for file in files}
     return list(found.values())
 
@@ -113,6 +118,20 @@ def _numbered(folder: Path | None, part: Part) -> dict[int, Path]:
     paths = folder.glob(f"{part}-*.json") if folder is not None else ()
     matches = ((re.fullmatch(rf"{part}-([0-9]+)", path.stem), path) for path in paths)
     return {int(match[1]): path for match, path in matches if match}
+
+
+def _partner(record: Record, folder: Path) -> CalibrationFile | None:
+    def networks_run(of: Record) -> str | None:
+        return of.networks if isinstance(of, SwitchRecord) else of.run_id
+
+    if record.part in ("switches", "antenna") and networks_run(record):
+        paths = _numbered(folder, "antenna" if record.part == "switches" else "switches")
+        for number in sorted(paths):
+            with suppress(InputError):
+                file = read_calibration(paths[number])
+                if networks_run(file.record) == networks_run(record):
+                    return file
+    return None
 
 
 def _best(latest: CalibrationFile, older: Sequence[Path], spec: CalibratedBench) -> CalibrationFile:

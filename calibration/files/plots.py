@@ -10,6 +10,7 @@ from matplotlib.ticker import EngFormatter, FixedLocator, MaxNLocator
 from calibration.files.records import (
     AntennaEntry,
     LoadEntry,
+    NetworkRecord,
     Record,
     RectifierRecord,
     SwitchRecord,
@@ -32,6 +33,8 @@ def plot_png(record: Record) -> bytes:
         _rectifiers(figure, record)
     elif isinstance(record, TransmitterRecord):
         _transmitter(figure, record)
+    elif isinstance(record, NetworkRecord):
+        _networks(figure, record)
     bench = "simulated bench, " if record.conditions.simulated else ""
     figure.suptitle(f"Calibration of the {record.part} ({bench}{record.created_utc[:10]})")
     for axes in figure.axes:
@@ -143,6 +146,25 @@ def _transmitter(figure: Figure, record: TransmitterRecord) -> None:
         decay.plot(delays_ms[: len(settling.fitted)], settling.fitted, label="exponential")
         decay.axvline(1e3 * settling.settling_s, color="0.4", linestyle=":", label="settled")
         decay.set_ylim(5e-6, 2)
+
+
+def _networks(figure: Figure, record: NetworkRecord) -> None:
+    fit, residuals, stages = _rows(figure, 1)[0]
+    measured = np.array(record.measured)
+    fit.axline((0, 0), slope=1, color="0.6", linewidth=1)
+    for label, predicted, color in (("before", record.before, "C1"), ("after", record.after, "C0")):
+        fit.plot(measured, predicted, ".", color=color, label=label)
+        misses = 100 * (np.array(predicted) - measured) / np.sqrt(np.mean(measured**2))
+        residuals.plot(misses, ".", color=color)
+    fit.set(title="Held-out readings", xlabel="Measured amplitude", ylabel="Predicted amplitude")
+    title = f"Error {record.error_before:.1%} before, {record.error_after:.1%} after"
+    residuals.set(title=title, xlabel="Held-out reading", ylabel="% of the rms amplitude")
+    stages.bar(
+        ["before", *(stage.detail for stage in record.stages)],
+        100 * np.array([record.error_before, *(stage.error for stage in record.stages)]),
+        color=["C1", *("C0" if stage.kept else "0.7" for stage in record.stages)],
+    )
+    stages.set(title="With each detail free; grey is not kept", ylabel="Error (%)")
 
 
 def _dbm(powers_w: Reals) -> Reals:

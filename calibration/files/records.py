@@ -1,16 +1,22 @@
-"""The content of the three kinds of calibration file.
+"""The content of the four kinds of calibration file.
 
 Antennas and rectifiers are listed in the order of the bench file; one that could not be measured
 is null.
 """
 
+from dataclasses import asdict
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
+import numpy as np
 from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
+from calibration.antenna.build import Build
 from calibration.antenna.load_guess import LoadFaultKind
+from calibration.antenna.network_changes import Detail
 from calibration.antenna.switch_values import FaultKind
 from calibration.rectifier.fit import coupled
+from models.antenna import Environment
+from models.arrays import Complexes
 from models.errors import InputError
 from models.files.toml_file import Impedance, Section, Whole, format_check
 from models.loads import MAX_STATES
@@ -18,12 +24,18 @@ from models.rectifier import Diode, Rectifier, Table
 
 FORMAT = 1
 LOADS_FORMAT = 1
-Part: TypeAlias = Literal["switches", "rectifier", "transmitter"]
+Part: TypeAlias = Literal["switches", "rectifier", "transmitter", "antenna"]
 # In the order in which they are measured.
-PARTS: tuple[Part, ...] = ("switches", "rectifier", "transmitter")
+PARTS: tuple[Part, ...] = ("switches", "rectifier", "transmitter", "antenna")
 
 _Numbers = Annotated[tuple[float, ...], Field(max_length=20_000)]
 _Impedances = Annotated[tuple[Impedance, ...], Field(min_length=2, max_length=MAX_STATES)]
+_Row = Annotated[
+    tuple[Annotated[float, Field(ge=-1e9, le=1e9, strict=True)], ...],
+    Field(min_length=1, max_length=1024),
+]
+_Rows = Annotated[tuple[_Row, ...], Field(min_length=1, max_length=1024)]
+_Share = Annotated[float, Field(ge=0)]
 
 
 class _Entry(Section, extra="ignore"):
@@ -119,8 +131,30 @@ class FaultEntry(_Entry):
     pins: tuple[str, ...]
 
 
+class BuildEntry(_Entry):
+    """How the antenna differs from its file, as in `Build`."""
+
+    size: Annotated[float, Field(ge=-10, le=10)]
+    capacitance: Annotated[float, Field(ge=-10, le=10)]
+    resistance: Annotated[float, Field(ge=-10, le=10)]
+    series_resistance_ohm: Annotated[float, Field(ge=-1e4, le=1e4)]
+    series_reactance_ohm: Annotated[float, Field(ge=-1e4, le=1e4)]
+    shunt_susceptance_s: Annotated[float, Field(ge=-1, le=1)]
+
+    @staticmethod
+    def of(build: Build) -> "BuildEntry":
+        return BuildEntry(**asdict(build))
+
+    @property
+    def build(self) -> Build:
+        return Build(**self.model_dump())
+
+
 class AntennaEntry(_Entry):
-    """`z_on` and `z_off` are a typical working switch's. `measured` and `fitted` are amplitudes."""
+    """`z_on` and `z_off` are a typical working switch's. `measured` and `fitted` are amplitudes.
+
+    The values hold for the antenna with its `build`.
+    """
 
     z_on: Impedance
     z_off: Impedance
@@ -130,6 +164,7 @@ class AntennaEntry(_Entry):
     pins: tuple[PinEntry, ...]
     measured: _Numbers
     fitted: _Numbers
+    build: BuildEntry | None = None
 
     @model_validator(mode="after")
     def _one_pin_each(self) -> Self:
@@ -198,15 +233,19 @@ class Loads(_Entry):
 
 
 class SwitchRecord(Record):
-    """`tx` and `rx` hold on/off switches. Other loads are under `loads`, if there are any."""
+    """`tx` and `rx` hold on/off switches. Other loads are under `loads`, if there are any.
+
+    `networks` is the run of the antenna calibration that these values go with.
+    """
 
     tx: tuple[AntennaEntry | None, ...]
     rx: tuple[AntennaEntry | None, ...]
     loads: Loads | None = None
+    networks: str | None = None
 
     @model_serializer(mode="wrap")
-    def _without_empty_loads(self, plain: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        return {key: value for key, value in plain(self).items() if key != "loads" or value}
+    def _without_absent_keys(self, plain: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return {key: value for key, value in plain(self).items() if value is not None}
 
     def entries(self, end: Literal["tx", "rx"]) -> dict[int, AntennaEntry | LoadEntry]:
         """The antennas that were measured, by their number in the bench file."""
@@ -251,8 +290,113 @@ class TransmitterRecord(Record):
     settling: SettlingEntry | None
 
 
+class Matrix(_Entry):
+    real: _Rows
+    imag: _Rows
+
+    @model_validator(mode="after")
+    def _rectangular(self) -> Self:
+        if len(self.real) != len(self.imag) or len({*map(len, self.real + self.imag)}) > 1:
+            raise InputError("real and imag need the same number of rows, all of one length")
+        return self
+
+    @staticmethod
+    def of(array: Complexes) -> "Matrix":
+        """To ten digits, which is far finer than any fit, and halves the file."""
+        real, imag = (
+            tuple(tuple(float(f"{value:.10g}") for value in row) for row in part.tolist())
+            for part in (array.real, array.imag)
+        )
+        return Matrix(real=real, imag=imag)
+
+    @property
+    def array(self) -> Complexes:
+        array: Complexes = np.array(self.real) + 1j * np.array(self.imag)
+        return array
+
+
+class NetworkEntry(_Entry):
+    """`z` and `modes` are a `PatternModel`'s, in the order of the antenna file's ports.
+
+    The first `basis_modes` modes are the antenna file's. `build` is already in `z`. `cable_db` is
+    what the cable radiates over a matched antenna, or null if that is too faint to matter.
+    """
+
+    build: BuildEntry
+    cable_db: float | None
+    basis_modes: Annotated[Whole, Field(ge=1)]
+    z: Matrix
+    modes: Matrix
+
+    @model_validator(mode="after")
+    def _one_network(self) -> Self:
+        z, modes = self.z.array, self.modes.array
+        if not 1 < len(z) == z.shape[1] == modes.shape[1]:
+            raise InputError("z must be square, with a row for each column of modes")
+        if not self.basis_modes <= len(modes) <= len(z) + 2:
+            raise InputError("modes needs basis_modes rows or more, and at most two more than z")
+        if not (z.diagonal().all() and modes[: self.basis_modes].any(axis=1).all()):
+            raise InputError("this is no antenna: a port has no impedance, or a mode no field")
+        return self
+
+
+class MutualEntry(_Entry):
+    """The block of Z from the second transmit antenna's currents to the first one's voltages.
+
+    `feeds_db` is the coupling between their feeds, with each at its coder of highest mean gain.
+    """
+
+    tx: tuple[Whole, Whole]
+    feeds_db: float
+    z: Matrix
+
+
+class StageEntry(_Entry):
+    """The error of held-out readings with this `detail` free too."""
+
+    detail: Detail
+    error: _Share
+    kept: bool
+
+
+class NetworkRecord(Record):
+    """The antenna part. Errors are of `measured` amplitudes that no fit had seen.
+
+    `before` are the predictions of the switches' calibration alone, and `after` of this one.
+    """
+
+    environment: Environment
+    readings: Whole
+    details: tuple[Detail, ...]
+    error_before: _Share
+    error_after: _Share
+    stages: tuple[StageEntry, ...]
+    tx: tuple[NetworkEntry | None, ...]
+    rx: tuple[NetworkEntry | None, ...]
+    mutual: tuple[MutualEntry, ...]
+    measured: _Numbers
+    before: _Numbers
+    after: _Numbers
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        ports = [len(entry.z.real) if entry else 1 for entry in self.tx]
+        for pair in self.mutual:
+            if len({*pair.tx} & {*range(len(ports))}) < 2:
+                raise InputError(f"mutual needs two of transmit antennas 0 to {len(ports) - 1}")
+            if pair.z.array.shape != tuple(ports[m] for m in pair.tx):
+                raise InputError(f"the mutual z of {list(pair.tx)} does not match their ports")
+        if not len(self.measured) == len(self.before) == len(self.after):
+            raise InputError("measured, before and after must be equally long")
+        return self
+
+    def entries(self, end: Literal["tx", "rx"]) -> dict[int, NetworkEntry]:
+        return {n: entry for n, entry in enumerate(getattr(self, end)) if entry is not None}
+
+
 RECORDS: dict[Part, type[Record]] = {
     "switches": SwitchRecord,
     "rectifier": RectifierRecord,
     "transmitter": TransmitterRecord,
+    "antenna": NetworkRecord,
 }

@@ -5,10 +5,12 @@ from collections.abc import Iterator, Sequence
 
 from calibration.files.records import (
     AntennaEntry,
+    BuildEntry,
     ChannelEntry,
     FaultEntry,
     LoadEntry,
     LoadFaultEntry,
+    NetworkRecord,
     Record,
     RectifierEntry,
     RectifierRecord,
@@ -31,6 +33,8 @@ def findings(record: Record) -> Iterator[tuple[str, str]]:
             else:
                 noun, values = "switches", f"on {_ohms(antenna.z_on)}, off {_ohms(antenna.z_off)}"
             yield f"{name} {noun}", f"{values}; residual {antenna.residual:.1%}"
+            if isinstance(antenna, AntennaEntry) and antenna.build and not record.networks:
+                yield f"{name} build", _build(antenna.build, record.conditions.frequency_hz)
             for text in fault_texts(antenna):
                 yield f"{name} fault", text
     elif isinstance(record, RectifierRecord):
@@ -50,6 +54,8 @@ def findings(record: Record) -> Iterator[tuple[str, str]]:
             elif constant_s := settling.time_constant_s:
                 extent = f"to 0.1 % (time constant {format_quantity(constant_s, 's')})"
             yield "Settling", f"{format_quantity(settling.settling_s, 's')} {extent}"
+    elif isinstance(record, NetworkRecord):
+        yield from _networks(record)
 
 
 def named_antennas(record: SwitchRecord) -> list[tuple[str, AntennaEntry | LoadEntry]]:
@@ -102,6 +108,27 @@ def fault_text(antenna: AntennaEntry, fault: FaultEntry) -> str:
     named = [f"switch {switch} (pin {pin})" for switch, pin in pairs]
     listed = " and ".join(filter(None, (", ".join(named[:-1]), *named[-1:])))
     return f"{listed} {'is' if len(named) == 1 else 'are'} {fault.kind}"
+
+
+def _networks(record: NetworkRecord) -> Iterator[tuple[str, str]]:
+    for end, entries in {"TX": record.entries("tx"), "RX": record.entries("rx")}.items():
+        for n, entry in entries.items():
+            level = "does not show" if entry.cable_db is None else f"at {entry.cable_db:z.0f} dB"
+            build = _build(entry.build, record.conditions.frequency_hz)
+            yield f"{end} {n} antenna", f"{build}; cable's radiation {level}"
+    for pair in record.mutual:
+        if pair.tx[0] < pair.tx[1]:
+            yield "TX {} and {}".format(*pair.tx), f"feeds coupled at {pair.feeds_db:z.0f} dB"
+    errors = f"{record.error_before:.1%} before, {record.error_after:.1%} after"
+    fitted = ", ".join(record.details) or "nothing"
+    yield "Prediction error", f"{errors}, on held-out readings; fitted: {fitted}"
+
+
+def _build(build: BuildEntry, frequency_hz: float) -> str:
+    omega = 2 * math.pi * frequency_hz
+    series_nh = 1e9 * build.series_reactance_ohm / omega
+    shunt_pf = 1e12 * build.shunt_susceptance_s / omega
+    return f"size {100 * build.size:+z.1f} %, connector {series_nh:z.2f} nH and {shunt_pf:z.2f} pF"
 
 
 def _curve(entry: RectifierEntry) -> str:

@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from calibration.antenna.build import Build
 from calibration.antenna.switch_values import rewired
 from calibration.files.folder import CalibrationFile, same_frequency
 from calibration.files.records import (
@@ -13,6 +14,9 @@ from calibration.files.records import (
     Conditions,
     FaultEntry,
     LoadEntry,
+    NetworkRecord,
+    Part,
+    Record,
     RectifierRecord,
     SwitchRecord,
     TransmitterRecord,
@@ -20,6 +24,7 @@ from calibration.files.records import (
 from calibration.files.summary import fault_text
 from drivers.wiring import End, Output
 from hil.bench.calibrated_loads import faults_left, load_text, with_loads
+from hil.bench.calibrated_networks import Place, places, remodelled, same_antenna, with_networks
 from hil.bench.spec import BenchSpec
 from models.files.units import format_quantity
 from models.link import Link
@@ -29,8 +34,6 @@ from models.switches import Switches
 # This far below its 1 dB point, a transmitter still loses about 0.3 dB.
 _NEAR_COMPRESSION_DB = 3.0
 Note = Callable[[str], None]
-_End = Literal["tx", "rx"]
-_ENDS: tuple[_End, _End] = ("tx", "rx")
 
 
 def meter_name(output: Output) -> str:
@@ -50,34 +53,60 @@ def calibrated(
     if unused := ", ".join(file.name for file in files if file not in used):
         then, now = ("real", "simulated") if spec.simulated else ("simulated", "real")
         warnings.append(f"a {then} bench's calibration ({unused}) is not used on this {now} one")
+    networks = next((file for file in used if isinstance(file.record, NetworkRecord)), None)
+    switches = next((f.record for f in used if isinstance(f.record, SwitchRecord)), None)
+    if networks and (switches is None or switches.networks != networks.record.run_id):
+        used = tuple(file for file in used if file is not networks)
+        warnings.append(
+            f"{networks.name} is not used, because no calibration of the switches goes with it. "
+            "To calibrate again: hil calibrate BENCH antenna"
+        )
+    changes = {file.record.part: list(_changes(spec, file.record.conditions)) for file in used}
+    if switches is not None:
+        own = _with_antennas(spec, [file.record for file in used], changes)
+        link = replace(link, tx=own.tx, rx=own.rx, mutual=own.mutual)
     changed: dict[tuple[str, ...], list[CalibrationFile]] = {}
     for file in used:
-        record, changes = file.record, list(_changes(spec, file.record.conditions))
+        record = file.record
         if isinstance(record, SwitchRecord):
-            tx, rx = (_with_switches(spec, record, end, changes.append) for end in _ENDS)
-            link = replace(link, tx=tx, rx=rx)
             warnings += _fault_warnings(spec, record)
         elif isinstance(record, RectifierRecord):
-            link = _with_rectifiers(link, spec, record, changes.append)
+            link = _with_rectifiers(link, spec, record, changes[record.part].append)
         elif isinstance(record, TransmitterRecord):
             warnings += compression_warnings(spec, record)
-        changed.setdefault(tuple(changes), []).append(file)
-    warnings += [outdated(alike, changes) for changes, alike in changed.items() if changes]
+        changed.setdefault(tuple(changes[record.part]), []).append(file)
+    warnings += [outdated(alike, causes) for causes, alike in changed.items() if causes]
     return link, used, tuple(warnings)
 
 
 def covers_antennas(spec: BenchSpec, file: CalibrationFile) -> bool:
     """Whether the file describes every active pixel antenna, just as the bench file now has it."""
     record = file.record
-    if not isinstance(record, SwitchRecord):
+    if not isinstance(record, SwitchRecord | NetworkRecord):
         return False
-    changes = list(_changes(spec, record.conditions))
-    for end in _ENDS:
-        models, entries = _with_switches(spec, record, end, changes.append), record.entries(end)
-        pairs = zip(_ends(spec, end), models, strict=True)
-        if any(model.switch_count and index not in entries for index, model in pairs):
-            return False
-    return not changes
+    changes = {record.part: list(_changes(spec, record.conditions))}
+    _with_antennas(spec, [record], changes)
+    pixels = [(end, index) for end, index, wired in places(spec) if wired.antenna]
+    return not changes[record.part] and all(index in record.entries(end) for end, index in pixels)
+
+
+def with_switches(
+    link: Link,
+    spec: BenchSpec,
+    record: SwitchRecord,
+    note: Note,
+    built: Mapping[int, Build] | None = None,
+) -> Link:
+    """`link`, a model of `spec`, with the record's builds, loads and order of ports.
+
+    `built` is the build that an antenna's network has already, by its place in the link.
+    """
+    where = places(spec)
+
+    def changed(antenna: int, model: PatternModel) -> PatternModel:
+        return _with_entry(model, record, where[antenna], note, (built or {}).get(antenna))
+
+    return remodelled(link, changed)
 
 
 def outdated(files: Sequence[CalibrationFile], changes: Sequence[str]) -> str:
@@ -127,18 +156,15 @@ def compression_warnings(spec: BenchSpec, record: TransmitterRecord) -> list[str
 def _fault_warnings(spec: BenchSpec, record: SwitchRecord) -> list[str]:
     """A repair changes nothing that a run can see, so it says which faults it takes for granted."""
     texts = []
-    for end in _ENDS:
-        entries, models = record.entries(end), getattr(spec.link, end)
-        for (index, wired), model in zip(_ends(spec, end).items(), models, strict=True):
-            entry, left = entries.get(index), []
-            if isinstance(entry, LoadEntry):
-                if _same_antenna(record.conditions, end, index, wired):
-                    left = faults_left(entry, wired, model.switches)
-            elif entry is not None and _applies(record.conditions, end, index, wired, entry):
-                left = [
-                    fault_text(entry, f) for f in entry.faults if not _corrected(f, entry, wired)
-                ]
-            texts += [f"{end.upper()} {index}: {text}" for text in left]
+    for place, model in zip(places(spec), (*spec.link.tx, *spec.link.rx), strict=True):
+        end, index, wired = place
+        entry, left = record.entries(end).get(index), []
+        if isinstance(entry, LoadEntry):
+            if same_antenna(record.conditions, place):
+                left = faults_left(entry, wired, model.switches)
+        elif entry is not None and _applies(record.conditions, place, entry):
+            left = [fault_text(entry, f) for f in entry.faults if not _corrected(f, entry, wired)]
+        texts += [f"{end.upper()} {index}: {text}" for text in left]
     remedy = "After a repair: hil calibrate BENCH switches"
     return [f"the calibration steers around faults ({'; '.join(texts)}). {remedy}"] * bool(texts)
 
@@ -156,58 +182,56 @@ def _same_pins(entry: AntennaEntry, wired: End) -> bool:
     return {pin.pin for pin in entry.pins} == set(map(str, wired.switches.pins))
 
 
-def _applies(made: Conditions, end: _End, index: int, wired: End, entry: AntennaEntry) -> bool:
-    binary = wired.part.kind == "switch"
-    return binary and _same_pins(entry, wired) and _same_antenna(made, end, index, wired)
-
-
-def _ends(spec: BenchSpec, end: _End) -> dict[int, End]:
-    """The active antennas by their number in the bench file."""
-    if end == "tx":
-        return {m: spec.wiring.tx[m] for m in spec.active_tx}
-    return {n: spec.wiring.rx[n] for n in spec.active_rx}
-
-
-def _same_antenna(made: Conditions, end: _End, index: int, wired: End) -> bool:
-    now = wired.antenna and wired.antenna.fingerprint
-    return made.antennas.get(end, ())[index : index + 1] == (now,)
+def _applies(made: Conditions, place: Place, entry: AntennaEntry) -> bool:
+    wired = place[2]
+    return wired.part.kind == "switch" and _same_pins(entry, wired) and same_antenna(made, place)
 
 
 def _changes(spec: BenchSpec, made: Conditions) -> Iterator[str]:
     if not same_frequency(made.frequency_hz, spec.frequency_hz):
         then, now = (format_quantity(f, "Hz", 6) for f in (made.frequency_hz, spec.frequency_hz))
         yield f"the frequency was {then} and is now {now}"
-    for end in _ENDS:
-        for index, wired in _ends(spec, end).items():
-            if not _same_antenna(made, end, index, wired):
-                yield f"{end.upper()} {index} has another antenna"
+    for place in places(spec):
+        if not same_antenna(made, place):
+            yield f"{place[0].upper()} {place[1]} has another antenna"
 
 
-def _with_switches(
-    spec: BenchSpec, record: SwitchRecord, end: _End, note: Note
-) -> tuple[PatternModel, ...]:
-    entries, models = record.entries(end), []
-    for (index, wired), model in zip(
-        _ends(spec, end).items(), getattr(spec.link, end), strict=True
-    ):
-        entry, name = entries.get(index) if model.switch_count else None, f"{end.upper()} {index}"
-        if isinstance(entry, LoadEntry):
-            alike = _same_antenna(record.conditions, end, index, wired)
-            model, changes = with_loads(model, wired, entry, alike)
-            for change in changes:
-                note(f"{name} {change}")
-        elif entry is not None and (load := model.switches).kind != "switch":
-            now = load_text(load.kind, load.state_count)
-            note(f"{name} had on/off switches and now has {now}, so its calibration is not used")
-        elif entry is not None:
-            if _applies(record.conditions, end, index, wired, entry):
-                model = _by_pin(model, wired, entry)
-            else:
-                cause = "" if _same_pins(entry, wired) else " is on other pins, and"
-                note(f"{name}{cause} gets only the typical switch values")
-                model = replace(model, switches=Switches(entry.z_on, entry.z_off))
-        models.append(model)
-    return tuple(models)
+def _with_antennas(
+    spec: BenchSpec, records: Sequence[Record], changes: Mapping[Part, list[str]]
+) -> Link:
+    """`spec.link` with the networks, and then the switches. Each part's `changes` are added to."""
+    link, built = spec.link, dict[int, Build]()
+    for networks in (record for record in records if isinstance(record, NetworkRecord)):
+        link, built = with_networks(spec, networks, changes["antenna"].append)
+    for switches in (record for record in records if isinstance(record, SwitchRecord)):
+        link = with_switches(link, spec, switches, changes["switches"].append, built)
+    return link
+
+
+def _with_entry(
+    model: PatternModel, record: SwitchRecord, place: Place, note: Note, built: Build | None
+) -> PatternModel:
+    end, index, wired = place
+    entry, name = record.entries(end).get(index), f"{end.upper()} {index}"
+    alike = same_antenna(record.conditions, place)
+    if entry is None:
+        return model
+    if isinstance(entry, LoadEntry):
+        model, changes = with_loads(model, wired, entry, alike)
+        for change in changes:
+            note(f"{name} {change}")
+        return model
+    if (load := model.switches).kind != "switch":
+        now = load_text(load.kind, load.state_count)
+        note(f"{name} had on/off switches and now has {now}, so its calibration is not used")
+        return model
+    if alike and entry.build:
+        model = Build.of(entry.build.build.units - (built or Build()).units).applied(model)
+    if _applies(record.conditions, place, entry):
+        return _by_pin(model, wired, entry)
+    cause = "" if _same_pins(entry, wired) else " is on other pins, and"
+    note(f"{name}{cause} gets only the typical switch values")
+    return replace(model, switches=Switches(entry.z_on, entry.z_off))
 
 
 def _by_pin(model: PatternModel, wired: End, entry: AntennaEntry) -> PatternModel:

@@ -31,11 +31,12 @@ class BenchModel:
         timed = [r.settling for r in records if isinstance(r, TransmitterRecord) and r.settling]
         return timed[0].settling_s if timed else 0.0
 
-    def vouches_for(self, spec: BenchSpec, seed: int | None) -> bool:
-        """Whether a current calibration covers every pixel antenna. `seed` is `parts_seed`."""
+    def vouches_for(self, spec: BenchSpec, seed: int | None, part: Part = "switches") -> bool:
+        """Whether that part is current, and covers every pixel antenna. `seed` is `parts_seed`."""
         return any(
             covers_antennas(spec, file) and same_parts(file.record.conditions, seed)
             for file in self.calibrations
+            if file.record.part == part
         )
 
     def instrument_warnings(self, identities: Mapping[str, str], seed: int | None) -> list[str]:
@@ -48,8 +49,12 @@ class BenchModel:
 
 
 def bench_model(spec: BenchSpec, without: Collection[Part] = ()) -> BenchModel:
-    """The model that runs on this bench use: the bench file's, with its calibrations taken on."""
+    """The model that runs on this bench use: the bench file's, with its calibrations taken on.
+
+    Calibrated networks hold only with their switches, so they are left out with those.
+    """
     parts = [part for part in PARTS if part not in without]
+    parts = [part for part in parts if part != "antenna" or "switches" in parts]
     return with_calibrations(spec.link, spec, current_files(folder_of(spec), spec, parts))
 
 

@@ -5,10 +5,12 @@ import math
 
 import numpy as np
 
+from calibration.antenna.build import Build
 from calibration.antenna.load_values import FittedLoads
 from calibration.antenna.switch_values import FittedSwitches
 from calibration.files.records import (
     AntennaEntry,
+    BuildEntry,
     ChannelEntry,
     DiodeLaw,
     FaultEntry,
@@ -35,7 +37,8 @@ from models.rectifier import Diode
 _LEAST_COMPRESSION_DB = 0.05
 
 
-def antenna_entry(end: End, values: FittedSwitches) -> AntennaEntry:
+def antenna_entry(end: End, values: FittedSwitches, built: Build) -> AntennaEntry:
+    """`built` is the build that the sounded model had already."""
     pins = [str(pin) for pin in end.switches.pins]
     high, low = values.z_zero, values.z_one
     if closed_level(end) == "low":
@@ -59,6 +62,7 @@ def antenna_entry(end: End, values: FittedSwitches) -> AntennaEntry:
         ),
         measured=_numbers(values.measured),
         fitted=_numbers(values.fitted),
+        build=BuildEntry.of(Build.of(built.units + (values.build or Build()).units)),
     )
 
 

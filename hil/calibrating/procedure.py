@@ -1,20 +1,23 @@
 """The stages of a calibration on an open bench, each through the one loop."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from pydantic import ValidationError
 
+from calibration.antenna.build import Build
 from calibration.antenna.load_values import FittedLoads
-from calibration.antenna.sounding import with_enough_modes
 from calibration.antenna.switch_values import FittedSwitches
+from calibration.files.folder import CalibrationFile
 from calibration.files.records import (
     FORMAT,
     LOADS_FORMAT,
     Conditions,
     Loads,
+    NetworkRecord,
     Part,
     Record,
     RectifierRecord,
@@ -25,9 +28,13 @@ from calibration.files.summary import fault_texts, named_antennas
 from calibration.rectifier.fit import RectifierFit, fit_rectifier
 from calibration.rectifier.power_meter import PowerReadings
 from calibration.transmitter.fit import Decay
-from hil.bench.calibrated import compression_warnings
+from hil.bench.calibrated import compression_warnings, with_switches
+from hil.bench.model import with_calibrations
 from hil.calibrating import entries
-from hil.calibrating.plans.budget import after_switches, calibration_budget
+from hil.calibrating.bases import for_soundings, with_weak_modes
+from hil.calibrating.network_records import network_records
+from hil.calibrating.plans.antenna_survey import least_readings, survey_antennas
+from hil.calibrating.plans.budget import Allowance, after_switches
 from hil.calibrating.plans.levels import Levels
 from hil.calibrating.plans.rectifier_sweep import find_strong, steer, strongest, sweep_rectifier
 from hil.calibrating.plans.settling import CHARGING_S, louder, measure_decay, settles_within
@@ -38,21 +45,37 @@ from hil.runs.store.database import utc_now
 from hil.strategies.ledger import Ledger
 from hil.strategies.plan import Task
 from models.files.units import format_quantity
-from models.setting import Setting
+from models.setting import Reading, Setting
 
 # More than a search takes, since every level and every fit's weights rest on the noise they show.
 ZERO_READINGS = 8
 # Shares at which the operator is warned: of a sweep's scatter, of the power meter's distance from
 # the curve, and of a fringe's depth. Stricter ones warn on good benches; looser ones miss faults.
 _DRIFT, _METER_DISAGREEMENT, _LEAST_VISIBILITY = 0.03, 0.15, 0.7
+# Of the amplitude, on held-out readings. Lower warns of people walking by, which no budget mends.
+_POOR_PREDICTION = 0.15
+# Of the antenna part's `least_readings`. With fewer, the channel's phases may stay wrong.
+_LEAST_LEFT = 0.8
+_NO_ANTENNA = "the antenna part is left out"
 _LOUDER = "raise tx_gain or nplc, or move the antennas closer"
 
 
 class Procedure:
-    def __init__(self, loop: Loop, conditions: Conditions, rng: np.random.Generator) -> None:
+    """`known` are the records that shaped the loop's link. Each new one replaces its part's."""
+
+    def __init__(
+        self,
+        loop: Loop,
+        conditions: Conditions,
+        rng: np.random.Generator,
+        allowance: Allowance,
+        known: Iterable[Record] = (),
+    ) -> None:
         self._loop, self._spec, self._conditions = loop, loop.bench.spec, conditions
-        ledger = Ledger(Task(loop.link, calibration_budget(loop.link), rng, loop.warn))
+        self._total, self._known = allowance.total, {record.part: record for record in known}
+        ledger = Ledger(Task(loop.link, allowance.before_antenna, rng, loop.warn))
         self._levels = Levels(ledger, self._spec.file.limits.max_dc_voltage or math.inf)
+        self._soundings: Sequence[Reading] = ()
 
     @property
     def _ledger(self) -> Ledger:
@@ -61,13 +84,25 @@ class Procedure:
     def records(
         self, parts: Sequence[Part], metered: Mapping[int, PowerReadings]
     ) -> Iterator[Record]:
-        """Each part's record as soon as it is known. A part too weak to measure has none."""
+        """Each part's record as soon as it is known. A part too weak to measure has none.
+
+        The antenna part corrects the switches' record, which then comes a second time.
+        """
+        for record in self._first_records(parts, metered):
+            self._known[record.part] = record
+            yield record
+        if "antenna" in parts:
+            yield from self._antenna()
+
+    def _first_records(
+        self, parts: Sequence[Part], metered: Mapping[int, PowerReadings]
+    ) -> Iterator[Record]:
         start, surveyed = self._prepare(), None
-        only_switches = list(parts) == ["switches"]
-        kept = 0 if only_switches else after_switches(self._loop.link)
+        sweeps = "rectifier" in parts or "transmitter" in parts
+        kept = after_switches(self._loop.link) if sweeps else 0
         if "switches" in parts and (surveyed := self._switches(kept)):
             yield surveyed
-        if only_switches:
+        if not sweeps:
             return
         if surveyed is None:
             self._loop.drive(find_strong(self._levels, start))
@@ -105,15 +140,26 @@ class Procedure:
         return self._loop.drive(louder(self._levels, best, settling_s))
 
     def _switches(self, kept: int) -> SwitchRecord | None:
-        self._widen_bases()
+        networks, task = self._known.get("antenna"), self._ledger.task
+        built = {}
+        if isinstance(networks, NetworkRecord):
+            built = {a: e.build.build for a, e in enumerate(networks.tx + networks.rx) if e}
+        wider = replace(task, link=for_soundings(self._spec, task.link, built))
+        self._levels, first = (
+            self._levels.on(self._ledger.continued(wider)),
+            len(self._ledger.readings),
+        )
         found = self._loop.drive(self._levels.guarded(survey_switches(self._ledger, kept)))
+        self._soundings = self._ledger.readings[first:]
         if not any(found):
             return None
         wiring = self._spec.wiring
         pairs, count = list(zip(wiring.tx + wiring.rx, found, strict=True)), len(wiring.tx)
         antennas = tuple(
-            entries.antenna_entry(end, values) if isinstance(values, FittedSwitches) else None
-            for end, values in pairs
+            entries.antenna_entry(end, values, built.get(a, Build()))
+            if isinstance(values, FittedSwitches)
+            else None
+            for a, (end, values) in enumerate(pairs)
         )
         loads = tuple(
             entries.load_entry(end, values) if isinstance(values, FittedLoads) else None
@@ -126,30 +172,47 @@ class Procedure:
             loads=Loads(format=LOADS_FORMAT, tx=loads[:count], rx=loads[count:])
             if any(loads)
             else None,
+            networks=networks.run_id if networks else None,
         )
         for name, antenna in named_antennas(record):
             for text in fault_texts(antenna):
                 self._loop.warn(f"{name}: {text}")
         return record
 
-    def _widen_bases(self) -> None:
-        spec, task = self._spec, self._ledger.task
-        tx, rx = (
-            tuple(
-                with_enough_modes(
-                    model, antenna.pattern_model(environment=spec.environment, all_modes=True).modes
-                )
-                if antenna
-                else model
-                for model, antenna in zip(models, antennas, strict=True)
-            )
-            for models, antennas in (
-                (task.link.tx, spec.tx_antennas),
-                (task.link.rx, spec.rx_antennas),
-            )
+    def _antenna(self) -> Iterator[Record]:
+        spec, switches = self._spec, self._known.get("switches")
+        files = [CalibrationFile(part, b"", record) for part, record in self._known.items()]
+        model = with_calibrations(spec.link, spec, files)
+        if not isinstance(switches, SwitchRecord) or not model.vouches_for(spec, None):
+            if switches is not None:
+                self._loop.warn(f"{_NO_ANTENNA}, since it needs the switches of every antenna")
+            return
+        wide = with_switches(with_weak_modes(spec), spec, switches, lambda _: None)
+        wide = replace(wide, rectifiers=model.link.rectifiers)
+        left = self._total - self._loop.readings
+        # A slow bench may have overspent. The room is still learnt, if from a few readings less.
+        if left < _LEAST_LEFT * least_readings(model.link):
+            self._loop.warn(f"{_NO_ANTENNA}, since only {left} readings were left: raise --budget")
+            return
+        task = replace(
+            self._ledger.task, link=model.link, budget=self._ledger.readings.spent + left
         )
-        wider = replace(task, link=replace(task.link, tx=tx, rx=rx))
-        self._levels = self._levels.on(self._ledger.continued(wider))
+        self._levels = self._levels.on(self._ledger.continued(task))
+        try:
+            steps = survey_antennas(self._ledger, wide, self._soundings)
+            if (found := self._loop.drive(self._levels.guarded(steps))) is None:
+                self._loop.warn(f"{_NO_ANTENNA}, since its readings are lost in noise: {_LOUDER}")
+                return
+            record, corrected = network_records(spec, switches, found, self._head("antenna"))
+        except (np.linalg.LinAlgError, MemoryError, ValidationError) as error:
+            self._loop.warn(f"{_NO_ANTENNA}, since its fit failed ({type(error).__name__})")
+            return
+        if record.error_after > _POOR_PREDICTION:
+            self._loop.warn(
+                f"the calibrated antennas still predict readings {record.error_after:.0%} off, "
+                "which costs power: keep the room still, or raise --budget"
+            )
+        yield from (record, corrected)
 
     def _rectifier(self, n: int, metered: PowerReadings | None) -> RectifierFit | None:
         sweeps = self._loop.drive(sweep_rectifier(self._levels, n, strongest(self._levels, n)))

@@ -106,7 +106,7 @@ _ONE_OR_MORE, _AXIS = BeforeValidator(_listed), AfterValidator(_distinct)
 _Count = Annotated[Whole, Field(ge=0)]
 _Strategy = Annotated[str, AfterValidator(_strategy)]
 _AntennaSets = Annotated[tuple[tuple[_Count, ...], ...], BeforeValidator(_antenna_sets), _AXIS]
-_Part = Literal["rectifier", "switches", "transmitter"]
+_Part = Literal["rectifier", "switches", "transmitter", "antenna"]
 
 
 class SweepTable(Section):

@@ -15,7 +15,16 @@ def command(
     parts: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="[rectifier|switches|transmitter]", help="All that apply if none is named."
+            metavar="[switches|rectifier|transmitter|antenna]",
+            help="All that apply if none is named.",
+        ),
+    ] = None,
+    budget: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N",
+            help="Readings in all, of which the antenna part takes what the others leave. "
+            "1,200 for 2 x 1 antennas of 39 switches.",
         ),
     ] = None,
     power_meter: Annotated[
@@ -32,13 +41,14 @@ def command(
     store: StoreOption = DEFAULT_STORE,
     as_json: JsonOption = False,
 ) -> None:
-    """Measure the bench's switches or varactors, rectifiers and transmitter, for later runs."""
+    """Measure the bench's loads, rectifiers, transmitter and antennas as built, for later runs."""
     with watching(store, resumable=False) as listener:
         from hil.calibrating.calibrate import calibrate
 
         found = calibrate(
             bench,
             parts or (),
+            budget=budget,
             power_meter=power_meter,
             switch_on=switch_on,
             switch_off=switch_off,

@@ -115,13 +115,13 @@ def doctor(*, transmit: bool, bundle: bool = False) -> Job:
     return Job("doctor", work, pausable=False)
 
 
-def calibration(parts: tuple[str, ...], **files: Any) -> Job:
-    """`files` are those that `hil.calibrate` takes."""
+def calibration(parts: tuple[str, ...], **options: Any) -> Job:
+    """`options` are the budget and the files that `hil.calibrate` takes."""
 
     def work(runner: JobRunner, control: Control) -> None:
         runner.live.findings = ()
         found = calibrate(
-            runner.reload(), parts, seed=runner.seed, **files, **_watched(runner, control)
+            runner.reload(), parts, seed=runner.seed, **options, **_watched(runner, control)
         )
         saved = [("Saved", str(path)) for path in found.files.values()]
         unsaved = [("Not saved", "this bench has no file, so later runs do not use these results")]

@@ -16,7 +16,7 @@ from hil.tui import jobs
 from hil.tui.dialogs import Field, Form
 from hil.tui.job_runner import JobRunner
 from hil.tui.panes.pane import Pane
-from hil.tui.widgets.fields import choice, typed_path
+from hil.tui.widgets.fields import NumberInput, choice, typed_path
 from hil.tui.widgets.power_plot import PowerPlot
 from hil.tui.widgets.text import Line, plain
 from models.errors import InputError
@@ -32,14 +32,16 @@ _FILES = {
 class CalibrationPane(Pane):
     ID, TITLE, START = "calibration", "Calibrate", "Calibrate"
     ABOUT = (
-        "Measures the switches, rectifiers and transmitter with the bench's own instruments. "
-        "Later runs use the results, which are saved beside the bench file."
+        "Measures the switches, rectifiers, transmitter and antennas with the bench's own "
+        "instruments. Later runs use the results, which are saved beside the bench file."
     )
     BINDINGS: ClassVar[list[BindingType]] = [Binding("o", "files", "Input files", show=False)]
 
     def __init__(self, runner: JobRunner) -> None:
         super().__init__(runner)
         self._part = choice((_ALL, *PARTS), _ALL)
+        self._budget = NumberInput(0, id="calibration-budget")
+        self._budget.value, self._budget.placeholder = "", "default"
         self._findings, self._progress = Line(), Line(classes="progress")
         self._list = VerticalScroll(self._findings, classes="framed")
         self._plot = PowerPlot()
@@ -47,7 +49,8 @@ class CalibrationPane(Pane):
         self._shown: object = None
 
     def compose(self) -> ComposeResult:
-        yield Horizontal(Label("Part"), self._part, self.keys(), classes="controls")
+        fields = Label("Budget"), self._budget, Label("Part"), self._part
+        yield Horizontal(*fields, self.keys(), classes="controls")
         yield self._list
         with Vertical(classes="framed", id="sweep") as frame:
             frame.border_title = "DC power against readings"
@@ -61,9 +64,13 @@ class CalibrationPane(Pane):
         if self.has_focus_within:
             self.opened()
 
+    def on_input_submitted(self) -> None:
+        self.opened()
+
     def start(self) -> None:
         parts = () if self._part.value == _ALL else (str(self._part.value),)
-        self.runner.start(jobs.calibration(parts, **self._files))
+        budget = int(self._budget.value) if self._budget.value else None
+        self.runner.start(jobs.calibration(parts, budget=budget, **self._files))
 
     @work
     async def action_files(self) -> None:

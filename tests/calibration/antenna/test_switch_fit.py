@@ -9,7 +9,7 @@ from calibration.antenna.sounding import Sounding, with_enough_modes
 from calibration.antenna.switch_faults import neighbours
 from calibration.antenna.switch_fit import GOOD_MISFIT, fit_channel, fit_switches, polish
 from calibration.antenna.switch_guess import SwitchGuess
-from calibration.antenna.switch_response import Response
+from calibration.antenna.switch_response import guessed_slopes
 from calibration.antenna.switch_values import SwitchFault
 from models.files.antenna_file import bundled_antenna, load_antenna
 from models.switches import OPEN_CIRCUIT_OHM, Switches
@@ -93,7 +93,7 @@ def test_readings_that_ignore_the_coder_do_not_respond(model):
 def test_rank_two_updates_match_each_neighbour_solved_afresh(cut_down):
     small = cut_down(5, switches=Switches(ON, OFF))
     guess, coders = SwitchGuess.nominal(small), sounding_of(small, count=6).coders
-    make, chunks = neighbours(guess, Response(small), coders)
+    make, chunks = neighbours(guess, coders)
     vectors = np.concatenate(list(chunks))
     assert len(vectors) == 5 * 4 + 10
     for k, fast in enumerate(vectors):
@@ -103,7 +103,7 @@ def test_rank_two_updates_match_each_neighbour_solved_afresh(cut_down):
 def test_slopes_match_finite_differences(cut_down):
     small = cut_down(5, switches=Switches(ON, 40 + OFF))
     guess, coders = SwitchGuess.nominal(small), sounding_of(small, count=6).coders
-    vectors, slopes = Response(small).slopes(guess, coders, spread=True)
+    vectors, slopes = guessed_slopes(guess, coders, spread=True)
     for column, step in enumerate(1e-6 * np.eye(4 + 15)):
         moved = replace(guess, shift=step[:4], spread=step[4:].reshape(3, 5))
         difference = (moved.applied().vectors(coders) - vectors) / 1e-6

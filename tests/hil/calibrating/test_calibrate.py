@@ -10,11 +10,12 @@ from hil.calibrating.plans.budget import calibration_budget
 from hil.runs.scoring import truth_of
 
 PARTS = ('switches.on = "3+7j"', 'switches.off = "-1100j"', "rectifier.saturation_current = 2.5e-6")
+FIRST_PARTS = ("switches", "rectifier", "transmitter")
 
 
 @pytest.fixture
 def calibrate(bench_text, tmp_path, store):
-    def call(*truth, parts=(), options=None, **layout):
+    def call(*truth, parts=FIRST_PARTS, options=None, **layout):
         (tmp_path / "bench.toml").write_text(bench_text(*truth, **layout), encoding="utf-8")
         return hil.calibrate(tmp_path / "bench.toml", parts, store=store, **options or {})
 
@@ -26,7 +27,7 @@ def test_a_slow_two_by_one_bench_is_calibrated_within_600_readings(tmp_path, sto
     path = tmp_path / "bench.toml"
     text = hil.demo_bench().text.replace('parts = "known"', 'parts = "unknown"')
     path.write_text(text + "settling_time = 3\n", encoding="utf-8")
-    found, spec = hil.calibrate(path, store=store), hil.load_bench(path)
+    found, spec = hil.calibrate(path, FIRST_PARTS, store=store), hil.load_bench(path)
     assert found.readings <= calibration_budget(spec.link) == 600
     assert [warning[:13] for warning in found.warnings] == ["readings need"]
     model = bench_model(spec)
@@ -50,7 +51,7 @@ def test_a_slow_two_by_one_bench_is_calibrated_within_600_readings(tmp_path, sto
     ids=["dc", "rf"],
 )
 def test_switches_and_every_rectifier_are_found(calibrate, layout):
-    found = calibrate(*PARTS, **layout)
+    found = calibrate(*PARTS, parts=(), **layout)
     switches = found.results["switches"]
     assert [entry is None for entry in switches["tx"]] == [layout["tx"] == "F"]
     for entry in switches["rx"]:
@@ -113,14 +114,14 @@ def test_the_transmitter_is_measured(calibrate, tmp_path):
 
 @pytest.mark.usefixtures("unplotted")
 def test_offset_and_leakage_are_measured(calibrate):
-    found = calibrate("meter.offset = 40e-6", "transmitter.leakage = -35", tx="F").results
+    found = calibrate("meter.offset = 40e-6", "transmitter.leakage = -35", tx="F", parts=()).results
     assert found["rectifier"]["rectifiers"][0]["offset_v"] == pytest.approx(40e-6, abs=2e-6)
     assert found["transmitter"]["channels"][0]["leakage_db"] == pytest.approx(-35, abs=1)
 
 
 @pytest.mark.usefixtures("unplotted")
 def test_one_path_does_not_pass_a_compressing_transmitter_as_linear(calibrate):
-    found = calibrate("transmitter.compression = -16", tx="F")
+    found = calibrate("transmitter.compression = -16", tx="F", parts=())
     assert found.results["transmitter"]["channels"][0]["compression_db"] is None
     assert "compression would look the same" in found.warnings[0]
 
@@ -181,6 +182,6 @@ def test_an_interruption_keeps_the_readings_and_the_finished_parts(
 @pytest.mark.usefixtures("unplotted")
 def test_a_fault_is_named_through_the_real_drivers(serve, bench_text, store):
     served = serve(bench_text(*PARTS, 'switches.stuck_closed = ["board:3"]'))
-    found = hil.calibrate(served.path, store=store)
+    found = hil.calibrate(served.path, FIRST_PARTS, store=store)
     assert "TX 0: switch 3 (pin board:3) is stuck closed" in found.warnings
     assert list(found.files) == ["switches", "rectifier", "transmitter"]

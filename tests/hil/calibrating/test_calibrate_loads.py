@@ -29,7 +29,9 @@ def calibrated(bench_text, tmp_path_factory, no_drawing):
     text = text.replace('"board:12-23"', '"board:12-23"\non = "3j"\noff = "-2000j"')
     path.write_text(text + FOUR_STATES + VARACTORS, encoding="utf-8")
     with no_drawing():
-        return path, hil.calibrate(path, store=path.parent / "runs")
+        return path, hil.calibrate(
+            path, ["switches", "rectifier", "transmitter"], store=path.parent / "runs"
+        )
 
 
 @pytest.fixture

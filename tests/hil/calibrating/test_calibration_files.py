@@ -21,7 +21,11 @@ def calibrated(bench_text, tmp_path_factory, no_drawing):
     folder = tmp_path_factory.mktemp("calibrated")
     (folder / "bench.toml").write_text(bench_text(*TRUTH, SWAP), encoding="utf-8")
     with no_drawing():
-        hil.calibrate(folder / "bench.toml", store=tmp_path_factory.mktemp("store"))
+        hil.calibrate(
+            folder / "bench.toml",
+            ["switches", "rectifier", "transmitter"],
+            store=tmp_path_factory.mktemp("store"),
+        )
     return folder
 
 

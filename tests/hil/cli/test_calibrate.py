@@ -14,7 +14,7 @@ def write(bench_text, tmp_path):
 @pytest.mark.usefixtures("unplotted")
 def test_findings_are_printed_and_kept_with_the_run(cli, write):
     write('switches.stuck_closed = ["board:3"]')
-    done = cli("calibrate", "bench.toml")
+    done = cli("calibrate", "bench.toml", "switches", "rectifier", "transmitter")
     assert done.status == 0
     for printed in (done.out, cli("runs", "show", done.out.split()[1]).out):
         assert "switch 3 (pin board:3) is stuck closed" in printed

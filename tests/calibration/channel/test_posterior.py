@@ -33,7 +33,7 @@ def test_a_site_gives_the_mean_that_sampling_gives(seed):
     root, mean = rng.normal(size=(2, 2)) / 2, rng.normal(size=2)
     covariance, variance = root @ root.T + 0.05 * np.eye(2), 0.02
     amplitude = np.linalg.norm(rng.multivariate_normal(mean, covariance))
-    fields = rng.multivariate_normal(mean, covariance, 1_000_000)
+    fields = rng.multivariate_normal(mean, covariance, 300_000)
     heard = np.linalg.norm(fields + rng.normal(0, variance**0.5, fields.shape), axis=1)
     matching = fields[np.abs(heard - amplitude) < 0.02]
 

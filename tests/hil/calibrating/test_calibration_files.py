@@ -57,6 +57,7 @@ def warnings_of_a_run(bench, store):
     return "\n".join(event.message for event in events if isinstance(event, hil.Warned))
 
 
+@pytest.mark.usefixtures("brief_searches")
 def test_a_run_uses_and_records_the_files(bench, store):
     result = hil.run(bench, strategy="pilots", budget=70, store=store)
     assert result.p_dc_w > 0.85 * result.optimum_p_dc_w

@@ -69,7 +69,8 @@ def tried(run):
 @pytest.mark.parametrize("name", [*MODEL_FREE, "coherent"])
 def test_every_budget_from_the_least_is_kept_on_every_kind_of_bench(bench_text, name, layout):
     text = bench_text(receiver="radio", **layout)
-    least = next(budget for budget in itertools.count(5) if accepts(name, text, budget))
+    link = parse_bench(text).link
+    least = next(budget for budget in itertools.count(5) if accepts(name, link, budget))
     for budget in (least, least + 7, least + 60):
         run = play(name, text, budget)
         assert len(run.requests) <= budget
@@ -77,9 +78,9 @@ def test_every_budget_from_the_least_is_kept_on_every_kind_of_bench(bench_text, 
         assert run.outcome.p_dc_w > 0.95 * run.outcome.baseline_p_dc_w
 
 
-def accepts(name, text, budget):
+def accepts(name, link, budget):
     try:
-        start_plan(name, Task(parse_bench(text).link, budget, np.random.default_rng(0), print))
+        start_plan(name, Task(link, budget, np.random.default_rng(0), print))
     except InputError:
         return False
     return True

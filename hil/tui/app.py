@@ -7,6 +7,7 @@ from typing import ClassVar
 
 from textual import events, work
 from textual.app import App, ComposeResult
+from textual.await_complete import AwaitComplete
 from textual.binding import Binding, BindingType
 from textual.driver import Driver
 from textual.message import Message
@@ -97,6 +98,7 @@ class BenchApp(App[None]):
         self.animation_level = "none"
         self.type_ahead = TypeAhead(self)
         self._panes: dict[str, Pane] = {}
+        self._built = {RunPane.ID: AwaitComplete()}
         self._give_up_s: float | None = None
 
     def get_driver_class(self) -> type[Driver]:
@@ -131,7 +133,7 @@ class BenchApp(App[None]):
         tabs.can_focus = False
         yield tabs
         yield Alert(self.runner)
-        yield ContentSwitcher(*self._panes.values(), initial=self._pane.id)
+        yield ContentSwitcher(self._pane, initial=self._pane.id)
         yield Notice(self.runner)
         # Textual's Footer builds its widgets again whenever the focus moves.
         shown = (key for key in self.BINDINGS if isinstance(key, Binding) and key.show)
@@ -147,16 +149,21 @@ class BenchApp(App[None]):
     def on_mount(self) -> None:
         self.set_interval(_FRAME_S, self._frame)
 
-    def on_tabs_tab_activated(self, event: Tabs.TabActivated) -> None:
-        self.action_show(event.tabs.active)
+    async def on_tabs_tab_activated(self, event: Tabs.TabActivated) -> None:
+        await self.action_show(event.tabs.active)
 
-    def action_show(self, pane: str) -> None:
+    async def action_show(self, pane: str) -> None:
         """Done before the next key is read, so that "3r" cannot start the work of the old tab."""
+        # A tab is built when first shown, since each dialog and resize restyles all that are built.
+        switcher = self.screen_stack[0].query_one(ContentSwitcher)
+        if pane not in self._built:
+            self._built[pane] = switcher.add_content(self._panes[pane])
+        await self._built[pane]
         if not isinstance(self.screen, Dialog):
             self._pane = self._panes[pane]
             with self.prevent(Tabs.TabActivated):
                 self.screen.query_one(Tabs).active = pane
-            self.screen.query_one(ContentSwitcher).current = pane
+            switcher.current = pane
             self._pane.opened()
             self._pane.update_view()
 

@@ -58,6 +58,7 @@ class TypeAhead:
 async def _caught_up(node: MessagePump) -> None:
     """Until it has handled the messages that it has now, or is gone."""
     handled = asyncio.get_running_loop().create_future()
-    if node.call_later(handled.set_result, None):
+    # Textual reads each callback's signature, which is slow for a built-in method.
+    if node.call_later(lambda: handled.set_result(None)):
         either = [handled] if isinstance(node, App) else [handled, node.task]
         await asyncio.wait(either, timeout=_HANDLING_TIMEOUT_S, return_when=asyncio.FIRST_COMPLETED)

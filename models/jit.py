@@ -15,6 +15,10 @@ def kernel(function: _Function) -> _Function:
     be reordered for SIMD, but NaN and infinity keep their meaning.
     """
     compile_ = numba.njit(
-        cache=True, nogil=True, error_model="numpy", fastmath={"contract", "reassoc", "arcp", "nsz"}
+        cache=True,
+        nogil=True,
+        error_model="numpy",
+        fastmath={"contract", "reassoc", "arcp", "nsz"},
+        no_cfunc_wrapper=True,  # only a kernel passed as an argument needs one
     )
     return cast(_Function, compile_(function))

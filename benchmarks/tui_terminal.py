@@ -29,12 +29,14 @@ def wait_until(condition, what, patience_s=60.0):
 class Terminal:
     """Unless `controlling`, closing it sends the program no hang-up signal, as under `setsid`."""
 
+    launch = subprocess.Popen
+
     def __init__(self, *words, size=(160, 50), controlling=True, **environment):
         self._master, slave = os.openpty()
         termios.tcsetwinsize(slave, size[::-1])
         start = _START.format("os.login_tty(os.dup(0)); " * controlling)
         inherited = {k: v for k, v in os.environ.items() if k not in ("COLUMNS", "LINES")}
-        self.process = subprocess.Popen(
+        self.process = self.launch(
             [sys.executable, "-c", start, "tui", *map(str, words)],
             stdin=slave,
             stdout=slave,

@@ -2,13 +2,18 @@ import gc
 import itertools
 import json
 import os
+import subprocess
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 from unittest import mock
 
 import pytest
+
+from tests.warm_python import WarmPython
 
 # Workers share the cores, and so do the processes that tests start.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
@@ -25,10 +30,20 @@ gc.set_threshold(50_000)
 
 # Solver samples that are not ours to publish. The tests that read them say "absent" and skip.
 SAMPLES = Path(__file__).parents[2] / "shared"
+_IN_MEMORY = "/dev/shm"
 
 
 def pytest_addoption(parser):
     parser.addoption("--no-skips", action="store_true", help="fail any test that would skip")
+
+
+def pytest_configure():
+    """Stores wait for the disk at every commit, so tests keep theirs in memory if there is room."""
+    with suppress(AttributeError, OSError):
+        memory = os.statvfs(_IN_MEMORY)
+        roomy = memory.f_bavail * memory.f_frsize > 2**31 and not memory.f_flag & os.ST_NOEXEC
+        if roomy and os.access(_IN_MEMORY, os.W_OK):
+            os.environ.setdefault("PYTEST_DEBUG_TEMPROOT", _IN_MEMORY)
 
 
 def _without_skip(report, config):
@@ -80,6 +95,18 @@ def _one_compiler(request, tmp_path_factory):
             lock.release()
 
     with event.install_listener("numba:compiler_lock", Turns()):
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _warm_guardians():
+    """A guardian's imports take longer than most tests. Child processes start theirs afresh."""
+    from hil.bench import guard
+
+    warm = partial(WarmPython, imports=("drivers.guardian", "drivers.pluto", "adi"))
+    with mock.patch.object(
+        guard, "subprocess", SimpleNamespace(**vars(subprocess) | {"Popen": warm})
+    ):
         yield
 
 

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 import hil
 from tests.docs import readers_files
 from tests.docs.manual import PAGES, Block, page
+from tests.warm_python import WarmPython
 
 TUTORIAL = page("tutorial.md")
 # Installers, benchmarks and the like, which test_commands.py checks without running them.
@@ -77,7 +78,8 @@ class Reader:
         self._request.getfixturevalue("libiio")
         before = set(Path().rglob("*.toml"))
         command = [sys.executable, "-m", "hil", *words]
-        server = self._servers.enter_context(subprocess.Popen(command, stdout=subprocess.DEVNULL))
+        server = WarmPython(command, imports=["hil.bench.serve.server"], stdout=subprocess.DEVNULL)
+        self._servers.enter_context(server)
         self._servers.callback(server.terminate)
         deadline = time.monotonic() + SERVER_START_S
         while not (written := set(Path().rglob("*.toml")) - before):

@@ -18,6 +18,7 @@ from drivers.errors import SetupFault
 from hil.bench import load_bench, open_bench, parse_bench
 from hil.bench.serve.server import serve_bench
 from tests.drivers.test_registry import LIT, Generator
+from tests.warm_python import ON_THE_WIRE, WarmPython
 
 PAGE = (Path(__file__).parents[2] / "docs" / "writing-a-driver.md").read_text(encoding="utf-8")
 DRIVER, TABLE = (re.search(f"```{kind}\n(.*?)```", PAGE, re.S)[1] for kind in ("python", "toml"))
@@ -93,7 +94,7 @@ def test_a_campaign_resumes_only_with_the_same_file(lab, cli, climb, cut_at, ung
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
 def test_the_guardian_mutes_it_after_a_kill_even_if_the_file_has_gone(lab):
     command = [sys.executable, "-c", KILLED, "my lab/bench.toml"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE) as controller:
+    with WarmPython(command, imports=ON_THE_WIRE, stdout=subprocess.PIPE) as controller:
         controller.stdout.readline()
         assert (lab.state["OUTP"], lab.state["ATT"]) == (1, 20.5)
         lab.driver.unlink()

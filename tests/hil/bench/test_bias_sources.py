@@ -1,7 +1,6 @@
 """Bias sources from the bench file to the wire: the AD5370, and a user's own."""
 
 import signal
-import subprocess
 import sys
 
 import numpy as np
@@ -13,6 +12,7 @@ from hil.bench import load_bench, open_bench, parse_bench
 from hil.bench.serve.server import serve_bench
 from hil.runs.store import Store
 from sims.wire.ad5370 import Ad5370Bank
+from tests.warm_python import ON_THE_WIRE, WarmPython
 
 VARACTORS = """
 [varactors]
@@ -141,8 +141,8 @@ def test_a_killed_controller_leaves_the_last_biases(biased, serve, tmp_path, out
     script = "import hil, os, sys\nwith hil.manual_run(sys.argv[1]) as run:\n"
     script += "    run.measure(hil.Setting([[8] * 12], [[0.6] * 12], [0]))\n"
     script += "    os.kill(os.getpid(), 9)"
-    ended = subprocess.run([sys.executable, "-c", script, served.path], cwd=tmp_path, timeout=60)
-    assert ended.returncode == -signal.SIGKILL
+    words = [sys.executable, "-c", script, served.path]
+    assert WarmPython(words, imports=ON_THE_WIRE, cwd=tmp_path).wait(60) == -signal.SIGKILL
     assert np.min(outputs) == 0
     np.testing.assert_allclose(outputs[-2:], [[0.6] * 24, [8] * 12 + [0.6] * 12], atol=2e-4)
 

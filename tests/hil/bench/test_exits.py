@@ -13,6 +13,7 @@ import hil
 from drivers.errors import InstrumentBusy
 from hil.bench import load_bench, open_bench
 from hil.bench.signals import Interrupts
+from tests.warm_python import ON_THE_WIRE, WarmPython
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's signals and limits")
 
@@ -55,11 +56,11 @@ def wait_until(condition):
         time.sleep(0.005)
 
 
-class Controller(subprocess.Popen):
+class Controller(WarmPython):
     def __init__(self, served, store):
         words = [sys.executable, "-c", CONTROLLER, served.path, store]
-        pipe = subprocess.PIPE
-        super().__init__(words, stdout=pipe, stderr=pipe, text=True, start_new_session=True)
+        pipes = dict.fromkeys(("stdout", "stderr"), subprocess.PIPE)
+        super().__init__(words, imports=ON_THE_WIRE, text=True, start_new_session=True, **pipes)
         self.served, self.store = served, store
         assert [self.stdout.readline() for _ in range(3)] == ["0\n", "1\n", "2\n"]
 

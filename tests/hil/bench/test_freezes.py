@@ -14,6 +14,7 @@ from drivers import vitals
 from drivers.errors import SafetyTrip
 from drivers.pulse import Flag, Pulse
 from hil.bench import load_bench, open_bench, watchdog
+from tests.warm_python import ON_THE_WIRE, WarmPython
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's signals")
 
@@ -55,10 +56,11 @@ def wait_until(condition):
         time.sleep(0.01)
 
 
-class Controller(subprocess.Popen):
+class Controller(WarmPython):
     def __init__(self, served):
         pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
-        super().__init__([sys.executable, "-c", CONTROLLER, served.path], text=True, **pipes)
+        words = [sys.executable, "-c", CONTROLLER, served.path]
+        super().__init__(words, imports=ON_THE_WIRE, text=True, **pipes)
         self.served = served
         self.ask()
         _, self.volts = self.reading()

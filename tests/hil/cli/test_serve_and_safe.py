@@ -8,6 +8,7 @@ import pytest
 
 from hil.bench import DEMO_TEXT, load_bench, safe
 from sims.wire.ad936x import DAC
+from tests.warm_python import WarmPython
 
 REAL = """
 frequency = "2.4 GHz"
@@ -30,7 +31,8 @@ meter = "meter"
 @pytest.mark.usefixtures("unscored")
 def test_serve_until_told_to_stop(libiio, cli, small_bench):
     words = ["serve", small_bench, "--fast", "--sockets", "--json", "--fault", "meter:garbage:9"]
-    with subprocess.Popen([sys.executable, "-m", "hil", *words], stdout=subprocess.PIPE) as server:
+    command = [sys.executable, "-m", "hil", *words]
+    with WarmPython(command, imports=["hil.bench.serve.server"], stdout=subprocess.PIPE) as server:
         try:
             ready = json.loads(server.stdout.readline())
             ended = cli("run", ready["bench"], "--strategy", "random", "--budget", 30, "--json")

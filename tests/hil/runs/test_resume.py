@@ -13,6 +13,7 @@ import hil
 from hil.runs.store import Store
 from hil.strategies.plan import Outcome, Request
 from models.coder import to_coder
+from tests.warm_python import WarmPython
 
 
 @pytest.fixture
@@ -138,7 +139,7 @@ hil.run(sys.argv[1], budget=60, store=sys.argv[2], on_event=witness)
 def test_after_kill_9_the_run_is_interrupted_and_resumes(bench_text, tmp_path, store):
     (bench := tmp_path / "bench.toml").write_text(bench_text(tx="PF"), encoding="utf-8")
     words = [sys.executable, "-c", KILLED_CHILD, bench, store]
-    with subprocess.Popen(words, stdout=subprocess.PIPE, text=True) as child:
+    with WarmPython(words, imports=["hil.runs.search"], stdout=subprocess.PIPE, text=True) as child:
         try:
             witnessed = [json.loads(child.stdout.readline()) for _ in range(20)]
             assert hil.list_runs(store)[0].status == "running"

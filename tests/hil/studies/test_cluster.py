@@ -12,6 +12,7 @@ import pytest
 
 import hil
 from hil.studies import workers
+from tests.warm_python import WarmPython
 
 distributed = pytest.importorskip("distributed")
 
@@ -22,11 +23,12 @@ def cluster(tmp_path, monkeypatch):
     monkeypatch.setattr(workers, "_CLUSTER_WINDOW", 6)
     common = ["--scheduler-file", str(tmp_path / "scheduler.json"), "--host", "127.0.0.1"]
     common += ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    imports = "distributed.cli.dask_worker", "hil.studies.running"
     with ExitStack() as stack:
 
         def start(program, *words):
             command = [sys.executable, "-m", f"distributed.cli.{program}", *common, *words]
-            process = subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL)
+            process = WarmPython(command, imports=imports, cwd=tmp_path, stderr=subprocess.DEVNULL)
             stack.enter_context(process)
             stack.callback(process.kill)
             return process

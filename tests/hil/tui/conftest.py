@@ -47,7 +47,7 @@ class Operator:
             await asyncio.sleep(0.05)
 
     async def sees(self, *phrases):
-        await self.until(lambda: all(phrase in self.text for phrase in phrases))
+        await self.until(lambda: all(map(self.text.__contains__, phrases)))
 
     async def fill(self, *texts):
         """Type into a form's fields from the first, and press Enter."""

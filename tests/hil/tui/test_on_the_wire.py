@@ -4,13 +4,19 @@ import os
 import signal
 import sys
 from contextlib import contextmanager
+from functools import partial
 
 import pytest
 
 import hil
+from tests.warm_python import ON_THE_WIRE, WarmPython
 
 if os.name == "posix":
     from benchmarks.tui_terminal import Terminal, wait_until
+
+    class WarmTerminal(Terminal):
+        launch = staticmethod(partial(WarmPython, imports=("hil.tui.app", *ON_THE_WIRE)))
+
 
 needs_terminal = pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
 
@@ -100,7 +106,7 @@ async def test_space_mutes_a_bench_that_another_controller_holds(operate, served
 
 @contextmanager
 def transmitting(served, store, controlling=True):
-    with Terminal(
+    with WarmTerminal(
         served.path, "--store", store, size=(80, 24), controlling=controlling
     ) as terminal:
         terminal.wait_for("idle")

@@ -141,7 +141,8 @@ def _step(
     and the rest allow for that. False if the damping is too small to give a maximum."""
     ports = len(places)
     matrix, vector = np.empty((ports, ports)), np.empty(ports)
-    free, size = np.empty(ports, dtype=np.int64), 0
+    # For a literal 0, numba would compile `_solve` twice.
+    free, size = np.empty(ports, dtype=np.int64), int(np.int64(0))
     pull = gradient.copy()
     for p in range(ports):
         moved[p] = places[p]
@@ -156,7 +157,7 @@ def _step(
             vector[i] = pull[free[i]]
         if not _solve(matrix, vector, size):
             return False
-        inside = 0
+        inside = int(np.int64(0))
         for i in range(size):
             p = free[i]
             moved[p] = min(max(places[p] + vector[i], 0.0), last)

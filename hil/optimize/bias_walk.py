@@ -47,8 +47,9 @@ def bias_walk(
             keep_best(kept, kept_values, states, value)
         for q in range(ports):
             places[q] = states[q]
+        iterations = int(np.int64(_ITERATIONS))  # for a literal, numba would compile `climb` again
         # Each of the two sweeps costs about two steps.
-        spent += 4 + climb(matched, reflections, places, score, _ITERATIONS, _TOLERANCE)[1]
+        spent += 4 + climb(matched, reflections, places, score, iterations, _TOLERANCE)[1]
         for q in range(ports):
             states[q] = int(places[q] + 0.5)
         value = sweep(loaded(matched, reflections, states), reflections, states, score, first)

@@ -4,6 +4,7 @@ Each rectifier's field is linear in the part of H_C that feeds it, so each is on
 problem. Free-running radios share no phase, and so each of them is a problem of its own too.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -37,16 +38,19 @@ class Part:
 
 
 class ChannelEstimator:
-    """A running belief about H_C, scaled to the reference level of -30 dBm."""
+    """A running belief about H_C, scaled to the reference level of -30 dBm.
 
-    def __init__(self, link: Link, zero: Zero) -> None:
+    `earlier` is an estimate from another time. The readings show how much of it still holds.
+    """
+
+    def __init__(self, link: Link, zero: Zero, earlier: Complexes | None = None) -> None:
         self.link, self.zero = link, zero
         self.readings: list[Reading] = []
-        self._refined_at = 0
-        self.parts = [
-            Part(rectifier, group, entries, Posterior(len(entries)))
-            for rectifier, group, entries in split_channel(link)
-        ]
+        self.parts = []
+        for rectifier, group, entries in split_channel(link):
+            own = None if earlier is None else _by_transmit_antenna(link, earlier)[:, entries]
+            self.parts.append(Part(rectifier, group, entries, Posterior(len(entries), own)))
+        self._refined_at = dict.fromkeys(self.parts, 0)
 
     def features(self, setting: Setting, vectors: Sequence[Complexes] = ()) -> Complexes:
         """x such that a rectifier's field is x^T H_C over its part's entries; flat like H_C."""
@@ -102,7 +106,7 @@ class ChannelEstimator:
 
     def age(self, drift: float) -> None:
         """Allow for the channel having moved by `drift`, a share of its norm below 1."""
-        self.readings = []
+        self.readings, self._refined_at = [], dict.fromkeys(self.parts, 0)
         for part in self.parts:
             part.posterior.age(drift)
 
@@ -131,24 +135,29 @@ class ChannelEstimator:
         """Refine if enough readings have come since the last time.
 
         A pass costs time in proportion to the readings, so they are spaced in proportion too.
+        The parts take turns, which spreads that time evenly over the readings.
         """
         count, size = len(self.readings), len(self.parts[0].entries) * len(self.parts)
         spacing = 1 + count * min(max(size / 100, 0.5), 2) // _READINGS_PER_PASS
-        if not 0 <= count - self._refined_at < spacing:
-            self.refine()
+        due = [part for part in self.parts if count - self._refined_at[part] >= spacing]
+        due.sort(key=self._refined_at.__getitem__)
+        self._refine(due[: math.ceil(len(self.parts) / spacing)], 1)
 
     def refine(self, passes: int = 1) -> None:
-        self._refined_at = len(self.readings)
-        for part in self.parts:
+        self._refine(self.parts, passes)
+
+    def _refine(self, parts: Sequence[Part], passes: int) -> None:
+        for part in parts:
+            self._refined_at[part] = len(self.readings)
             if len(part.posterior):
                 part.posterior.refine(passes)
 
     def mean(self) -> Complexes:
         return self._assemble([part.posterior.mean for part in self.parts])
 
-    def deviation(self, rng: np.random.Generator) -> Complexes:
-        """A draw from the belief, less its mean."""
-        return self._assemble([part.posterior.deviation(rng) for part in self.parts])
+    def deviation(self, rng: np.random.Generator, *batch: int) -> Complexes:
+        """Draws from the belief, less its mean; shape (*batch, *H_C's)."""
+        return self._assemble([part.posterior.deviation(rng, *batch) for part in self.parts])
 
     def predict(self, setting: Setting, vectors: Sequence[Complexes] = ()) -> tuple[Reals, Reals]:
         """The amplitude expected at each rectifier, and its variance."""
@@ -168,10 +177,19 @@ class ChannelEstimator:
         return float(np.median([part.posterior.misfit for part in self.parts]))
 
     def _assemble(self, values: Sequence[Complexes]) -> Complexes:
-        channel = np.zeros(self.link.channel_shape, dtype=np.complex128)
+        batch, shape = values[0].shape[:-1], self.link.channel_shape
+        channel = np.zeros((*batch, math.prod(shape)), dtype=np.complex128)
         for part, value in zip(self.parts, values, strict=True):
-            channel.flat[part.entries] = value
-        return channel
+            channel[..., part.entries] = value
+        return channel.reshape(*batch, *shape)
+
+
+def _by_transmit_antenna(link: Link, channel: Complexes) -> Complexes:
+    """A flat copy of H_C for each transmit antenna, with the others' columns at zero."""
+    copies = np.zeros((len(link.tx), *link.channel_shape), dtype=np.complex128)
+    for copy, columns in zip(copies, link.columns, strict=True):
+        copy[:, columns] = channel[:, columns]
+    return copies.reshape(len(copies), -1)
 
 
 def _measures(setting: Setting, part: Part) -> bool:

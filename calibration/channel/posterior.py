@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from calibration.channel.amplitude_likelihood import cavities, sites_for
+from calibration.channel.prior import Prior
 from models.arrays import Complexes, Reals
 
 # The share of each update that is taken. All readings update at once, so more can oscillate; less
@@ -20,11 +21,11 @@ _MISFITS = np.geomspace(0.015, 0.8, 28)
 
 
 class Posterior:
-    """h has prior CN(0, `scale`^2 I). Both `scale` and `misfit` are learnt as readings come in."""
+    """Both `prior` and `misfit` are learnt as readings come in. `earlier` is for the `Prior`."""
 
-    def __init__(self, size: int) -> None:
+    def __init__(self, size: int, earlier: Complexes | None = None) -> None:
         self.size = size
-        self.scale = 0.0
+        self.prior = Prior(size, earlier)
         self.misfit = DEFAULT_MISFIT
         self.features = np.zeros((0, size), dtype=np.complex128)
         self.amplitudes: Reals = np.zeros(0)
@@ -33,29 +34,60 @@ class Posterior:
         self._mean: Reals = np.zeros(2 * size)
         # The covariance of (Re h, Im h) interleaved is root^T root.
         self._root: Reals = np.zeros((2 * size, 2 * size))
-        self._prior: tuple[Reals, Reals] | None = None
+        # Precision and shift of what earlier readings showed, which then stands in for `prior`.
+        self._aged: tuple[Reals, Reals] | None = None
 
     def __len__(self) -> int:
         return len(self.amplitudes)
 
     @property
     def aged(self) -> bool:
-        return self._prior is not None
+        return self._aged is not None
+
+    @property
+    def scale(self) -> float:
+        return self.prior.scale
 
     @property
     def mean(self) -> Complexes:
         return self._mean.view(np.complex128)
 
-    def deviation(self, rng: np.random.Generator) -> Complexes:
+    def deviation(self, rng: np.random.Generator, *batch: int) -> Complexes:
         """A draw from the belief, less its mean."""
-        return (rng.normal(size=2 * self.size) @ self._root).view(np.complex128)
+        return (rng.normal(size=(*batch, 2 * self.size)) @ self._root).view(np.complex128)
 
     def predict(self, features: Complexes) -> Reals:
         """The belief about each row's field: covariance (xx, xy, yy), then mean (x, y)."""
+        return self._project(features)[0]
+
+    def foresee(self, features: Complexes, last_pending: bool = False) -> tuple[Reals, Reals]:
+        """Each row's expected amplitude, and how far a reading of row k would move that of row j.
+
+        The move is for a reading that is one standard error high. If the last row's reading is
+        pending, what that will show is left out.
+        """
+        turned = features * np.exp(-1j * np.angle(features @ self.mean))[:, None]
+        beliefs, radial_rows = self._project(turned)
+        sizes, variances = radial(beliefs)
+        # An amplitude follows the field's radial part only as far as the field's phase is known.
+        power = beliefs[:, 3] ** 2
+        follows = np.sqrt(power / (power + beliefs[:, 0] + beliefs[:, 2] + 1e-300))
+        typical = self.scale**2 * np.sum(np.abs(features) ** 2, axis=1)
+        noise = self.misfit**2 * (typical + 0.1 * sizes**2) + 1e-300
+        noise += np.median(self.errors) ** 2 if len(self) else 0.0
+        shared = follows[:, None] * (radial_rows @ radial_rows.T)
+        if last_pending:
+            taught = shared[-1] / np.sqrt(variances[-1] + noise[-1])
+            shared -= np.outer(follows * taught, taught)
+            variances = np.maximum(variances - (follows * taught) ** 2, 0.0)
+        return sizes, shared / np.sqrt(variances + noise)[:, None]
+
+    def _project(self, features: Complexes) -> tuple[Reals, Reals]:
+        """`predict`, and rows whose products are the covariances of the fields' real parts."""
         rows = _real_rows(features)
         re, im = (rows.reshape(-1, 2 * self.size) @ self._root.T).reshape(rows.shape)
         products = [np.einsum("ij,ij->i", *pair) for pair in ((re, re), (re, im), (im, im))]
-        return np.column_stack([*products, *(rows @ self._mean)])
+        return np.column_stack([*products, *(rows @ self._mean)]), re
 
     def add(self, feature: Complexes, amplitude: float, error: float) -> float:
         """Take in one reading with the meter's standard `error`, leaving the others as they are.
@@ -66,7 +98,7 @@ class Posterior:
         self.amplitudes = np.append(self.amplitudes, amplitude)
         self.errors = np.append(self.errors, error)
         self._sites = np.vstack([self._sites, np.zeros(5)])
-        if len(self) <= 4 and self._prior is None:
+        if len(self) <= 4 and self._aged is None:
             self._restart()
             return 0.0
         belief = self.predict(feature[None])
@@ -87,8 +119,9 @@ class Posterior:
 
     def _restart(self) -> None:
         """Forget all phases. Only the strongest reading keeps one, since h's own is arbitrary."""
-        gains = np.sum(np.abs(self.features) ** 2) + 1e-30
-        self.scale = float(np.sqrt(np.sum(self.amplitudes**2 + self.errors**2) / gains))
+        if not self.prior.informed:
+            gains = np.sum(np.abs(self.features) ** 2) + 1e-30
+            self.prior.scatter = float(np.sum(self.amplitudes**2 + self.errors**2) / gains)
         self._sites[:] = 0
         strongest = np.argmax(self.amplitudes)
         precision = 1 / self._variances(self.misfit)[strongest]
@@ -108,7 +141,7 @@ class Posterior:
         self._root = np.array(np.linalg.cholesky(covariance).T, dtype=np.float64, order="C")
         self._mean = np.sqrt(kept) * self._mean
         precision = np.asarray(np.linalg.inv(covariance), dtype=np.float64)
-        self._prior = precision, precision @ self._mean
+        self._aged = precision, precision @ self._mean
         self.features, self._sites = self.features[:0], self._sites[:0]
         self.amplitudes, self.errors = self.amplitudes[:0], self.errors[:0]
 
@@ -136,9 +169,9 @@ class Posterior:
         """Reconsider every reading in the light of all the others."""
         for _ in range(passes):
             held_out = cavities(self.predict(self.features), self._sites)
-            if self._prior is None:
+            if self._aged is None:
                 self._learn_misfit(held_out)
-                self._learn_scale()
+                self.prior.learn(self._mean, self._root)
             fresh = sites_for(held_out, self.amplitudes, self._variances(self.misfit))
             self._sites += _DAMPING * (fresh - self._sites)
             self._solve()
@@ -147,12 +180,6 @@ class Posterior:
         typical = self.scale**2 * np.einsum("ij,ij->i", *[self.features.view(np.float64)] * 2)
         variances: Reals = np.multiply.outer(misfit**2, typical + 0.1 * self.amplitudes**2)
         return variances + self.errors**2
-
-    def _learn_scale(self) -> None:
-        """MacKay's update: the mean's power over the number of dimensions that the data fix."""
-        fixed = self.size - np.sum(self._root**2) / self.scale**2
-        estimate = (self._mean @ self._mean + 2 * self.scale**2) / (max(fixed, 0.0) + 2)
-        self.scale = float(np.sqrt((self.scale**2 + estimate) / 2))
 
     def _learn_misfit(self, held_out: Reals) -> None:
         """The misfit under which the readings best predict one another."""
@@ -168,16 +195,16 @@ class Posterior:
         rows = _real_rows(self.features)
         # The readings cannot tell h's common phase: hold it where it is, or it would blur them all.
         seen = self.features.conj().T @ (self.features @ self.mean)
-        turn = (1j * (seen if self._prior is None else self.mean)).view(np.float64)
+        turn = (1j * (seen if self._aged is None else self.mean)).view(np.float64)
         turn *= 100 / (self.scale * np.linalg.norm(turn) + 1e-300)
         weighted = np.vstack([_weighted_rows(rows, self._sites), turn])
         precision = blas.dsyrk(1.0, weighted.T, lower=True)
         shift = self._sites[:, 3] @ rows[0] + self._sites[:, 4] @ rows[1]
-        if self._prior is None:
-            precision[np.diag_indices_from(precision)] += 2 / self.scale**2
+        if self._aged is None:
+            self.prior.add_precision(precision)
         else:
-            precision += self._prior[0]
-            shift += self._prior[1]
+            precision += self._aged[0]
+            shift += self._aged[1]
         factor, _ = lapack.dpotrf(precision, lower=True, overwrite_a=True)
         self._root = np.ascontiguousarray(lapack.dtrtri(factor, lower=True, overwrite_c=True)[0])
         self._mean = (self._root @ shift) @ self._root

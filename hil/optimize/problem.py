@@ -115,6 +115,14 @@ class Problem:
         h = self.link.combiner(candidate.rx_weights) @ self.antenna_channel(candidate)
         return rectified(h, candidate.tx_weights, self.curves, np.empty(len(h)))
 
+    def rectified_w(self, amplitudes: Reals) -> Reals:
+        """DC power for RF amplitudes in sqrt(W), both of shape (rectifiers, K)."""
+        tables, places = self.curves.tables, amplitudes / self.curves.step
+        cells = np.minimum(places, tables.shape[1] - 2).astype(np.int64)
+        low, high = (np.take_along_axis(tables, cells + k, axis=1) for k in (0, 1))
+        powers_w: Reals = low + (places - cells) * (high - low)
+        return powers_w
+
     def subproblem(self, candidate: Candidate, antenna: int, *, turn: bool = True) -> Subproblem:
         """What `antenna` should maximise while the others are held.
 

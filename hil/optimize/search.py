@@ -10,7 +10,9 @@ import numpy as np
 
 from hil.optimize.pool import Pool, stock_pool, tunable
 from hil.optimize.problem import Candidate, Problem
+from hil.optimize.responses import responses
 from hil.optimize.score import MIN_GAIN
+from models.arrays import Complexes
 from models.link import Link
 
 # An ascent ends by itself once nothing changes. This bounds one that creeps.
@@ -43,12 +45,15 @@ class Search:
     ) -> None:
         self.link, self.rng, self.quick = link, rng, quick
         self.pools = list(pools) or stock_pools(link)
+        self._stocked = [len(pool) for pool in self.pools]
 
     def remodelled(self, link: Link) -> "Search":
         """A search of a slightly different link, with the same coders in its pools."""
         pairs = list(zip((*link.tx, *link.rx), self.pools, strict=True))
         pools = {pair: Pool(pair[0], pair[1].coders) for pair in dict.fromkeys(pairs)}
-        return Search(link, self.rng, [pools[pair] for pair in pairs], quick=self.quick)
+        search = Search(link, self.rng, [pools[pair] for pair in pairs], quick=self.quick)
+        search._stocked = self._stocked
+        return search
 
     def random_start(self, problem: Problem) -> Candidate:
         entries = [pool.entry(int(self.rng.integers(len(pool)))) for pool in self.pools]
@@ -70,6 +75,22 @@ class Search:
             if idle >= len(antennas):
                 break
         return candidate
+
+    def respond(
+        self,
+        problem: Problem,
+        fields: Complexes,
+        starts: Sequence[Candidate],
+        *,
+        sweeps: int = 1,
+        finds: bool = True,
+    ) -> list[Candidate]:
+        """A rough `ascend` for each of many `fields` in the place of the problem's own.
+
+        Without `finds`, only the coders that the pools began with are chosen.
+        """
+        sizes = [len(pool) for pool in self.pools] if finds else self._stocked
+        return responses(problem, fields, starts, list(zip(self.pools, sizes, strict=True)), sweeps)
 
     def deepen(
         self, problem: Problem, candidate: Candidate, steps: int, antennas: Sequence[int] = ()
@@ -102,16 +123,18 @@ class Search:
             # The rivals dwindle to one, since a start's worth shows only after some walks.
             rivals = max(round(_RIVALS * (1 - done / rounds) ** 2), 1)
             candidate = field[done % min(rivals, len(field))]
-            moved = self.ascend(self._perturbed(problem), candidate)
+            nearby = Problem(self.link, self.perturbed(problem, _PERTURBATION, 1)[0], 1.0)
+            moved = self.ascend(nearby, candidate)
             moved = self.ascend(problem, self.deepen(problem, problem.beamform(moved), _WALK_STEPS))
             field = _leaders([*field, moved, self.ascend(problem, candidate)])[:16]
         return field[0]
 
-    def _perturbed(self, problem: Problem) -> Problem:
-        """A nearby problem, whose optimum is a fresh start close to the old one."""
-        size = _PERTURBATION * self.rng.random() * np.sqrt(np.mean(np.abs(problem.field) ** 2))
-        noise = self.rng.normal(size=(*problem.field.shape, 2)).view(np.complex128)[..., 0]
-        return Problem(self.link, problem.field + size * noise, 1.0)
+    def perturbed(self, problem: Problem, most: float, count: int) -> Complexes:
+        """Fields near the problem's, with noise of up to `most` of its RMS entry in each part."""
+        sizes = most * self.rng.random((count, 1, 1)) * np.sqrt(np.mean(np.abs(problem.field) ** 2))
+        noise = self.rng.normal(size=(count, *problem.field.shape, 2)).view(np.complex128)[..., 0]
+        fields: Complexes = problem.field + sizes * noise
+        return fields
 
 
 def stock_pools(link: Link, effort: float = 1.0) -> list[Pool]:

@@ -1,14 +1,16 @@
 """Candidates chosen from the belief about the channel, with the model kept under watch.
 
-The model is tested on one antenna first and reviewed as readings accumulate. If it disagrees with
-them it is refitted, and if that fails the search goes on without it.
+The model is tested on one antenna first, unless a calibration vouches for it, and is reviewed as
+readings accumulate. If it disagrees with them it is refitted, and if that fails the search goes on
+without it.
 """
 
 from dataclasses import replace
 
+from calibration.channel.estimator import channel_unknowns
 from hil.strategies.drift import REPEATS
 from hil.strategies.found import Found
-from hil.strategies.learner import Learner
+from hil.strategies.learner import Aim, Learner
 from hil.strategies.ledger import Ledger
 from hil.strategies.model_review import ModelReview
 from hil.strategies.plan import Steps
@@ -21,38 +23,52 @@ from models.link import Link
 _FIRST_REVIEW, _REVIEW_GROWTH = 40, 1.3
 # The search ends early once the belief's draws beat its best setting by less than this share. A
 # larger one saves readings and gives up power.
-_ENOUGH_REGRET = 0.01
-# The most of the budget that tries the deep search's finds. It is taken from learning the channel.
-_ENDGAME_SHARE = 0.18
-# Each round costs a deep search's compute, and profits from the readings of the round before.
-_ENDGAME_ROUNDS = 4
-# Of a deep search: compute against the chance of better coders.
-_EFFORT = 1.4
-# Of the later ones, once the belief has settled and they only go on from the first.
-_SETTLED_EFFORT = 0.5
+_ENOUGH_REGRET = 0.003
+# ... and the deep search has had this many slices for each switch, which trades the same.
+_SLICES_PER_SWITCH = 1.3
+# A model that is further off than this learns from every reading, so the search does not end before
+# it has this many for each unknown of the channel. Both trade readings against power.
+_GOOD_MISFIT, _READINGS_TO_MEND = 0.035, 5
+# The deep search begins below this regret, or this near the end. Any sooner, it would find coders
+# for a channel that is not there; any later, fewer of them.
+_PROSPECTING_REGRET, _PROSPECTING_READINGS = 0.08, 30
+# With fewer readings than this for each unknown of the channel, none is chosen before the last is
+# known, and a calibrated run verifies nothing. A higher limit gains a little power, and takes time.
+_TIGHT_BUDGET = 1.5
+# The share of the budget that tries the deep search's finds, if the budget is tight and if not. It
+# is taken from learning the channel.
+_TIGHT_ENDGAME, _ENDGAME = 0.06, 0.1
+# Readings of the endgame between refits of the model: compute against a model that is up to date.
+_REFIT_EVERY = 8
+# Of the last search, which the meter waits for: compute against the chance of better coders.
+_TIGHT_EFFORT, _EFFORT = 0.7, 0.1
 
 
 def adaptive(ledger: Ledger) -> Steps[Found]:
-    review = ModelReview(ledger, kept=VERIFY_READINGS + _endgame(ledger))
-    link = yield from review.first_check()
+    task, tight = ledger.task, _tight(ledger)
+    closing = 1 if tight and task.calibrated else VERIFY_READINGS
+    endgame = max(round((_TIGHT_ENDGAME if tight else _ENDGAME) * task.budget), 1)
+    endgame = min(endgame, 6 * len(task.link.tx) + 12)
+    review = ModelReview(ledger, kept=closing + endgame)
+    link = task.link if task.calibrated else (yield from review.first_check())
     learner = None if link is None else (yield from _explore(ledger, review, link))
     if learner is None:
         return (yield from without_the_model(ledger))
-    settled = learner.regret < _ENOUGH_REGRET
-    # A small budget leaves a belief too vague to deserve a long search.
-    effort = min(len(ledger.readings) / 150, 1.0)
-    for _ in range(_ENDGAME_ROUNDS):
-        count = min(ledger.remaining - VERIFY_READINGS, _endgame(ledger) // _ENDGAME_ROUNDS)
-        if count > 0:
-            yield from learner.observe(learner.solve(_EFFORT * effort), "search")
-            # A settled belief hardly changes, so later searches only add to the first.
-            effort = min(effort, _SETTLED_EFFORT) if settled else effort
-        for _ in range(count - 1):
-            yield from learner.probe("search", close=True)
+    settled = review.spare > 0
+    for left in reversed(range(endgame)):
+        if ledger.remaining <= closing:
+            break
+        if (endgame - 1 - left) % _REFIT_EVERY == 0:
+            learner.refit()
+        if tight and left == min(endgame - 1, 2):
+            learner.solve(_TIGHT_EFFORT)
+        yield from learner.probe("search", Aim(close=True, prospect=True, ahead=not tight))
+    best = learner.solve(_EFFORT)
     return Found(
-        untried=(learner.solve(0.5 * effort),),
+        # With one reading left, it goes to the best setting that has been measured.
+        untried=(best,) if ledger.remaining > 1 else (),
         channel=learner.estimator.mean(),
-        link=None if learner.link is ledger.task.link else learner.link,
+        link=None if learner.link is task.link else learner.link,
         reason="more readings would not pay" if settled else "budget spent",
         learner=learner,
     )
@@ -65,16 +81,26 @@ def without_the_model(ledger: Ledger) -> Steps[Found]:
 
 def _explore(ledger: Ledger, review: ModelReview, link: Link) -> Steps[Learner | None]:
     """The search up to its endgame. None if the model has to be given up."""
-    learner: Learner | None = Learner(ledger, link, ledger.readings[ledger.fresh_from :])
-    review_at = len(ledger.readings) + _FIRST_REVIEW
-    while learner and review.spare > 0 and learner.regret >= _ENOUGH_REGRET:
-        yield from learner.probe("search")
+    readings = ledger.readings[ledger.fresh_from :]
+    learner: Learner | None = Learner(ledger, link, readings, ledger.task.start)
+    review_at, ahead = len(ledger.readings) + _FIRST_REVIEW, not _tight(ledger)
+    while learner and (left := review.spare) > 0 and not _settled(learner):
+        prospect = learner.regret < _PROSPECTING_REGRET or left <= _PROSPECTING_READINGS
+        yield from learner.probe("search", Aim(left, prospect=prospect, ahead=ahead))
         if len(ledger.readings) >= review_at or review.spare == REPEATS:
             learner = yield from review.review(learner)
             review_at = round(_REVIEW_GROWTH * len(ledger.readings))
     return learner
 
 
-def _endgame(ledger: Ledger) -> int:
-    """The last candidates, which try the finds of the deep search and their close rivals."""
-    return min(round(_ENDGAME_SHARE * ledger.task.budget), 9 * len(ledger.task.link.tx) + 12)
+def _tight(ledger: Ledger) -> bool:
+    return ledger.task.budget < _TIGHT_BUDGET * channel_unknowns(ledger.task.link)
+
+
+def _settled(learner: Learner) -> bool:
+    switches = sum(p.network.model.switch_count for p in learner.search.pools if not p.complete)
+    searched = learner.prospector.slices >= _SLICES_PER_SWITCH * switches
+    mending = learner.estimator.misfit > _GOOD_MISFIT and len(learner.ledger.readings) < (
+        _READINGS_TO_MEND * channel_unknowns(learner.link)
+    )
+    return searched and not mending and learner.regret < _ENOUGH_REGRET

@@ -1,53 +1,81 @@
 """Choosing each reading from the belief about the channel, and learning from it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from calibration.antenna.joint_fit import refit_switches
 from calibration.antenna.joint_loads import JointLoads
-from calibration.channel.estimator import ChannelEstimator
+from calibration.channel.estimator import ChannelEstimator, channel_unknowns
 from hil.optimize.problem import Candidate, Problem
+from hil.optimize.prospector import Prospector
 from hil.optimize.search import Search, stock_pools
+from hil.optimize.starts import best_of, with_coders
+from hil.strategies.acquisition import Outlook
 from hil.strategies.ledger import Ledger
-from hil.strategies.plan import Steps
+from hil.strategies.plan import Start, Steps
+from models.arrays import Complexes
 from models.link import REFERENCE_POWER_W, Link
 from models.setting import Reading, Setting
 
-# Draws are spread wider than the belief: a reading then teaches more, and costs little more power.
-_WIDENING = 1.5
-# A close candidate rivals the best setting, so it is drawn from the belief as it is.
-_CLOSE_WIDENING = 1.0
-# For a link of two antennas. More draws offer a more telling one, and each costs an ascent.
-_EXTRA_DRAWS = 7
-# Of the look beyond a pool: compute between two readings against the chance of a better coder.
-_WALK_STEPS = 300
+# Draws behind each reading. More offer a more telling one, and take longer. Links of over four
+# antennas get half.
+_DRAWS = 32
+# Their spreads, as multiples of the belief's. Narrow draws give readings whose phase is known, and
+# wide ones look further.
+_SPREADS = (0.5, 1.0, 1.5, 0.75)
+# With more readings left than this share of the unknowns, draws are wider, up to `_MOST_REACH`
+# times, and some begin at random coders. That finds other peaks, and climbs this one more slowly.
+_SHORT_HORIZON, _MOST_REACH, _ROAMING = 0.2, 2.0, 0.25
+# Noise on a close candidate's draw, as a share of the channel's RMS entry. It stands for errors of
+# the model: with less the same few rivals come up, and with more they are too weak to win.
+_CLOSE_PERTURBATION = 0.25
 # Random pilots before the belief is used. Fewer give it a poor scale; more are not aimed.
 _FIRST_READINGS = 6
 # Readings over which regret is averaged. Fewer let lucky draws end a search; more end it late.
-_REGRET_MEMORY = 15
+_REGRET_MEMORY = 8
 # A larger drift counts as a new channel. A lower limit throws away what is still known, and a
 # higher one keeps a belief that misleads.
 _FORGET_ABOVE = 0.85
 
 
-class Learner:
-    """Thompson sampling: each candidate is the best setting for one draw from the belief.
+@dataclass(frozen=True)
+class Aim:
+    """How a reading is chosen, and what is worked out while it is taken.
 
-    `best` is the best setting for the mean, and `regret` the share of DC power by which it has
-    lately fallen short of each draw's own best. `surprise` is how far the last reading was from
-    its prediction, in standard errors.
+    `left` readings remain to learn from. A `close` candidate may be the best, and is not chosen
+    for what it teaches. `prospect` adds a slice of the deep search. With `ahead` the next
+    candidate is chosen too, at the price of not knowing this one's reading.
     """
 
-    def __init__(self, ledger: Ledger, link: Link, readings: Sequence[Reading]) -> None:
+    left: int = 0
+    close: bool = False
+    prospect: bool = False
+    ahead: bool = False
+
+
+class Learner:
+    """Each candidate answers one draw from the belief, and is the one that would teach the most.
+
+    `best` is the best setting for the mean, and `regret` the share of DC power by which such a
+    setting has lately fallen short of each draw's own. `surprise` is how far the last reading was
+    from its prediction, in standard errors. `start` is where an earlier run ended.
+    """
+
+    def __init__(
+        self, ledger: Ledger, link: Link, readings: Sequence[Reading], start: Start | None = None
+    ) -> None:
         self.ledger, self.rng = ledger, ledger.task.rng
-        self.search = Search(link, self.rng, stock_pools(link, _stock_effort(link)), quick=True)
-        self.estimator = ChannelEstimator(link, ledger.zero)
+        self.search = Search(link, self.rng, stock_pools(link, stock_effort(link)), quick=True)
+        self.prospector = Prospector()
+        self.estimator = ChannelEstimator(link, ledger.zero, start.channel if start else None)
         self.estimator.add_all(readings)
         self._loads = JointLoads(link)
         self.regret, self.surprise = 1.0, 0.0
-        self.best = self._last = self._random()
-        self._probes, self._memory = 0, _REGRET_MEMORY
+        self.best = self._adopted(start) if start else self._random()
+        self._next: Candidate | None = None
+        self._tried: set[bytes] = set()
 
     @property
     def link(self) -> Link:
@@ -64,34 +92,28 @@ class Learner:
         """Whether the belief rests on readings from before the channel moved."""
         return any(part.posterior.aged for part in self.estimator.parts)
 
-    def probe(self, purpose: str, *, close: bool = False) -> Steps[Reading]:
-        """Measure one candidate. A `close` one is nearer the mean, and looks beyond the pools.
-
-        Coders found that way outshine the pools' own, and would hold later candidates near them.
-        """
+    def probe(self, purpose: str, aim: Aim) -> Steps[Reading]:
+        """Measure one candidate."""
         if not self.started:
             return (yield from self.observe(self._random().setting(), purpose))
-        self._probes += 1
-        self.estimator.keep_up()
-        mean = self.estimator.mean()
-        if self._probes % 3 == 1:
-            self._improve(Problem(self.link, mean, REFERENCE_POWER_W), close)
-        options = []
-        for start in self._starts():
-            widening = _CLOSE_WIDENING if close else _WIDENING
-            draw = mean + widening * self.estimator.deviation(self.rng)
-            problem = Problem(self.link, draw, REFERENCE_POWER_W)
-            option = self.search.ascend(problem, start or self.search.random_start(problem))
-            options.append((self._worth(option), option, problem))
-        _, option, problem = max(options, key=lambda entry: entry[0])
-        self._last = self._walk(problem, option) if close else option
-        shortfall = 1 - problem.value(self.best) / (self._last.p_dc_w + 1e-300)
-        self.regret += (max(shortfall, 0.0) - self.regret) / self._memory
-        return (yield from self.observe(self._last.setting(), purpose))
+        chosen, self._next = self._next or self._choose(aim), None
+        if aim.close:
+            self._tried.add(_coders(chosen))
 
-    def observe(self, setting: Setting, purpose: str) -> Steps[Reading]:
+        def meanwhile() -> None:
+            if aim.prospect:
+                self.best = self.prospector.advance(self.search, self._problem(), self.best)
+            if aim.ahead:
+                self._next = self._choose(aim, pending=chosen)
+
+        return (yield from self.observe(chosen.setting(), purpose, meanwhile))
+
+    def observe(
+        self, setting: Setting, purpose: str, meanwhile: Callable[[], None] | None = None
+    ) -> Steps[Reading]:
         """Measure a setting beside its prediction, and learn from it."""
-        reading = yield from self.ledger.measure(setting, purpose, self.predict_w(setting))
+        predicted_w = self.predict_w(setting)
+        reading = yield from self.ledger.measure(setting, purpose, predicted_w, meanwhile)
         surprises = self.estimator.add(reading)
         self.surprise = float(np.sqrt(np.sum(surprises**2) / max(len(surprises), 1)))
         return reading
@@ -104,8 +126,7 @@ class Learner:
     def solve(self, effort: float) -> Setting:
         """Search afresh for `best`."""
         self.estimator.refine(3)
-        problem = Problem(self.link, self.estimator.mean(), REFERENCE_POWER_W)
-        self.best = self.search.solve(problem, effort, [self.best, self._last])
+        self.best = self.search.solve(self._problem(), effort, [self.best])
         return self.best.setting()
 
     def refit(self) -> bool:
@@ -114,7 +135,7 @@ class Learner:
         if not estimator.readings or not refit_switches(estimator) | self._loads.refit(estimator):
             return False
         self.search = self.search.remodelled(self.link)
-        self.best, self._last = map(self._revalued, (self.best, self._last))
+        self.best, self._next = self._revalued(self.best), None
         return True
 
     def age(self, drift: float) -> None:
@@ -123,37 +144,67 @@ class Learner:
             self.estimator.age(drift)
         else:
             self.start_over([])
-        self.regret, self._memory = drift, _REGRET_MEMORY // 2
+        self.regret, self._next, self._tried = drift, None, set()
 
     def start_over(self, readings: Sequence[Reading]) -> None:
         """Forget the belief, and learn from these readings alone."""
         self.estimator = ChannelEstimator(self.link, self.ledger.zero)
         self.estimator.add_all(readings)
-        self.regret = 1.0
+        self.regret, self._next, self._tried = 1.0, None, set()
 
-    def _starts(self) -> list[Candidate | None]:
-        """Where each draw's search begins; None is at random. A large link affords fewer draws."""
-        starts, antennas = [None, self.best, self._last], len(self.best.states)
-        if antennas <= 2:
-            return [None] * _EXTRA_DRAWS + starts
-        return starts if antennas <= 4 else [starts[self._probes % 3]]
+    def _problem(self) -> Problem:
+        return Problem(self.link, self.estimator.mean(), REFERENCE_POWER_W)
 
-    def _worth(self, option: Candidate) -> float:
-        """A reading is worth most where the field is both strong and uncertain."""
-        sizes, variances = self.estimator.predict(option.setting(), option.vectors)
-        return float(np.sum(sizes**2 * variances))
+    def _choose(self, aim: Aim, pending: Candidate | None = None) -> Candidate:
+        self.estimator.keep_up()
+        problem = self._problem()
+        self.best = self.search.ascend(problem, self.best)
+        count = _DRAWS if len(self.best.states) <= 4 else _DRAWS // 2
+        deviations = self.estimator.deviation(self.rng, count)
+        if aim.close:
+            return self._closest_rival(problem, deviations)
+        return self._most_telling(problem, deviations, aim.left, pending)
 
-    def _improve(self, problem: Problem, close: bool) -> None:
-        rivals = [self.search.ascend(problem, start) for start in (self.best, self._last)]
-        best = max(rivals, key=lambda rival: rival.p_dc_w)
-        self.best = self._walk(problem, best) if close else best
+    def _most_telling(
+        self, problem: Problem, deviations: Complexes, left: int, pending: Candidate | None
+    ) -> Candidate:
+        """Coders from the deep search are left out: they would win every draw near them."""
+        horizon = left / (_SHORT_HORIZON * channel_unknowns(self.link))
+        reach, count = min(max(horizon, 1.0) ** 0.5, _MOST_REACH), len(deviations)
+        spreads = np.append(0.0, reach * np.resize(_SPREADS, count - 1))
+        draws = self.estimator.mean() + spreads[:, None, None] * deviations
+        roaming = round(_ROAMING * count) if reach > 1 else 0
+        starts = [self.best] * (count - roaming)
+        starts += [self.search.random_start(problem) for _ in range(roaming)]
+        fields = np.sqrt(REFERENCE_POWER_W) * draws
+        options = self.search.respond(problem, fields, starts, sweeps=1 + (reach > 1), finds=False)
+        outlook = Outlook(self.estimator, problem, options, pending)
+        if leader := int(np.argmax(outlook.strengths)):
+            rival = self.search.ascend(problem, options[leader])
+            self.best = max(self.best, rival, key=lambda candidate: candidate.p_dc_w)
+        # Shortfall goes with the square of the spread.
+        shortfall = float(outlook.shortfalls(draws).sum() / (spreads @ spreads))
+        self.regret += (shortfall - self.regret) / _REGRET_MEMORY
+        return options[int(np.argmax(outlook.knowledge(reach, self.rng)))]
 
-    def _walk(self, problem: Problem, candidate: Candidate) -> Candidate:
-        """A short look beyond one antenna's pool. Over a run these add up to a deep search."""
-        antennas = problem.antennas(candidate)
-        if not antennas:
-            return candidate
-        return self.search.deepen(problem, candidate, _WALK_STEPS, [self.rng.choice(antennas)])
+    def _closest_rival(self, problem: Problem, deviations: Complexes) -> Candidate:
+        """The untried coders that are likeliest to be the best."""
+        fields = self.search.perturbed(problem, _CLOSE_PERTURBATION, len(deviations))
+        fields += np.sqrt(REFERENCE_POWER_W) * deviations
+        options = [self.best, *self.search.respond(problem, fields, [self.best] * len(fields))]
+        untried = {_coders(c): c for c in reversed(options) if _coders(c) not in self._tried}
+        options = [problem.beamform(option) for option in untried.values()] or [self.best]
+        outlook = Outlook(self.estimator, problem, options)
+        return options[int(np.argmax(outlook.strengths + outlook.spreads))]
+
+    def _adopted(self, start: Start) -> Candidate:
+        """The earlier run's coders, which join the pools."""
+        setting, models = start.setting, (*self.link.tx, *self.link.rx)
+        coders = zip(models, (*setting.tx_coders, *setting.rx_coders), strict=True)
+        states = tuple(model.states(coder) for model, coder in coders)
+        for pool, own in zip(self.search.pools, states, strict=True):
+            pool.add(own[None])
+        return best_of(with_coders(Problem(self.link, start.channel, REFERENCE_POWER_W), states))
 
     def _random(self) -> Candidate:
         shape = (*self.link.channel_shape, 2)
@@ -167,7 +218,11 @@ class Learner:
         return candidate
 
 
-def _stock_effort(link: Link) -> float:
+def _coders(candidate: Candidate) -> bytes:
+    return b"".join(map(bytes, candidate.states)) + bytes(candidate.group)
+
+
+def stock_effort(link: Link) -> float:
     """Few antennas leave time for larger pools, and lean more on each one's rare coders."""
     models = [model for model in (*link.tx, *link.rx) if model.switch_count]
     return max(3 / len(set(models)), 1.0) if 0 < len(models) <= 3 else 1.0

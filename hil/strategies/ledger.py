@@ -1,6 +1,8 @@
 """A plan's record of its readings and of what is left of its budget."""
 
 import heapq
+from collections.abc import Callable
+from functools import cache
 from typing import Final
 
 from calibration.meter import Zero
@@ -51,9 +53,19 @@ class Ledger:
         return reading
 
     def measure(
-        self, setting: Setting, purpose: str, predicted_p_dc_w: float | None = None
+        self,
+        setting: Setting,
+        purpose: str,
+        predicted_p_dc_w: float | None = None,
+        meanwhile: Callable[[], None] | None = None,
     ) -> Steps[Reading]:
-        return (yield from self.take(Request(setting, self._purpose or purpose, predicted_p_dc_w)))
+        """`meanwhile` has run exactly once when this returns, and before the reading is entered."""
+        once = meanwhile and cache(meanwhile)
+        reading = yield Request(setting, self._purpose or purpose, predicted_p_dc_w, meanwhile=once)
+        if once:
+            once()
+        self.readings.append(reading)
+        return reading
 
     def measure_zero(self, count: int = ZERO_READINGS) -> Steps[None]:
         """Read the meters with the radios muted, for their offset and noise."""

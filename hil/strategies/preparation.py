@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 from hil.optimize.pool import best_gain_coder, stock_pool
-from hil.strategies.learner import _stock_effort
+from hil.strategies.learner import stock_effort
 from hil.strategies.sounding import _POOL_EFFORT
 from models.link import Link
 
@@ -25,6 +25,6 @@ def _pool_efforts(link: Link, strategy: str | None, tracks: bool) -> list[float]
     if strategy in _WITHOUT_POOLS:
         return []
     if strategy == "adaptive":
-        return [_POOL_EFFORT, _stock_effort(link)]
+        return [_POOL_EFFORT, stock_effort(link)]
     # A user's function needs the plain pool for `random_pilot` and `optimize`.
-    return [_POOL_EFFORT, 1.0, *[_stock_effort(link)] * tracks]
+    return [_POOL_EFFORT, 1.0, *[stock_effort(link)] * tracks]

@@ -13,7 +13,7 @@ import numpy as np
 
 from calibration.channel.estimator import channel_unknowns
 from calibration.meter import amplitudes
-from hil.strategies.learner import Learner
+from hil.strategies.learner import Aim, Learner
 from hil.strategies.ledger import Ledger
 from hil.strategies.model_free import sebo_from
 from hil.strategies.plan import Request, Steps
@@ -132,14 +132,14 @@ def _probe(learner: Learner, held: Reading, drift: float, tally: _Tally) -> Step
     surprises = []
     most = round(channel_unknowns(learner.link) * (0.4 + 1.6 * drift**2)) + _LEAST_PROBES
     for count in range(1, most + 1):
-        yield from learner.probe("probe")
+        yield from learner.probe("probe", Aim(left=most - count))
         surprises.append(learner.surprise)
         if tally.left_s() <= 0 or (count >= _LEAST_PROBES and learner.regret < _ENOUGH_REGRET):
             break
     if learner.started:
         yield from learner.observe(learner.solve(0.2 + drift), "probe")
         for _ in range(_CLOSE_PROBES):
-            yield from learner.probe("probe", close=True)
+            yield from learner.probe("probe", Aim(close=True, prospect=True))
         yield from learner.observe(learner.solve(0.1), "probe")
     return float(np.clip(np.sqrt(np.mean(np.square(surprises))), 0.5, 2.0))
 

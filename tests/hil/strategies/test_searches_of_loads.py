@@ -8,7 +8,7 @@ import pytest
 import hil
 from calibration.antenna.joint_loads import JointLoads
 from calibration.channel.estimator import settled_estimator
-from hil.optimize import pool, search
+from hil.optimize import pool, prospector, search
 from hil.strategies import learner
 from hil.strategies.model_free import random_setting
 from models.link import REFERENCE_POWER_W, Link
@@ -34,11 +34,11 @@ def bench(bench_text, tmp_path, monkeypatch, unscored):
     # What is learnt is under test here, not how deep the search for coders goes.
     for name in ("_STARTS", "_ROUNDS"):
         monkeypatch.setattr(search, name, 2)
-    monkeypatch.setattr(learner, "_stock_effort", lambda _: 0.2)
+    monkeypatch.setattr(learner, "stock_effort", lambda _: 0.2)
     monkeypatch.setattr(pool, "_STOCK_DIRECTIONS", 100)
     monkeypatch.setattr(pool, "_GAIN_STEPS", 100)
-    monkeypatch.setattr(learner, "_EXTRA_DRAWS", 0)
-    monkeypatch.setattr(learner, "_WALK_STEPS", 20)
+    monkeypatch.setattr(learner, "_DRAWS", 8)
+    monkeypatch.setattr(prospector, "_STEPS", 100)
 
     def make(table, *truth, **layout):
         end = 'switches = "board:0-23"' if table == FOUR else 'varactors = "board:0-11"'

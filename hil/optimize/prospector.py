@@ -1,0 +1,81 @@
+"""A deep search in slices of fixed work, for a channel whose estimate changes between them."""
+
+import numpy as np
+
+from hil.optimize.problem import Candidate, Problem
+from hil.optimize.search import Search
+from models.arrays import Complexes, Reals
+from models.pattern import PatternModel
+
+# Tabu steps in a slice, for 39 switches. More find better coders, and outlast the meter's wait.
+_STEPS = 1500
+# A step among more than two states takes about this many times as long.
+_STATES_COST = 3
+# The walks that share a slice. More serve more antennas, but each has its cost to set up.
+_WALKS = 2
+# Settings among which a slice chooses where to walk. More choose better, and leave fewer steps.
+_SITES = 10
+# The most noise on the channel that they answer, as a share of its RMS entry. With less they are
+# all alike, and with more they are hopeless.
+_PERTURBATION = 0.7
+# Patterns that have had no walk count as this much stronger. With less the walks crowd round the
+# early leader, and with more they go to hopeless patterns.
+_NOVELTY = 0.4
+# Two patterns share their walks by their correlation to this power. Higher tells more apart.
+_LIKENESS = 10
+# The slices that are remembered. Older ones were for another estimate of the channel.
+_MEMORY = 150
+
+
+class Prospector:
+    """Sends tabu walks to settings that are strong, or unlike those that have had walks already."""
+
+    def __init__(self) -> None:
+        self.slices = 0
+        self._walked: list[Complexes] = []
+
+    def advance(self, search: Search, problem: Problem, best: Candidate) -> Candidate:
+        """One slice, whose finds go into the pools. Returns `best`, or a better candidate."""
+        self.slices += 1
+        best, rng = problem.beamform(best), search.rng
+        if all(pool.complete for pool in search.pools):
+            return max(best, search.ascend(problem, search.random_start(problem)), key=_power_w)
+        fields = search.perturbed(problem, _PERTURBATION, _SITES)
+        starts = [search.random_start(problem) if k < 3 else best for k in range(_SITES)]
+        sites = [best, *map(problem.beamform, search.respond(problem, fields, starts, sweeps=2))]
+        patterns = np.array([_pattern(site) for site in sites])
+        walked = np.reshape(self._walked, (-1, patterns.shape[1]))
+        walks = np.sum(np.abs(patterns @ walked.conj().T) ** _LIKENESS, axis=1)
+        strengths = np.sqrt([site.p_dc_w for site in sites])
+        chosen = int(np.argmax(strengths * (1 + _NOVELTY / np.sqrt(1 + walks))))
+        self._walked = [*self._walked[-_MEMORY:], patterns[chosen]]
+        site, antennas = sites[chosen], problem.antennas(sites[chosen])
+        shares = _shares(problem, site)[antennas] + 0.01
+        for antenna in rng.choice(antennas, _WALKS * bool(antennas), p=shares / shares.sum()):
+            steps = _slice_steps(search.pools[antenna].network.model) // _WALKS
+            site = search.deepen(problem, site, steps, [int(antenna)])
+        return max(best, search.ascend(problem, site), key=_power_w)
+
+
+def _power_w(candidate: Candidate) -> float:
+    return candidate.p_dc_w
+
+
+def _pattern(candidate: Candidate) -> Complexes:
+    """The receive antennas' vectors, end to end and of norm 1."""
+    vector = np.concatenate(candidate.vectors[len(candidate.tx_weights) :])
+    pattern: Complexes = vector / (np.linalg.norm(vector) + 1e-300)
+    return pattern
+
+
+def _shares(problem: Problem, candidate: Candidate) -> Reals:
+    """Each antenna's share of its end's power, which is its share of what a better coder gains."""
+    received = np.abs(problem.antenna_channel(candidate) @ candidate.tx_weights) ** 2
+    return np.concatenate([np.abs(candidate.tx_weights) ** 2, received / (received.sum() + 1e-300)])
+
+
+def _slice_steps(model: PatternModel) -> int:
+    """A step rates every pair of ports. A small antenna has few coders to find, so gets no more."""
+    size = model.switch_count / 39
+    cost = 1 if model.switches.state_count == 2 else _STATES_COST
+    return max(round(_STEPS * min(size, 1 / size) ** 2 / cost), 4 * _WALKS)

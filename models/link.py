@@ -4,7 +4,7 @@ import cmath
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import accumulate, pairwise
 from typing import Literal
 
@@ -86,8 +86,11 @@ class Link:
 
     def coupled_vectors(self, tx_coders: Sequence[str]) -> Complexes:
         """What each feed of `tx_array` radiates through all antennas; shape (M, columns of H_C)."""
-        pairs = zip(self.tx, tx_coders, strict=True)
-        return self.tx_array.vectors([m.switches.impedances(c, m.switch_count) for m, c in pairs])
+        return _coupled_vectors(self, tuple(tx_coders))
+
+    @cached_property
+    def uncoupled(self) -> "Link":
+        return replace(self, mutual=None)
 
     @property
     def channel_shape(self) -> tuple[int, int]:
@@ -237,6 +240,13 @@ def _end_coders(
         except InputError as error:
             raise InputError(f"{end}_coders[{number}]: {error}") from None
     return tuple(checked)
+
+
+# A search asks again and again for the few coders that it is weighing.
+@lru_cache(maxsize=64)
+def _coupled_vectors(link: Link, tx_coders: tuple[str, ...]) -> Complexes:
+    pairs = zip(link.tx, tx_coders, strict=True)
+    return link.tx_array.vectors([m.switches.impedances(c, m.switch_count) for m, c in pairs])
 
 
 def _slices(sizes: Iterable[int]) -> tuple[slice, ...]:

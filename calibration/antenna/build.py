@@ -10,7 +10,7 @@ from models.pattern import SOURCE_OHM, PatternModel
 
 # The prior spread of each field of `Build`. Wider ones reach rougher builds, and let a short
 # sounding mistake noise for one.
-BUILD_UNITS = np.array([0.04, 0.015, 0.1, 3.0, 12.0, 3e-3])
+BUILD_UNITS = np.array([0.04, 0.01, 0.1, 3.0, 12.0, 3e-3])
 # The amplitude at which a cable is taken to radiate until readings tell, over a matched antenna's.
 CABLE_LEVEL = 0.15
 CABLE_MODES = 2

@@ -63,7 +63,7 @@ def choose_details(
         ):
             continue
         trial = fit.freed(detail, fitted)
-        if fit.details and fields * trial.unknowns * min(fields, trial.unknowns) > _MOST_WORK:
+        if fit.details and trial.work(fitted) > _MOST_WORK:
             continue
         # Two steps show a detail that does not pay, and the rest are then saved.
         if error_of(trial.converge(fitted, 2)) < (1 - least_gain / 2) * error:

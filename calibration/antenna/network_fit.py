@@ -5,7 +5,7 @@ scatter (MacKay's updates). A kind that the bench does not show thereby shrinks 
 """
 
 import copy
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -46,9 +46,17 @@ class NetworkFit:
 
     `scale` is the rms entry of the channel. `scatter` is the readings' error beyond the meters',
     as a share of a typical amplitude. The last `cable_modes` modes of each antenna are its cable's.
+    `spreads` scale the first priors, by kind of change.
     """
 
-    def __init__(self, link: Link, channel: Complexes, scale: float, cable_modes: int = 0) -> None:
+    def __init__(
+        self,
+        link: Link,
+        channel: Complexes,
+        scale: float,
+        cable_modes: int = 0,
+        spreads: Mapping[str | None, float] | None = None,
+    ) -> None:
         self.link, self.channel, self.scale = link, channel, scale
         self.details: tuple[Detail, ...] = ()
         self.scatter, self.evidence = 0.0, -np.inf
@@ -56,7 +64,7 @@ class NetworkFit:
         self._ratios: dict[tuple[int, int], complex] = {}
         self._changes: list[Change] = []
         self._values: Reals = np.zeros(0)
-        self._spreads: dict[str | None, float] = {}
+        self._spreads = dict(spreads or {})
         self._solved: tuple[object, ...] = ()
 
     @property
@@ -76,20 +84,14 @@ class NetworkFit:
                 shifts[change.antenna] += change.common(own)
         return shifts
 
-    def channel_for(self, link: Link) -> Complexes:
-        """`channel` for a link whose antennas have further modes, of which nothing is known."""
-        channel = np.zeros(link.channel_shape, dtype=np.complex128)
-        rows, columns = (
-            np.concatenate([at.start + np.arange(m.n_eff) for at, m in zip(*end, strict=True)])
-            for end in ((link.rows, self.link.rx), (link.columns, self.link.tx))
-        )
-        channel[np.ix_(rows, columns)] = self.channel
-        return channel
+    def work(self, seen: Observations) -> int:
+        """About how many multiplications a step takes."""
+        return seen.sizes.size * self.unknowns * min(seen.sizes.size, self.unknowns)
 
     def freed(self, detail: Detail, seen: Observations) -> "NetworkFit":
         """A copy in which `detail` is free too."""
         fit = copy.copy(self)
-        fit.details, fit._spreads = (*self.details, detail), dict(self._spreads)
+        fit.details = (*self.details, detail)
         if detail == "coupling":
             changes = fit._couple(seen)
         else:
@@ -149,7 +151,8 @@ class NetworkFit:
             own = 2 * self.channel.size + np.flatnonzero(kinds == kind)
             factor = np.sqrt((values[own] @ values[own] + 1) / (fixed[own].sum() + 1))
             factor = np.clip(factor, 1 / _SPREAD_STEP, _SPREAD_STEP)
-            self._spreads[kind] = float(np.clip(self._spreads.get(kind, 1.0) * factor, *_SPREADS))
+            spread = float(np.clip(self._spreads.get(kind, 1.0) * factor, *_SPREADS))
+            self._spreads = self._spreads | {kind: spread}
 
     def _couple(self, seen: Observations) -> list[Change]:
         """The changes of the coupling, with each ratio at the turn that the misses speak for."""
@@ -239,8 +242,7 @@ class NetworkFit:
         return np.repeat(spreads, [2 * self.channel.size, *(c.size for c in self._changes)])
 
     def _split(self, values: Reals) -> Sequence[Reals]:
-        sizes: Iterable[int] = [change.size for change in self._changes]
-        return np.split(values, np.cumsum(list(sizes), dtype=int))[:-1]
+        return np.split(values, np.cumsum([c.size for c in self._changes], dtype=int))[:-1]
 
 
 def _ridge(slopes: Reals, target: Reals) -> tuple[Reals, Reals, float]:

@@ -60,6 +60,8 @@ class ChannelEstimator:
             vectors = [m.vector(c) for m, c in zip((*link.tx, *link.rx), coders, strict=True)]
         tx_gains, rx_gains = antenna_gains(link, setting)
         sent = np.concatenate([g * w for g, w in zip(tx_gains, vectors[:count], strict=True)])
+        if link.mutual is not None:
+            sent = tx_gains @ link.coupled_vectors(setting.tx_coders)
         received = np.concatenate([g * w for g, w in zip(rx_gains, vectors[count:], strict=True)])
         return np.outer(received, sent).ravel()
 
@@ -96,7 +98,11 @@ class ChannelEstimator:
         for antenna, model in enumerate((*link.tx, *link.rx)):
             coders = [(*s.tx_coders, *s.rx_coders)[antenna] for s in settings]
             fields.append(gains[:, antenna, None] * WaveNetwork(model).vectors_of(coders))
-        return settings, gains, np.hstack(fields[: len(link.tx)]), np.hstack(fields[len(link.tx) :])
+        sent = np.hstack(fields[: len(link.tx)])
+        if link.mutual is not None:
+            pairs = zip(gains[:, : len(link.tx)], settings, strict=True)
+            sent = np.array([own @ link.coupled_vectors(s.tx_coders) for own, s in pairs])
+        return settings, gains, sent, np.hstack(fields[len(link.tx) :])
 
     def remodel(self, link: Link) -> None:
         """Go on with a slightly different model of the antennas."""
@@ -170,6 +176,11 @@ class ChannelEstimator:
         powers = np.abs(self.features(setting)) ** 2
         parts = self.parts_for(setting)
         return np.array([part.posterior.scale**2 * powers[part.entries].sum() for part in parts])
+
+    @property
+    def scale(self) -> float:
+        """The rms entry of H_C."""
+        return float(np.sqrt(np.mean([part.posterior.scale**2 for part in self.parts])))
 
     @property
     def misfit(self) -> float:

@@ -1,5 +1,6 @@
 """A link with a known channel, split into beamforming and one small problem for each antenna."""
 
+import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -175,6 +176,22 @@ class Problem:
         moved = self.beamform(moved)
         return moved if moved.p_dc_w >= candidate.p_dc_w else candidate
 
+    def uncoupled(self) -> "Problem":
+        """As if each transmit antenna stood alone, which is how subproblems see them."""
+        alone = copy.copy(self)
+        alone.link = self.link.uncoupled
+        return alone
+
+    def returned_wave(self, candidate: Candidate) -> Complexes:
+        """The slope of the DC power along the transmitted modes, up to a factor."""
+        received = np.concatenate(candidate.vectors[self._tx_count :])
+        combiner = self.link.combiner(candidate.rx_weights)
+        rows = combiner @ np.add.reduceat(received[:, None] * self.field, self._row_starts, axis=0)
+        if self._one_rectifier:
+            return np.asarray(rows[0])
+        fields = combiner @ self.antenna_channel(candidate) @ candidate.tx_weights
+        return np.asarray((self._slopes(fields) * fields).conj() @ rows)
+
     def _tx_subproblem(self, candidate: Candidate, m: int, turn: bool) -> Subproblem:
         received = np.concatenate(candidate.vectors[self._tx_count :])
         block = received[:, None] * self.field[:, self.link.columns[m]]
@@ -194,6 +211,10 @@ class Problem:
 
     def _sent(self, candidate: Candidate) -> Complexes:
         """H_C W_T, shape (rows of H_C, M)."""
+        if self.link.mutual is not None:
+            coders = [m.coder(own) for m, own in zip(self.link.tx, candidate.states, strict=False)]
+            driven = [m in candidate.group for m in range(self._tx_count)]
+            return np.asarray(self.field @ self.link.coupled_vectors(coders).T * driven)
         vectors = [
             vector if m in candidate.group else np.zeros_like(vector)
             for m, vector in enumerate(candidate.vectors[: self._tx_count])

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from hil.optimize.neighbours import among_neighbours
 from hil.optimize.pool import Pool, stock_pool, tunable
 from hil.optimize.problem import Candidate, Problem
 from hil.optimize.responses import responses
@@ -27,6 +28,8 @@ _RIVALS = 8
 # The most noise added to the channel, as a share of its RMS entry. With less the search returns to
 # the same optimum, and with more it is a random start.
 _PERTURBATION = 0.15
+# Of a batch of responses, those that heed any coupling. Each takes as long as all the others.
+_COUPLED_RESPONSES = 2
 
 
 class Search:
@@ -63,6 +66,9 @@ class Search:
 
     def ascend(self, problem: Problem, start: Candidate) -> Candidate:
         """Give each antenna in turn its best pooled coder, until none changes."""
+        if problem.link.mutual is not None:
+            # An ascent of antennas that stand alone is cheap, and one sweep then corrects it.
+            return self._sweep(problem, start, self.ascend(problem.uncoupled(), start))
         candidate, antennas = problem.beamform(start), problem.antennas(start)
         idle = 0
         for antenna in antennas * _MAX_SWEEPS:
@@ -90,13 +96,34 @@ class Search:
         Without `finds`, only the coders that the pools began with are chosen.
         """
         sizes = [len(pool) for pool in self.pools] if finds else self._stocked
-        return responses(problem, fields, starts, list(zip(self.pools, sizes, strict=True)), sweeps)
+        found = responses(problem, fields, starts, list(zip(self.pools, sizes, strict=True)), sweeps)
+        if self.link.mutual is not None:
+            for k in range(min(_COUPLED_RESPONSES if finds else 1, len(found))):
+                found[k] = self._sweep(Problem(self.link, fields[k], 1.0), found[k], starts[k])
+        return found
+
+    def _sweep(self, problem: Problem, *starts: Candidate) -> Candidate:
+        """Among coupled antennas, one turn for each, from the best of `starts`."""
+        candidate = max(map(problem.beamform, starts), key=lambda option: option.p_dc_w)
+        for antenna in problem.antennas(candidate):
+            if antenna < len(self.link.tx):
+                candidate = among_neighbours(problem, candidate, antenna, self.pools, 0, self.rng)
+            else:
+                part = problem.subproblem(candidate, antenna)
+                best = self.pools[antenna].best(part.rows, part.score)
+                candidate = problem.accept(candidate, part, *best)
+        return candidate
 
     def deepen(
         self, problem: Problem, candidate: Candidate, steps: int, antennas: Sequence[int] = ()
     ) -> Candidate:
         """Look beyond the pools by a walk for each of `antennas` (default: all)."""
         for antenna in antennas or problem.antennas(candidate):
+            if problem.link.mutual is not None and antenna < len(self.link.tx):
+                candidate = among_neighbours(
+                    problem, candidate, antenna, self.pools, steps, self.rng
+                )
+                continue
             pool, part = self.pools[antenna], problem.subproblem(candidate, antenna)
             # Walks from the incumbent would cover the same ground again and again.
             values = pool.values(part.rows, part.score)

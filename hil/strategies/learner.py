@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calibration.antenna.joint_fit import refit_switches
-from calibration.antenna.joint_loads import JointLoads
+from calibration.antenna.network_refit import NetworkRefit
 from calibration.channel.estimator import ChannelEstimator, channel_unknowns
 from hil.optimize.problem import Candidate, Problem
 from hil.optimize.prospector import Prospector
@@ -71,7 +70,7 @@ class Learner:
         self.prospector = Prospector()
         self.estimator = ChannelEstimator(link, ledger.zero, start.channel if start else None)
         self.estimator.add_all(readings)
-        self._loads = JointLoads(link)
+        self.networks = NetworkRefit(link, ledger.task.calibrated)
         self.regret, self.surprise = 1.0, 0.0
         self.best = self._adopted(start) if start else self._random()
         self._next: Candidate | None = None
@@ -130,9 +129,8 @@ class Learner:
         return self.best.setting()
 
     def refit(self) -> bool:
-        """Refine the loads' values from all readings. True if they changed."""
-        estimator = self.estimator
-        if not estimator.readings or not refit_switches(estimator) | self._loads.refit(estimator):
+        """Refine the model of the antennas from all readings. True if it changed."""
+        if not self.networks.refit(self.estimator):
             return False
         self.search = self.search.remodelled(self.link)
         self.best, self._next = self._revalued(self.best), None

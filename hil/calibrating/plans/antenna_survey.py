@@ -25,6 +25,7 @@ from hil.strategies.plan import Steps
 from models.arrays import Complexes
 from models.channel import rayleigh
 from models.link import REFERENCE_POWER_W, Link
+from models.mode_counts import resized
 from models.setting import Reading, Setting
 
 _PURPOSE = "antenna"
@@ -70,10 +71,10 @@ def survey_antennas(
     for reading in earlier:
         estimator.add(reading)
     estimator.refine(10)
-    scale = float(np.sqrt(np.mean([part.posterior.scale**2 for part in estimator.parts])))
+    scale = estimator.scale
     given = NetworkFit(link, estimator.mean(), scale)
     wide = with_models(wide, lambda _, model: with_cable(evened(model) if earlier else model))
-    choice = Choice(NetworkFit(wide, given.channel_for(wide), scale, CABLE_MODES))
+    choice = Choice(NetworkFit(wide, resized(given.channel, link, wide), scale, CABLE_MODES))
     while True:
         own = ledger.readings[first:]
         seen = Observations.of(link, ledger.zero, [*earlier, *own])

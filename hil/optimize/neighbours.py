@@ -1,0 +1,50 @@
+"""Steps of the search for transmit antennas that `Link.mutual` couples.
+
+Pools rate each antenna as if it stood alone. Their leaders are rated again, and walks are taken, on
+the whole network with the neighbours' coders held, where a neighbour can serve as a reflector.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hil.optimize.beamforming import unit
+from hil.optimize.pool import Pool, walk
+from hil.optimize.problem import Candidate, Problem
+from hil.optimize.score import power_score
+from models.scattering import WaveNetwork
+
+# Pooled coders that are rated on the whole network. More cost a solve each.
+_TRIED = 40
+
+
+def among_neighbours(
+    problem: Problem,
+    candidate: Candidate,
+    antenna: int,
+    pools: Sequence[Pool],
+    steps: int,
+    rng: np.random.Generator,
+) -> Candidate:
+    """The candidate with a better coder for a transmit antenna, if there is one within `steps`."""
+    link, pool, group = problem.link, pools[antenna], list(candidate.group)
+    wave = problem.returned_wave(candidate)
+    impedances = [m.switches.loads(own) for m, own in zip(link.tx, candidate.states, strict=False)]
+    network = WaveNetwork(link.tx_array.lit(antenna, impedances, unit(wave)))
+    alone = pool.values(wave[None, link.columns[antenna]], power_score())
+    leaders = np.argpartition(-alone, min(_TRIED, len(alone) - 1))[:_TRIED]
+    coders = np.vstack([candidate.states[antenna], pool.coders[leaders]])
+
+    def ranked() -> np.ndarray:
+        return np.argsort(-np.linalg.norm(network.vectors(coders)[:, group], axis=1), kind="stable")
+
+    if steps and not pool.complete:
+        start = coders[rng.choice(ranked()[: _TRIED // 2])]
+        feeds = np.eye(len(link.tx), dtype=np.complex128)[group]
+        found = walk(network, feeds, power_score(len(group)), start, (steps, 4), rng)
+        pool.add(found)
+        coders = np.vstack([coders, found])
+    if not (best := ranked()[0]):
+        return candidate
+    moved = candidate.with_coder(antenna, coders[best], pool.network.vectors(coders[best, None])[0])
+    return max(candidate, problem.beamform(moved), key=lambda option: option.p_dc_w)

@@ -87,5 +87,7 @@ def cable_modes(model: PatternModel) -> Complexes:
     return np.array([model.z[0] + SOURCE_OHM * (np.arange(len(model.z)) == 0), 2 * model.z[0]])
 
 
-def with_cable(model: PatternModel) -> PatternModel:
-    return replace(model, modes=np.vstack([model.modes, CABLE_LEVEL * cable_modes(model)]))
+def with_cable(model: PatternModel, mixtures: Complexes | None = None) -> PatternModel:
+    """The model with rows of `mixtures` of `cable_modes` as further modes, or with each alone."""
+    mixtures = CABLE_LEVEL * np.eye(CABLE_MODES, dtype=complex) if mixtures is None else mixtures
+    return replace(model, modes=np.vstack([model.modes, mixtures @ cable_modes(model)]))

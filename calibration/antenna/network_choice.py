@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from calibration.antenna.build import CABLE_LEVEL, CABLE_MODES, cable_modes
+from calibration.antenna.build import CABLE_LEVEL, CABLE_MODES, with_cable
 from calibration.antenna.joint_fit import with_models
 from calibration.antenna.network_changes import Detail, neighbours
 from calibration.antenna.network_fit import NetworkFit
@@ -101,6 +101,6 @@ def without_faint_modes(
         shown = np.linalg.norm(fields, axis=0) > _FAINT_CABLE * whole
         rows = (CABLE_LEVEL * strengths[:, None] / typical * mixtures)[shown]
         levels[antenna] = float(np.linalg.norm(rows.sum(axis=1)))
-        return replace(model, modes=np.vstack([model.modes[:own][kept], rows @ cable_modes(model)]))
+        return with_cable(replace(model, modes=model.modes[:own][kept]), rows)
 
     return with_models(fit.link, pruned), levels

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from calibration.antenna.build import BUILD_UNITS, Build
+from calibration.antenna.build import BUILD_UNITS, CABLE_LEVEL, CABLE_MODES, Build, with_cable
 from calibration.antenna.sounding import MODEL_ERROR, Sounding
 from calibration.antenna.switch_faults import neighbours
 from calibration.antenna.switch_guess import SHIFT_UNITS, SwitchGuess
@@ -94,6 +94,25 @@ def fit_switches(start: Fit, rng: np.random.Generator, *, faults: bool) -> Fit:
         if best.misfit < GOOD_MISFIT:
             break
     return best
+
+
+def fit_cable(fit: Fit, rng: np.random.Generator, *, faults: bool) -> Fit | None:
+    """The better fit, if there is one, in which the cable radiates. Its last modes are those."""
+    if fit.misfit < _CLEAN_MISFIT or fit.sounding.mixed:
+        return None
+    guess = replace(fit.guess, model=with_cable(fit.guess.model))
+    start = polish(fit_channel(fit.sounding, guess, rng))
+    cabled = fit_switches(start, rng, faults=faults)
+    return cabled if _merit(cabled, fit) > _BUILD_EVIDENCE else None
+
+
+def cable_guess(fit: Fit) -> SwitchGuess:
+    """The guess of `fit_cable`, with one mode for the cable: the one that reached the rectifier."""
+    model, h = fit.guess.model, fit.h[np.argmax(np.linalg.norm(fit.h, axis=1))]
+    mixture = h[None, -CABLE_MODES:] / np.linalg.norm(h[-CABLE_MODES:])
+    own = replace(model, modes=model.modes[:-CABLE_MODES])
+    # One channel's entry says little of the level, and the other cables' even less.
+    return replace(fit.guess, model=own, cable=CABLE_LEVEL * mixture)
 
 
 def with_build(fit: Fit) -> Fit:

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from calibration.antenna.build import Build, shunted
+from calibration.antenna.build import Build, shunted, with_cable
 from calibration.antenna.switch_values import FaultKind, SwitchFault, rewired
 from models.arrays import Bits, Complexes, Integers, Reals
 from models.pattern import PatternModel
@@ -33,7 +33,8 @@ class SwitchGuess:
     """Port p follows bit `sources[p]` of the coder, and takes state `states[bit, p]`.
 
     `shift` has shape (4,) and `spread` (3, Q), both in the units above. With a `build`, the fit
-    frees that too, so that the switches' values need not stand in for the antenna's errors.
+    frees that too, so that the switches' values need not stand in for the antenna's errors. `cable`
+    is the mixture of `cable_modes` that `applied` adds as a mode. No fit sees it.
     """
 
     model: PatternModel
@@ -42,6 +43,7 @@ class SwitchGuess:
     states: Integers
     sources: Integers
     build: Build | None = None
+    cable: Complexes | None = None
 
     @staticmethod
     def nominal(model: PatternModel) -> "SwitchGuess":
@@ -69,7 +71,7 @@ class SwitchGuess:
 
     def shared_with(self, model: PatternModel) -> "SwitchGuess":
         """What carries over to another antenna built from the same parts."""
-        other = replace(SwitchGuess.nominal(model), shift=self.shift)
+        other = replace(SwitchGuess.nominal(model), shift=self.shift, cable=self.cable)
         return other.flipped() if self.inverted else other
 
     def loads(self) -> Complexes:
@@ -98,7 +100,8 @@ class SwitchGuess:
         return Switches(zero, one)
 
     def applied(self) -> PatternModel:
-        return replace(rewired(self.network, self.drives), switches=self.switches())
+        model = replace(rewired(self.network, self.drives), switches=self.switches())
+        return model if self.cable is None else with_cable(model, self.cable)
 
     def typical(self) -> tuple[complex, complex]:
         """A working switch's closed and open impedance."""

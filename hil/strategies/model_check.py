@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TypeAlias
+from typing import TypeAlias, TypeGuard
 
 import numpy as np
 
@@ -11,7 +11,15 @@ from calibration.antenna.load_fit import LoadFit, fit_as_it_stands, fit_loads
 from calibration.antenna.load_guess import LoadFault, LoadGuess
 from calibration.antenna.load_values import FittedLoads
 from calibration.antenna.sounding import Sounding
-from calibration.antenna.switch_fit import GOOD_MISFIT, Fit, fit_channel, fit_switches, polish
+from calibration.antenna.switch_fit import (
+    GOOD_MISFIT,
+    Fit,
+    cable_guess,
+    fit_cable,
+    fit_channel,
+    fit_switches,
+    polish,
+)
 from calibration.antenna.switch_guess import SwitchGuess
 from calibration.channel.estimator import channel_unknowns
 from calibration.files.summary import impedances_text
@@ -100,9 +108,11 @@ def check_antenna(ledger: Ledger, link: Link, held: Setting, antenna: int) -> St
         failure += ". Run `hil calibrate`, whose longer sounding can find values that this misses"
     ledger.task.warn(
         f"readings through {antenna_name(link, antenna)} are {plain.misfit:.0%} off the model. "
-        + (_mending(fit) if usable else failure)
+        + (_mending(fit, model) if usable else failure)
     )
-    return Verdict(usable, fit.guess if usable else None)
+    return Verdict(
+        usable, (cable_guess(fit) if _cabled(fit, model) else fit.guess) if usable else None
+    )
 
 
 def learn_loads(
@@ -165,6 +175,7 @@ def _mended(
     """The fit with the loads' values free, and its evidence over the plain one."""
     if isinstance(plain, Fit):
         fit = fit_switches(polish(plain), rng, faults=faults)
+        fit = fit_cable(fit, rng, faults=faults) or fit
         return fit, fit.evidence_over(plain)
     # Its evidence allows for how few the readings are, so faults may be sought from the start.
     loads = fit_faults(fit_loads(plain.sounding, plain.guess, rng), rng)
@@ -187,7 +198,11 @@ def describe_switches(guess: SwitchGuess) -> str:
     return f"{closed} closed, {opened} open"
 
 
-def _mending(fit: Fit | LoadFit) -> str:
+def _cabled(fit: Fit | LoadFit, model: PatternModel) -> TypeGuard[Fit]:
+    return isinstance(fit, Fit) and fit.guess.model.n_eff > model.n_eff
+
+
+def _mending(fit: Fit | LoadFit, model: PatternModel) -> str:
     if isinstance(fit, LoadFit):
         return _mending_of_loads(fit)
     guess = fit.guess
@@ -195,8 +210,11 @@ def _mending(fit: Fit | LoadFit) -> str:
     for fault in (guess.flipped() if guess.inverted else guess).faults():
         noun = "switch" if len(fault.switches) == 1 else "switches"
         found.append(f"{noun} {' and '.join(map(str, fault.switches))} {fault.kind}")
+    more = ["the antenna's size and connector"] * bool(guess.build)
+    more += ["a cable that radiates"] * _cabled(fit, model)
     return (
-        f"The switches were refitted ({', '.join(found)}), which leaves {fit.misfit:.0%}. "
+        f"The switches were refitted ({', '.join(found)}){' with ' * bool(more)}"
+        f"{' and '.join(more)}, which leaves {fit.misfit:.0%}. "
         "`hil calibrate` would save these readings"
     )
 

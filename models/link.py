@@ -57,6 +57,8 @@ class Link:
             )
         if self.clocks and len(self.clocks) != len(self.tx):
             raise InputError("give one clock for each transmit antenna")
+        if self.mutual is not None and self.mutual.shape != (self.tx_ports[-1].stop,) * 2:
+            raise InputError("the coupling needs a row and a column for each transmit port")
 
     @cached_property
     def rows(self) -> tuple[slice, ...]:

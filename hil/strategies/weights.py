@@ -26,7 +26,7 @@ def tune_weights(ledger: Ledger, coders: Setting, purpose: str) -> Steps[Setting
     """`coders` with the weights that the readings show to be best. That one is not measured."""
     link, rng = ledger.task.link, ledger.task.rng
     plain = replace(
-        link, tx=(fixed_antenna(),) * len(link.tx), rx=(fixed_antenna(),) * len(link.rx)
+        link.uncoupled, tx=(fixed_antenna(),) * len(link.tx), rx=(fixed_antenna(),) * len(link.rx)
     )
     readings: list[Reading] = []
     for tx_weights, rx_weights in _probes(link, rng):

@@ -89,5 +89,5 @@ def cable_modes(model: PatternModel) -> Complexes:
 
 def with_cable(model: PatternModel, mixtures: Complexes | None = None) -> PatternModel:
     """The model with rows of `mixtures` of `cable_modes` as further modes, or with each alone."""
-    mixtures = CABLE_LEVEL * np.eye(CABLE_MODES, dtype=complex) if mixtures is None else mixtures
-    return replace(model, modes=np.vstack([model.modes, mixtures @ cable_modes(model)]))
+    rows = CABLE_LEVEL * cable_modes(model) if mixtures is None else mixtures @ cable_modes(model)
+    return replace(model, modes=np.vstack([model.modes, rows]))

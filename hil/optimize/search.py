@@ -96,7 +96,9 @@ class Search:
         Without `finds`, only the coders that the pools began with are chosen.
         """
         sizes = [len(pool) for pool in self.pools] if finds else self._stocked
-        found = responses(problem, fields, starts, list(zip(self.pools, sizes, strict=True)), sweeps)
+        found = responses(
+            problem, fields, starts, list(zip(self.pools, sizes, strict=True)), sweeps
+        )
         if self.link.mutual is not None:
             for k in range(min(_COUPLED_RESPONSES if finds else 1, len(found))):
                 found[k] = self._sweep(Problem(self.link, fields[k], 1.0), found[k], starts[k])

@@ -78,7 +78,7 @@ class ModelReview:
 
     def first_check(self) -> Steps[Link | None]:
         ledger, link = self.ledger, self.ledger.task.link
-        if not self.unchecked or ledger.task.calibrated:
+        if not self.unchecked:
             return link
         # Loads of many states go first, since they are the likelier to be off.
         models, first = (*link.tx, *link.rx), len(ledger.readings)

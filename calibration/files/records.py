@@ -80,7 +80,10 @@ class Points(_Entry):
 
 
 class RectifierEntry(_Entry):
-    """Either `diode` or `table` is the curve. `absolute` says that a power meter set its scale."""
+    """Either `diode` or `table` is the curve. `absolute` says that a power meter set its scale.
+
+    `drift` is the rms share by which a moving room changed the power, which has been taken out.
+    """
 
     meter: str
     load_ohm: Annotated[float, Field(ge=1, le=1e9)]
@@ -94,6 +97,7 @@ class RectifierEntry(_Entry):
     sweep: Points
     fitted_volts: _Numbers
     power_meter: Points | None
+    drift: _Share | None = None
 
     @model_validator(mode="after")
     def _one_curve(self) -> Self:

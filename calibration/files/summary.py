@@ -42,6 +42,9 @@ def findings(record: Record) -> Iterator[tuple[str, str]]:
             yield f"Rectifier {n}", _UNMEASURED if rectifier is None else _curve(rectifier)
             if rectifier is not None:
                 yield f"Rectifier {n} sweep", _sweep(rectifier)
+                if rectifier.drift is not None:
+                    moved = f"the power drifted by {rectifier.drift:.1%} rms"
+                    yield f"Rectifier {n} room", f"{moved}, which reference readings took out"
                 offset, noise = (_volts(v) for v in (rectifier.offset_v, rectifier.noise_v))
                 yield f"Rectifier {n} meter", f"offset {offset}, noise under {noise}"
     elif isinstance(record, TransmitterRecord):

@@ -24,6 +24,8 @@ _POWER_METER_SHARE = 0.025
 _MOST_METER_POINTS = 40
 # The fall in cost that earns a further parameter. Less fits noise; more misses a real one.
 _EVIDENCE = 12.0
+# Likewise for leaving the bench file's diode in a moving room. Chance gives more once in twenty.
+_EVIDENCE_OVER_STATED = 4.0
 # For the logarithm of each parameter: the spread of its prior, and its bounds.
 _PARAMETERS = {
     "top_w": (np.inf, 1e-14, 1e3),
@@ -82,7 +84,7 @@ def fit_rectifier(
 ) -> RectifierFit:
     """`weak` is a second sweep through a poorer path. `start` is the diode of the bench file."""
     compression = None if weak is None else compression_between(sweep, weak)
-    levels = (compression or Compression()).output(sweep.levels)
+    levels = sweep.arriving((compression or Compression()).output(sweep.levels))
     # Each row costs a solution of the diode's circuit in every step of the fit.
     rows = np.argsort(metered[0])[:: 1 + len(metered[0]) // _MOST_METER_POINTS]
     problem = _DiodeProblem(sweep, levels / levels.max(), start, metered[0][rows], metered[1][rows])
@@ -136,6 +138,10 @@ class _DiodeProblem:
                 richer, richer_cost = self._fit(extra | priors)
                 if richer_cost < min(cost - _EVIDENCE, cost / 2):
                     values, cost = richer, richer_cost
+        if self.sweep.gains is not None and not len(self.meter_w):
+            # What is left of a room's drift must not replace a curve that the readings agree with.
+            stated, stated_cost = self._fit({"top_w": priors["top_w"]})
+            return stated if stated_cost < cost + _EVIDENCE_OVER_STATED else values
         return values
 
     def _fit(self, priors: Mapping[str, float]) -> tuple[dict[str, float], float]:

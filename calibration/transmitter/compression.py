@@ -49,16 +49,16 @@ def compression_between(strong: PowerSweep, weak: PowerSweep) -> Compression:
     One sweep cannot tell a transmitter that compresses from a rectifier that does. The first bends
     both sweeps at the same level, and the second at the same voltage.
     """
-    errors_v = weak.errors_v(1.5 * strong.scatter)
+    errors_v = weak.errors_v(float(np.hypot(1.5 * strong.scatter, weak.drift_error)))
 
     def residuals(compression: Compression, gain: float) -> Reals:
-        curve = monotone_table(compression.output(strong.levels), strong.volts)
-        errors: Reals = (
-            curve.voltage(gain * compression.output(weak.levels)) - weak.volts
-        ) / errors_v
+        curve = monotone_table(strong.arriving(compression.output(strong.levels)), strong.volts)
+        powers = gain * weak.arriving(compression.output(weak.levels))
+        errors: Reals = (curve.voltage(powers) - weak.volts) / errors_v
         return errors
 
-    gains = monotone_table(strong.levels, strong.volts).rf_power_w(weak.volts) / weak.levels
+    curve = monotone_table(strong.arriving(strong.levels), strong.volts)
+    gains = curve.rf_power_w(weak.volts) / weak.arriving(weak.levels)
     return _select(residuals, float(gains[np.argmin(weak.levels)]), float(weak.levels.max()))[0]
 
 

@@ -125,6 +125,7 @@ def rectifier_entry(spec: BenchSpec, zero: Zero, n: int, fit: RectifierFit) -> R
         sweep=_points(powers_w, volts),
         fitted_volts=_numbers(fit.voltage(powers_w)),
         power_meter=_points(*fit.metered) if absolute else None,
+        drift=None if fit.sweep.gains is None else float(np.std(fit.sweep.gains)),
     )
 
 

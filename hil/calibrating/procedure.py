@@ -35,6 +35,7 @@ from hil.calibrating.bases import for_soundings, with_weak_modes
 from hil.calibrating.network_records import network_records
 from hil.calibrating.plans.antenna_survey import least_readings, survey_antennas
 from hil.calibrating.plans.budget import Allowance, after_switches
+from hil.calibrating.plans.drift import watch_room
 from hil.calibrating.plans.levels import Levels
 from hil.calibrating.plans.rectifier_sweep import find_strong, steer, strongest, sweep_rectifier
 from hil.calibrating.plans.settling import CHARGING_S, louder, measure_decay, settles_within
@@ -75,6 +76,7 @@ class Procedure:
         self._total, self._known = allowance.total, {record.part: record for record in known}
         ledger = Ledger(Task(loop.link, allowance.before_antenna, rng, loop.warn))
         self._levels = Levels(ledger, self._spec.file.limits.max_dc_voltage or math.inf)
+        self._levels.settling_s = loop.bench.settling_s
         self._soundings: Sequence[Reading] = ()
 
     @property
@@ -99,7 +101,11 @@ class Procedure:
     ) -> Iterator[Record]:
         start, surveyed = self._prepare(), None
         sweeps = "rectifier" in parts or "transmitter" in parts
-        kept = after_switches(self._loop.link) if sweeps else 0
+        if sweeps:
+            self._loop.drive(watch_room(self._levels, start))
+        # An antenna part pays for a moving room, and spares the soundings.
+        drifting = self._levels.drifting and "antenna" not in parts
+        kept = after_switches(self._loop.link, drifting) if sweeps else 0
         if "switches" in parts and (surveyed := self._switches(kept)):
             yield surveyed
         if not sweeps:
@@ -224,7 +230,7 @@ class Procedure:
         fit = fit_rectifier(*sweeps, self._spec.diodes[n], points)
         if sweep.scatter > _DRIFT:
             self._loop.warn(
-                f"rectifier {n} changed by {sweep.scatter:.0%} at one setting during its sweep, "
+                f"rectifier {n} changed by {sweep.scatter:.0%} between readings of its sweep, "
                 "which blurs its curve: keep the room still and calibrate again"
             )
         if fit.compression is None and fit.flattens:
@@ -278,7 +284,7 @@ class Procedure:
                 f"readings need {needed} to settle, and settling_time is {given}: this calibration "
                 "now waits that long, and so will runs once the transmitter is calibrated"
             )
-        bench.settling_s = min(decay.settling_s, 600.0)
+        bench.settling_s = self._levels.settling_s = min(decay.settling_s, 600.0)
 
     def _head(self, part: Part) -> dict[str, Any]:
         made = {"created_utc": utc_now(), "run_id": self._loop.writer.run_id}

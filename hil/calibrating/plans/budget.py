@@ -1,7 +1,8 @@
 """How many readings a calibration is planned within, and how many each stage leaves for the next.
 
-A slow or weak bench spends more on its preparation. The soundings of the switches, and the hunt
-for louder coders, then give up that much. The antenna part takes what the others leave.
+A slow or weak bench spends more on its preparation, and a moving room on its sweeps. The soundings
+of the switches, and the hunt for louder coders, then give up that much. The antenna part takes what
+the others leave.
 """
 
 import math
@@ -21,6 +22,8 @@ from models.setting import Setting
 # What to allow for one rectifier's sweeps, a decay, and one transmit channel.
 _SWEEPS, _DECAY = 50, 18
 CHANNEL_READINGS = 18
+# And what references and repeats add to those in a moving room.
+_SWEEPS_DRIFTING, _CHANNEL_DRIFTING = 30, 24
 # What to allow for zeroing the meters, finding the working level and checking the settling time.
 _PREPARATION = 22
 # And for choosing what the first sounding holds, which is never shortened.
@@ -54,8 +57,9 @@ def calibration_budget(link: Link) -> int:
     return _PREPARATION + _soundings(link) + after_switches(link)
 
 
-def after_switches(link: Link) -> int:
-    sweeps, channels = _SWEEPS * len(link.rectifiers), CHANNEL_READINGS * len(link.tx)
+def after_switches(link: Link, drifting: bool = False) -> int:
+    sweeps = (_SWEEPS + drifting * _SWEEPS_DRIFTING) * len(link.rectifiers)
+    channels = (CHANNEL_READINGS + drifting * _CHANNEL_DRIFTING) * len(link.tx)
     return weight_readings(link) + 1 + sweeps + _DECAY + channels
 
 

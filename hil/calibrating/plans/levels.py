@@ -1,6 +1,8 @@
 """Keeping a calibration's readings well above the meter's noise and below the voltage limit."""
 
+import copy
 import math
+from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
 from typing import TypeVar
@@ -24,26 +26,37 @@ _FIRST_BACKOFF_DB, _SCOUT_STEP_DB, _SCOUTS = 45.0, 15.0, 6
 _TYPICAL_V, _TYPICAL_OVER_NOISE = 150e-6, 100.0
 # How far the best coder can lift the power over random ones, at each end of the link.
 _CODING_GAIN_DB = 14.0
-# A climb aims at this share of the voltage limit. The rest is room for a misjudged slope.
-_LIMIT_SHARE = 0.9
+# A climb aims at this share of the voltage limit. The rest is room for a misjudged slope, and
+# in a moving room for its drift.
+_LIMIT_SHARE, _LIMIT_SHARE_DRIFTING = 0.9, 0.7
 # A climb ends when its room is under this step, or after this many readings. Going on would spend
 # readings on almost the same level.
 _LEAST_STEP_DB, _MOST_RUNGS = 0.5, 34
+# The rungs of a sweep for compression, below its top and closest together where that shows.
+_NEAR_TOP_DB = (12.0, 7.0, 4.0, 2.0, 1.0, 0.0)
+# Its reference. One nearer the top may be on a rectifier's plateau, and a lower one is noisier.
+_REFERENCE_DB = 5.5
 # More tries come nearer to the wanted loss, and cost a reading each.
 _WEAKENING_TRIES = 6
 
 
 class Levels:
-    """`backoff_db` is the working level: any setting may be measured there without risk."""
+    """`backoff_db` is the working level: any setting may be measured there without risk.
+
+    `settling_s` is the bench's wait before a reading. `drifting` says that the room moves.
+    """
 
     def __init__(
         self, ledger: Ledger, limit_v: float, backoff_db: float = _FIRST_BACKOFF_DB
     ) -> None:
         self.ledger, self.limit_v, self.backoff_db = ledger, limit_v, backoff_db
+        self.settling_s, self.drifting = 0.0, False
 
     def on(self, ledger: Ledger) -> "Levels":
-        """At the same working level, with another ledger."""
-        return Levels(ledger, self.limit_v, self.backoff_db)
+        """With all that is known of the bench, and another ledger."""
+        other = copy.copy(self)
+        other.ledger = ledger
+        return other
 
     def volts(self, reading: Reading) -> Reals:
         volts: Reals = self.ledger.zero.volts([reading])[0]
@@ -106,7 +119,7 @@ class Levels:
         self,
         setting: Setting,
         backoffs_db: list[float],
-        purpose: str,
+        measure: Callable[[Setting], Steps[Reading]],
         ceiling_v: Reals | None = None,
     ) -> Steps[list[Reading]]:
         """Measure at falling backoffs, the first of them safe, as far as the limit allows.
@@ -117,7 +130,7 @@ class Levels:
         ahead, backoff_db = backoffs_db[1:], backoffs_db[0]
         while len(readings) < _MOST_RUNGS:
             rung = replace(setting, backoff_db=backoff_db)
-            readings.append((yield from self.ledger.measure(rung, purpose)))
+            readings.append((yield from measure(rung)))
             ahead = [later for later in ahead if later < backoff_db - 0.1]
             room_db = self._room_db(readings)
             too_high = ceiling_v is not None and np.any(self.volts(readings[-1]) > ceiling_v)
@@ -125,6 +138,12 @@ class Levels:
                 break
             backoff_db = max(ahead[0], backoff_db - room_db)
         return readings
+
+    def near_top(self, setting: Setting, top_db: float) -> tuple[Setting, list[float]]:
+        """The reference and the rungs of a short sweep up to `top_db`. Both start safely."""
+        rungs_db = [top_db + below for below in _NEAR_TOP_DB]
+        rungs_db = [self.backoff_db] * (self.backoff_db > rungs_db[0]) + rungs_db
+        return replace(setting, backoff_db=max(self.backoff_db, top_db + _REFERENCE_DB)), rungs_db
 
     def weaken(self, reading: Reading, rectifier: int, by_db: float) -> Steps[Reading | None]:
         """A setting that drives the radios alike but brings about `by_db` less to the rectifier."""
@@ -164,7 +183,8 @@ class Levels:
             step_db = readings[-2].setting.backoff_db - readings[-1].setting.backoff_db
             rise_db = 10 * np.log10(volts / (np.abs(readings[-2].volts) + floor_v))
             slopes = np.maximum(slopes, 1.5 * rise_db / max(step_db, _LEAST_STEP_DB))
-        return float(np.min(10 * np.log10(_LIMIT_SHARE * self.limit_v / volts) / slopes))
+        share = _LIMIT_SHARE_DRIFTING if self.drifting else _LIMIT_SHARE
+        return float(np.min(10 * np.log10(share * self.limit_v / volts) / slopes))
 
     def _detuned(self, setting: Setting, rectifier: int, flips: int) -> Setting | None:
         rng, weights = self.ledger.task.rng, list(setting.tx_weights)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from calibration.sweep import CLEAR_OF_NOISE, PowerSweep
+from hil.calibrating.plans.drift import steady_sweep
 from hil.calibrating.plans.levels import Levels
 from hil.strategies.antenna_by_antenna import antenna_groups
 from hil.strategies.model_free import sebo_from
@@ -24,8 +25,6 @@ _RUNGS, _FINEST_STEP_DB = 24, 1.5
 # The loss of the second path. With less, the transmitter's compression is hard to tell from the
 # rectifier's curve; with more, the second sweep sinks into the noise.
 _WEAKER_DB = 9.0
-# Below the top of the first sweep, and closest together where compression shows.
-_WEAK_RUNGS_DB = (12.0, 7.0, 4.0, 2.0, 1.0, 0.0)
 
 
 def search_readings(link: Link, start: Setting) -> int:
@@ -78,26 +77,16 @@ def sweep_rectifier(
     count = min(math.ceil(lowest_db / _FINEST_STEP_DB), _RUNGS)
     # The rungs crowd towards the top, where the curve bends.
     rungs_db = lowest_db * np.linspace(1, 0, max(count, 6)) ** 1.3
-    # The 0.1 % that is left of a strong reading would swamp the first rung, so one is thrown away.
-    yield from ledger.measure(replace(best.setting, backoff_db=lowest_db), "settling")
-    readings = yield from levels.climb(best.setting, rungs_db.tolist(), "sweep")
-    # A repeat of the first reading shows any drift, and leaves the rectifier at a mild level.
-    again = yield from ledger.measure(best.setting, "sweep")
-    strong = as_sweep(levels, rectifier, [best, *readings, again])
+    strong = (
+        yield from steady_sweep(levels, rectifier, best.setting, rungs_db.tolist(), "sweep")
+    ).clear()
     if len(set(strong.levels)) < 4 or strong.volts.max() < 3 * strong.volts.min():
         return None
-    probe = yield from levels.weaken(again, rectifier, _WEAKER_DB)
+    # A sweep ends on its reference.
+    probe = yield from levels.weaken(ledger.readings[-1], rectifier, _WEAKER_DB)
     if probe is None:
         return strong, None
-    top_db = readings[-1].setting.backoff_db
-    weak_db = [top_db + below for below in _WEAK_RUNGS_DB]
     # Another rectifier may have gained from the detuning, so the climb starts where it is safe.
-    weak_db = [levels.backoff_db] * (levels.backoff_db > weak_db[0]) + weak_db
-    weak = as_sweep(levels, rectifier, (yield from levels.climb(probe.setting, weak_db, "sweep")))
-    return strong, weak if len(weak.volts) >= 4 else None
-
-
-def as_sweep(levels: Levels, rectifier: int, readings: list[Reading]) -> PowerSweep:
-    zero, backoffs_db = levels.ledger.zero, np.array([r.setting.backoff_db for r in readings])
-    volts = zero.volts(readings)[:, rectifier]
-    return PowerSweep(10 ** (-backoffs_db / 10), volts, float(zero.noise_v[rectifier])).clear()
+    near_top = levels.near_top(probe.setting, -10 * math.log10(strong.levels.max()))
+    weak = (yield from steady_sweep(levels, rectifier, *near_top, "sweep")).clear()
+    return strong, weak if len(set(weak.levels)) >= 4 else None

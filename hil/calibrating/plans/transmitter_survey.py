@@ -11,6 +11,7 @@ from calibration.sweep import CLEAR_OF_NOISE, monotone_table
 from calibration.transmitter.compression import Compression, fit_compression
 from calibration.transmitter.fit import fringe, leakage
 from hil.calibrating.plans.budget import CHANNEL_READINGS
+from hil.calibrating.plans.drift import steady_sweep
 from hil.calibrating.plans.levels import Levels
 from hil.strategies.model_free import flipped
 from hil.strategies.plan import Steps
@@ -22,8 +23,9 @@ _PHASES = tuple(1j**quarter for quarter in range(4))
 # The carrier that leakage beats against. A smaller one makes the fringe deeper, but nearer the
 # noise.
 _SMALL_WEIGHT = 0.3
-# Below the top of the sweep, and closest together where compression shows.
-_BACKOFFS_DB = (12.0, 7.0, 4.0, 2.0, 1.0, 0.0)
+# In a moving room fringes and leakage are measured this often, and the repeats give their errors.
+# With fewer, repeats that agree by chance make drift pass for leakage.
+_ROUNDS_DRIFTING = 3
 # Where the voltage grows more slowly than this power of the input, it is a poor power meter.
 _LEAST_SLOPE = 0.35
 # Multiples of the meter's noise: the least at which a channel counts as received, and one past
@@ -104,20 +106,26 @@ class TransmitterSurvey:
     def _volts(self, reading: Reading) -> float:
         return float(self._levels.volts(reading)[self._n])
 
-    def _powers(self, readings: list[Reading]) -> tuple[Reals, Reals]:
-        """RF powers as they would be with no backoff, and their standard errors."""
-        volts = np.array([self._volts(reading) for reading in readings])
-        errors_v = np.hypot(self._noise_v, self._scatter * volts)
-        scale = 10 ** (np.array([reading.setting.backoff_db for reading in readings]) / 10)
-        powers, higher = scale * self._curve.rf_power_w([volts, np.maximum(volts, 0) + errors_v])
+    def _powers(self, volts: Reals, drives: Reals, scatter: float) -> tuple[Reals, Reals]:
+        """RF powers as they would be at a drive of 1, and their standard errors."""
+        errors_v = np.hypot(self._noise_v, max(self._scatter, scatter) * volts)
+        powers, higher = self._curve.rf_power_w([volts, np.maximum(volts, 0) + errors_v]) / drives
         return powers, higher - powers
 
+    def _power_w(self, reading: Reading) -> float:
+        drive = 10 ** (-reading.setting.backoff_db / 10)
+        return float(self._curve.rf_power_w(self._volts(reading)) / drive)
+
     def _measure_all(self, settings: list[Setting], purpose: str) -> Steps[tuple[Reals, Reals]]:
-        readings, backoff_db = [], self._levels.backoff_db - self._lift_db
-        for setting in settings:
+        volts, backoff_db = [], self._levels.backoff_db - self._lift_db
+        rounds = _ROUNDS_DRIFTING if self._levels.drifting else 1
+        for setting in settings * rounds:
             lifted = replace(setting, backoff_db=backoff_db)
-            readings.append((yield from self._levels.ledger.measure(lifted, purpose)))
-        return self._powers(readings)
+            volts.append(self._volts((yield from self._levels.ledger.measure(lifted, purpose))))
+        drive = np.array(10 ** (-backoff_db / 10))
+        powers, errors = self._powers(np.reshape(volts, (rounds, -1)), drive, 0.0)
+        drift = np.mean(np.diff(powers, axis=0) ** 2) / 2 if rounds > 1 else 0.0
+        return powers.mean(axis=0), np.sqrt(np.maximum(np.mean(errors**2, axis=0), drift) / rounds)
 
     def _measure_alone(self, strong: Setting, m: int) -> Steps[Reading]:
         """Antenna m alone, with a better coder if it has a poor one."""
@@ -144,10 +152,10 @@ class TransmitterSurvey:
             return 1 + 0j, None
         weight = math.sqrt(0.5) + 0j
         apart = [_weighted(strong, reference, weight), _weighted(strong, m, weight)]
-        (first, second), _ = yield from self._measure_all(apart, "fringe")
         base, other = (np.array(setting.tx_weights) for setting in apart)
         mixed = [replace(strong, tx_weights=tuple((base + t * other).tolist())) for t in _PHASES]
-        _, swing, _ = fringe(*(yield from self._measure_all(mixed, "fringe")))
+        powers, errors = yield from self._measure_all([*apart, *mixed], "fringe")
+        (first, second), (_, swing, _) = powers[:2], fringe(powers[2:], errors[2:])
         if min(first, second) <= 0:
             return None, None
         ratio = cmath.rect(math.sqrt(second / first), cmath.phase(swing))
@@ -170,20 +178,20 @@ class TransmitterSurvey:
         if not self._curve_is_own:
             return Compression(), np.zeros(0), np.zeros(0)
         highest_w = self._curve.rf_power_w(min(self._ceiling_v, levels.limit_v / 2))
-        excess_db = 10 * math.log10(self._powers([solo])[0][0] / highest_w)
+        excess_db = 10 * math.log10(self._power_w(solo) / highest_w)
         if excess_db > 0:
             solo = (yield from levels.weaken(solo, self._n, excess_db + 4)) or solo
-            excess_db = 10 * math.log10(self._powers([solo])[0][0] / highest_w + 1e-9)
-        rungs_db = [max(excess_db, 0.0) + below for below in _BACKOFFS_DB]
-        rungs_db = [levels.backoff_db] * (levels.backoff_db > rungs_db[0]) + rungs_db
+            excess_db = 10 * math.log10(self._power_w(solo) / highest_w + 1e-9)
         ceilings_v = np.full(len(solo.volts), np.inf)
         ceilings_v[self._n] = self._ceiling_v
-        readings = yield from levels.climb(solo.setting, rungs_db, "compression", ceilings_v)
-        readings = [r for r in readings if 5 * self._noise_v < self._volts(r) <= self._ceiling_v]
-        drives = 10 ** (-np.array([reading.setting.backoff_db for reading in readings]) / 10)
-        if len(readings) < 4:
-            return Compression(), drives[:0], drives[:0]
-        powers, errors = self._powers(readings)
+        near_top = levels.near_top(solo.setting, max(excess_db, 0.0))
+        sweep = yield from steady_sweep(levels, self._n, *near_top, "compression", ceilings_v)
+        sweep = sweep.part((sweep.volts > 5 * self._noise_v) & (sweep.volts <= self._ceiling_v))
+        if len(set(sweep.levels)) < 4:
+            return Compression(), np.zeros(0), np.zeros(0)
+        sweep = sweep.part(np.argsort(sweep.levels))
+        drives = sweep.levels
+        powers, errors = self._powers(sweep.volts, sweep.arriving(drives), sweep.scatter)
         compression, gain = fit_compression(drives, powers * drives, errors / powers)
         return compression, drives, powers / gain
 

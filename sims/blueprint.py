@@ -37,6 +37,7 @@ class Blueprint:
     `turn_deg` is where the scenario's turntable stands.
     `channel_seed` draws the channel in place of the world's seed, so the parts can stay the same.
     `files` has the antennas that have a file of their own, or of the array that they are part of.
+    `drawings` has the design that a row is solved from, where the wiring's antenna is not that.
     """
 
     scenario: Scenario
@@ -51,6 +52,7 @@ class Blueprint:
     turn_deg: float = 0.0
     channel_seed: int | None = None
     files: Mapping[tuple[Side, int], Antenna] = field(default_factory=dict)
+    drawings: Mapping[tuple[Side, int], Antenna] = field(default_factory=dict)
 
     def ends(self, side: Side) -> tuple[End, ...]:
         return self.wiring.tx if side == "tx" else self.wiring.rx

@@ -33,7 +33,8 @@ def planned_builds(
     blueprint: Blueprint, seed: int, side: Side, members: tuple[int, ...]
 ) -> Builds | None:
     """What NEC-2 is to solve for these pixel antennas, if anything. An error names its key."""
-    scenario, drawn = blueprint.scenario, [blueprint.ends(side)[k].antenna for k in members]
+    scenario, ends = blueprint.scenario, blueprint.ends(side)
+    drawn = [blueprint.drawings.get((side, k), ends[k].antenna) for k in members]
     spacing = scenario.spacing(side)
     if (side, members[0]) in blueprint.files or (spacing is None and not scenario.workmanship):
         return None

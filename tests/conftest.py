@@ -351,6 +351,20 @@ def small_antenna(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
+def coupled_pair(small_antenna):
+    """Writes the file of two of `small_antenna`, each with the network `z`, as one array."""
+    import numpy as np
+
+    def write(path, z):
+        e_oc = np.load(small_antenna)["e_oc"]
+        phi = np.tile(np.linspace(0, 2 * np.pi, len(e_oc) // 2, endpoint=False), 2)
+        beside, mutual = e_oc * np.exp(1.4j * np.pi * np.sin(phi))[:, None], 0.3j * z.real
+        np.savez(path, z=np.block([[z, mutual], [mutual.T, z]]), e_oc=np.hstack([e_oc, beside]))
+
+    return write
+
+
+@pytest.fixture(scope="session")
 def bench_text(small_antenna):
     """A simulated bench's text. Each letter of `tx` and `rx` is an antenna: Pixel or Fixed.
 

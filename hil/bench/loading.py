@@ -86,6 +86,7 @@ def parse_bench(
         tx_gain_db=gain_db,
         active_tx=tuple(range(len(wiring.tx))),
         active_rx=tuple(range(len(wiring.rx))),
+        tx_array=reader.tx_array(),
     )
     spec = with_blueprint(spec, file, reader)
     return replace(spec, files=(*filter(None, reader.antennas), *reader.parts.files))

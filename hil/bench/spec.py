@@ -14,6 +14,7 @@ from hil.bench.file.instruments import InstrumentSpec
 from hil.bench.file.schema import BenchFile
 from hil.bench.limits import GainRange
 from models.antenna import Antenna, Environment
+from models.array_members import array_coupling
 from models.errors import InputError
 from models.files.antenna_file import solved_text
 from models.files.python_file import PythonFile
@@ -35,7 +36,8 @@ class BenchSpec:
     `link`, `tx_antennas`, `rx_antennas` and settings cover the active antennas only. `files` are
     the files of antennas and loads. `locks` are those that `reserved` holds, by instrument.
     `blueprint` is the simulator's truth. It has no type here, so the type checker refuses any use
-    of it by a module that may not import `sims`.
+    of it by a module that may not import `sims`. `tx_array` is all transmit pixel antennas as one
+    network, if the file gives that.
     """
 
     name: str
@@ -54,6 +56,7 @@ class BenchSpec:
     active_rx: tuple[int, ...]
     locks: Mapping[str, InstrumentLock] = field(default_factory=dict)
     simulation_warnings: tuple[str, ...] = ()
+    tx_array: Antenna | None = None
 
     @cached_property
     def link(self) -> Link:
@@ -67,6 +70,9 @@ class BenchSpec:
             wiring.phase_bits,
             wiring.clocks if any(wiring.clocks) else (),
         )
+        if self.tx_array is not None:
+            mutual = array_coupling(self.tx_array.at(self.frequency_hz).z, whole)
+            whole = replace(whole, mutual=mutual)
         return whole.subset(self.active_tx, self.active_rx)
 
     @property

@@ -40,7 +40,7 @@ from hil.calibrating.plans.levels import Levels
 from hil.calibrating.plans.rectifier_sweep import find_strong, steer, strongest, sweep_rectifier
 from hil.calibrating.plans.settling import CHARGING_S, louder, measure_decay, settles_within
 from hil.calibrating.plans.switch_survey import survey_switches
-from hil.calibrating.plans.transmitter_survey import TransmitterSurvey
+from hil.calibrating.plans.transmitter_survey import LEAST_VISIBILITY, TransmitterSurvey
 from hil.runs.loop import Loop
 from hil.runs.store.database import utc_now
 from hil.strategies.ledger import Ledger
@@ -50,9 +50,9 @@ from models.setting import Reading, Setting
 
 # More than a search takes, since every level and every fit's weights rest on the noise they show.
 ZERO_READINGS = 8
-# Shares at which the operator is warned: of a sweep's scatter, of the power meter's distance from
-# the curve, and of a fringe's depth. Stricter ones warn on good benches; looser ones miss faults.
-_DRIFT, _METER_DISAGREEMENT, _LEAST_VISIBILITY = 0.03, 0.15, 0.7
+# Shares at which the operator is warned: of a sweep's scatter, and of the power meter's distance
+# from the curve. Stricter ones warn on good benches; looser ones miss faults.
+_DRIFT, _METER_DISAGREEMENT = 0.03, 0.15
 # Of the amplitude, on held-out readings. Lower warns of people walking by, which no budget mends.
 _POOR_PREDICTION = 0.15
 # Of the antenna part's `least_readings`. With fewer, the channel's phases may stay wrong.
@@ -265,7 +265,7 @@ class Procedure:
                 self._loop.warn(
                     f"TX {m} hardly reaches rectifier {n}: check its cable, or {_LOUDER}"
                 )
-            elif channel.visibility is not None and channel.visibility < _LEAST_VISIBILITY:
+            elif channel.visibility is not None and channel.visibility < LEAST_VISIBILITY:
                 self._loop.warn(
                     f"TX {m} and TX {channel.reference} should be coherent, but their fringe has "
                     f"only {channel.visibility:.0%} of its depth: check that they share a clock"

@@ -127,7 +127,8 @@ def _with_antenna(link: Link, antenna: Path, environment: Environment, frequency
             return model
         return design.pattern_model(environment=environment, switches=model.switches)
 
-    return replace(link, tx=tuple(map(swapped, link.tx)), rx=tuple(map(swapped, link.rx)))
+    tx, rx = (tuple(map(swapped, end)) for end in (link.tx, link.rx))
+    return replace(link, tx=tx, rx=rx, mutual=None)
 
 
 def _voltage_error(link: Link, channel: Complexes, readings: Sequence[Reading]) -> float:

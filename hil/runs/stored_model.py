@@ -8,6 +8,7 @@ from pathlib import Path
 
 from hil.bench import BenchSpec, parse_bench
 from hil.bench.file.loads import Key
+from hil.bench.file.wiring import TX_ARRAY
 from hil.bench.model import BenchModel
 from hil.runs.store import Store
 from hil.runs.store.link_file import link_from_bytes, link_to_bytes
@@ -27,6 +28,8 @@ def model_attachments(spec: BenchSpec, model: BenchModel) -> Iterator[Attachment
     for fingerprint, antenna in antennas.items():
         whole = antenna.band.nominal if antenna.band else antenna
         yield Attachment("antenna", f"{fingerprint}.npz", _antenna_file(whole))
+    if spec.tx_array is not None:
+        yield Attachment("array", "tx.npz", _antenna_file(spec.tx_array))
 
 
 # Compressing an antenna takes longer than a short run, and a campaign's runs share their antennas.
@@ -54,17 +57,19 @@ def stored_bench(store: Store, run: RunRecord) -> BenchSpec:
     for side, used in options["antennas"].items():
         active = options.get("derive", {}).get(side) or range(len(used))
         antennas |= {(side, n): copies[f] for n, f in zip(active, used, strict=True) if f}
+    if array := stored_antennas(store, run, "array").get("tx"):
+        antennas[TX_ARRAY] = array
     text, directory = run.provenance.bench_text, options["directory"]
     spec = parse_bench(text, directory, "the run's bench", run_code=False, antennas=antennas)
     return replace(variant(spec, options), tx_gain_db=options["tx_gain_db"])
 
 
-def stored_antennas(store: Store, run: RunRecord) -> dict[str, Antenna]:
-    """The run's antennas by fingerprint, at its frequency."""
+def stored_antennas(store: Store, run: RunRecord, role: str = "antenna") -> dict[str, Antenna]:
+    """The run's antennas by fingerprint, or its "array", at its frequency."""
     antennas = {}
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "antenna.npz")
-        for attachment in store.attachments(run, "antenna"):
+        for attachment in store.attachments(run, role):
             path.write_bytes(attachment.content)
             antenna = load_antenna(path, verbatim=True).at(run.header.options["frequency_hz"])
             antennas[attachment.name.removesuffix(".npz")] = antenna

@@ -4,7 +4,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from drivers.wiring import End, Pin, Wiring
-from hil.bench.assembly.room import check_room, room_files, room_warnings
+from hil.bench.assembly.room import (
+    check_room,
+    room_files,
+    room_warnings,
+    row_drawings,
+    with_stated_arrays,
+)
 from hil.bench.file.loads import load_table, overridden
 from hil.bench.file.schema import BenchFile
 from hil.bench.file.wiring import WiringReader
@@ -23,7 +29,7 @@ class SimulatedBenchFile(BenchFile):
 def with_blueprint(spec: BenchSpec, file: SimulatedBenchFile, reader: WiringReader) -> BenchSpec:
     """`spec` with all that its simulated world is made from."""
     blueprint = Blueprint(
-        file.simulation,
+        with_stated_arrays(file, file.simulation),
         spec.wiring,
         _read_faults(reader, file, spec.wiring),
         _true_antenna(reader, file, spec.wiring),
@@ -34,7 +40,11 @@ def with_blueprint(spec: BenchSpec, file: SimulatedBenchFile, reader: WiringRead
         spec.frequency_hz,
     )
     check_room(reader, blueprint)
-    blueprint = replace(blueprint, files=room_files(reader, blueprint))
+    blueprint = replace(
+        blueprint,
+        files=room_files(reader, blueprint),
+        drawings=row_drawings(reader, file, blueprint),
+    )
     warnings = list(room_warnings(blueprint)) if spec.twins else []
     lowered = file.tx_gain is not None and spec.tx_gain_db < spec.gains.highest_db
     if spec.twins and lowered and file.simulation.at_tx_gain is None:

@@ -4,10 +4,37 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from hil.bench.file.loads import Key
+from hil.bench.file.schema import BenchFile
 from hil.bench.file.wiring import WiringReader
 from models.antenna import Antenna
 from sims.blueprint import SIDES, Blueprint
-from sims.scenario import Side
+from sims.scenario import Scenario, Side
+
+
+def with_stated_arrays(file: BenchFile, scenario: Scenario) -> Scenario:
+    """The controller's arrays are the truth too, unless the scenario has other antennas there."""
+    stated = {
+        f"{side}_array": scenario.array(side) or file.antenna.array(side)
+        for side in SIDES
+        if (scenario.spacing(side), scenario.antenna, scenario.builds) == (None, None, None)
+    }
+    return scenario.model_copy(update=stated)
+
+
+def row_drawings(
+    reader: WiringReader, file: BenchFile, blueprint: Blueprint
+) -> dict[tuple[Side, int], Antenna]:
+    """`Blueprint.drawings`: the bench's usual antenna, wherever an array's file has replaced it."""
+    scenario, drawings = blueprint.scenario, dict[tuple[Side, int], Antenna]()
+    for side in SIDES:
+        if file.antenna.array(side) and scenario.spacing(side) and reader.kept is None:
+            usual = reader.antenna(("antenna", "file"), file.antenna.file)
+            drawings |= {
+                (side, index): usual
+                for index, end in enumerate(blueprint.ends(side))
+                if end.antenna and end.antenna.switch_count == usual.switch_count
+            }
+    return drawings
 
 
 def check_room(reader: WiringReader, blueprint: Blueprint) -> None:

@@ -1,5 +1,6 @@
 """The tables and keys of a bench file."""
 
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
@@ -35,9 +36,16 @@ Channel = Annotated[Whole, Field(ge=0, le=9999)]
 
 
 class AntennaTable(Section):
+    """An array's file stands for all pixel antennas of its end, in place of `file`."""
+
     file: RelativePath | None = None
+    tx_array: RelativePath | None = None
+    rx_array: RelativePath | None = None
     environment: Annotated[Environment, IN_LOWER_CASE] = "planar"
     closed_level: Level = "high"
+
+    def array(self, end: str) -> Path | None:
+        return self.tx_array if end == "tx" else self.rx_array
 
 
 class Limits(Section):

@@ -13,12 +13,15 @@ from hil.bench.file.loads import Key, PartReader, load_table
 from hil.bench.file.pins import parse_pins
 from hil.bench.file.schema import BenchFile, EndTable, RxTable, TxTable
 from models.antenna import Antenna, Sphere
+from models.array_members import array_member
 from models.errors import InputError
 from models.files.antenna_file import bundled_antenna, load_antenna
 from models.files.part_tables import SwitchTable, VaractorTable
 from models.files.python_file import describe_exception
 from models.files.toml_file import key_error, suggest
+from models.loads import Load
 
+TX_ARRAY: Key = ("antenna", "tx_array")
 # Assumed where the file names no `load`. DC power is the voltage squared over the load.
 _DEFAULT_LOAD_OHM = 5000.0
 # Steps of under 0.1 degree. The number of states doubles with each pin.
@@ -42,7 +45,8 @@ def _unused_antenna(switch_count: int) -> Antenna:
 class WiringReader:
     """Each error names the file and the key. `antennas` holds every antenna read, by its file.
 
-    With `kept`, a run's copies of its antennas by table, as ("tx", 0), no antenna file is read.
+    With `kept`, a run's copies of its antennas by table, as ("tx", 0), and of its `TX_ARRAY`, no
+    antenna file is read.
     """
 
     def __init__(
@@ -60,6 +64,10 @@ class WiringReader:
 
     def read(self) -> Wiring:
         file = self._file
+        for end in ("tx", "rx"):
+            if file.antenna.array(end) is not None and len(self._pixel_tables(end)) < 2:
+                problem = f"this needs two or more pixel antennas under [[{end}]]"
+                raise self.error(("antenna", f"{end}_array"), problem)
         tx = tuple(self._transmit(("tx", m), table) for m, table in enumerate(file.tx))
         rx = tuple(self._receive(("rx", n), table) for n, table in enumerate(file.rx))
         self._check_shifters(rx)
@@ -76,6 +84,12 @@ class WiringReader:
             except InputError as error:
                 raise self.error(key, str(error)) from error
         return self.antennas[path]
+
+    def tx_array(self) -> Antenna | None:
+        if self.kept is not None:
+            return self.kept.get(TX_ARRAY)
+        path = self._file.antenna.tx_array
+        return None if path is None else self.antenna(TX_ARRAY, path)
 
     def pins(self, key: Key, texts: Sequence[str]) -> tuple[Pin, ...]:
         try:
@@ -110,9 +124,9 @@ class WiringReader:
         blamed, loads = load_table(self._file, key, table)
         part = self.parts.part(blamed, loads)
         if self.kept is not None:
-            count = len(self.pins(key, table.switches or table.varactors or ()))
-            each = part.at(self._file.frequency).pins_per_port if table.switches else 1
-            antenna = self.kept.get(key) or _unused_antenna(count // each)
+            antenna = self.kept.get(key) or _unused_antenna(self._ports(key, table)[1])
+        elif self._file.antenna.array(str(key[0])) is not None:
+            antenna = self._member(key, table)
         elif table.antenna is not None:
             antenna = self.antenna((*key, "antenna"), table.antenna)
         else:
@@ -139,6 +153,36 @@ class WiringReader:
             return End(antenna, PinGroup(pins), part=part)
         closed_level = table.closed_level or self._file.antenna.closed_level
         return End(antenna, PinGroup(pins, one_level=int(closed_level == "low")), part=part)
+
+    def _ports(self, key: Key, table: EndTable) -> tuple[Load, int]:
+        """A pixel antenna's load, and how many ports its pins or channels are for."""
+        load = self.parts.part(*load_table(self._file, key, table)).at(self._file.frequency)
+        name = "switches" if table.switches else "varactors"
+        count = len(self.pins((*key, name), table.switches or table.varactors or ()))
+        return load, count // (load.pins_per_port if table.switches else 1)
+
+    def _pixel_tables(self, end: str) -> dict[Key, EndTable]:
+        tables: Sequence[EndTable] = getattr(self._file, end)
+        return {(end, n): t for n, t in enumerate(tables) if t.switches or t.varactors}
+
+    def _member(self, key: Key, table: EndTable) -> Antenna:
+        end = str(key[0])
+        name, path, tables = f"{end}_array", self._file.antenna.array(end), self._pixel_tables(end)
+        if table.antenna is not None:
+            problem = f"{name} under [antenna] already says what this antenna is: keep one"
+            raise self.error((*key, "antenna"), problem)
+        array = self.antenna(("antenna", name), path)
+        loads, counts = zip(*(self._ports(*pair) for pair in tables.items()), strict=True)
+        if len(array.z) != (needed := sum(counts) + len(counts)):
+            raise self.error(
+                ("antenna", name),
+                f"this network has {len(array.z)} ports, but the pixel antennas under [[{end}]] "
+                f"have {needed}: a feed each, and {' and '.join(map(str, counts))} switches",
+            )
+        try:
+            return array_member(array, loads, counts, list(tables).index(key), parked=end == "rx")
+        except np.linalg.LinAlgError as error:
+            raise self.error(("antenna", name), "this network cannot be solved") from error
 
     def _check_keys(self, key: Key, table: EndTable) -> None:
         """Refuse what describes a load that the antenna does not have."""

@@ -26,6 +26,9 @@ _SMALL_WEIGHT = 0.3
 # In a moving room fringes and leakage are measured this often, and the repeats give their errors.
 # With fewer, repeats that agree by chance make drift pass for leakage.
 _ROUNDS_DRIFTING = 3
+# A fringe with less of its depth shows radios that are not coherent. A higher limit warns on good
+# benches, and a lower one misses faults.
+LEAST_VISIBILITY = 0.7
 # Where the voltage grows more slowly than this power of the input, it is a poor power meter.
 _LEAST_SLOPE = 0.35
 # Multiples of the meter's noise: the least at which a channel counts as received, and one past
@@ -155,11 +158,13 @@ class TransmitterSurvey:
         base, other = (np.array(setting.tx_weights) for setting in apart)
         mixed = [replace(strong, tx_weights=tuple((base + t * other).tolist())) for t in _PHASES]
         powers, errors = yield from self._measure_all([*apart, *mixed], "fringe")
-        (first, second), (_, swing, _) = powers[:2], fringe(powers[2:], errors[2:])
+        (first, second), (_, swing, error) = powers[:2], fringe(powers[2:], errors[2:])
         if min(first, second) <= 0:
             return None, None
         ratio = cmath.rect(math.sqrt(second / first), cmath.phase(swing))
-        return ratio, abs(swing) / (2 * math.sqrt(first * second))
+        full = 2 * math.sqrt(first * second)
+        doubtful = abs(swing) < LEAST_VISIBILITY * full < abs(swing) + 3 * error
+        return ratio, None if doubtful else abs(swing) / full
 
     def _leakage(self, strong: Setting, m: int) -> Steps[tuple[float, float]]:
         """The other channels leak too, so their antennas are opened, which makes them poor ones."""

@@ -86,6 +86,11 @@ def _file_checks(spec: BenchSpec) -> Iterator[Check]:
     if spec.file.limits.max_dc_voltage is None:
         detail = "without max_dc_voltage there is no ramp and no trip"
         yield Check("bench", "limits", "warning", detail, "Set it under [limits].")
+    model = bench_model(spec)
+    if names := ", ".join(file.name for file in model.calibrations):
+        yield Check("bench", "calibration", "ok", f"runs use {names}")
+    for warning in model.warnings:
+        yield Check("bench", "calibration", "warning", warning, "See docs/calibration.md.")
 
 
 def _libraries(spec: BenchSpec, name: str) -> tuple[str, ...]:

@@ -14,6 +14,7 @@ from hil.bench import open_bench, parse_bench
 from hil.bench.model import bench_model
 from hil.calibrating import procedure
 from hil.calibrating.calibrate import plan_parts
+from hil.doctor.examination import examine
 from hil.runs.scoring import truth_of
 from hil.runs.store.link_file import link_from_bytes, link_to_bytes
 from models.files.antenna_file import load_antenna
@@ -140,6 +141,12 @@ def test_a_damaged_file_is_refused_with_the_remedy(bench, damage, cause):
     path.write_text(json.dumps(content))
     with pytest.raises(hil.InputError, match=f"{cause}.*hil calibrate BENCH antenna"):
         model_of(bench)
+
+
+def test_the_doctor_names_the_files(bench):
+    checks = examine(hil.load_bench(bench), transmit=False)
+    found = next(check for check in checks if check.name == "calibration")
+    assert found.detail == "runs use switches-001.json, antenna-001.json"
 
 
 def test_a_refit_that_names_the_networks_takes_their_switches_too(calibrated):

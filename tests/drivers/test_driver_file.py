@@ -105,6 +105,7 @@ def test_the_guardian_mutes_it_after_a_kill_even_if_the_file_has_gone(lab):
         time.sleep(0.005)
 
 
+@pytest.mark.usefixtures("unplotted")
 def test_a_run_keeps_it_resumes_only_with_it_and_is_read_without_it(
     lab, cli, climb, cut_at, unguarded
 ):

@@ -55,6 +55,7 @@ def test_once_opened_it_has_the_tables_of_a_new_store(runs, store, small_bench, 
     assert tables[0] == tables[1]
 
 
+@pytest.mark.usefixtures("unplotted")
 def test_each_run_shows_and_exports_and_the_richest_report(runs, cli):
     for run in runs:
         assert cli("runs", "show", run.run_id).status == 0

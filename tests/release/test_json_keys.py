@@ -18,6 +18,7 @@ CASES = [
 
 
 @pytest.mark.parametrize(("release", "line", "keys"), CASES, indirect=["release"])
+@pytest.mark.usefixtures("unplotted")
 def test_a_command_prints_the_keys_that_it_did(lab, recorded, line, keys, request):
     if line.startswith("serve"):
         request.getfixturevalue("libiio")

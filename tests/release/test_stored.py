@@ -42,6 +42,7 @@ def test_matlab_and_netcdf_exports_hold_what_they_did(recorded):
     assert differences(recorded["binary_exports"], present) == []
 
 
+@pytest.mark.usefixtures("unplotted")
 def test_a_report_gives_the_same_figures_with_the_notes_and_the_bench(recorded):
     run_id = recorded["ids"]["finished"]
     path, data = hil.write_report(run_id), recorded["runs"][run_id]["load_run"]
@@ -95,6 +96,7 @@ def test_an_adaptive_search_resumes_even_if_it_now_decides_otherwise(recorded, r
     assert not (retuned and decides_alike)
 
 
+@pytest.mark.usefixtures("unplotted")
 def test_the_unfinished_campaign_reads_as_it_did_and_resumes(recorded):
     assert differences(recorded["campaign"], contents.campaign_contents()) == []
     begun = [point.run.run_id for point in hil.campaign_status().points if point.run]
@@ -147,6 +149,7 @@ def test_the_starter_bench_and_campaign_mean_what_they_did(recorded):
     assert differences(recorded["starter"], contents.starter_contents()) == []
 
 
+@pytest.mark.usefixtures("unplotted")
 def test_the_starter_study_goes_on_from_its_stored_answers(recorded, release):
     released, printed = recorded["study"]["printed"], command(recorded["study"]["command"])
     if hil.__version__ == release.name:

@@ -78,6 +78,7 @@ def test_a_trained_codebook_is_evaluated_and_searched(cli, tmp_path):
     assert set(found["tx_coders"] + found["rx_coders"]) <= set(book["coders"])
 
 
+@pytest.mark.usefixtures("unplotted")
 def test_a_shipped_study_runs_with_typed_changes(cli, tmp_path):
     assert "binary" in cli("study", "--json").json["studies"]
     changes = "tx=1", "rx=2", "combining=[dc, rf]", "power-dbm=-40 dBm", "pattern=realized"

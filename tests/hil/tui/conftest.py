@@ -3,6 +3,7 @@ import time
 from contextlib import asynccontextmanager
 
 import pytest
+from textual._compositor import Compositor
 from textual.events import Key
 from textual.keys import _character_to_key
 
@@ -80,11 +81,18 @@ def store(tmp_path):
 
 @pytest.fixture
 def operate(store, tmp_path, monkeypatch):
-    """Opens the UI on a bench file, by default in the smallest terminal that it is made for."""
+    """Opens the UI on a bench file, by default in the smallest terminal that it is made for.
+
+    The screen is drawn only when the operator looks at it, unless `every_frame` is asked for.
+    """
     monkeypatch.chdir(tmp_path)
 
     @asynccontextmanager
-    async def open_(bench, size=(80, 24), theme="dark"):
+    async def open_(bench, size=(80, 24), theme="dark", every_frame=False):
+        if not every_frame:
+            monkeypatch.setattr(
+                Compositor, "render_update", lambda self, **_: self._dirty_regions.clear()
+            )
         runner = JobRunner(load_bench(bench), store)
         try:
             async with BenchApp(runner, theme).run_test(size=size) as pilot:

@@ -86,7 +86,7 @@ async def test_older_runs_are_on_later_pages(operate, small_bench, results, monk
 
 @pytest.mark.parametrize("size", [(80, 24), (30, 8)])
 async def test_no_key_fails_with_an_empty_store_or_a_tiny_terminal(operate, small_bench, size):
-    async with operate(small_bench) as operator:
+    async with operate(small_bench, every_frame=True) as operator:
         await operator.pilot.resize_terminal(*size)
         await operator.press(*"7mvnehbur[]", "enter", *"6ueh", "enter", *"3b2b45t1pgs??")
         await operator.pilot.resize_terminal(80, 24)

@@ -77,24 +77,31 @@ def pytest_collection_finish():
 
 
 @pytest.fixture(scope="session", autouse=True)
-def _one_compiler(request, tmp_path_factory):
-    """Workers take turns at numba's compiler, so one compiles a kernel and the others load it."""
+def _shared_compiling(request, tmp_path_factory):
+    """Workers first share out the kernels, so that each is compiled once and no core waits."""
     if not hasattr(request.config, "workerinput"):
         yield
         return
     from filelock import FileLock
-    from numba.core import event
+    from numba.core.compiler_lock import global_compiler_lock
+    from numba.core.dispatcher import Dispatcher
 
-    lock = FileLock(tmp_path_factory.getbasetemp().parent / "numba.lock", timeout=300)
+    from hil.runs import kernels
 
-    class Turns(event.Listener):
-        def on_start(self, _):
-            lock.acquire()
+    shared, compile_ = tmp_path_factory.getbasetemp().parent, Dispatcher.compile
 
-        def on_end(self, _):
-            lock.release()
+    def in_turn(kernel, signature):
+        if kernel.stats.cache_path is None:
+            return compile_(kernel, signature)
+        lock = FileLock(shared / f"{kernel.__module__}.{kernel.__name__}.lock", timeout=300)
+        with global_compiler_lock, lock:
+            return compile_(kernel, signature)
 
-    with event.install_listener("numba:compiler_lock", Turns()):
+    with mock.patch.object(Dispatcher, "compile", in_turn):
+        for number, (kernel, signature) in enumerate(kernels._signatures().items()):
+            with suppress(FileExistsError):
+                (shared / f"kernel-{number}.taken").touch(exist_ok=False)
+                kernel.compile(signature)
         yield
 
 

@@ -17,6 +17,7 @@ from models.beamspace import (
 from models.errors import InputError
 from models.loads import Load
 from models.pattern import SOURCE_OHM, Pattern, PatternModel, port_currents
+from models.spherical_waves import pattern_harmonics
 from models.switches import IDEAL_SWITCHES
 
 if TYPE_CHECKING:
@@ -103,6 +104,14 @@ class Antenna:
         for array in (self.z, self.e_oc):
             digest.update(np.ascontiguousarray(array, dtype="<c16").tobytes())
         return digest.hexdigest()[:16]
+
+    @cached_property
+    def harmonics(self) -> Complexes | None:
+        """For `PatternModel.harmonics`. None without a sphere, or for too large an antenna."""
+        if (sphere := self.sphere) is None:
+            return None
+        in_root_ohm = sphere.e_oc * np.sqrt(_GAIN_FACTOR / (4 * SOURCE_OHM))
+        return pattern_harmonics(sphere.theta_deg, sphere.phi_deg, in_root_ohm)
 
     def z_in(self, coder: str, switches: Load = IDEAL_SWITCHES) -> complex:
         """Input impedance at the feed, in ohm."""

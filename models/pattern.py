@@ -1,7 +1,7 @@
 """From a coder to the antenna's vector in beamspace, by a dense solve of the port network."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -34,12 +34,16 @@ class PatternModel:
     `modes` is c U^H E_oc, shape (N_eff, Q + 1). With a = modes @ i, the pattern coder w is
     a / (z_in + 50) when `realized`, so that |w|^2 is the mean realized gain, and a / |a| when
     `normalized`, as in the paper.
+
+    `harmonics` are the ports' patterns over the sphere, if they are known and a neighbour's
+    coupling may be asked for: see `models.spherical_waves`. They play no part in equality.
     """
 
     z: Complexes
     modes: Complexes
     switches: Load = IDEAL_SWITCHES
     pattern: Pattern = "realized"
+    harmonics: Complexes | None = None
 
     @property
     def switch_count(self) -> int:
@@ -65,6 +69,11 @@ class PatternModel:
         return hashlib.sha256(
             b"".join(a.tobytes() for a in arrays) + self.pattern.encode()
         ).digest()
+
+    def through(self, inward: Complexes, z: Complexes) -> "PatternModel":
+        """Seen from other ports, whose currents `inward` takes to the present ports'."""
+        harmonics = None if self.harmonics is None else self.harmonics @ inward
+        return replace(self, z=z, modes=self.modes @ inward, harmonics=harmonics)
 
     def vector(self, coder: str) -> Complexes:
         """w for one coder, shape (N_eff,)."""

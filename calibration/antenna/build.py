@@ -76,7 +76,7 @@ def reactances(model: PatternModel) -> tuple[Reals, Reals]:
 def shunted(model: PatternModel, admittances: Complexes) -> PatternModel:
     """The network with an admittance across each port."""
     inward = np.linalg.inv(np.eye(len(model.z)) + admittances[:, None] * model.z)
-    return replace(model, z=model.z @ inward, modes=model.modes @ inward)
+    return model.through(inward.astype(np.complex128), model.z @ inward)
 
 
 def cable_modes(model: PatternModel) -> Complexes:

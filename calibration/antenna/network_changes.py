@@ -7,7 +7,6 @@ the channel drives in the transposed network. So one solve gives the slope along
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import combinations
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -19,7 +18,7 @@ from models.arrays import Complexes, Integers, Reals
 from models.link import Link
 from models.pattern import SOURCE_OHM, PatternModel
 
-Detail: TypeAlias = Literal["build", "coupling", "ports", "network"]
+Detail: TypeAlias = Literal["build", "spacing", "coupling", "ports", "network"]
 
 # Currents that radiate less than this share of the best one's power neither couple to a neighbour
 # nor scatter much. A lower limit follows closer neighbours, for unknowns that grow as the square.
@@ -30,15 +29,13 @@ _LEAST_SHARED = 0.12
 # and reactance, and siemens across it.
 _PORT_OHM, _PORT_SIEMENS = (0.3, 1.0), 5e-5
 # Likewise, as shares: of the capacitance between neighbours, of any reactance, of the radiation
-# resistances, of a matched pattern, and of those resistances again between two antennas.
-_CAPACITANCE, _REACTANCE, _RADIATION, _PATTERN, _COUPLING = 0.012, 0.002, 0.03, 0.015, 0.2
-# Of the logarithm of one transmit channel's gain over another's.
-_DRIVE_SPREAD = 0.3
+# resistances, and of a matched pattern.
+_CAPACITANCE, _REACTANCE, _RADIATION, _PATTERN = 0.012, 0.002, 0.03, 0.015
 
 
 @dataclass(eq=False)
 class Networks:
-    """A link's networks while changes are added. `ratios` go with `Coupling`."""
+    """A link's networks while changes are added. `ratios` are those of `coupling.py`."""
 
     models: list[PatternModel]
     mutual: Complexes | None
@@ -141,92 +138,18 @@ class _Patterns(Change):
 
     def __init__(self, antenna: int, model: PatternModel, rows: int) -> None:
         self._antenna, self._rows = antenna, rows
-        self._basis = _PATTERN * np.sqrt(4 * SOURCE_OHM) * _radiating(model)
+        self._basis = _PATTERN * np.sqrt(4 * SOURCE_OHM) * radiating(model)
         self.size = 2 * rows * len(self._basis)
 
     def slopes(self, waves: Sequence[Waves], networks: Networks) -> Complexes:
         own = waves[self._antenna]
-        return _of_products(own.channel[:, : self._rows], own.currents @ self._basis.T)
+        return of_products(own.channel[:, : self._rows], own.currents @ self._basis.T)
 
     def add(self, networks: Networks, step: Reals) -> None:
         model = networks.models[self._antenna]
         modes = model.modes.copy()
         modes[: self._rows] += _complex(step).reshape(self._rows, -1) @ self._basis
         networks.models[self._antenna] = replace(model, modes=modes)
-
-
-class Coupling(Change):
-    """The mutual impedance of two transmit antennas, between their currents that radiate.
-
-    It is reciprocal, but the readings see it through both radios' unknown gains. Their ratio r
-    makes Z_ab r times, and Z_ba 1 / r times, what it is.
-    """
-
-    kind = "coupling"
-
-    def __init__(self, link: Link, pair: tuple[int, int]) -> None:
-        self.pair, self._ports = pair, [link.tx_ports[m] for m in pair]
-        self._bases = [np.sqrt(_COUPLING) * _radiating(link.tx[m]) for m in pair]
-        self.size = 2 * len(self._bases[0]) * len(self._bases[1])
-
-    def each_way(self, waves: Sequence[Waves]) -> tuple[Complexes, Complexes]:
-        """The slopes through Z_ab and through Z_ba, for a ratio of 1."""
-        (u_a, i_a), (u_b, i_b) = (
-            (waves[m].adjoint @ basis.T, waves[m].currents @ basis.T)
-            for m, basis in zip(self.pair, self._bases, strict=True)
-        )
-        return _of_products(-u_a, i_b), _of_products(-i_a, u_b)
-
-    def slopes(self, waves: Sequence[Waves], networks: Networks) -> Complexes:
-        (forth, back), ratio = self.each_way(waves), networks.ratios[self.pair]
-        return ratio * forth + back / ratio
-
-    def add(self, networks: Networks, step: Reals) -> None:
-        (a, b), (first, second), ratio = self._ports, self._bases, networks.ratios[self.pair]
-        added = first.T @ _complex(step).reshape(len(first), -1) @ second
-        assert networks.mutual is not None
-        networks.mutual[a, b] += ratio * added
-        networks.mutual[b, a] += added.T / ratio
-
-
-class DriveRatio(Change):
-    """The logarithm of `Coupling`'s ratio. A radio's restart can change it."""
-
-    size = 2
-
-    def __init__(self, link: Link, pair: tuple[int, int]) -> None:
-        self.pair, self._ports = pair, [link.tx_ports[m] for m in pair]
-
-    def each_way(self, waves: Sequence[Waves], networks: Networks) -> tuple[Complexes, Complexes]:
-        """What Z_ab and Z_ba add to each field, to first order."""
-        (a, b), (first, second), mutual = (
-            self._ports,
-            (waves[m] for m in self.pair),
-            networks.mutual,
-        )
-        assert mutual is not None
-        forth = -np.sum(first.adjoint @ mutual[a, b] * second.currents, axis=1)
-        return forth, -np.sum(second.adjoint @ mutual[b, a] * first.currents, axis=1)
-
-    def slopes(self, waves: Sequence[Waves], networks: Networks) -> Complexes:
-        forth, back = self.each_way(waves, networks)
-        return _DRIVE_SPREAD * np.outer(forth - back, [1, 1j])
-
-    def add(self, networks: Networks, step: Reals) -> None:
-        self.multiply(networks, complex(np.exp(_DRIVE_SPREAD * complex(*step))))
-
-    def multiply(self, networks: Networks, factor: complex) -> None:
-        a, b = self._ports
-        assert networks.mutual is not None
-        networks.mutual[a, b] *= factor
-        networks.mutual[b, a] /= factor
-        networks.ratios[self.pair] *= factor
-
-
-def neighbours(link: Link) -> list[tuple[int, int]]:
-    """The pairs of transmit antennas whose coupling readings can show: those on one clock."""
-    pixels = ([m for m in group if link.tx[m].switch_count] for group in link.coherent_groups)
-    return [pair for group in pixels for pair in combinations(group, 2)]
 
 
 def own_changes(link: Link, detail: Detail, cable_modes: int) -> Iterator[Change]:
@@ -249,7 +172,7 @@ def own_changes(link: Link, detail: Detail, cable_modes: int) -> Iterator[Change
             near = shared > _LEAST_SHARED
             shares = 1j * _CAPACITANCE * shared[near]
             yield _Entries("near", antenna, _root(capacitive), [p[near] for p in pairs], shares)
-            basis = _radiating(model)
+            basis = radiating(model)
             twice = [np.tile(p, 2) for p in np.triu_indices(len(basis))]
             shares = _RADIATION * np.repeat([1, 1j], len(twice[0]) // 2)
             yield _Entries("radiation", antenna, basis, twice, shares)
@@ -259,7 +182,7 @@ def own_changes(link: Link, detail: Detail, cable_modes: int) -> Iterator[Change
             yield _Entries("reactance", antenna, _root(inductive + capacitive), pairs, shares)
 
 
-def _radiating(model: PatternModel) -> Reals:
+def radiating(model: PatternModel) -> Reals:
     """F such that F^T F is the resistance of the currents that radiate."""
     values, vectors = np.linalg.eigh((model.z.real + model.z.real.T) / 2)
     kept = np.flatnonzero(values >= _LEAST_RADIATING * values[-1])[-_MOST_RADIATING:]
@@ -271,7 +194,7 @@ def _root(matrix: Reals) -> Reals:
     return np.asarray((vectors * np.sqrt(np.abs(values))) @ vectors.T, dtype=np.float64)
 
 
-def _of_products(left: Complexes, right: Complexes) -> Complexes:
+def of_products(left: Complexes, right: Complexes) -> Complexes:
     """The slopes of left^T A right along the real parts of A, and then the imaginary ones."""
     products = (left[:, :, None] * right[:, None, :]).reshape(len(left), -1)
     return np.hstack([products, 1j * products])

@@ -6,7 +6,7 @@ import numpy as np
 
 from calibration.antenna.build import CABLE_LEVEL, CABLE_MODES, with_cable
 from calibration.antenna.joint_fit import with_models
-from calibration.antenna.network_changes import Detail, neighbours
+from calibration.antenna.network_changes import Detail
 from calibration.antenna.network_fit import NetworkFit
 from calibration.antenna.network_waves import Observations, solve_link
 from models.link import Link
@@ -16,12 +16,17 @@ from models.pattern import PatternModel
 # Coupling must do more, since it slows every search. It can hide under a rough build's errors, so
 # it is tried again after them.
 _TRIALS: tuple[tuple[Detail, float, int], ...] = (
-    ("build", 0.0, 6),
-    ("coupling", 0.08, 6),
-    ("ports", 0.02, 6),
-    ("coupling", 0.08, 4),
-    ("network", 0.02, 3),
+    ("build", 0.0, 5),
+    ("spacing", 0.06, 5),
+    ("ports", 0.0, 5),
+    ("spacing", 0.06, 4),
+    ("coupling", 0.06, 5),
+    ("network", 0.01, 3),
 )
+# These nearly always pay, though their first step may not.
+_SURE = ("build", "ports")
+# A model that predicts this well is left alone: no further readings would show in the DC power.
+GOOD_ENOUGH = 0.012
 # Multiplications in one step of a fit: seconds on a PC. A larger model is not tried.
 _MOST_WORK = 4e11
 # Every entry is freed only with this many fields for each unknown that is free already.
@@ -51,13 +56,13 @@ def choose_details(
         return float(np.linalg.norm(fit.misses(unseen)) / np.linalg.norm(unseen.sizes))
 
     fit, errors, fields = start.fit, dict(start.errors), fitted.sizes.size
-    error = error_of(fit.converge(fitted, 4)) if fit.details else np.inf
+    error = error_of(fit.converge(fitted, 3)) if fit.details else np.inf
     refused_at: dict[Detail, tuple[Detail, ...]] = {}
     for detail, least_gain, steps in _TRIALS[: 2 if rough else None]:
-        if detail in fit.details or refused_at.get(detail) == fit.details:
+        if not fit.offers(detail) or refused_at.get(detail) == fit.details:
             continue
-        if detail == "coupling" and not neighbours(fit.link):
-            continue
+        if error < GOOD_ENOUGH:
+            break
         if detail == "network" and (
             "ports" not in fit.details or fields < _FIELDS_FOR_NETWORK * fit.unknowns
         ):
@@ -65,9 +70,9 @@ def choose_details(
         trial = fit.freed(detail, fitted)
         if fit.details and trial.work(fitted) > _MOST_WORK:
             continue
-        # Two steps show a detail that does not pay, and the rest are then saved.
-        if error_of(trial.converge(fitted, 2)) < (1 - least_gain / 2) * error:
-            trial.converge(fitted, steps - 2)
+        # One step shows a detail that does not pay, and the rest are then saved.
+        if error_of(trial.converge(fitted, 1)) < (1 - least_gain / 3) * error or detail in _SURE:
+            trial.converge(fitted, steps - 1)
         errors[detail] = error_of(trial)
         if errors[detail] < (1 - least_gain) * error:
             fit, error = trial, errors[detail]

@@ -9,21 +9,19 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import blas, lapack, solve_triangular
 
 from calibration.antenna.build import Build
+from calibration.antenna.coupling import Misses, coupled, neighbours, placeable, placed, turned
 from calibration.antenna.network_changes import (
     BuildChange,
     Change,
-    Coupling,
     Detail,
-    DriveRatio,
     Networks,
     PortChange,
-    neighbours,
     own_changes,
 )
-from calibration.antenna.network_waves import Observations, Solution, solve_link
+from calibration.antenna.network_waves import Observations, Solution, Waves, solve_link
 from models.arrays import Complexes, Reals
 from models.link import Link
 
@@ -37,8 +35,10 @@ _SPREAD_STEP = 2.0
 _SPREADS = 0.03, 10.0
 # A fit has converged once a step gains less log-likelihood than this for each field.
 _CONVERGED = 0.01
-# The ratios of two radios' gains that are tried, since steps cannot cross half a turn.
-_TURNS = np.exp(2j * np.pi * np.arange(16) / 16)
+# What a known spacing, or an array's file, leaves of the prior spread of any coupling.
+_COUPLING_LEFT = 0.15
+# Unknowns beside the channel that follow in a scan for the coupling: the builds', and no more.
+_FOLLOWING = 80
 
 
 class NetworkFit:
@@ -88,12 +88,22 @@ class NetworkFit:
         """About how many multiplications a step takes."""
         return seen.sizes.size * self.unknowns * min(seen.sizes.size, self.unknowns)
 
+    def offers(self, detail: Detail) -> bool:
+        """Whether `detail` applies to this link, and is not yet free."""
+        if detail in self.details or (
+            detail in ("spacing", "coupling") and not neighbours(self.link)
+        ):
+            return False
+        if detail == "spacing":
+            return placeable(self.link) or not (self.link.mutual is None or self._ratios)
+        return True
+
     def freed(self, detail: Detail, seen: Observations) -> "NetworkFit":
         """A copy in which `detail` is free too."""
         fit = copy.copy(self)
         fit.details = (*self.details, detail)
-        if detail == "coupling":
-            changes = fit._couple(seen)
+        if detail in ("spacing", "coupling"):
+            changes = fit._couple(detail, seen)
         else:
             changes = list(own_changes(self.link, detail, self._cable_modes))
         fit._changes = [*self._changes, *changes]
@@ -154,30 +164,20 @@ class NetworkFit:
             spread = float(np.clip(self._spreads.get(kind, 1.0) * factor, *_SPREADS))
             self._spreads = self._spreads | {kind: spread}
 
-    def _couple(self, seen: Observations) -> list[Change]:
-        """The changes of the coupling, with each ratio at the turn that the misses speak for."""
-        link, solution, networks = self.link, self._solution(seen), self._networks()
+    def _couple(self, detail: Detail, seen: Observations) -> list[Change]:
+        solution, networks = self._solution(seen), self._networks()
         typical = self._typical(solution, seen.sizes.ravel())
-        pulls = self.misses(seen) / typical * np.exp(-1j * np.angle(solution.fields))
-        if networks.mutual is None:
-            networks.mutual = np.zeros_like(link.tx_array.z)
-        changes: list[Change] = []
-        for pair in neighbours(link):
-            coupling, drive = Coupling(link, pair), DriveRatio(link, pair)
-            a, b = (link.tx_ports[m] for m in pair)
-            if norm := np.linalg.norm(networks.mutual[b, a]):
-                square = np.vdot(networks.mutual[b, a].T, networks.mutual[a, b]) / norm**2
-                networks.ratios[pair] = complex(np.sqrt(square))
-                forth, back = drive.each_way(solution.waves, networks)
-                fields = solution.fields + np.outer(_TURNS - 1, forth)
-                fields += np.outer(1 / _TURNS - 1, back)
-                costs = (np.abs(fields) - seen.sizes.ravel()) ** 2 @ (1 / typical)
-                drive.multiply(networks, _TURNS[np.argmin(costs)])
-            else:
-                forth, back = (pulls @ slopes for slopes in coupling.each_way(solution.waves))
-                gradients = (np.outer(_TURNS, forth) + np.outer(1 / _TURNS, back)).real
-                networks.ratios[pair] = _TURNS[np.argmax(np.linalg.norm(gradients, axis=1))]
-            changes += [coupling, drive]
+        weights = (seen.errors.ravel() ** 2 + self.scatter**2 * typical) ** -0.5
+        free = (self._slopes(solution, weights) * self._each_spread())[
+            :, : 2 * self.channel.size + _FOLLOWING
+        ]
+        factor = np.linalg.cholesky(free.T @ free + np.eye(free.shape[1]))
+        absorbed = solve_triangular(factor, free.T, lower=True)
+        misses = Misses(weights * self.misses(seen), _weighted(solution, weights)[1], absorbed)
+        if detail == "coupling" and networks.mutual is not None:
+            self._spreads = {"coupling": _COUPLING_LEFT} | self._spreads
+        start = coupled if detail == "coupling" else placed if networks.mutual is None else turned
+        changes = start(self.link, networks, misses)
         self._adopt(networks)
         return changes
 
@@ -189,15 +189,10 @@ class NetworkFit:
 
     def _slopes(self, solution: Solution, weights: Reals) -> Reals:
         """Of the weighted amplitudes, along `_unknowns`."""
-        turns, networks = weights * np.exp(-1j * np.angle(solution.fields)), self._networks()
+        (turns, waves), networks = _weighted(solution, weights), self._networks()
         slopes, start = np.empty((len(turns), self.unknowns)), 2 * self.channel.size
         products = (turns[:, None] * solution.received)[:, :, None] * solution.sent[:, None, :]
         slopes[:, :start] = products.reshape(len(turns), -1).conj().view(np.float64)
-        # Every slope is linear in the adjoint quantities, so those take the turn.
-        waves = [
-            replace(w, **{k: turns[:, None] * v for k, v in vars(w).items() if k != "currents"})
-            for w in solution.waves
-        ]
         for change in self._changes:
             slopes[:, start : start + change.size] = change.slopes(waves, networks).real
             start += change.size
@@ -243,6 +238,15 @@ class NetworkFit:
 
     def _split(self, values: Reals) -> Sequence[Reals]:
         return np.split(values, np.cumsum([c.size for c in self._changes], dtype=int))[:-1]
+
+
+def _weighted(solution: Solution, weights: Reals) -> tuple[Complexes, list[Waves]]:
+    """Factors that make each field real and weighted, and waves whose slopes have them."""
+    turns = weights * np.exp(-1j * np.angle(solution.fields))
+    return turns, [
+        Waves(w.currents, *(turns[:, None] * part for part in (w.adjoint, w.across, w.channel)))
+        for w in solution.waves
+    ]
 
 
 def _ridge(slopes: Reals, target: Reals) -> tuple[Reals, Reals, float]:

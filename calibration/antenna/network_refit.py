@@ -4,7 +4,7 @@ import copy
 
 from calibration.antenna.joint_fit import refit_switches, switched
 from calibration.antenna.joint_loads import JointLoads
-from calibration.antenna.network_changes import Detail, neighbours
+from calibration.antenna.network_changes import Detail
 from calibration.antenna.network_fit import NetworkFit
 from calibration.antenna.network_waves import Observations
 from calibration.channel.estimator import ChannelEstimator, channel_unknowns
@@ -14,15 +14,16 @@ from models.link import Link
 # and then so much misfit. Lower limits fit sooner, and spend compute on what cannot yet show.
 _TRIALS: tuple[tuple[Detail, float, float], ...] = (
     ("build", 1.2, 0.045),
-    ("coupling", 1.8, 0.08),
+    ("spacing", 1.2, 0.06),
     ("ports", 1.5, 0.03),
+    ("coupling", 3.0, 0.1),
 )
 # The log-likelihood that a detail must add. Coupling needs more, since it slows the search.
-_EVIDENCE: dict[Detail, float] = {"build": 5.0, "coupling": 15.0, "ports": 0.0}
+_EVIDENCE: dict[Detail, float] = {"build": 5.0, "spacing": 10.0, "ports": 0.0, "coupling": 15.0}
 # Of each refit. What is left over falls to the next.
 _STEPS = 3
-# What a calibration leaves of the prior spreads: of a build, of coupling, and of all else.
-_CALIBRATED = {None: 0.15, "coupling": 0.1}
+# What a calibration leaves of the prior spreads: of a build, and of its ports.
+_CALIBRATED = {None: 0.15, "across": 0.6, "series": 0.6}
 # Multiplications in one step. Past this a search would wait for seconds, with RF on.
 _MOST_WORK = 1e10
 
@@ -54,7 +55,6 @@ class NetworkRefit:
             detail
             for detail, readings, misfit in _TRIALS
             if detail not in self.details and enough >= readings and estimator.misfit > misfit
-            if detail != "coupling" or neighbours(link)
         ]
         # Many-state loads are refitted port by port, on networks that stay as they are.
         if not (due or self.details) or self._loads.guesses or not switched(link):
@@ -66,6 +66,8 @@ class NetworkRefit:
             return False
         fit.converge(seen, _STEPS)
         for detail in due:
+            if not fit.offers(detail):
+                continue
             trial = fit.freed(detail, seen)
             if trial.work(seen) <= _MOST_WORK:
                 gain = trial.converge(seen, _STEPS).evidence - fit.evidence

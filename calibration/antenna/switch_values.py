@@ -1,6 +1,6 @@
 """What a calibration found about one antenna's switches, and how a model takes it on."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -49,4 +49,6 @@ class FittedSwitches:
 def rewired(model: PatternModel, drives: tuple[int, ...]) -> PatternModel:
     """The antenna with its pixel ports in the order of the bits that drive them."""
     ports = np.array([0, *(switch + 1 for switch in drives)])
-    return replace(model, z=model.z[np.ix_(ports, ports)], modes=model.modes[:, ports])
+    return model.through(
+        np.eye(len(ports), dtype=np.complex128)[:, ports], model.z[np.ix_(ports, ports)]
+    )

@@ -219,9 +219,11 @@ class BenchSpec:
     def _model(self, end: End) -> PatternModel:
         if (antenna := self._tuned(end.antenna)) is None:
             return fixed_antenna()
-        return antenna.pattern_model(
+        model = antenna.pattern_model(
             environment=self.environment, switches=end.part.at(self.frequency_hz)
         )
+        may_couple = len(self.wiring.tx) > 1 and any(end is tx for tx in self.wiring.tx)
+        return replace(model, harmonics=antenna.harmonics) if may_couple else model
 
 
 def _subset(end: str, chosen: Sequence[int], count: int) -> tuple[int, ...]:

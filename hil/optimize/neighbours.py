@@ -15,7 +15,7 @@ from hil.optimize.score import power_score
 from models.scattering import WaveNetwork
 
 # Pooled coders that are rated on the whole network. More cost a solve each.
-_TRIED = 40
+_TRIED = 28
 
 
 def among_neighbours(
@@ -34,17 +34,15 @@ def among_neighbours(
     alone = pool.values(wave[None, link.columns[antenna]], power_score())
     leaders = np.argpartition(-alone, min(_TRIED, len(alone) - 1))[:_TRIED]
     coders = np.vstack([candidate.states[antenna], pool.coders[leaders]])
-
-    def ranked() -> np.ndarray:
-        return np.argsort(-np.linalg.norm(network.vectors(coders)[:, group], axis=1), kind="stable")
-
+    strengths = np.linalg.norm(network.vectors(coders)[:, group], axis=1)
     if steps and not pool.complete:
-        start = coders[rng.choice(ranked()[: _TRIED // 2])]
+        start = coders[rng.choice(np.argsort(-strengths)[: _TRIED // 2])]
         feeds = np.eye(len(link.tx), dtype=np.complex128)[group]
         found = walk(network, feeds, power_score(len(group)), start, (steps, 4), rng)
         pool.add(found)
         coders = np.vstack([coders, found])
-    if not (best := ranked()[0]):
+        strengths = np.append(strengths, np.linalg.norm(network.vectors(found)[:, group], axis=1))
+    if not (best := int(np.argmax(strengths))):
         return candidate
     moved = candidate.with_coder(antenna, coders[best], pool.network.vectors(coders[best, None])[0])
     return max(candidate, problem.beamform(moved), key=lambda option: option.p_dc_w)

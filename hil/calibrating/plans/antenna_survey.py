@@ -12,7 +12,12 @@ import numpy as np
 
 from calibration.antenna.build import CABLE_MODES, with_cable
 from calibration.antenna.joint_fit import with_models
-from calibration.antenna.network_choice import Choice, choose_details, without_faint_modes
+from calibration.antenna.network_choice import (
+    GOOD_ENOUGH,
+    Choice,
+    choose_details,
+    without_faint_modes,
+)
 from calibration.antenna.network_fit import NetworkFit
 from calibration.antenna.network_values import FittedNetworks
 from calibration.antenna.network_waves import Observations
@@ -39,8 +44,6 @@ _POOL_EFFORT = 0.4
 _RANDOMNESS = 1.2
 # One reading in so many is held out. More choose the model more surely, and leave less to fit it.
 _HELD_OUT = 5
-# A model that predicts this well is left alone: no further readings would show in the DC power.
-_GOOD_ENOUGH = 0.012
 
 
 def least_readings(link: Link) -> int:
@@ -84,7 +87,7 @@ def survey_antennas(
         choice = choose_details(
             choice, fitted, unseen, rough=ledger.remaining > 0 and not choice.errors
         )
-        if ledger.remaining <= 0 or choice.error < _GOOD_ENOUGH:
+        if ledger.remaining <= 0 or choice.error < GOOD_ENOUGH:
             break
         so_far = replace(choice.fit.link, mutual=None)
         search = Search(so_far, rng, stock_pools(so_far, _POOL_EFFORT))
@@ -92,7 +95,7 @@ def survey_antennas(
         for _ in range(ledger.remaining if 1.5 * count > ledger.remaining else count):
             yield from ledger.measure(_aimed(search, choice.fit.channel), _PURPOSE)
     measured = unseen.sizes.ravel()
-    before, after = (measured + f.misses(unseen) for f in (given.converge(fitted, 4), choice.fit))
+    before, after = (measured + f.misses(unseen) for f in (given.converge(fitted, 3), choice.fit))
     found, cables = without_faint_modes(choice.fit.converge(seen, 2), link, seen)
     errors = (
         (None, float(np.linalg.norm(before - measured) / np.linalg.norm(measured))),

@@ -41,15 +41,19 @@ class ChannelEstimator:
     """A running belief about H_C, scaled to the reference level of -30 dBm.
 
     `earlier` is an estimate from another time. The readings show how much of it still holds.
+    `low_rank` lets them show a line of sight too, which saves readings and doubles the compute.
     """
 
-    def __init__(self, link: Link, zero: Zero, earlier: Complexes | None = None) -> None:
+    def __init__(
+        self, link: Link, zero: Zero, earlier: Complexes | None = None, *, low_rank: bool = False
+    ) -> None:
         self.link, self.zero = link, zero
         self.readings: list[Reading] = []
         self.parts = []
         for rectifier, group, entries in split_channel(link):
             own = None if earlier is None else _by_transmit_antenna(link, earlier)[:, entries]
-            self.parts.append(Part(rectifier, group, entries, Posterior(len(entries), own)))
+            rows = len(set(entries // link.channel_shape[1])) if low_rank else 1
+            self.parts.append(Part(rectifier, group, entries, Posterior(len(entries), own, rows)))
         self._refined_at = dict.fromkeys(self.parts, 0)
 
     def features(self, setting: Setting, vectors: Sequence[Complexes] = ()) -> Complexes:

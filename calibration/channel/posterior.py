@@ -4,11 +4,13 @@ Unlike a least-squares fit, it keeps a reading's phase uncertain until other rea
 is rarely trapped by an early guess and its spread is honest enough to choose pilots by.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.linalg import blas, lapack
 
 from calibration.channel.amplitude_likelihood import cavities, sites_for
-from calibration.channel.prior import Prior
+from calibration.channel.prior import KroneckerPrior, Prior
 from models.arrays import Complexes, Reals
 
 # The share of each update that is taken. All readings update at once, so more can oscillate; less
@@ -18,12 +20,29 @@ _DAMPING = 0.6
 DEFAULT_MISFIT = 0.035
 # The misfits that are tried, about 16 % apart: from under a right model's to a useless one's.
 _MISFITS = np.geomspace(0.015, 0.8, 28)
+# The log odds of a line of sight start here, and gain this with each reading: the readings are
+# chosen under the prior in use, which flatters it. Higher costs power in a scattered room, and
+# lower near line of sight.
+_FIRST_ODDS, _ODDS_PER_READING = -2.0, 0.08
+
+
+@dataclass
+class _Rival:
+    """The belief that the same readings give under the prior that is not in use."""
+
+    prior: Prior
+    mean: Reals
+    root: Reals
 
 
 class Posterior:
-    """Both `prior` and `misfit` are learnt as readings come in. `earlier` is for the `Prior`."""
+    """Both `prior` and `misfit` are learnt as readings come in. `earlier` is for the `Prior`.
 
-    def __init__(self, size: int, earlier: Complexes | None = None) -> None:
+    If h is a matrix of so many `rows`, a `KroneckerPrior` takes over while it has predicted the
+    readings better. That doubles the compute.
+    """
+
+    def __init__(self, size: int, earlier: Complexes | None = None, rows: int = 1) -> None:
         self.size = size
         self.prior = Prior(size, earlier)
         self.misfit = DEFAULT_MISFIT
@@ -34,6 +53,10 @@ class Posterior:
         self._mean: Reals = np.zeros(2 * size)
         # The covariance of (Re h, Im h) interleaved is root^T root.
         self._root: Reals = np.zeros((2 * size, 2 * size))
+        self._rival: _Rival | None = None
+        if 1 < rows < size and not self.prior.informed:
+            self._rival = _Rival(KroneckerPrior((rows, size // rows)), self._mean, self._root)
+        self._odds = _FIRST_ODDS
         # Precision and shift of what earlier readings showed, which then stands in for `prior`.
         self._aged: tuple[Reals, Reals] | None = None
 
@@ -58,7 +81,7 @@ class Posterior:
 
     def predict(self, features: Complexes) -> Reals:
         """The belief about each row's field: covariance (xx, xy, yy), then mean (x, y)."""
-        return self._project(features)[0]
+        return _project(features, self._mean, self._root)[0]
 
     def foresee(self, features: Complexes, last_pending: bool = False) -> tuple[Reals, Reals]:
         """Each row's expected amplitude, and how far a reading of row k would move that of row j.
@@ -67,7 +90,7 @@ class Posterior:
         pending, what that will show is left out.
         """
         turned = features * np.exp(-1j * np.angle(features @ self.mean))[:, None]
-        beliefs, radial_rows = self._project(turned)
+        beliefs, radial_rows = _project(turned, self._mean, self._root)
         sizes, variances = radial(beliefs)
         # An amplitude follows the field's radial part only as far as the field's phase is known.
         power = beliefs[:, 3] ** 2
@@ -81,13 +104,6 @@ class Posterior:
             shared -= np.outer(follows * taught, taught)
             variances = np.maximum(variances - (follows * taught) ** 2, 0.0)
         return sizes, shared / np.sqrt(variances + noise)[:, None]
-
-    def _project(self, features: Complexes) -> tuple[Reals, Reals]:
-        """`predict`, and rows whose products are the covariances of the fields' real parts."""
-        rows = _real_rows(features)
-        re, im = (rows.reshape(-1, 2 * self.size) @ self._root.T).reshape(rows.shape)
-        products = [np.einsum("ij,ij->i", *pair) for pair in ((re, re), (re, im), (im, im))]
-        return np.column_stack([*products, *(rows @ self._mean)]), re
 
     def add(self, feature: Complexes, amplitude: float, error: float) -> float:
         """Take in one reading with the meter's standard `error`, leaving the others as they are.
@@ -103,6 +119,8 @@ class Posterior:
             return 0.0
         belief = self.predict(feature[None])
         noise = self._variances(self.misfit)[-1:]
+        if self._rival:
+            self._weigh_priors(self._rival, belief, noise)
         self._sites[-1:] = sites_for(belief, self.amplitudes[-1:], noise)
         rows = _real_rows(feature[None])[:, 0]
         for row in _weighted_rows(rows[:, None], self._sites[-1:]):
@@ -116,6 +134,24 @@ class Posterior:
         self._mean = self._mean + (self._root @ (pull @ rows)) @ self._root
         expected, spread = radial(belief)
         return float(((amplitude - expected) / np.sqrt(spread + noise))[0])
+
+    def _weigh_priors(self, rival: _Rival, belief: Reals, noise: Reals) -> None:
+        """By how well each predicted the newest reading."""
+        other = _project(self.features[-1:], rival.mean, rival.root)[0]
+        sizes, spreads = radial(np.vstack([belief, other]))
+        own, others = _surprisal(self.amplitudes[-1] - sizes, spreads + noise)
+        lead = others - own if isinstance(self.prior, KroneckerPrior) else own - others
+        self._odds += float(lead) + _ODDS_PER_READING
+
+    def _refine_rival(self, rival: _Rival) -> None:
+        if len(self) <= 4:
+            rival.prior.scatter = self.prior.scatter
+        else:
+            rival.prior.learn(rival.mean, rival.root)
+        rival.mean, rival.root = self._solved(rival.prior)
+        if (self._odds > 0) == isinstance(rival.prior, KroneckerPrior):
+            self._rival = _Rival(self.prior, self._mean, self._root)
+            self.prior, self._mean, self._root = rival.prior, rival.mean, rival.root
 
     def _restart(self) -> None:
         """Forget all phases. Only the strongest reading keeps one, since h's own is arbitrary."""
@@ -141,7 +177,7 @@ class Posterior:
         self._root = np.array(np.linalg.cholesky(covariance).T, dtype=np.float64, order="C")
         self._mean = np.sqrt(kept) * self._mean
         precision = np.asarray(np.linalg.inv(covariance), dtype=np.float64)
-        self._aged = precision, precision @ self._mean
+        self._aged, self._rival = (precision, precision @ self._mean), None
         self.features, self._sites = self.features[:0], self._sites[:0]
         self.amplitudes, self.errors = self.amplitudes[:0], self.errors[:0]
 
@@ -175,6 +211,8 @@ class Posterior:
             fresh = sites_for(held_out, self.amplitudes, self._variances(self.misfit))
             self._sites += _DAMPING * (fresh - self._sites)
             self._solve()
+            if self._rival:
+                self._refine_rival(self._rival)
 
     def _variances(self, misfit: float | Reals) -> Reals:
         typical = self.scale**2 * np.einsum("ij,ij->i", *[self.features.view(np.float64)] * 2)
@@ -184,14 +222,15 @@ class Posterior:
     def _learn_misfit(self, held_out: Reals) -> None:
         """The misfit under which the readings best predict one another."""
         sizes, spreads = radial(held_out)
-        variances = spreads + self._variances(_MISFITS)
-        squares = (self.amplitudes - sizes) ** 2 / variances
-        # Student's t with 8 degrees of freedom, so that a few wild readings do not set the level.
-        cost = np.sum(np.log(variances) / 2 + 4.5 * np.log1p(squares / 8), axis=1)
+        cost = _surprisal(self.amplitudes - sizes, spreads + self._variances(_MISFITS)).sum(axis=1)
         best = _MISFITS[np.argmin(cost + 2 * np.log(_MISFITS / DEFAULT_MISFIT) ** 2)]
         self.misfit = float(self.misfit**0.7 * best**0.3)
 
     def _solve(self) -> None:
+        self._mean, self._root = self._solved(self.prior)
+
+    def _solved(self, prior: Prior) -> tuple[Reals, Reals]:
+        """The mean, and the covariance's root."""
         rows = _real_rows(self.features)
         # The readings cannot tell h's common phase: hold it where it is, or it would blur them all.
         seen = self.features.conj().T @ (self.features @ self.mean)
@@ -201,13 +240,13 @@ class Posterior:
         precision = blas.dsyrk(1.0, weighted.T, lower=True)
         shift = self._sites[:, 3] @ rows[0] + self._sites[:, 4] @ rows[1]
         if self._aged is None:
-            self.prior.add_precision(precision)
+            prior.add_precision(precision)
         else:
             precision += self._aged[0]
             shift += self._aged[1]
         factor, _ = lapack.dpotrf(precision, lower=True, overwrite_a=True)
-        self._root = np.ascontiguousarray(lapack.dtrtri(factor, lower=True, overwrite_c=True)[0])
-        self._mean = (self._root @ shift) @ self._root
+        root = np.ascontiguousarray(lapack.dtrtri(factor, lower=True, overwrite_c=True)[0])
+        return (root @ shift) @ root, root
 
 
 def radial(beliefs: Reals) -> tuple[Reals, Reals]:
@@ -218,6 +257,20 @@ def radial(beliefs: Reals) -> tuple[Reals, Reals]:
     of_power = 4 * (x * x * xx + 2 * x * y * xy + y * y * yy) + 2 * (xx**2 + 2 * xy**2 + yy**2)
     variances = of_power / (4 * total + 1e-300)
     return np.sqrt(np.maximum(total - variances, 0.0)), variances
+
+
+def _surprisal(misses: Reals, variances: Reals) -> Reals:
+    """By Student's t with 8 degrees of freedom, so that a few wild readings decide nothing."""
+    surprisal: Reals = np.log(variances) / 2 + 4.5 * np.log1p(misses**2 / variances / 8)
+    return surprisal
+
+
+def _project(features: Complexes, mean: Reals, root: Reals) -> tuple[Reals, Reals]:
+    """`Posterior.predict`, and rows whose products are the covariances of the real parts."""
+    rows = _real_rows(features)
+    re, im = (rows.reshape(-1, len(mean)) @ root.T).reshape(rows.shape)
+    products = [np.einsum("ij,ij->i", *pair) for pair in ((re, re), (re, im), (im, im))]
+    return np.column_stack([*products, *(rows @ mean)]), re
 
 
 def _real_rows(features: Complexes) -> Reals:

@@ -10,7 +10,7 @@ from dataclasses import replace
 from calibration.channel.estimator import channel_unknowns
 from hil.strategies.drift import REPEATS
 from hil.strategies.found import Found
-from hil.strategies.learner import Aim, Learner
+from hil.strategies.learner import Aim, Learner, tight_budget
 from hil.strategies.ledger import Ledger
 from hil.strategies.model_review import ModelReview
 from hil.strategies.plan import Steps
@@ -32,9 +32,6 @@ _GOOD_MISFIT, _READINGS_TO_MEND = 0.035, 5
 # The deep search begins below this regret, or this near the end. Any sooner, it would find coders
 # for a channel that is not there; any later, fewer of them.
 _PROSPECTING_REGRET, _PROSPECTING_READINGS = 0.08, 30
-# With fewer readings than this for each unknown of the channel, none is chosen before the last is
-# known, and a calibrated run verifies nothing. A higher limit gains a little power, and takes time.
-_TIGHT_BUDGET = 1.5
 # The share of the budget that tries the deep search's finds, if the budget is tight and if not. It
 # is taken from learning the channel.
 _TIGHT_ENDGAME, _ENDGAME = 0.06, 0.1
@@ -45,7 +42,7 @@ _TIGHT_EFFORT, _EFFORT = 0.7, 0.1
 
 
 def adaptive(ledger: Ledger) -> Steps[Found]:
-    task, tight = ledger.task, _tight(ledger)
+    task, tight = ledger.task, tight_budget(ledger)
     closing = 1 if tight and task.calibrated else VERIFY_READINGS
     endgame = max(round((_TIGHT_ENDGAME if tight else _ENDGAME) * task.budget), 1)
     endgame = min(endgame, 6 * len(task.link.tx) + 12)
@@ -83,7 +80,7 @@ def _explore(ledger: Ledger, review: ModelReview, link: Link) -> Steps[Learner |
     """The search up to its endgame. None if the model has to be given up."""
     readings = ledger.readings[ledger.fresh_from :]
     learner: Learner | None = Learner(ledger, link, readings, ledger.task.start)
-    review_at, ahead = len(ledger.readings) + _FIRST_REVIEW, not _tight(ledger)
+    review_at, ahead = len(ledger.readings) + _FIRST_REVIEW, not tight_budget(ledger)
     while learner and (left := review.spare) > 0 and not _settled(learner):
         prospect = learner.regret < _PROSPECTING_REGRET or left <= _PROSPECTING_READINGS
         yield from learner.probe("search", Aim(left, prospect=prospect, ahead=ahead))
@@ -91,10 +88,6 @@ def _explore(ledger: Ledger, review: ModelReview, link: Link) -> Steps[Learner |
             learner = yield from review.review(learner)
             review_at = round(_REVIEW_GROWTH * len(ledger.readings))
     return learner
-
-
-def _tight(ledger: Ledger) -> bool:
-    return ledger.task.budget < _TIGHT_BUDGET * channel_unknowns(ledger.task.link)
 
 
 def _settled(learner: Learner) -> bool:

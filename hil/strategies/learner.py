@@ -34,6 +34,9 @@ _CLOSE_PERTURBATION = 0.25
 _FIRST_READINGS = 6
 # Readings over which regret is averaged. Fewer let lucky draws end a search; more end it late.
 _REGRET_MEMORY = 8
+# With fewer readings than this for each unknown of the channel, a budget is tight: compute and time
+# are then spent to save readings. A higher limit gains a little power, at a slower pace.
+_TIGHT_BUDGET = 1.5
 # A larger drift counts as a new channel. A lower limit throws away what is still known, and a
 # higher one keeps a belief that misleads.
 _FORGET_ABOVE = 0.85
@@ -68,7 +71,8 @@ class Learner:
         self.ledger, self.rng = ledger, ledger.task.rng
         self.search = Search(link, self.rng, stock_pools(link, stock_effort(link)), quick=True)
         self.prospector = Prospector()
-        self.estimator = ChannelEstimator(link, ledger.zero, start.channel if start else None)
+        earlier = start.channel if start else None
+        self.estimator = ChannelEstimator(link, ledger.zero, earlier, low_rank=tight_budget(ledger))
         self.estimator.add_all(readings)
         self.networks = NetworkRefit(link, ledger.task.calibrated)
         self.regret, self.surprise = 1.0, 0.0
@@ -214,6 +218,10 @@ class Learner:
         for antenna, (model, bits) in enumerate(zip(models, candidate.states, strict=True)):
             candidate = candidate.with_coder(antenna, bits, model.vectors(bits))
         return candidate
+
+
+def tight_budget(ledger: Ledger) -> bool:
+    return ledger.task.budget < _TIGHT_BUDGET * channel_unknowns(ledger.task.link)
 
 
 def _coders(candidate: Candidate) -> bytes:

@@ -55,7 +55,7 @@ def scored_run(bench: hil.BenchSpec | Path, seed: int, **options: object) -> Sco
             measured.append((event.p_dc_w, time.process_time()))
 
     with tempfile.TemporaryDirectory() as store:
-        result = hil.run(bench, seed=seed, store=store, on_event=listen, **options)
+        result = hil.run(bench, seed=seed, on_event=listen, **{"store": store, **options})
     powers_w, times_s = np.array(measured).T
     curve = np.minimum(np.maximum.accumulate(powers_w) / result.optimum_p_dc_w, 1.0)
     return Score(

@@ -36,11 +36,16 @@ ELSEWHERE = 10**6
 
 @dataclass(frozen=True)
 class Row:
-    """`room` are lines of `[simulation]`."""
+    """`room` are lines of `[simulation]`.
+
+    With `correlation`, the run starts from an earlier one of the default budget, on a channel that
+    has this correlation with its own. The radio's channels had other phases then.
+    """
 
     room: str
     budget: int
     calibrated: bool = True
+    correlation: float | None = None
 
     def text(self, seed: int) -> str:
         spacing = round(np.random.default_rng(seed).uniform(0.65, 0.75), 3)
@@ -59,6 +64,8 @@ ROWS = {
     "rayleigh-100": Row("", 100),
     "rayleigh-60": Row("", 60),
     "rician-60": Row('channel.kind = "rician"\nchannel.k_factor = "10 dB"\n', 60),
+    "restarted-40": Row("", 40, correlation=0.95),
+    "restarted-elsewhere-60": Row("", 60, correlation=0.0),
     "people": Row(PEOPLE, 300),
     "common-mode": Row('cables.common_mode = "-15 dB"\n', 300),
 }
@@ -96,10 +103,28 @@ def kept_bench(folder: Path, row: Row, seed: int) -> tuple[Path, int]:
     return path, json.loads(done.read_text())
 
 
+def earlier_run(path: Path, correlation: float, seed: int, store: str) -> str:
+    """The id of an unscored run, whose channel jumped away from the seed's before it began."""
+    spec = hil.load_bench(path)
+    scenario = spec.blueprint.scenario
+    phases_deg = np.random.default_rng([seed, ELSEWHERE]).uniform(0, 360, 2).tolist()
+    changes = {
+        "channel": {"jumps": (1e-9,), "jump_correlation": correlation},
+        "transmitter": {"phase_errors": tuple(phases_deg)},
+    }
+    tables = {name: getattr(scenario, name).model_copy(update=own) for name, own in changes.items()}
+    then = replace(spec.blueprint, scenario=scenario.model_copy(update=tables))
+    with mock.patch.object(scoring, "optimum_w", return_value=1.0):
+        return hil.run(replace(spec, blueprint=then), seed=seed, store=store).run_id
+
+
 def run_row(folder: Path, row: Row, seed: int) -> Score:
     path, readings = kept_bench(folder / "benches", row, seed)
-    with mock.patch.object(scoring, "optimum_w", partial(kept_optimum_w, folder / "optima")):
-        return replace(scored_run(path, seed, budget=row.budget), calibration_readings=readings)
+    with tempfile.TemporaryDirectory() as store:
+        start = None if row.correlation is None else earlier_run(path, row.correlation, seed, store)
+        with mock.patch.object(scoring, "optimum_w", partial(kept_optimum_w, folder / "optima")):
+            score = scored_run(path, seed, budget=row.budget, store=store, start_from=start)
+    return replace(score, calibration_readings=readings)
 
 
 if __name__ == "__main__":

@@ -32,19 +32,21 @@ _GOOD_MISFIT, _READINGS_TO_MEND = 0.035, 5
 # The deep search begins below this regret, or this near the end. Any sooner, it would find coders
 # for a channel that is not there; any later, fewer of them.
 _PROSPECTING_REGRET, _PROSPECTING_READINGS = 0.08, 30
-# The share of the budget that tries the deep search's finds, if the budget is tight and if not. It
-# is taken from learning the channel.
-_TIGHT_ENDGAME, _ENDGAME = 0.06, 0.1
+# The most of the budget that tries the deep search's finds. It is taken from learning the channel.
+_ENDGAME_SHARE = 0.1
 # Readings of the endgame between refits of the model: compute against a model that is up to date.
 _REFIT_EVERY = 8
+# On a tight budget the meter waits for the deep search: this many slices for each switch before the
+# endgame, and this many before each of its readings. More find better coders.
+_TIGHT_SLICES = 0.5, 0.05
 # Of the last search, which the meter waits for: compute against the chance of better coders.
-_TIGHT_EFFORT, _EFFORT = 0.7, 0.1
+_EFFORT = 0.1
 
 
 def adaptive(ledger: Ledger) -> Steps[Found]:
     task, tight = ledger.task, tight_budget(ledger)
     closing = 1 if tight and task.calibrated else VERIFY_READINGS
-    endgame = max(round((_TIGHT_ENDGAME if tight else _ENDGAME) * task.budget), 1)
+    endgame = max(round(_ENDGAME_SHARE * task.budget), 1)
     endgame = min(endgame, 6 * len(task.link.tx) + 12)
     review = ModelReview(ledger, kept=closing + endgame)
     link = task.link if task.calibrated else (yield from review.first_check())
@@ -52,13 +54,13 @@ def adaptive(ledger: Ledger) -> Steps[Found]:
     if learner is None:
         return (yield from without_the_model(ledger))
     settled = review.spare > 0
-    for left in reversed(range(endgame)):
+    for done in range(endgame):
         if ledger.remaining <= closing:
             break
-        if (endgame - 1 - left) % _REFIT_EVERY == 0:
+        if done % _REFIT_EVERY == 0:
             learner.refit()
-        if tight and left == min(endgame - 1, 2):
-            learner.solve(_TIGHT_EFFORT)
+        if tight:
+            learner.prospect(round(_TIGHT_SLICES[done > 0] * _searched_switches(learner)))
         yield from learner.probe("search", Aim(close=True, prospect=True, ahead=not tight))
     best = learner.solve(_EFFORT)
     return Found(
@@ -90,9 +92,14 @@ def _explore(ledger: Ledger, review: ModelReview, link: Link) -> Steps[Learner |
     return learner
 
 
+def _searched_switches(learner: Learner) -> int:
+    """Of the antennas whose pools do not hold every coder."""
+    pools = learner.search.pools
+    return sum(pool.network.model.switch_count for pool in pools if not pool.complete)
+
+
 def _settled(learner: Learner) -> bool:
-    switches = sum(p.network.model.switch_count for p in learner.search.pools if not p.complete)
-    searched = learner.prospector.slices >= _SLICES_PER_SWITCH * switches
+    searched = learner.prospector.slices >= _SLICES_PER_SWITCH * _searched_switches(learner)
     mending = learner.estimator.misfit > _GOOD_MISFIT and len(learner.ledger.readings) < (
         _READINGS_TO_MEND * channel_unknowns(learner.link)
     )

@@ -104,8 +104,7 @@ class Learner:
             self._tried.add(_coders(chosen))
 
         def meanwhile() -> None:
-            if aim.prospect:
-                self.best = self.prospector.advance(self.search, self._problem(), self.best)
+            self.prospect(int(aim.prospect))
             if aim.ahead:
                 self._next = self._choose(aim, pending=chosen)
 
@@ -125,6 +124,11 @@ class Learner:
         if not self.started:
             return None
         return self.link.rectified_w(REFERENCE_POWER_W * self.estimator.predict(setting)[0] ** 2)
+
+    def prospect(self, slices: int) -> None:
+        """Go on with the deep search for `best`."""
+        for _ in range(slices):
+            self.best = self.prospector.advance(self.search, self._problem(), self.best)
 
     def solve(self, effort: float) -> Setting:
         """Search afresh for `best`."""

@@ -103,4 +103,6 @@ class KroneckerPrior(Prior):
             for moment, count in ((of_rows, columns), (of_columns, rows))
         ]
         self._mean_entry = float(np.prod([np.trace(c).real / len(c) for c in covariances]))
-        self._row_precision, self._column_precision = map(np.linalg.inv, covariances)
+        self._row_precision, self._column_precision = (
+            np.asarray(np.linalg.inv(c), dtype=np.complex128) for c in covariances
+        )

@@ -174,7 +174,7 @@ class Learner:
     def _most_telling(
         self, problem: Problem, deviations: Complexes, left: int, pending: Candidate | None
     ) -> Candidate:
-        """Coders from the deep search are left out: they would win every draw near them."""
+        """The deep search's finds win every draw near them, which suits only a tight budget."""
         horizon = left / (_SHORT_HORIZON * channel_unknowns(self.link))
         reach, count = min(max(horizon, 1.0) ** 0.5, _MOST_REACH), len(deviations)
         spreads = np.append(0.0, reach * np.resize(_SPREADS, count - 1))
@@ -183,7 +183,9 @@ class Learner:
         starts = [self.best] * (count - roaming)
         starts += [self.search.random_start(problem) for _ in range(roaming)]
         fields = np.sqrt(REFERENCE_POWER_W) * draws
-        options = self.search.respond(problem, fields, starts, sweeps=1 + (reach > 1), finds=False)
+        options = self.search.respond(
+            problem, fields, starts, sweeps=1 + (reach > 1), finds=tight_budget(self.ledger)
+        )
         outlook = Outlook(self.estimator, problem, options, pending)
         if leader := int(np.argmax(outlook.strengths)):
             rival = self.search.ascend(problem, options[leader])

@@ -243,6 +243,22 @@ def brief_searches(monkeypatch):
 
 
 @pytest.fixture
+def hasty(brief_searches, monkeypatch):
+    """Searches and fits that take every step, with little effort. Their results are poorer."""
+    from calibration.antenna import network_fit
+    from hil.calibrating.plans import budget
+    from hil.optimize import pool, prospector
+    from hil.strategies import learner
+
+    whole = pool._stock_pool
+    monkeypatch.setattr(pool, "_stock_pool", lambda model, effort: whole(model, effort / 5))
+    monkeypatch.setattr(prospector, "_STEPS", prospector._STEPS // 10)
+    monkeypatch.setattr(learner, "_DRAWS", learner._DRAWS // 4)
+    monkeypatch.setattr(network_fit, "_CONVERGED", 10 * network_fit._CONVERGED)
+    monkeypatch.setattr(budget, "_ANTENNA_READINGS", 0)
+
+
+@pytest.fixture
 def unscored(monkeypatch):
     """Skips the search for a simulated run's optimum, which takes longer than a short run.
 

@@ -114,7 +114,7 @@ def reader(cli, capsys, request, monkeypatch):
         yield Reader(cli, capsys, request, servers)
 
 
-@pytest.mark.usefixtures("brief_searches")
+@pytest.mark.usefixtures("hasty")
 def test_the_tutorial_can_be_followed(reader, tmp_path):
     reader.follow(TUTORIAL.blocks)
     assert "first try" in (tmp_path / "first.html").read_text("utf-8")
@@ -127,6 +127,7 @@ def test_the_tutorial_can_be_followed(reader, tmp_path):
 @pytest.mark.parametrize(
     "other", [p for p in PAGES if p.blocks and p != TUTORIAL], ids=lambda page: page.name
 )
+@pytest.mark.usefixtures("hasty")
 def test_every_other_page_can_be_followed(reader, other):
     reader.follow(other.blocks)
 

@@ -18,7 +18,7 @@ CASES = [
 
 
 @pytest.mark.parametrize(("release", "line", "keys"), CASES, indirect=["release"])
-@pytest.mark.usefixtures("unplotted")
+@pytest.mark.usefixtures("hasty", "unplotted", "unscored")
 def test_a_command_prints_the_keys_that_it_did(lab, recorded, line, keys, request):
     if line.startswith("serve"):
         request.getfixturevalue("libiio")

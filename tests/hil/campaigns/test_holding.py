@@ -217,7 +217,7 @@ def test_anything_that_a_function_returns_fits_a_cell():
     ]
 
 
-@pytest.mark.usefixtures("unscored")
+@pytest.mark.usefixtures("hasty", "unscored")
 def test_the_examples_cut_is_the_pattern_of_the_held_coder(tmp_path, store):
     assert hil.load_campaign(EXAMPLES / "pattern_cut.toml").runs == 73
     path = Path(shutil.copytree(EXAMPLES, tmp_path / "examples"), "pattern_cut.toml")

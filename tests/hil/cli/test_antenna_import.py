@@ -252,6 +252,7 @@ def test_reference_set_matches_its_direct_solves(cli):
     assert max(errors) < 0.005, max(errors)
 
 
+@pytest.mark.usefixtures("hasty")
 def test_simulated_bench_runs_on_an_imported_antenna(cli, run_import, tmp_path):
     run_import(*write(tmp_path, "p{}.ffs", [exports.ffs(pattern) for pattern in embedded()]))
     text = DEMO_TEXT.replace('# file = "antenna.npz"', 'file = "out.npz"')

@@ -108,7 +108,7 @@ def test_every_public_name_resolves_and_is_typed_and_documented():
 
 
 @pytest.mark.usefixtures("unscored")
-def test_the_example_runs(unscored, brief_searches, tmp_path, monkeypatch, capsys):
+def test_the_example_runs(hasty, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(CHECKOUT / "examples/run_and_load.py"))
     assert "dB over the baseline" in capsys.readouterr().out

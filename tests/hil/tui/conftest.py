@@ -80,7 +80,7 @@ def store(tmp_path):
 
 
 @pytest.fixture
-def operate(store, tmp_path, monkeypatch):
+def operate(store, tmp_path, monkeypatch, hasty):
     """Opens the UI on a bench file, by default in the smallest terminal that it is made for.
 
     The screen is drawn only when the operator looks at it, unless `every_frame` is asked for.

@@ -32,6 +32,7 @@ GOOD = 'workmanship = "good"\n'
 PEOPLE = 'people.level = "-20 dB"\npeople.coherence_time = "1.5 s"\n'
 # Added to a seed for the channel during calibration.
 ELSEWHERE = 10**6
+UNPLOTTED = mock.patch("calibration.files.plots.plot_png", return_value=b"")
 
 
 @dataclass(frozen=True)
@@ -39,18 +40,24 @@ class Row:
     """`room` are lines of `[simulation]`.
 
     With `correlation`, the run starts from an earlier one of the default budget, on a channel that
-    has this correlation with its own. The radio's channels had other phases then.
+    has this correlation with its own. The radio's channels had other phases then. `calibration` is
+    that command's budget. The benches of a `channel` are calibrated in a room without it.
     """
 
     room: str
     budget: int
     calibrated: bool = True
     correlation: float | None = None
+    calibration: int | None = None
+    channel: str = ""
+    strategy: str = "adaptive"
 
     def text(self, seed: int) -> str:
         spacing = round(np.random.default_rng(seed).uniform(0.65, 0.75), 3)
         return bench_text(
-            2, 1, simulation='parts = "unknown"\n' + self.room.format(spacing=spacing)
+            2,
+            1,
+            simulation='parts = "unknown"\n' + self.room.format(spacing=spacing) + self.channel,
         )
 
 
@@ -58,12 +65,12 @@ ROWS = {
     "cables": Row(CABLES, 300),
     "coupled": Row(COUPLED, 300),
     "good": Row(GOOD, 300),
-    "rough": Row('workmanship = "rough"\n', 300),
+    "rough": Row('workmanship = "rough"\n', 300, calibration=2500),
     "everything": Row(GOOD + CABLES + COUPLED + PEOPLE, 400),
     "everything-uncalibrated": Row(GOOD + CABLES + COUPLED + PEOPLE, 800, calibrated=False),
     "rayleigh-100": Row("", 100),
     "rayleigh-60": Row("", 60),
-    "rician-60": Row('channel.kind = "rician"\nchannel.k_factor = "10 dB"\n', 60),
+    "rician-60": Row("", 60, channel='channel.kind = "rician"\nchannel.k_factor = "10 dB"\n'),
     "restarted-40": Row("", 40, correlation=0.95),
     "restarted-elsewhere-60": Row("", 60, correlation=0.0),
     "people": Row(PEOPLE, 300),
@@ -89,17 +96,20 @@ def kept_optimum_w(folder: Path, bench: TrueBench) -> float:
 
 def kept_bench(folder: Path, row: Row, seed: int) -> tuple[Path, int]:
     """The bench file with its calibration beside it, and the readings which that took."""
-    text = row.text(seed)
-    path = folder / digest(text, seed, row.calibrated) / "bench.toml"
+    text = replace(row, channel="").text(seed)
+    path = folder / digest(text, seed, row.calibrated, row.calibration) / "bench.toml"
     if not (done := path.with_name("readings.json")).exists():
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(text)
         readings = 0
         if row.calibrated:
-            with tempfile.TemporaryDirectory() as store:
+            with tempfile.TemporaryDirectory() as store, UNPLOTTED:
                 elsewhere = on_channel(hil.load_bench(path), seed + ELSEWHERE)
-                readings = hil.calibrate(elsewhere, seed=seed, store=store).readings
+                readings = hil.calibrate(
+                    elsewhere, budget=row.calibration, seed=seed, store=store
+                ).readings
         write_atomically(done, json.dumps(readings))
+    path.write_text(row.text(seed))
     return path, json.loads(done.read_text())
 
 

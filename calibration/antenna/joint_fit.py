@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from calibration.antenna.switch_guess import SHIFT_UNITS, SwitchGuess
 from calibration.channel.estimator import ChannelEstimator
@@ -49,6 +50,28 @@ def with_models(link: Link, change: Callable[[int, PatternModel], PatternModel])
     """The link with `change` applied to each pixel antenna; transmit ones are numbered first."""
     models = [change(a, m) if m.switch_count else m for a, m in enumerate((*link.tx, *link.rx))]
     return replace(link, tx=tuple(models[: len(link.tx)]), rx=tuple(models[len(link.tx) :]))
+
+
+def remodelled(link: Link, change: Callable[[int, PatternModel], PatternModel]) -> Link:
+    """`with_models`, and the coupling follows any reordering of ports and any shunt across them.
+
+    Such a change multiplies the modes by a matrix T, and so the coupling by T^T and T. Further
+    modes that are the unit matrix find T.
+    """
+    if link.mutual is None:
+        return with_models(link, change)
+    inward = [np.eye(len(model.z), dtype=np.complex128) for model in (*link.tx, *link.rx)]
+
+    def traced(antenna: int, model: PatternModel) -> PatternModel:
+        changed = change(antenna, replace(model, modes=np.vstack([model.modes, inward[antenna]])))
+        modes, inward[antenna], added = np.split(
+            changed.modes, [model.n_eff, model.n_eff + len(model.z)]
+        )
+        return replace(changed, modes=np.vstack([modes, added]))
+
+    changed = with_models(link, traced)
+    whole = block_diag(*inward[: len(link.tx)])
+    return replace(changed, mutual=whole.T @ link.mutual @ whole)
 
 
 def _passive_step(link: Link, precision: Reals, gradient: Reals) -> Reals:

@@ -115,7 +115,13 @@ def cable_guess(fit: Fit) -> SwitchGuess:
     return replace(fit.guess, model=own, cable=CABLE_LEVEL * mixture)
 
 
-def with_build(fit: Fit) -> Fit:
+def finish(fit: Fit) -> Fit:
+    """The fit with each switch's own values free, and its build too if the readings hint at one."""
+    plain, built = (polish(start, spread=True) for start in (fit, _with_build(fit)))
+    return built if built.evidence_over(plain) > _BUILD_EVIDENCE / 2 else plain
+
+
+def _with_build(fit: Fit) -> Fit:
     """The fit with its build free, from where it stands."""
     return replace(fit, guess=replace(fit.guess, build=fit.guess.build or Build()))
 
@@ -123,7 +129,7 @@ def with_build(fit: Fit) -> Fit:
 def _built_if_evident(fit: Fit, starts: Sequence[Fit]) -> Fit:
     if fit.misfit < _CLEAN_MISFIT:
         return fit
-    built = min((polish(with_build(start)) for start in starts), key=lambda other: other.cost)
+    built = min((polish(_with_build(start)) for start in starts), key=lambda other: other.cost)
     return built if built.evidence_over(fit) > _BUILD_EVIDENCE * (fit.guess.build is None) else fit
 
 

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from calibration.antenna.build import Build
+from calibration.antenna.joint_fit import remodelled
 from calibration.antenna.switch_values import rewired
 from calibration.files.folder import CalibrationFile, same_frequency
 from calibration.files.records import (
@@ -24,7 +25,7 @@ from calibration.files.records import (
 from calibration.files.summary import fault_text
 from drivers.wiring import End, Output
 from hil.bench.calibrated_loads import faults_left, load_text, with_loads
-from hil.bench.calibrated_networks import Place, places, remodelled, same_antenna, with_networks
+from hil.bench.calibrated_networks import Place, places, same_antenna, with_networks
 from hil.bench.spec import BenchSpec
 from models.files.units import format_quantity
 from models.link import Link

@@ -5,16 +5,14 @@ from dataclasses import replace
 from typing import Literal
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from calibration.antenna.build import Build
-from calibration.antenna.joint_fit import with_models
+from calibration.antenna.joint_fit import remodelled, with_models
 from calibration.files.folder import same_frequency
 from calibration.files.records import Conditions, NetworkEntry, NetworkRecord
 from drivers.wiring import End
 from hil.bench.spec import BenchSpec
 from models.link import Link
-from models.pattern import PatternModel
 
 Place = tuple[Literal["tx", "rx"], int, End]
 
@@ -29,26 +27,6 @@ def same_antenna(made: Conditions, place: Place) -> bool:
     end, index, wired = place
     now = wired.antenna and wired.antenna.fingerprint
     return made.antennas.get(end, ())[index : index + 1] == (now,)
-
-
-def remodelled(link: Link, change: Callable[[int, PatternModel], PatternModel]) -> Link:
-    """`with_models`, and the coupling follows any reordering of ports and any shunt across them.
-
-    Such a change multiplies the modes by a matrix T, and so the coupling by T^T and T. Further
-    modes that are the unit matrix find T.
-    """
-    if link.mutual is None:
-        return with_models(link, change)
-    inward = [np.eye(len(model.z), dtype=np.complex128) for model in (*link.tx, *link.rx)]
-
-    def traced(antenna: int, model: PatternModel) -> PatternModel:
-        changed = change(antenna, replace(model, modes=np.vstack([model.modes, inward[antenna]])))
-        modes, inward[antenna] = np.split(changed.modes, [model.n_eff])
-        return replace(changed, modes=modes.copy())
-
-    changed = with_models(link, traced)
-    whole = block_diag(*inward[: len(link.tx)])
-    return replace(changed, mutual=whole.T @ link.mutual @ whole)
 
 
 def with_networks(

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from calibration.antenna.build import Build, shunted
+from calibration.antenna.joint_fit import remodelled
 from calibration.antenna.network_values import FittedNetworks
 from calibration.antenna.switch_values import rewired
 from calibration.files.records import (
@@ -23,7 +24,7 @@ from calibration.files.records import (
 )
 from hil.bench import BenchSpec
 from hil.bench.calibrated_loads import port_controls
-from hil.bench.calibrated_networks import Place, places, remodelled
+from hil.bench.calibrated_networks import Place, places
 from hil.optimize.pool import best_gain_coder
 from models.link import Link
 from models.pattern import SOURCE_OHM, PatternModel

@@ -6,12 +6,11 @@ stages the model is refitted, and the next coders are the resonances of the bett
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from calibration.antenna.build import CABLE_MODES, with_cable
-from calibration.antenna.joint_fit import with_models
+from calibration.antenna.joint_fit import remodelled
 from calibration.antenna.network_choice import (
     GOOD_ENOUGH,
     Choice,
@@ -62,7 +61,7 @@ def survey_antennas(
     working level in the same room, which the fit uses as well.
     """
     link, rng, first = ledger.task.link, ledger.task.rng, len(ledger.readings)
-    estimator = ChannelEstimator(replace(link, mutual=None), ledger.zero)
+    estimator = ChannelEstimator(link.uncoupled, ledger.zero)
     earlier = [reading for reading in earlier if estimator.parts_for(reading.setting)]
     search = Search(estimator.link, rng, stock_pools(estimator.link, _POOL_EFFORT))
     for count in range(min(least_readings(link), ledger.remaining)):
@@ -76,7 +75,7 @@ def survey_antennas(
     estimator.refine(10)
     scale = estimator.scale
     given = NetworkFit(link, estimator.mean(), scale)
-    wide = with_models(wide, lambda _, model: with_cable(evened(model) if earlier else model))
+    wide = remodelled(wide, lambda _, model: with_cable(evened(model) if earlier else model))
     choice = Choice(NetworkFit(wide, resized(given.channel, link, wide), scale, CABLE_MODES))
     while True:
         own = ledger.readings[first:]
@@ -89,7 +88,7 @@ def survey_antennas(
         )
         if ledger.remaining <= 0 or choice.error < GOOD_ENOUGH:
             break
-        so_far = replace(choice.fit.link, mutual=None)
+        so_far = choice.fit.link.uncoupled
         search = Search(so_far, rng, stock_pools(so_far, _POOL_EFFORT))
         count = round((_GROWTH - 1) * len(own))
         for _ in range(ledger.remaining if 1.5 * count > ledger.remaining else count):

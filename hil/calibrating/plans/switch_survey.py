@@ -17,11 +17,11 @@ from calibration.antenna.sounding import Sounding
 from calibration.antenna.switch_fit import (
     GOOD_MISFIT,
     Fit,
+    finish,
     fit_channel,
     fit_switches,
     polish,
     search_faults_afresh,
-    with_build,
 )
 from calibration.antenna.switch_guess import SwitchGuess
 from calibration.antenna.switch_values import FittedSwitches
@@ -98,7 +98,7 @@ def survey_switches(ledger: Ledger, kept: int = 0) -> Steps[tuple[Fitted | None,
     for antenna, fit in fits.items():
         if _has_signal(fit) and isinstance(fit, Fit):
             start = replace(_start(SwitchGuess, models[antenna], usable), build=fit.guess.build)
-            fit = polish(with_build(search_faults_afresh(fit, start, rng)), spread=True)
+            fit = finish(search_faults_afresh(fit, start, rng))
         if _usable(ledger, antenna, fit):
             found[antenna] = _values(fit) if isinstance(fit, Fit) else FittedLoads.of(fit)
     yield from ledger.measure(held, _PURPOSE)

@@ -8,13 +8,14 @@ from models.arrays import Complexes, Reals
 from models.pattern import PatternModel
 
 # Tabu steps in a slice, for 39 switches. More find better coders, and outlast the meter's wait.
-_STEPS = 1500
+_STEPS = 1400
 # A step among more than two states takes about this many times as long.
 _STATES_COST = 3
 # The walks that share a slice. More serve more antennas, but each has its cost to set up.
 _WALKS = 2
-# Settings among which a slice chooses where to walk. More choose better, and leave fewer steps.
-_SITES = 10
+# Settings among which a slice chooses where to walk, and those of them that begin at random. More
+# choose better, and leave less time for steps.
+_SITES, _RANDOM_SITES = 10, 3
 # The most noise on the channel that they answer, as a share of its RMS entry. With less they are
 # all alike, and with more they are hopeless.
 _PERTURBATION = 0.7
@@ -41,7 +42,7 @@ class Prospector:
         if all(pool.complete for pool in search.pools):
             return max(best, search.ascend(problem, search.random_start(problem)), key=_power_w)
         fields = search.perturbed(problem, _PERTURBATION, _SITES)
-        starts = [search.random_start(problem) if k < 3 else best for k in range(_SITES)]
+        starts = [search.rough_start(best) if k < _RANDOM_SITES else best for k in range(_SITES)]
         sites = [best, *map(problem.beamform, search.respond(problem, fields, starts, sweeps=2))]
         patterns = np.array([_pattern(site) for site in sites])
         walked = np.reshape(self._walked, (-1, patterns.shape[1]))

@@ -5,7 +5,6 @@ gradient as in SCA. That is coarser than `Search.ascend`, and takes a tenth of i
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -60,16 +59,10 @@ def responses(
             signals[n] = np.sum(rows * vectors[antenna], axis=1)
     rx_weights = _rx_weights(link, signals)
     states = [pool.coders[own] for (pool, _), own in zip(pools, picks, strict=True)]
+    each = zip(starts, zip(*states, strict=True), zip(*vectors, strict=True), strict=True)
     return [
-        replace(
-            start,
-            states=tuple(own[k] for own in states),
-            vectors=tuple(own[k] for own in vectors),
-            tx_weights=weights[k].copy(),
-            rx_weights=rx_weights[:, k].copy(),
-            p_dc_w=0.0,
-        )
-        for k, start in enumerate(starts)
+        Candidate(coders, own, start.group, weights[k].copy(), rx_weights[:, k].copy(), start.loads)
+        for k, (start, coders, own) in enumerate(each)
     ]
 
 

@@ -5,6 +5,7 @@ Only the promising ones get tabu walks, whose finds go back into the pools.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from hil.optimize.pool import Pool, stock_pool, tunable
 from hil.optimize.problem import Candidate, Problem
 from hil.optimize.responses import responses
 from hil.optimize.score import MIN_GAIN
-from models.arrays import Complexes
+from models.arrays import Complexes, States
 from models.link import Link
 
 # An ascent ends by itself once nothing changes. This bounds one that creeps.
@@ -59,10 +60,20 @@ class Search:
         return search
 
     def random_start(self, problem: Problem) -> Candidate:
+        return problem.start(*self._random_coders())
+
+    def rough_start(self, like: Candidate) -> Candidate:
+        """Random coders for `respond`, which needs no time spent on their weights."""
+        states, vectors, group = self._random_coders()
+        weights = np.zeros_like(like.tx_weights)
+        weights[list(group)] = len(group) ** -0.5
+        return replace(like, states=states, vectors=vectors, group=group, tx_weights=weights)
+
+    def _random_coders(self) -> tuple[tuple[States, ...], tuple[Complexes, ...], tuple[int, ...]]:
         entries = [pool.entry(int(self.rng.integers(len(pool)))) for pool in self.pools]
         groups = self.link.coherent_groups
         states, vectors = zip(*entries, strict=True)
-        return problem.start(states, vectors, groups[self.rng.integers(len(groups))])
+        return states, vectors, groups[self.rng.integers(len(groups))]
 
     def ascend(self, problem: Problem, start: Candidate) -> Candidate:
         """Give each antenna in turn its best pooled coder, until none changes."""

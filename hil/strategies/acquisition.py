@@ -16,6 +16,21 @@ _OUTCOMES = np.array([-3.0, -1.5, 1.5, 3.0])
 _LINEAR = 0.25
 
 
+def candidate_features(estimator: ChannelEstimator, options: Sequence[Candidate]) -> Complexes:
+    """A row of `estimator.features` for each, up to a phase, but in a fraction of the time."""
+    link, count = estimator.link, len(estimator.link.tx)
+    if link.mutual is not None:
+        return np.array([estimator.features(c.setting(), c.vectors) for c in options])
+    gains = np.hstack(
+        [[c.tx_weights for c in options], [link.combiner(c.rx_weights).sum(0) for c in options]]
+    )
+    vectors = zip(*(option.vectors for option in options), strict=True)
+    fields = [gain[:, None] * np.array(own) for gain, own in zip(gains.T, vectors, strict=True)]
+    sent, received = np.hstack(fields[:count]), np.hstack(fields[count:])
+    features: Complexes = (received[:, :, None] * sent[:, None]).reshape(len(options), -1)
+    return features
+
+
 class Outlook:
     """The belief about some options' strengths, which are their DC powers to the `_LINEAR`.
 
@@ -31,7 +46,7 @@ class Outlook:
     ) -> None:
         self._problem, self._parts, count = problem, estimator.parts, len(options)
         measured = [*options, pending] if pending else options
-        features = np.array([estimator.features(c.setting(), c.vectors) for c in measured])
+        features = candidate_features(estimator, measured)
         self._features = features[:count]
         sizes = np.zeros((len(problem.link.rectifiers), count))
         # By rectifier, reading and option: how far a reading one standard error high moves it.

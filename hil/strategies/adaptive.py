@@ -26,6 +26,8 @@ _FIRST_REVIEW, _REVIEW_GROWTH = 40, 1.3
 _ENOUGH_REGRET = 0.003
 # ... and the deep search has had this many slices for each switch, which trades the same.
 _SLICES_PER_SWITCH = 1.3
+# A large link's power gathers on a few antennas, so no more switches than this are counted.
+_MOST_SWITCHES = 160
 # A model that is further off than this learns from every reading, so the search does not end before
 # it has this many for each unknown of the channel. Both trade readings against power.
 _GOOD_MISFIT, _READINGS_TO_MEND = 0.035, 5
@@ -35,7 +37,7 @@ _PROSPECTING_REGRET, _PROSPECTING_READINGS = 0.08, 30
 # The most of the budget that tries the deep search's finds. It is taken from learning the channel.
 _ENDGAME_SHARE = 0.1
 # Readings of the endgame between refits of the model: compute against a model that is up to date.
-_REFIT_EVERY = 8
+_REFIT_EVERY = 12
 # On a tight budget the meter waits for the deep search: this many slices for each switch before the
 # endgame, and this many before each of its readings. More find better coders.
 _TIGHT_SLICES = 0.5, 0.05
@@ -95,7 +97,7 @@ def _explore(ledger: Ledger, review: ModelReview, link: Link) -> Steps[Learner |
 def _searched_switches(learner: Learner) -> int:
     """Of the antennas whose pools do not hold every coder."""
     pools = learner.search.pools
-    return sum(pool.network.model.switch_count for pool in pools if not pool.complete)
+    return min(sum(p.network.model.switch_count for p in pools if not p.complete), _MOST_SWITCHES)
 
 
 def _settled(learner: Learner) -> bool:

@@ -108,22 +108,27 @@ class Learner:
             if aim.ahead:
                 self._next = self._choose(aim, pending=chosen)
 
-        return (yield from self.observe(chosen.setting(), purpose, meanwhile))
+        return (yield from self.observe(chosen.setting(), purpose, chosen.vectors, meanwhile))
 
     def observe(
-        self, setting: Setting, purpose: str, meanwhile: Callable[[], None] | None = None
+        self,
+        setting: Setting,
+        purpose: str,
+        vectors: Sequence[Complexes] = (),
+        meanwhile: Callable[[], None] | None = None,
     ) -> Steps[Reading]:
         """Measure a setting beside its prediction, and learn from it."""
-        predicted_w = self.predict_w(setting)
+        predicted_w = self.predict_w(setting, vectors)
         reading = yield from self.ledger.measure(setting, purpose, predicted_w, meanwhile)
         surprises = self.estimator.add(reading)
         self.surprise = float(np.sqrt(np.sum(surprises**2) / max(len(surprises), 1)))
         return reading
 
-    def predict_w(self, setting: Setting) -> float | None:
+    def predict_w(self, setting: Setting, vectors: Sequence[Complexes] = ()) -> float | None:
         if not self.started:
             return None
-        return self.link.rectified_w(REFERENCE_POWER_W * self.estimator.predict(setting)[0] ** 2)
+        sizes, _ = self.estimator.predict(setting, vectors)
+        return self.link.rectified_w(REFERENCE_POWER_W * sizes**2)
 
     def prospect(self, slices: int) -> None:
         """Go on with the deep search for `best`."""
@@ -164,30 +169,32 @@ class Learner:
     def _choose(self, aim: Aim, pending: Candidate | None = None) -> Candidate:
         self.estimator.keep_up()
         problem = self._problem()
-        self.best = self.search.ascend(problem, self.best)
+        # A slice of the deep search has just done as much.
+        if not (pending and aim.prospect):
+            self.best = self.search.ascend(problem, self.best)
         count = _DRAWS if len(self.best.states) <= 4 else _DRAWS // 2
         deviations = self.estimator.deviation(self.rng, count)
         if aim.close:
             return self._closest_rival(problem, deviations)
-        return self._most_telling(problem, deviations, aim.left, pending)
+        return self._most_telling(problem, deviations, aim, pending)
 
     def _most_telling(
-        self, problem: Problem, deviations: Complexes, left: int, pending: Candidate | None
+        self, problem: Problem, deviations: Complexes, aim: Aim, pending: Candidate | None
     ) -> Candidate:
         """The deep search's finds win every draw near them, which suits only a tight budget."""
-        horizon = left / (_SHORT_HORIZON * channel_unknowns(self.link))
+        horizon = aim.left / (_SHORT_HORIZON * channel_unknowns(self.link))
         reach, count = min(max(horizon, 1.0) ** 0.5, _MOST_REACH), len(deviations)
         spreads = np.append(0.0, reach * np.resize(_SPREADS, count - 1))
         draws = self.estimator.mean() + spreads[:, None, None] * deviations
         roaming = round(_ROAMING * count) if reach > 1 else 0
         starts = [self.best] * (count - roaming)
-        starts += [self.search.random_start(problem) for _ in range(roaming)]
+        starts += [self.search.rough_start(self.best) for _ in range(roaming)]
         fields = np.sqrt(REFERENCE_POWER_W) * draws
         options = self.search.respond(
             problem, fields, starts, sweeps=1 + (reach > 1), finds=tight_budget(self.ledger)
         )
         outlook = Outlook(self.estimator, problem, options, pending)
-        if leader := int(np.argmax(outlook.strengths)):
+        if (leader := int(np.argmax(outlook.strengths))) and not (pending and aim.prospect):
             rival = self.search.ascend(problem, options[leader])
             self.best = max(self.best, rival, key=lambda candidate: candidate.p_dc_w)
         # Shortfall goes with the square of the spread.

@@ -3,10 +3,13 @@
 import numpy as np
 import pytest
 
+from calibration.channel.estimator import ChannelEstimator
+from calibration.meter import Zero
 from hil.optimize.pool import Pool
 from hil.optimize.problem import Problem
 from hil.optimize.prospector import Prospector
 from hil.optimize.search import Search
+from hil.strategies.acquisition import candidate_features
 from models.channel import rayleigh
 from models.files.antenna_file import bundled_antenna
 from models.link import Link
@@ -58,3 +61,13 @@ def test_slices_find_better_coders_which_a_response_can_leave_out():
     for finds in (False, True):
         (found,) = search.respond(problem, problem.field[None], [best], finds=finds)
         assert ({own.tobytes() for own in found.states} <= stock) != finds
+
+
+@pytest.mark.parametrize("combining", ["dc", "analog"])
+def test_a_batch_of_features_is_the_estimators_own(combining):
+    search, problems = searched(combining)
+    options = [search.random_start(problem) for problem in problems]
+    estimator = ChannelEstimator(search.link, Zero.of([], len(search.link.rectifiers)))
+    for option, row in zip(options, candidate_features(estimator, options), strict=True):
+        plain = estimator.features(option.setting())
+        assert row * np.exp(1j * np.angle(np.vdot(row, plain))) == pytest.approx(plain)

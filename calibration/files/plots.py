@@ -164,7 +164,7 @@ def _networks(figure: Figure, record: NetworkRecord) -> None:
         100 * np.array([record.error_before, *(stage.error for stage in record.stages)]),
         color=["C1", *("C0" if stage.kept else "0.7" for stage in record.stages)],
     )
-    stages.set(title="With each detail free; grey is not kept", ylabel="Error (%)")
+    stages.set(title="Each detail; grey is not kept", ylabel="Error (%)")
 
 
 def _dbm(powers_w: Reals) -> Reals:

@@ -21,8 +21,7 @@ def for_soundings(spec: BenchSpec, link: Link, calibrated: Container[int]) -> Li
     def widened(antenna: int, model: PatternModel) -> PatternModel:
         if antenna in calibrated:
             return model
-        model = with_enough_modes(model, _all_modes(spec, antenna))
-        return with_cable(model) if model.switches.kind == "switch" else model
+        return with_cable(with_enough_modes(model, _all_modes(spec, antenna)))
 
     return with_models(link, widened)
 

@@ -156,7 +156,7 @@ def test_a_refit_that_names_the_networks_takes_their_switches_too(calibrated):
     assert refit.voltage_error < refit.original_voltage_error / 2
 
 
-@pytest.mark.usefixtures("unplotted")
+@pytest.mark.usefixtures("unplotted", "hasty")
 def test_a_fit_that_fails_leaves_the_other_parts(bench_text, tmp_path, store):
     (tmp_path / "bench.toml").write_text(bench_text(), encoding="utf-8")
     with mock.patch.object(procedure, "survey_antennas", side_effect=np.linalg.LinAlgError):

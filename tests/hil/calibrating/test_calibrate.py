@@ -50,7 +50,10 @@ def test_a_slow_two_by_one_bench_is_calibrated_within_600_readings(tmp_path, sto
     [{"tx": "P", "rx": "PP"}, {"tx": "F", "rx": "PP", "combining": "rf"}],
     ids=["dc", "rf"],
 )
-def test_switches_and_every_rectifier_are_found(calibrate, layout):
+@pytest.mark.usefixtures("hasty")
+def test_switches_and_every_rectifier_are_found(calibrate, layout, request):
+    if not (drawn := "combining" in layout):
+        request.getfixturevalue("unplotted")
     found = calibrate(*PARTS, parts=(), **layout)
     switches = found.results["switches"]
     assert [entry is None for entry in switches["tx"]] == [layout["tx"] == "F"]
@@ -60,7 +63,8 @@ def test_switches_and_every_rectifier_are_found(calibrate, layout):
     for entry in found.results["rectifier"]["rectifiers"]:
         assert entry["diode"]["saturation_a"] == pytest.approx(2.5e-6, rel=0.2)
     assert found.warnings == ()
-    assert all(plot.read_bytes().startswith(b"\x89PNG") for plot in found.plots.values())
+    assert len(found.plots) == 4
+    assert all(p.read_bytes().startswith(b"\x89PNG") == drawn for p in found.plots.values())
 
 
 @pytest.mark.usefixtures("unplotted")

@@ -76,6 +76,12 @@ def pytest_collection_finish():
     gc.freeze()
 
 
+def pytest_sessionfinish():
+    # Both pytest and Python collect several times more as they end.
+    gc.collect()
+    gc.freeze()
+
+
 @pytest.fixture(scope="session", autouse=True)
 def _shared_compiling(request, tmp_path_factory):
     """Workers first share out the kernels, so that each is compiled once and no core waits."""

@@ -71,7 +71,7 @@ def test_bad_input_gives_2(cli, small_bench, words, message):
     assert message in ended.err
 
 
-@pytest.mark.usefixtures("unscored")
+@pytest.mark.usefixtures("hasty", "unscored")
 def test_a_refit_tells_the_right_antenna_from_a_wrong_one(cli, small_bench, mocker):
     hil.run(small_bench, strategy="pilots", budget=80)
     antenna = bundled_antenna()

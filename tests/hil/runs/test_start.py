@@ -15,7 +15,7 @@ from hil.strategies import registry
 from hil.strategies.found import Found
 from models.mode_counts import narrowed, resized
 
-pytestmark = pytest.mark.usefixtures("unscored", "brief_searches")
+pytestmark = pytest.mark.usefixtures("unscored", "hasty")
 RELEASED = Path(__file__).parents[2] / "release" / "0.1.0" / "lab.zip"
 
 

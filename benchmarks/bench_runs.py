@@ -23,6 +23,7 @@ class Score:
     curve: list[float]
     warnings: list[str]
     calibration_readings: int = 0
+    prediction_error: float | None = None
 
 
 def bench_text(
@@ -65,6 +66,7 @@ def scored_run(bench: hil.BenchSpec | Path, seed: int, **options: object) -> Sco
         (times_s[-1] - times_s[0]) / result.readings,
         curve.round(4).tolist(),
         list(result.warnings),
+        prediction_error=result.prediction_error,
     )
 
 

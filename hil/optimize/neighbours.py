@@ -4,14 +4,13 @@ Pools rate each antenna as if it stood alone. Their leaders are rated again, and
 the whole network with the neighbours' coders held, where a neighbour can serve as a reflector.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from hil.optimize.beamforming import unit
 from hil.optimize.pool import Pool, walk
 from hil.optimize.problem import Candidate, Problem
 from hil.optimize.score import power_score
+from models.arrays import States
 from models.scattering import WaveNetwork
 
 # Pooled coders that are rated on the whole network. More cost a solve each.
@@ -22,12 +21,12 @@ def among_neighbours(
     problem: Problem,
     candidate: Candidate,
     antenna: int,
-    pools: Sequence[Pool],
+    pool: Pool,
     steps: int,
     rng: np.random.Generator,
-) -> Candidate:
-    """The candidate with a better coder for a transmit antenna, if there is one within `steps`."""
-    link, pool, group = problem.link, pools[antenna], list(candidate.group)
+) -> States:
+    """Coders for a transmit antenna, best first: its own, pooled ones, and a walk's of `steps`."""
+    link, group = problem.link, list(candidate.group)
     wave = problem.returned_wave(candidate)
     impedances = [m.switches.loads(own) for m, own in zip(link.tx, candidate.states, strict=False)]
     network = WaveNetwork(link.tx_array.lit(antenna, impedances, unit(wave)))
@@ -42,7 +41,4 @@ def among_neighbours(
         pool.add(found)
         coders = np.vstack([coders, found])
         strengths = np.append(strengths, np.linalg.norm(network.vectors(found)[:, group], axis=1))
-    if not (best := int(np.argmax(strengths))):
-        return candidate
-    moved = candidate.with_coder(antenna, coders[best], pool.network.vectors(coders[best, None])[0])
-    return max(candidate, problem.beamform(moved), key=lambda option: option.p_dc_w)
+    return coders[np.argsort(-strengths, kind="stable")]

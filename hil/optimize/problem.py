@@ -2,6 +2,7 @@
 
 import copy
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -32,6 +33,11 @@ class Candidate:
     rx_weights: Complexes
     loads: tuple[Load, ...]
     p_dc_w: float = 0.0
+
+    @cached_property
+    def key(self) -> bytes:
+        """Equal for candidates that differ in their weights alone."""
+        return b"".join(map(bytes, self.states)) + bytes(self.group)
 
     def with_coder(self, antenna: int, states: States, vector: Complexes) -> "Candidate":
         return replace(

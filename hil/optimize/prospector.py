@@ -22,6 +22,12 @@ _PERTURBATION = 0.7
 # Patterns that have had no walk count as this much stronger. With less the walks crowd round the
 # early leader, and with more they go to hopeless patterns.
 _NOVELTY = 0.4
+# The same two among coupled antennas. There a site's strength says little until walks have suited
+# its coders to each other, so they go further afield.
+_COUPLED = 1.2, 10.0
+# Pools forget which coupled coders go together, so this many finds are kept whole, and every so
+# many slices one of them is taken further. More keep more peaks alive, and climb each more slowly.
+_KEPT, _RETURN_EVERY = 8, 3
 # Two patterns share their walks by their correlation to this power. Higher tells more apart.
 _LIKENESS = 10
 # The slices that are remembered. Older ones were for another estimate of the channel.
@@ -29,11 +35,16 @@ _MEMORY = 150
 
 
 class Prospector:
-    """Sends tabu walks to settings that are strong, or unlike those that have had walks already."""
+    """Sends tabu walks to settings that are strong, or unlike those that have had walks already.
+
+    `finds` are where the last slice led, whether or not that was the best.
+    """
 
     def __init__(self) -> None:
         self.slices = 0
+        self.finds: tuple[Candidate, ...] = ()
         self._walked: list[Complexes] = []
+        self._kept: dict[bytes, Candidate] = {}
 
     def advance(self, search: Search, problem: Problem, best: Candidate) -> Candidate:
         """One slice, whose finds go into the pools. Returns `best`, or a better candidate."""
@@ -41,21 +52,45 @@ class Prospector:
         best, rng = problem.beamform(best), search.rng
         if all(pool.complete for pool in search.pools):
             return max(best, search.ascend(problem, search.random_start(problem)), key=_power_w)
-        fields = search.perturbed(problem, _PERTURBATION, _SITES)
+        coupled = problem.link.mutual is not None
+        if coupled and self._kept and self.slices % _RETURN_EVERY == 0:
+            ranked = sorted(self._kept.values(), key=_power_w, reverse=True)
+            site = problem.beamform(search.revalued(ranked[int(len(ranked) * rng.random() ** 2)]))
+        else:
+            site = self._site(
+                search, problem, best, *(_COUPLED if coupled else (_PERTURBATION, _NOVELTY))
+            )
+        antennas = problem.antennas(site)
+        shares = _shares(problem, site)[antennas] + 0.01
+        for antenna in rng.choice(antennas, _WALKS * bool(antennas), p=shares / shares.sum()):
+            steps = _slice_steps(search.pools[antenna].network.model) // _WALKS
+            site = search.deepen(problem, site, steps, [int(antenna)])
+        self.finds = site, search.ascend(problem, site)
+        if coupled:
+            self._keep(problem, self.finds[1])
+        return max(best, self.finds[1], key=_power_w)
+
+    def _site(
+        self, search: Search, problem: Problem, best: Candidate, perturbation: float, novelty: float
+    ) -> Candidate:
+        fields = search.perturbed(problem, perturbation, _SITES)
         starts = [search.rough_start(best) if k < _RANDOM_SITES else best for k in range(_SITES)]
         sites = [best, *map(problem.beamform, search.respond(problem, fields, starts, sweeps=2))]
         patterns = np.array([_pattern(site) for site in sites])
         walked = np.reshape(self._walked, (-1, patterns.shape[1]))
         walks = np.sum(np.abs(patterns @ walked.conj().T) ** _LIKENESS, axis=1)
         strengths = np.sqrt([site.p_dc_w for site in sites])
-        chosen = int(np.argmax(strengths * (1 + _NOVELTY / np.sqrt(1 + walks))))
+        chosen = int(np.argmax(strengths * (1 + novelty / np.sqrt(1 + walks))))
         self._walked = [*self._walked[-_MEMORY:], patterns[chosen]]
-        site, antennas = sites[chosen], problem.antennas(sites[chosen])
-        shares = _shares(problem, site)[antennas] + 0.01
-        for antenna in rng.choice(antennas, _WALKS * bool(antennas), p=shares / shares.sum()):
-            steps = _slice_steps(search.pools[antenna].network.model) // _WALKS
-            site = search.deepen(problem, site, steps, [int(antenna)])
-        return max(best, search.ascend(problem, site), key=_power_w)
+        return sites[chosen]
+
+    def _keep(self, problem: Problem, found: Candidate) -> None:
+        """Only the best for each coder of the receivers, so that the kept ones differ."""
+        key = b"".join(map(bytes, found.states[len(found.tx_weights) :]))
+        rival = problem.beamform(self._kept.get(key, found))
+        self._kept[key] = max(found, rival, key=_power_w)
+        if len(self._kept) > _KEPT:
+            del self._kept[min(self._kept, key=lambda own: self._kept[own].p_dc_w)]
 
 
 def _power_w(candidate: Candidate) -> float:

@@ -31,6 +31,8 @@ _RIVALS = 8
 _PERTURBATION = 0.15
 # Of a batch of responses, those that heed any coupling. Each takes as long as all the others.
 _COUPLED_RESPONSES = 2
+# Alternatives are drawn from this many times as many leaders. More vary more, and are weaker.
+_ALTERNATIVES_AMONG = 5
 
 
 class Search:
@@ -58,6 +60,13 @@ class Search:
         search = Search(link, self.rng, [pools[pair] for pair in pairs], quick=self.quick)
         search._stocked = self._stocked
         return search
+
+    def revalued(self, candidate: Candidate) -> Candidate:
+        """With the vectors that its coders have under this search's model."""
+        pairs = zip(self.pools, candidate.states, strict=True)
+        return replace(
+            candidate, vectors=tuple(p.network.vectors(own[None])[0] for p, own in pairs)
+        )
 
     def random_start(self, problem: Problem) -> Candidate:
         return problem.start(*self._random_coders())
@@ -115,12 +124,36 @@ class Search:
                 found[k] = self._sweep(Problem(self.link, fields[k], 1.0), found[k], starts[k])
         return found
 
+    def alternatives(
+        self, problem: Problem, candidate: Candidate, antenna: int, count: int
+    ) -> list[Candidate]:
+        """The candidate with some of one antenna's best pooled coders. None has its power."""
+        pool = self.pools[antenna]
+        if problem.link.mutual is not None and antenna < len(self.link.tx):
+            coders = among_neighbours(problem, candidate, antenna, pool, 0, self.rng)
+        else:
+            part = problem.subproblem(candidate, antenna)
+            coders = pool.coders[np.argsort(-pool.values(part.rows, part.score))]
+        coders = self.rng.permutation(coders[: _ALTERNATIVES_AMONG * count])[:count]
+        pairs = zip(coders, pool.network.vectors(coders), strict=True)
+        return [candidate.with_coder(antenna, states, vector) for states, vector in pairs]
+
+    def _among_neighbours(
+        self, problem: Problem, candidate: Candidate, antenna: int, steps: int
+    ) -> Candidate:
+        pool = self.pools[antenna]
+        best = among_neighbours(problem, candidate, antenna, pool, steps, self.rng)[:1]
+        if np.array_equal(best[0], candidate.states[antenna]):
+            return candidate
+        moved = candidate.with_coder(antenna, best[0], pool.network.vectors(best)[0])
+        return max(candidate, problem.beamform(moved), key=lambda option: option.p_dc_w)
+
     def _sweep(self, problem: Problem, *starts: Candidate) -> Candidate:
         """Among coupled antennas, one turn for each, from the best of `starts`."""
         candidate = max(map(problem.beamform, starts), key=lambda option: option.p_dc_w)
         for antenna in problem.antennas(candidate):
             if antenna < len(self.link.tx):
-                candidate = among_neighbours(problem, candidate, antenna, self.pools, 0, self.rng)
+                candidate = self._among_neighbours(problem, candidate, antenna, 0)
             else:
                 part = problem.subproblem(candidate, antenna)
                 best = self.pools[antenna].best(part.rows, part.score)
@@ -133,9 +166,7 @@ class Search:
         """Look beyond the pools by a walk for each of `antennas` (default: all)."""
         for antenna in antennas or problem.antennas(candidate):
             if problem.link.mutual is not None and antenna < len(self.link.tx):
-                candidate = among_neighbours(
-                    problem, candidate, antenna, self.pools, steps, self.rng
-                )
+                candidate = self._among_neighbours(problem, candidate, antenna, steps)
                 continue
             pool, part = self.pools[antenna], problem.subproblem(candidate, antenna)
             # Walks from the incumbent would cover the same ground again and again.

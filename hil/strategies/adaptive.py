@@ -12,11 +12,13 @@ from hil.strategies.drift import REPEATS
 from hil.strategies.found import Found
 from hil.strategies.learner import Aim, Learner, tight_budget
 from hil.strategies.ledger import Ledger
-from hil.strategies.model_review import ModelReview
+from hil.strategies.model_review import ModelReview, has_many_states
 from hil.strategies.plan import Steps
+from hil.strategies.race import Race
 from hil.strategies.surrogate import surrogate
 from hil.strategies.verify import VERIFY_READINGS
 from models.link import Link
+from models.setting import Setting
 
 # Reviews come after this many candidates, and then whenever the readings have grown by this factor.
 # Earlier and more frequent ones notice a wrong model sooner, but each costs a refit's compute.
@@ -31,6 +33,9 @@ _MOST_SWITCHES = 160
 # A model that is further off than this learns from every reading, so the search does not end before
 # it has this many for each unknown of the channel. Both trade readings against power.
 _GOOD_MISFIT, _READINGS_TO_MEND = 0.035, 5
+# Below this regret, a race of rivals gets this share of the budget if it wants it. More serves a
+# poor model, and leaves a good one's channel less well known.
+_RACE_REGRET, _RACE_SHARE = 0.03, 0.45
 # The deep search begins below this regret, or this near the end. Any sooner, it would find coders
 # for a channel that is not there; any later, fewer of them.
 _PROSPECTING_REGRET, _PROSPECTING_READINGS = 0.08, 30
@@ -56,18 +61,17 @@ def adaptive(ledger: Ledger) -> Steps[Found]:
     if learner is None:
         return (yield from without_the_model(ledger))
     settled = review.spare > 0
-    for done in range(endgame):
-        if ledger.remaining <= closing:
-            break
-        if done % _REFIT_EVERY == 0:
-            learner.refit()
-        if tight:
-            learner.prospect(round(_TIGHT_SLICES[done > 0] * _searched_switches(learner)))
-        yield from learner.probe("search", Aim(close=True, prospect=True, ahead=not tight))
-    best = learner.solve(_EFFORT)
+    if not _races(learner):
+        leaders = yield from _endgame(learner, endgame, closing)
+    else:
+        race = Race(learner)
+        settled = yield from race.run(
+            endgame, _SLICES_PER_SWITCH * _searched_switches(learner), closing
+        )
+        leaders = race.leaders
     return Found(
         # With one reading left, it goes to the best setting that has been measured.
-        untried=(best,) if ledger.remaining > 1 else (),
+        untried=leaders if ledger.remaining > 1 else (),
         channel=learner.estimator.mean(),
         link=None if learner.link is task.link else learner.link,
         reason="more readings would not pay" if settled else "budget spent",
@@ -94,6 +98,20 @@ def _explore(ledger: Ledger, review: ModelReview, link: Link) -> Steps[Learner |
     return learner
 
 
+def _endgame(learner: Learner, count: int, kept: int) -> Steps[tuple[Setting, ...]]:
+    """The model's own best settings, where readings are too few or coders too many for a race."""
+    ledger, tight = learner.ledger, tight_budget(learner.ledger)
+    for done in range(count):
+        if ledger.remaining <= kept:
+            break
+        if done % _REFIT_EVERY == 0:
+            learner.refit()
+        if tight:
+            learner.prospect(round(_TIGHT_SLICES[done > 0] * _searched_switches(learner)))
+        yield from learner.probe("search", Aim(close=True, prospect=True, ahead=not tight))
+    return (learner.solve(_EFFORT),)
+
+
 def _searched_switches(learner: Learner) -> int:
     """Of the antennas whose pools do not hold every coder."""
     pools = learner.search.pools
@@ -101,8 +119,16 @@ def _searched_switches(learner: Learner) -> int:
 
 
 def _settled(learner: Learner) -> bool:
+    ledger = learner.ledger
+    if _races(learner):
+        late = ledger.remaining < _RACE_SHARE * ledger.task.budget
+        if late and learner.regret < _RACE_REGRET:
+            return True
+    enough = _READINGS_TO_MEND * channel_unknowns(learner.link)
+    mending = learner.estimator.misfit > _GOOD_MISFIT and len(ledger.readings) < enough
     searched = learner.prospector.slices >= _SLICES_PER_SWITCH * _searched_switches(learner)
-    mending = learner.estimator.misfit > _GOOD_MISFIT and len(learner.ledger.readings) < (
-        _READINGS_TO_MEND * channel_unknowns(learner.link)
-    )
-    return searched and not mending and learner.regret < _ENOUGH_REGRET
+    return (searched or _races(learner)) and not mending and learner.regret < _ENOUGH_REGRET
+
+
+def _races(learner: Learner) -> bool:
+    return learner.started and not (tight_budget(learner.ledger) or has_many_states(learner.link))

@@ -101,7 +101,7 @@ class Learner:
             return (yield from self.observe(self._random().setting(), purpose))
         chosen, self._next = self._next or self._choose(aim), None
         if aim.close:
-            self._tried.add(_coders(chosen))
+            self._tried.add(chosen.key)
 
         def meanwhile() -> None:
             self.prospect(int(aim.prospect))
@@ -146,7 +146,7 @@ class Learner:
         if not self.networks.refit(self.estimator):
             return False
         self.search = self.search.remodelled(self.link)
-        self.best, self._next = self._revalued(self.best), None
+        self.best, self._next = self.search.revalued(self.best), None
         return True
 
     def age(self, drift: float) -> None:
@@ -207,7 +207,7 @@ class Learner:
         fields = self.search.perturbed(problem, _CLOSE_PERTURBATION, len(deviations))
         fields += np.sqrt(REFERENCE_POWER_W) * deviations
         options = [self.best, *self.search.respond(problem, fields, [self.best] * len(fields))]
-        untried = {_coders(c): c for c in reversed(options) if _coders(c) not in self._tried}
+        untried = {c.key: c for c in reversed(options) if c.key not in self._tried}
         options = [problem.beamform(option) for option in untried.values()] or [self.best]
         outlook = Outlook(self.estimator, problem, options)
         return options[int(np.argmax(outlook.strengths + outlook.spreads))]
@@ -226,19 +226,9 @@ class Learner:
         channel = self.rng.normal(size=shape).view(np.complex128)[..., 0]
         return self.search.random_start(Problem(self.link, channel, REFERENCE_POWER_W))
 
-    def _revalued(self, candidate: Candidate) -> Candidate:
-        models = (*self.link.tx, *self.link.rx)
-        for antenna, (model, bits) in enumerate(zip(models, candidate.states, strict=True)):
-            candidate = candidate.with_coder(antenna, bits, model.vectors(bits))
-        return candidate
-
 
 def tight_budget(ledger: Ledger) -> bool:
     return ledger.task.budget < _TIGHT_BUDGET * channel_unknowns(ledger.task.link)
-
-
-def _coders(candidate: Candidate) -> bytes:
-    return b"".join(map(bytes, candidate.states)) + bytes(candidate.group)
 
 
 def stock_effort(link: Link) -> float:

@@ -1,6 +1,7 @@
 """A plan's record of its readings and of what is left of its budget."""
 
 import heapq
+from collections import deque
 from collections.abc import Callable
 from functools import cache
 from typing import Final
@@ -12,6 +13,8 @@ from models.setting import Reading, Setting
 
 # The fewest that show a meter's noise as well as its offset. More would come out of the search.
 ZERO_READINGS = 2
+# Enough for the end of any search, and few enough for the memory of a very long one.
+_PREDICTIONS = 400
 
 
 class Ledger:
@@ -27,6 +30,8 @@ class Ledger:
         self.fresh_from = 0
         # Readings of the budget that are kept for after the verification.
         self.set_aside = 0
+        # The latest readings that had a prediction, each with that DC power.
+        self.predictions: deque[tuple[Reading, float]] = deque(maxlen=_PREDICTIONS)
 
     @property
     def remaining(self) -> int:
@@ -65,6 +70,8 @@ class Ledger:
         if once:
             once()
         self.readings.append(reading)
+        if predicted_p_dc_w is not None:
+            self.predictions.append((reading, predicted_p_dc_w))
         return reading
 
     def measure_zero(self, count: int = ZERO_READINGS) -> Steps[None]:

@@ -15,6 +15,7 @@ from hil.strategies.model_check import sounding_readings
 from hil.strategies.model_free import random_search, sebo
 from hil.strategies.pilots import pilots
 from hil.strategies.plan import Outcome, Plan, Steps, Task
+from hil.strategies.prediction_error import COSTLY_ERROR, prediction_error
 from hil.strategies.surrogate import surrogate
 from hil.strategies.tracking import track
 from hil.strategies.verify import VERIFY_READINGS, verify
@@ -84,6 +85,16 @@ def _plan(search: Callable[[Ledger], Steps[Found]], task: Task) -> Plan:
             "even the best setting gave no voltage clear of the meter's noise, so the result "
             "means nothing: `hil doctor` checks the wiring"
         )
+    if (error := prediction_error(ledger)) is not None and error > COSTLY_ERROR:
+        remedy = (
+            "a larger budget, a stiller room or a longer"
+            if task.calibrated
+            else "a larger budget or"
+        )
+        task.warn(
+            f"predictions near the best setting were {error:.1%} off, which probably costs over "
+            f"10 % of the DC power: {remedy} `hil calibrate` would gain some of it"
+        )
     baseline, channel, tracked = ledger.baseline or baseline, found.channel, None
     if task.track_s:
         link, learner = found.link or task.link, found.learner
@@ -114,4 +125,5 @@ def _plan(search: Callable[[Ledger], Steps[Found]], task: Task) -> Plan:
         found.reason,
         found.link,
         tracked,
+        error,
     )

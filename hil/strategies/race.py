@@ -1,0 +1,158 @@
+"""The end of a search, in which measured rivals decide what the model cannot.
+
+A deep search finds the model's errors as surely as the antennas' resonances: its best setting is
+overrated, and the true best is underrated. So rivals near the top are measured, most hopeful first,
+and what the model misses of each coder is learnt.
+"""
+
+import numpy as np
+
+from calibration.channel.residuals import Described, Residuals
+from hil.optimize.problem import Candidate, Problem
+from hil.strategies.learner import Learner
+from hil.strategies.plan import Steps
+from models.arrays import Complexes, Reals
+from models.link import REFERENCE_POWER_W
+from models.setting import Setting
+
+# A rival is hoped to be this many spreads above its mean. More looks further, and confirms less.
+_HOPE = 2.0
+# New rivals for each reading: answers to channels with noise of up to this share of the RMS entry,
+# and other coders for one antenna. More offer better ones, and take time.
+_ANSWERS, _PERTURBATION, _ALTERNATIVES = 8, 0.7, 4
+# The unmeasured rivals that are kept, and the latest readings that count: compute against memory.
+_MOST_RIVALS, _MOST_READINGS = 160, 200
+# Readings between two fits of the residuals' spreads, and between two refits of the model.
+_LEARN_EVERY, _REFIT_EVERY = 12, 36
+# The race ends once no rival has been hoped to beat the leader by this share of the amplitude, for
+# this many readings. Lower and longer spend more readings on the last percent of power.
+_LEAST_HOPE, _PATIENCE = 0.006, 8
+# Coders whose errors spread less than this are not worth a refit of the model.
+_WORTH_A_REFIT = 0.015
+# DC power to this exponent goes about as the field.
+_LINEAR = 0.25
+
+
+class Race:
+    """`leaders` are the settings that are expected to give the most, best first."""
+
+    def __init__(self, learner: Learner) -> None:
+        self._learner, self._residuals = learner, Residuals()
+        self._rivals: dict[bytes, tuple[Candidate, Complexes]] = {}
+        # For each reading: its rival, its place among all readings, and its DC power.
+        self._taken: list[tuple[bytes, int, float]] = []
+        self._next = self._leader = learner.best
+        self._hopeless = 0
+        self.leaders: tuple[Setting, ...] = ()
+
+    def run(self, least: int, slices: float, kept: int) -> Steps[bool]:
+        """Until `kept` readings are left. True if it ended before that.
+
+        It does not before `least` readings, nor before the deep search has had so many `slices`.
+        """
+        learner, ledger = self._learner, self._learner.ledger
+        self._refit()
+        self._choose()
+        while ledger.remaining > kept:
+            searched = learner.prospector.slices >= slices
+            if searched and len(self._taken) >= least and self._hopeless >= _PATIENCE:
+                break
+            chosen, entry = self._next, self._rivals[self._next.key]
+
+            def meanwhile(pending: bytes = chosen.key, searched: bool = searched) -> None:
+                learner.prospect(int(not searched or len(self._taken) % 3 == 0))
+                self._choose(pending)
+
+            setting = chosen.setting()
+            reading = yield from learner.observe(setting, "search", chosen.vectors, meanwhile)
+            self._rivals[chosen.key] = entry
+            self._taken.append((chosen.key, reading.index, ledger.p_dc_w(reading)))
+            if len(self._taken) % _REFIT_EVERY == 0 and self._residuals.spreads[0] > _WORTH_A_REFIT:
+                self._refit()
+        self._choose()
+        return ledger.remaining > kept
+
+    def _refit(self) -> None:
+        learner = self._learner
+        if learner.refit():
+            self._rivals = {
+                key: self._entry(learner.search.revalued(rival))
+                for key, (rival, _) in self._rivals.items()
+            }
+            self._leader = learner.search.revalued(self._leader)
+
+    def _entry(self, rival: Candidate) -> tuple[Candidate, Complexes]:
+        return rival, self._learner.estimator.features(rival.setting(), rival.vectors)
+
+    def _choose(self, pending: bytes | None = None) -> None:
+        """Find the leader and the next rival. The `pending` one is being measured."""
+        learner, estimator = self._learner, self._learner.estimator
+        estimator.keep_up()
+        problem = Problem(learner.link, estimator.mean(), REFERENCE_POWER_W)
+        self._recruit(problem)
+        keys, (rivals, rows) = list(self._rivals), zip(*self._rivals.values(), strict=True)
+        features, mean = np.array(rows), estimator.mean()
+        drawn = mean + estimator.deviation(learner.rng)
+        expected, hoped = (self._strengths(problem, features, own) for own in (mean, drawn))
+        errors, spreads, measured = self._errors(keys, _described(rivals, problem), expected)
+        expected, hoped = expected + errors, hoped + errors + _HOPE * spreads
+        order = np.argsort(-expected)
+        self._leader, self.leaders = rivals[order[0]], tuple(rivals[k].setting() for k in order[:2])
+        if pending in self._rivals:
+            hoped[keys.index(pending)] = -np.inf
+        best = int(np.argmax(hoped))
+        self._next = rivals[best]
+        hopeful = hoped[best] > expected[order[0]] + _LEAST_HOPE
+        self._hopeless = 0 if hopeful else self._hopeless + 1
+        for k in [k for k in np.argsort(-hoped) if k not in measured][_MOST_RIVALS:]:
+            del self._rivals[keys[k]]
+
+    def _recruit(self, problem: Problem) -> None:
+        learner, search = self._learner, self._learner.search
+        leader, fields = self._leader, search.perturbed(problem, _PERTURBATION, _ANSWERS)
+        starts = [leader, search.random_start(problem), *[leader] * (_ANSWERS - 2)]
+        found = [learner.best, *learner.prospector.finds, *search.respond(problem, fields, starts)]
+        if antennas := problem.antennas(leader):
+            antenna = int(learner.rng.choice(antennas))
+            found += search.alternatives(problem, leader, antenna, _ALTERNATIVES)
+        for rival in found:
+            if rival.key not in self._rivals:
+                self._rivals[rival.key] = self._entry(
+                    problem.beamform(learner.search.revalued(rival))
+                )
+        # Its weights were for an earlier belief, and a reading of them need not be kept apart.
+        if leader.key in self._rivals and leader.key not in {key for key, _, _ in self._taken}:
+            self._rivals[leader.key] = self._entry(problem.beamform(leader))
+
+    def _strengths(self, problem: Problem, features: Complexes, channel: Complexes) -> Reals:
+        """The logarithm of each rival's DC power to the `_LINEAR`."""
+        sizes = np.zeros((len(problem.link.rectifiers), len(features)))
+        for part in self._learner.estimator.parts:
+            sizes[part.rectifier] += np.abs(features[:, part.entries] @ channel.flat[part.entries])
+        powers_w = problem.rectified_w(np.sqrt(REFERENCE_POWER_W) * sizes).sum(axis=0)
+        strengths: Reals = _LINEAR * np.log(powers_w + 1e-300)
+        return strengths
+
+    def _errors(
+        self, keys: list[bytes], rivals: Described, expected: Reals
+    ) -> tuple[Reals, Reals, set[int]]:
+        """Each rival's error by the readings so far, its spread, and the rivals that have any."""
+        if not self._taken:
+            return 0 * expected, self._residuals.spreads[0] * np.sqrt(rivals.variances), set()
+        places = {key: k for k, key in enumerate(keys)}
+        taken, times, powers_w = zip(*self._taken[-_MOST_READINGS:], strict=True)
+        chosen = np.array([places[key] for key in taken])
+        # A reading far from its prediction says no more than that the rival is a poor one.
+        residuals = _LINEAR * np.log(np.array(powers_w) + 1e-300) - expected[chosen]
+        known = rivals.part(chosen), np.array(times, float), np.clip(residuals, -0.3, 0.3)
+        if len(self._taken) % _LEARN_EVERY == 0:
+            self._residuals.learn(*known)
+        return *self._residuals.predict(*known, rivals), set(chosen.tolist())
+
+
+def _described(rivals: tuple[Candidate, ...], problem: Problem) -> Described:
+    """Receive antennas are taken to count alike."""
+    bits = zip(*(rival.states for rival in rivals), strict=True)
+    sent, count = np.abs([rival.tx_weights for rival in rivals]) ** 2, len(problem.link.rx)
+    shares = np.hstack([sent, np.full((len(rivals), count), 1 / count)])
+    return Described(tuple(np.array(own, dtype=np.float64) for own in bits), shares)

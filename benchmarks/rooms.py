@@ -23,6 +23,7 @@ import hil
 from hil.bench.assembly.twins import on_channel
 from hil.runs import scoring
 from hil.runs.scoring import TrueBench, optimum_w
+from hil.strategies.prediction_error import COSTLY_ERROR
 from models.files.atomic import write_atomically
 
 CABLES = 'cables.leakage = "-15 dB"\n'
@@ -30,6 +31,8 @@ COUPLED = "tx_spacing = {spacing}\n"
 GOOD = 'workmanship = "good"\n'
 # Half of its correlation is gone in about 30 readings.
 PEOPLE = 'people.level = "-20 dB"\npeople.coherence_time = "1.5 s"\n'
+EVERYTHING = GOOD + CABLES + COUPLED + PEOPLE
+GENETIC = f"{Path(__file__).parents[1] / 'examples' / 'genetic.py'}:search"
 # Added to a seed for the channel during calibration.
 ELSEWHERE = 10**6
 UNPLOTTED = mock.patch("calibration.files.plots.plot_png", return_value=b"")
@@ -66,8 +69,11 @@ ROWS = {
     "coupled": Row(COUPLED, 300),
     "good": Row(GOOD, 300),
     "rough": Row('workmanship = "rough"\n', 300, calibration=2500),
-    "everything": Row(GOOD + CABLES + COUPLED + PEOPLE, 400),
-    "everything-uncalibrated": Row(GOOD + CABLES + COUPLED + PEOPLE, 800, calibrated=False),
+    "everything": Row(EVERYTHING, 400),
+    "everything-uncalibrated": Row(EVERYTHING, 800, calibrated=False),
+    "everything-genetic": Row(EVERYTHING, 400, calibrated=False, strategy=GENETIC),
+    # As many readings as `adaptive` has with its calibration.
+    "everything-genetic-1600": Row(EVERYTHING, 1600, calibrated=False, strategy=GENETIC),
     "rayleigh-100": Row("", 100),
     "rayleigh-60": Row("", 60),
     "rician-60": Row("", 60, channel='channel.kind = "rician"\nchannel.k_factor = "10 dB"\n'),
@@ -133,8 +139,21 @@ def run_row(folder: Path, row: Row, seed: int) -> Score:
     with tempfile.TemporaryDirectory() as store:
         start = None if row.correlation is None else earlier_run(path, row.correlation, seed, store)
         with mock.patch.object(scoring, "optimum_w", partial(kept_optimum_w, folder / "optima")):
-            score = scored_run(path, seed, budget=row.budget, store=store, start_from=start)
+            score = scored_run(
+                path, seed, budget=row.budget, store=store, start_from=start, strategy=row.strategy
+            )
     return replace(score, calibration_readings=readings)
+
+
+def warnings_summary(scores: list[Score]) -> str:
+    """How often the prediction error's warning came, in runs that lost over 10 % and in others."""
+    warned = np.array([(score.prediction_error or 0.0) > COSTLY_ERROR for score in scores], bool)
+    lost = np.array([score.share < 0.9 for score in scores], bool)
+    error = np.median([score.prediction_error or 0.0 for score in scores] or 0.0)
+    return (
+        f"prediction error {error:.1%}  missed {np.sum(lost & ~warned)} of {lost.sum()}  "
+        f"falsely warned {np.sum(warned & ~lost)} of {np.sum(~lost)}"
+    )
 
 
 if __name__ == "__main__":
@@ -150,8 +169,11 @@ if __name__ == "__main__":
         parser.error(f"no row is named {', '.join(sorted(unknown))}")
     seeds = range(given.first_seed, given.first_seed + given.seeds)
     with tempfile.TemporaryDirectory() as scratch:
-        keep = given.keep or Path(scratch)
+        keep, judged = given.keep or Path(scratch), []
         for name in given.rows or ROWS:
             run = partial(run_row, keep, ROWS[name])
             scores = [kept(keep / "scores", name, run, seed) for seed in seeds]
             print(f"{name:23} {summary(scores)}", flush=True)
+            print(f"{'':23} {warnings_summary(scores)}")
+            judged += scores * (ROWS[name].strategy == "adaptive")
+    print(f"{'all of adaptive':23} {warnings_summary(judged)}")

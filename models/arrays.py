@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+Bools = NDArray[np.bool_]
 Bits = NDArray[np.uint8]
 Integers = NDArray[np.int64]
 Reals = NDArray[np.float64]

@@ -31,6 +31,9 @@ GOOD_ENOUGH = 0.012
 _MOST_WORK = 4e11
 # Every entry is freed only with this many fields for each unknown that is free already.
 _FIELDS_FOR_NETWORK = 0.3
+# Coupling that changes the fields by less than this share only stands in for other errors. A lower
+# limit follows more distant neighbours, and reports some that are not there.
+_FAINT_COUPLING = 0.03
 # Modes that carry less than this share of the field are dropped, since each slows every search.
 _FAINT_MODE, _FAINT_CABLE = 0.03, 0.045
 
@@ -74,13 +77,23 @@ def choose_details(
         if error_of(trial.converge(fitted, 1)) < (1 - least_gain / 3) * error or detail in _SURE:
             trial.converge(fitted, steps - 1)
         errors[detail] = error_of(trial)
-        if errors[detail] < (1 - least_gain) * error:
+        faint = (
+            detail in ("spacing", "coupling") and _coupled_share(trial, unseen) < _FAINT_COUPLING
+        )
+        if errors[detail] < (1 - least_gain) * error and not faint:
             fit, error = trial, errors[detail]
         else:
             refused_at[detail] = fit.details
     if fit.details:
         errors[fit.details[-1]] = error
     return Choice(fit, error, tuple(errors.items()))
+
+
+def _coupled_share(fit: NetworkFit, seen: Observations) -> float:
+    whole, alone = (
+        solve_link(own, fit.channel, seen).fields for own in (fit.link, fit.link.uncoupled)
+    )
+    return float(np.linalg.norm(whole - alone) / np.linalg.norm(whole))
 
 
 def without_faint_modes(

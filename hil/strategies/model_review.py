@@ -1,8 +1,9 @@
 """Keeping a search's model under review: testing it, refitting it, or giving it up."""
 
 import math
+from dataclasses import replace
 
-from calibration.antenna.joint_fit import switched, with_models
+from calibration.antenna.joint_fit import remodelled, switched
 from calibration.antenna.load_guess import LoadGuess
 from calibration.antenna.switch_guess import SwitchGuess
 from hil.strategies.baseline import baseline_readings, measure_baseline
@@ -26,16 +27,16 @@ _INVESTIGATE_ABOVE = 0.13
 _ABANDON_ABOVE = 0.35
 
 
-def _all_alike(link: Link, guesses: dict[int, Guess]) -> Link:
-    """The link with these antennas mended, and the first one's values on others with its part."""
+def _mended(link: Link, guesses: dict[int, Guess], *, all_alike: bool) -> Link:
+    """With `all_alike`, the first one's values also go to the other antennas that have its part."""
 
     def mended(antenna: int, model: PatternModel) -> PatternModel:
         if antenna in guesses:
-            return guesses[antenna].applied()
-        alike = [guess for guess in guesses.values() if guess.suits(model)]
+            return replace(guesses[antenna], model=model).applied()
+        alike = [guess for guess in guesses.values() if all_alike and guess.suits(model)]
         return alike[0].shared_with(model).applied() if alike else model
 
-    return with_models(link, mended)
+    return remodelled(link, mended)
 
 
 def has_many_states(link: Link) -> bool:
@@ -97,7 +98,7 @@ class ModelReview:
             earlier = ledger.readings[first:]
             guesses |= yield from learn_loads(ledger, link, antenna, guess, earlier, self.spare)
             self.unchecked = [a for a in self.unchecked if a not in guesses]
-        link = _all_alike(link, guesses)
+        link = _mended(link, guesses, all_alike=True)
         yield from self._renew_baseline(link)
         return link
 
@@ -187,13 +188,13 @@ class ModelReview:
                 return None
             if verdict.guess:
                 guesses[antenna] = verdict.guess
-                link = with_models(link, lambda a, m: guesses[a].applied() if a in guesses else m)
+                link = _mended(learner.link, guesses, all_alike=False)
         if not guesses:
             learner.estimator.add_all(ledger.readings[first:])
             return learner
         # An antenna can pass its check on wrong values, if its channel hides them. So all are
         # taken to be alike, unless the readings speak against it.
-        links = _all_alike(link, guesses), link
+        links = _mended(learner.link, guesses, all_alike=True), link
         rivals = [Learner(ledger, rival, ledger.readings[ledger.fresh_from :]) for rival in links]
         return min(rivals, key=lambda rival: max(rival.estimator.misfit, _REFIT_ABOVE))
 

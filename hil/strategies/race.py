@@ -17,6 +17,10 @@ from models.setting import Setting
 
 # A rival is hoped to be this many spreads above its mean. More looks further, and confirms less.
 _HOPE = 2.0
+# Near rivals share their errors, which so seem smaller than they are between unlike coders. Every
+# so many readings therefore go by this spread of a coder's error, until so few are left. More of
+# them find more underrated peaks, and leave fewer readings to climb those.
+_SCOUT_EVERY, _SCOUT_SPREAD, _LAST_SCOUT = 2, 0.04, 20
 # New rivals for each reading: answers to channels with noise of up to this share of the RMS entry,
 # and other coders for one antenna. More offer better ones, and take time.
 _ANSWERS, _PERTURBATION, _ALTERNATIVES = 8, 0.7, 4
@@ -27,6 +31,9 @@ _LEARN_EVERY, _REFIT_EVERY = 12, 36
 # The race ends once no rival has been hoped to beat the leader by this share of the amplitude, for
 # this many readings. Lower and longer spend more readings on the last percent of power.
 _LEAST_HOPE, _PATIENCE = 0.006, 8
+# ... and only if coders' errors spread less than this. With more, the deep search may yet find a
+# rival that the model underrates.
+_TRUSTED = 0.01
 # Coders whose errors spread less than this are not worth a refit of the model.
 _WORTH_A_REFIT = 0.015
 # DC power to this exponent goes about as the field.
@@ -55,7 +62,8 @@ class Race:
         self._choose()
         while ledger.remaining > kept:
             searched = learner.prospector.slices >= slices
-            if searched and len(self._taken) >= least and self._hopeless >= _PATIENCE:
+            sure = self._hopeless >= _PATIENCE and self._residuals.spreads[0] < _TRUSTED
+            if searched and sure and len(self._taken) >= least:
                 break
             chosen, entry = self._next, self._rivals[self._next.key]
 
@@ -96,15 +104,17 @@ class Race:
         expected, hoped = (self._strengths(problem, features, own) for own in (mean, drawn))
         errors, spreads, measured = self._errors(keys, _described(rivals, problem), expected)
         expected, hoped = expected + errors, hoped + errors + _HOPE * spreads
+        far = hoped + _HOPE * spreads * max(_SCOUT_SPREAD / self._residuals.spreads[0] - 1, 0.0)
         order = np.argsort(-expected)
         self._leader, self.leaders = rivals[order[0]], tuple(rivals[k].setting() for k in order[:2])
         if pending in self._rivals:
-            hoped[keys.index(pending)] = -np.inf
-        best = int(np.argmax(hoped))
-        self._next = rivals[best]
-        hopeful = hoped[best] > expected[order[0]] + _LEAST_HOPE
+            hoped[keys.index(pending)] = far[keys.index(pending)] = -np.inf
+        scouting = len(self._taken) % _SCOUT_EVERY == 0 and learner.ledger.remaining > _LAST_SCOUT
+        self._next = rivals[int(np.argmax(far if scouting else hoped))]
+        hopeful = hoped.max() > expected[order[0]] + _LEAST_HOPE
         self._hopeless = 0 if hopeful else self._hopeless + 1
-        for k in [k for k in np.argsort(-hoped) if k not in measured][_MOST_RIVALS:]:
+        ranks = np.minimum(*(np.argsort(np.argsort(-own)) for own in (hoped, far)))
+        for k in [k for k in np.argsort(ranks) if k not in measured][_MOST_RIVALS:]:
             del self._rivals[keys[k]]
 
     def _recruit(self, problem: Problem) -> None:

@@ -1,10 +1,14 @@
 """`adaptive` driven straight on a known model, with no loop."""
 
+import zlib
+from functools import partial
+
 import numpy as np
 import pytest
 
 import hil
 from hil.bench import parse_bench
+from hil.strategies import adaptive
 from hil.strategies.plan import Start, Task
 from hil.strategies.registry import start_plan
 from models.channel import rayleigh
@@ -16,16 +20,23 @@ def link(bench_text, tmp_path_factory):
     return parse_bench(bench_text(tx="PF", rx="P"), tmp_path_factory.mktemp("bench")).link
 
 
-def drive(link, channel, budget, *, works=True, **known):
-    """The requests and the outcome. `works` says whether the caller does each one's `meanwhile`."""
-    task = Task(link, budget, np.random.default_rng(0), pytest.fail, calibrated=True, **known)
+def rf_power_w(link, channel, setting):
+    return link.rf_power_w(channel, setting, REFERENCE_POWER_W)[0]
+
+
+def drive(link, channel, budget, *, works=True, power_w=None, warn=pytest.fail, **known):
+    """The requests and the outcome. `works` says whether the caller does each one's `meanwhile`.
+
+    `power_w` gives a setting's RF power, if that is not as the link says.
+    """
+    power_w = power_w or partial(rf_power_w, link, channel)
+    task = Task(link, budget, np.random.default_rng(0), warn, calibrated=True, **known)
     plan, requests = start_plan("adaptive", task), []
     request = next(plan)
     while True:
         if works and request.meanwhile:
             request.meanwhile()
-        power_w = link.rf_power_w(channel, request.setting, REFERENCE_POWER_W)[0]
-        volts = (float(link.rectifiers[0].voltage(power_w)),)
+        volts = (float(link.rectifiers[0].voltage(power_w(request.setting))),)
         reading = hil.Reading(len(requests), 0.05 * len(requests), request.setting, volts)
         requests.append(request)
         try:
@@ -45,7 +56,7 @@ def first(link, channel):
 
 
 def test_a_calibrated_run_of_a_tight_budget_spends_it_on_the_search(link, channel):
-    purposes = [request.purpose for request in drive(link, channel, 20)[0]]
+    purposes = [request.purpose for request in drive(link, channel, 20, warn=id)[0]]
     assert purposes[8:] == ["search"] * 11 + ["final"]
 
 
@@ -59,5 +70,31 @@ def test_a_start_keeps_the_power_although_a_radio_has_turned_its_phase(link, cha
     earlier, turned = first[1], channel.copy()
     turned[:, link.columns[1]] *= -1
     _, warm = drive(link, turned, 20, start=Start(earlier.channel, earlier.setting))
-    _, cold = drive(link, turned, 20)
+    _, cold = drive(link, turned, 20, warn=id)
     assert warm.p_dc_w > 0.95 * earlier.p_dc_w > cold.p_dc_w
+
+
+def with_errors(link, channel, spread):
+    """Each receive coder's amplitude is off by a share that no network explains."""
+
+    def power_w(setting):
+        error = np.random.default_rng(zlib.crc32(setting.rx_coders[0].encode())).normal()
+        return rf_power_w(link, channel, setting) * np.exp(2 * spread * error)
+
+    return power_w
+
+
+def test_a_race_finds_coders_that_the_model_underrates(link, channel, monkeypatch):
+    world = {"power_w": with_errors(link, channel, 0.06), "warn": lambda _: None}
+    raced = drive(link, channel, 250, **world)[1]
+    monkeypatch.setattr(adaptive, "_races", lambda _: False)
+    assert raced.p_dc_w >= drive(link, channel, 250, **world)[1].p_dc_w
+
+
+@pytest.mark.parametrize("spread", [0.0, 0.08])
+def test_the_prediction_error_is_the_models_and_a_costly_one_is_warned_of(link, channel, spread):
+    warnings = []
+    power_w = with_errors(link, channel, spread)
+    outcome = drive(link, channel, 110, power_w=power_w, warn=warnings.append)[1]
+    assert outcome.prediction_error == pytest.approx(spread, abs=0.01 + spread / 2)
+    assert any("probably costs over 10 %" in warning for warning in warnings) == bool(spread)

@@ -23,7 +23,7 @@ import hil
 from hil.bench.assembly.twins import on_channel
 from hil.runs import scoring
 from hil.runs.scoring import TrueBench, optimum_w
-from hil.strategies.prediction_error import COSTLY_ERROR
+from hil.strategies.prediction_error import COSTLY
 from models.files.atomic import write_atomically
 
 CABLES = 'cables.leakage = "-15 dB"\n'
@@ -146,8 +146,8 @@ def run_row(folder: Path, row: Row, seed: int) -> Score:
 
 
 def warnings_summary(scores: list[Score]) -> str:
-    """How often the prediction error's warning came, in runs that lost over 10 % and in others."""
-    warned = np.array([(score.prediction_error or 0.0) > COSTLY_ERROR for score in scores], bool)
+    """How often the warning of a loss came, in runs that lost over 10 % and in others."""
+    warned = np.array([COSTLY in " ".join(score.warnings) for score in scores], bool)
     lost = np.array([score.share < 0.9 for score in scores], bool)
     error = np.median([score.prediction_error or 0.0 for score in scores] or 0.0)
     return (

@@ -34,6 +34,9 @@ _CLOSE_PERTURBATION = 0.25
 _FIRST_READINGS = 6
 # Readings over which regret is averaged. Fewer let lucky draws end a search; more end it late.
 _REGRET_MEMORY = 8
+# The belief is surer than it should be of where it has not looked. With draws this much wider,
+# `doubt` is about what runs lose in simulation. Wider ones warn of more losses, real or not.
+_DOUBT_SPREAD = 1.5
 # With fewer readings than this for each unknown of the channel, a budget is tight: compute and time
 # are then spent to save readings. A higher limit gains a little power, at a slower pace.
 _TIGHT_BUDGET = 1.5
@@ -140,6 +143,18 @@ class Learner:
         self.estimator.refine(3)
         self.best = self.search.solve(self._problem(), effort, [self.best])
         return self.best.setting()
+
+    def doubt(self) -> float:
+        """The share of DC power that `best` probably lacks, because the channel is not known."""
+        problem, mean = self._problem(), self.estimator.mean()
+        draws = mean + _DOUBT_SPREAD * self.estimator.deviation(self.rng, _DRAWS)
+        # Each draw is answered twice: on this peak, and from random coders.
+        channels = np.concatenate([mean[None], draws, draws])
+        starts = [self.best] * (1 + _DRAWS) + [self.search.rough_start(self.best) for _ in draws]
+        fields = np.sqrt(REFERENCE_POWER_W) * channels
+        _, *answers = self.search.respond(problem, fields, starts, sweeps=3)
+        shortfalls = Outlook(self.estimator, problem, [self.best, *answers]).shortfalls(channels)
+        return float(shortfalls[1:].reshape(2, -1).max(axis=0).mean())
 
     def refit(self) -> bool:
         """Refine the model of the antennas from all readings. True if it changed."""

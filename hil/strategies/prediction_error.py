@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hil.strategies.learner import Learner
 from hil.strategies.ledger import Ledger
 from hil.strategies.sounding import coders_of
 from models.arrays import Bools
@@ -17,9 +18,26 @@ _UNLIKE = 0.08
 # With fewer new settings than this among those, the ones that were measured again count too. They
 # flatter the model, but a search that has run out of new rivals has little left to lose.
 _FEWEST = 5
-# Past this error, runs in simulated rooms lose over a tenth of the DC power more often than not. A
-# lower limit warns of more of those, and of more runs that lose less.
-COSTLY_ERROR = 0.025
+# Runs in simulated rooms lose about three times their prediction error. A lower limit warns of more
+# runs that lose over a tenth, and of more that lose less.
+_COSTLY_ERROR, _COSTLY_DOUBT = 0.03, 0.1
+COSTLY = "probably costs over 10 % of the DC power"
+
+
+def loss_warning(error: float | None, learner: Learner | None, calibrated: bool) -> str | None:
+    """What to say if much DC power is probably lost, to an unknown channel or a wrong model."""
+    if learner is not None and learner.started and learner.doubt() > _COSTLY_DOUBT:
+        return (
+            f"the readings were too few to learn the channel, which {COSTLY}: raise `--budget`, "
+            "or go on with `--start-from`"
+        )
+    if error is None or error <= _COSTLY_ERROR:
+        return None
+    remedy = ", a stiller room or a longer" if calibrated else " or"
+    return (
+        f"predictions near the best setting were {error:.1%} off, which {COSTLY}: a larger "
+        f"budget{remedy} `hil calibrate` would gain some of it"
+    )
 
 
 def prediction_error(ledger: Ledger) -> float | None:

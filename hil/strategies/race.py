@@ -28,12 +28,12 @@ _ANSWERS, _PERTURBATION, _ALTERNATIVES = 8, 0.7, 4
 _MOST_RIVALS, _MOST_READINGS = 160, 200
 # Readings between two fits of the residuals' spreads, and between two refits of the model.
 _LEARN_EVERY, _REFIT_EVERY = 12, 36
-# The race ends once no rival has been hoped to beat the leader by this share of the amplitude, for
-# this many readings. Lower and longer spend more readings on the last percent of power.
+# The race ends once no unmeasured rival has been hoped to beat the leader by this share of the
+# amplitude, for this many readings. Lower and longer spend more readings on the last percent.
 _LEAST_HOPE, _PATIENCE = 0.006, 8
-# ... and only if coders' errors spread less than this. With more, the deep search may yet find a
-# rival that the model underrates.
-_TRUSTED = 0.01
+# If coders' errors spread more than this, it waits so many readings instead: the deep search may
+# yet find a rival that the model underrates.
+_TRUSTED, _LONG_PATIENCE = 0.01, 60
 # Coders whose errors spread less than this are not worth a refit of the model.
 _WORTH_A_REFIT = 0.015
 # DC power to this exponent goes about as the field.
@@ -62,8 +62,8 @@ class Race:
         self._choose()
         while ledger.remaining > kept:
             searched = learner.prospector.slices >= slices
-            sure = self._hopeless >= _PATIENCE and self._residuals.spreads[0] < _TRUSTED
-            if searched and sure and len(self._taken) >= least:
+            patience = _PATIENCE if self._residuals.spreads[0] < _TRUSTED else _LONG_PATIENCE
+            if searched and self._hopeless >= patience and len(self._taken) >= least:
                 break
             chosen, entry = self._next, self._rivals[self._next.key]
 
@@ -107,11 +107,12 @@ class Race:
         far = hoped + _HOPE * spreads * max(_SCOUT_SPREAD / self._residuals.spreads[0] - 1, 0.0)
         order = np.argsort(-expected)
         self._leader, self.leaders = rivals[order[0]], tuple(rivals[k].setting() for k in order[:2])
+        to_beat = hoped[order[0]] - _HOPE * spreads[order[0]] + _LEAST_HOPE
         if pending in self._rivals:
             hoped[keys.index(pending)] = far[keys.index(pending)] = -np.inf
         scouting = len(self._taken) % _SCOUT_EVERY == 0 and learner.ledger.remaining > _LAST_SCOUT
         self._next = rivals[int(np.argmax(far if scouting else hoped))]
-        hopeful = hoped.max() > expected[order[0]] + _LEAST_HOPE
+        hopeful = np.any(np.delete(hoped, list(measured)) > to_beat)
         self._hopeless = 0 if hopeful else self._hopeless + 1
         ranks = np.minimum(*(np.argsort(np.argsort(-own)) for own in (hoped, far)))
         for k in [k for k in np.argsort(ranks) if k not in measured][_MOST_RIVALS:]:

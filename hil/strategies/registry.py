@@ -15,7 +15,7 @@ from hil.strategies.model_check import sounding_readings
 from hil.strategies.model_free import random_search, sebo
 from hil.strategies.pilots import pilots
 from hil.strategies.plan import Outcome, Plan, Steps, Task
-from hil.strategies.prediction_error import COSTLY_ERROR, prediction_error
+from hil.strategies.prediction_error import loss_warning, prediction_error
 from hil.strategies.surrogate import surrogate
 from hil.strategies.tracking import track
 from hil.strategies.verify import VERIFY_READINGS, verify
@@ -80,21 +80,14 @@ def _plan(search: Callable[[Ledger], Steps[Found]], task: Task) -> Plan:
     baseline = yield from back_off.guarded(measure_baseline(ledger, task.link), "baseline")
     found = yield from back_off.searched(search(ledger))
     final = yield from back_off.guarded(verify(ledger, found.untried), "verify")
+    error = prediction_error(ledger)
     if not ledger.zero.clears(final):
         task.warn(
             "even the best setting gave no voltage clear of the meter's noise, so the result "
             "means nothing: `hil doctor` checks the wiring"
         )
-    if (error := prediction_error(ledger)) is not None and error > COSTLY_ERROR:
-        remedy = (
-            "a larger budget, a stiller room or a longer"
-            if task.calibrated
-            else "a larger budget or"
-        )
-        task.warn(
-            f"predictions near the best setting were {error:.1%} off, which probably costs over "
-            f"10 % of the DC power: {remedy} `hil calibrate` would gain some of it"
-        )
+    elif warning := loss_warning(error, found.learner, task.calibrated):
+        task.warn(warning)
     baseline, channel, tracked = ledger.baseline or baseline, found.channel, None
     if task.track_s:
         link, learner = found.link or task.link, found.learner

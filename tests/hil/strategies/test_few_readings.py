@@ -88,7 +88,7 @@ def test_a_race_finds_coders_that_the_model_underrates(link, channel, monkeypatc
     world = {"power_w": with_errors(link, channel, 0.06), "warn": lambda _: None}
     raced = drive(link, channel, 250, **world)[1]
     monkeypatch.setattr(adaptive, "_races", lambda _: False)
-    assert raced.p_dc_w >= drive(link, channel, 250, **world)[1].p_dc_w
+    assert raced.p_dc_w > drive(link, channel, 250, **world)[1].p_dc_w
 
 
 @pytest.mark.parametrize("spread", [0.0, 0.08])
@@ -98,3 +98,10 @@ def test_the_prediction_error_is_the_models_and_a_costly_one_is_warned_of(link, 
     outcome = drive(link, channel, 110, power_w=power_w, warn=warnings.append)[1]
     assert outcome.prediction_error == pytest.approx(spread, abs=0.01 + spread / 2)
     assert any("probably costs over 10 %" in warning for warning in warnings) == bool(spread)
+
+
+def test_a_budget_too_small_for_the_channel_is_warned_of(link, channel, first):
+    warnings = []
+    outcome = drive(link, channel, 20, warn=warnings.append)[1]
+    assert outcome.p_dc_w < 0.9 * first[1].p_dc_w
+    assert ["too few to learn the channel" in warning for warning in warnings] == [True]

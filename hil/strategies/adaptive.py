@@ -60,7 +60,7 @@ def adaptive(ledger: Ledger) -> Steps[Found]:
     learner = None if link is None else (yield from _explore(ledger, review, link))
     if learner is None:
         return (yield from without_the_model(ledger))
-    settled = review.spare > 0
+    settled, learnt_at = review.spare > 0, ledger.readings[-1].index
     if not _races(learner):
         leaders = yield from _endgame(learner, endgame, closing)
     else:
@@ -76,6 +76,7 @@ def adaptive(ledger: Ledger) -> Steps[Found]:
         link=None if learner.link is task.link else learner.link,
         reason="more readings would not pay" if settled else "budget spent",
         learner=learner,
+        learnt_at=learnt_at,
     )
 
 

@@ -13,7 +13,8 @@ class Found:
     """The search's readings are in the ledger, from which the best are verified.
 
     `untried` are settings to verify as well, best first. `link` is the model, if it was refitted.
-    Tracking goes on with `learner`, if there is one.
+    Tracking goes on with `learner`, if there is one. Readings up to the index `learnt_at` went to
+    learning the channel.
     """
 
     untried: tuple[Setting, ...] = ()
@@ -21,3 +22,4 @@ class Found:
     link: Link | None = None
     reason: str = "budget spent"
     learner: Learner | None = None
+    learnt_at: int = 0

@@ -1,5 +1,7 @@
 """How far a search's predictions were off near its best setting, and what that probably cost."""
 
+import math
+
 import numpy as np
 
 from hil.strategies.learner import Learner
@@ -40,12 +42,16 @@ def loss_warning(error: float | None, learner: Learner | None, calibrated: bool)
     )
 
 
-def prediction_error(ledger: Ledger) -> float | None:
-    """The rms share by which RF amplitudes were missed, for coders unlike those measured before."""
+def prediction_error(ledger: Ledger, learnt_at: int) -> float | None:
+    """The rms share by which RF amplitudes were missed, for coders unlike those measured before.
+
+    Readings up to the index `learnt_at` do not count, unless there are no others.
+    """
     if not ledger.predictions:
         return None
     powers_w = np.array([(own_w, ledger.p_dc_w(r)) for r, own_w in ledger.predictions])
-    places = np.arange(int((1 - _LAST_SHARE) * len(powers_w)), len(powers_w))
+    later = sum(reading.index > learnt_at for reading, _ in ledger.predictions) or len(powers_w)
+    places = np.arange(len(powers_w))[-min(later, math.ceil(_LAST_SHARE * len(powers_w))) :]
     places = places[powers_w[places].max(axis=1) >= _NEAR * powers_w[places, 1].max()]
     new = places[_new(ledger)[places]]
     near = powers_w[new if len(new) >= _FEWEST else places][-_MOST:]

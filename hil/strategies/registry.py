@@ -80,7 +80,7 @@ def _plan(search: Callable[[Ledger], Steps[Found]], task: Task) -> Plan:
     baseline = yield from back_off.guarded(measure_baseline(ledger, task.link), "baseline")
     found = yield from back_off.searched(search(ledger))
     final = yield from back_off.guarded(verify(ledger, found.untried), "verify")
-    error = prediction_error(ledger)
+    error = prediction_error(ledger, found.learnt_at)
     if not ledger.zero.clears(final):
         task.warn(
             "even the best setting gave no voltage clear of the meter's noise, so the result "

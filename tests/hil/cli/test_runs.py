@@ -7,6 +7,7 @@ import pytest
 import hil
 from hil.bench import Bench
 from models.files.antenna_file import bundled_antenna, save_antenna
+from models.link import REFERENCE_POWER_W
 
 
 @pytest.mark.usefixtures("brief_searches")
@@ -26,7 +27,12 @@ def test_the_demo_gains_power_and_its_run_can_be_used(cli):
     assert cli("runs", "replay", "--json").json["reproduced"]
     link = "--channel", result["channel_file"], "--tx", 2, "--rx", 1
     again = cli("optimize", *link, "--effort", 2.5, "--json").json
-    assert again["p_dc_w"] == pytest.approx(result["p_dc_w"], rel=0.2)
+    # So brief a search may end on a lower peak.
+    assert 0.6 < again["p_dc_w"] / result["p_dc_w"] < 1.2
+    setting = hil.load_run().result.setting
+    model = hil.demo_bench().link
+    rf_w = model.rf_power_w(np.load(result["channel_file"]), setting, REFERENCE_POWER_W)
+    assert model.rectified_w(rf_w) == pytest.approx(result["p_dc_w"], rel=0.05)
 
 
 def test_the_summary_says_simulated_and_what_the_baseline_is(cli, small_bench, climb):

@@ -10,6 +10,7 @@ import hil
 from hil.bench import parse_bench
 from hil.strategies import adaptive
 from hil.strategies.plan import Start, Task
+from hil.strategies.race import Race
 from hil.strategies.registry import start_plan
 from models.channel import rayleigh
 from models.link import REFERENCE_POWER_W
@@ -84,11 +85,22 @@ def with_errors(link, channel, spread):
     return power_w
 
 
-def test_a_race_finds_coders_that_the_model_underrates(link, channel, monkeypatch):
-    world = {"power_w": with_errors(link, channel, 0.06), "warn": lambda _: None}
-    raced = drive(link, channel, 250, **world)[1]
-    monkeypatch.setattr(adaptive, "_races", lambda _: False)
-    assert raced.p_dc_w > drive(link, channel, 250, **world)[1].p_dc_w
+def test_a_race_drops_coders_that_the_model_overrates(link, channel, first, monkeypatch):
+    favourite, races = first[1].setting.rx_coders, []
+
+    def watched(learner):
+        races.append(Race(learner))
+        return races[0]
+
+    def power_w(setting):
+        overrated = bool(races) and setting.rx_coders == favourite
+        return rf_power_w(link, channel, setting) * (0.7 if overrated else 1)
+
+    monkeypatch.setattr(adaptive, "Race", watched)
+    drive(link, channel, 120, power_w=power_w, warn=id)
+    (race,) = races
+    assert race.leaders[0].rx_coders != favourite
+    assert power_w(race.leaders[0]) > 1.05 * power_w(first[1].setting)
 
 
 @pytest.mark.parametrize("spread", [0.0, 0.08])

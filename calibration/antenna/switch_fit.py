@@ -43,6 +43,9 @@ _MOST_FAULTS = 10
 # Rounds of the slower search. More untangle more faults at once, but prolong fits that nothing
 # mends.
 _AFRESH_ROUNDS = 3
+# With so few switches, one fault spoils most readings and so the values too. The slower search is
+# then repeated on a grid of values. It takes time as the square of the switches, or more.
+_FEW_SWITCHES = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,6 +162,15 @@ def search_faults_afresh(fit: Fit, guess: SwitchGuess, rng: np.random.Generator)
     Several faults together can mislead the values and the phases alike. So the values are held,
     and every candidate fault gets phases of its own.
     """
+    fit = _faults_afresh(fit, guess, rng)
+    for siemens in _OPEN_SIEMENS[1:13:2] if guess.model.switch_count <= _FEW_SWITCHES else ():
+        if fit.misfit > _CLEAN_MISFIT:
+            shift = _shift_to(guess, _CLOSED_OHM[1], siemens)
+            fit = _faults_afresh(fit, replace(guess, shift=shift, build=None), rng)
+    return fit
+
+
+def _faults_afresh(fit: Fit, guess: SwitchGuess, rng: np.random.Generator) -> Fit:
     sounding = fit.sounding
     for _ in range(_AFRESH_ROUNDS):
         if fit.misfit < _CLEAN_MISFIT:

@@ -189,3 +189,11 @@ def test_a_fault_is_named_through_the_real_drivers(serve, bench_text, store):
     found = hil.calibrate(served.path, FIRST_PARTS, store=store)
     assert "TX 0: switch 3 (pin board:3) is stuck closed" in found.warnings
     assert list(found.files) == ["switches", "rectifier", "transmitter"]
+
+
+@pytest.mark.usefixtures("unplotted")
+def test_a_fault_that_misleads_a_small_antennas_values_is_named(calibrate):
+    found = calibrate(
+        *PARTS, 'switches.stuck_closed = ["board:3"]', "seed = 0", options={"seed": 2}
+    )
+    assert found.warnings == ("TX 0: switch 3 (pin board:3) is stuck closed",)

@@ -27,6 +27,8 @@ _SPREADS = (0.5, 1.0, 1.5, 0.75)
 # With more readings left than this share of the unknowns, draws are wider, up to `_MOST_REACH`
 # times, and some begin at random coders. That finds other peaks, and climbs this one more slowly.
 _SHORT_HORIZON, _MOST_REACH, _ROAMING = 0.2, 2.0, 0.25
+# A tight budget affords so many times the draws, and lets this share of them roam.
+_TIGHT_DRAWS, _TIGHT_ROAMING = 3, 0.5
 # Noise on a close candidate's draw, as a share of the channel's RMS entry. It stands for errors of
 # the model: with less the same few rivals come up, and with more they are too weak to win.
 _CLOSE_PERTURBATION = 0.25
@@ -188,6 +190,7 @@ class Learner:
         if not (pending and aim.prospect):
             self.best = self.search.ascend(problem, self.best)
         count = _DRAWS if len(self.best.states) <= 4 else _DRAWS // 2
+        count *= _TIGHT_DRAWS if tight_budget(self.ledger) else 1
         deviations = self.estimator.deviation(self.rng, count)
         if aim.close:
             return self._closest_rival(problem, deviations)
@@ -201,13 +204,12 @@ class Learner:
         reach, count = min(max(horizon, 1.0) ** 0.5, _MOST_REACH), len(deviations)
         spreads = np.append(0.0, reach * np.resize(_SPREADS, count - 1))
         draws = self.estimator.mean() + spreads[:, None, None] * deviations
-        roaming = round(_ROAMING * count) if reach > 1 else 0
+        tight = tight_budget(self.ledger)
+        roaming = round((_TIGHT_ROAMING if tight else _ROAMING) * count) if reach > 1 else 0
         starts = [self.best] * (count - roaming)
         starts += [self.search.rough_start(self.best) for _ in range(roaming)]
         fields = np.sqrt(REFERENCE_POWER_W) * draws
-        options = self.search.respond(
-            problem, fields, starts, sweeps=1 + (reach > 1), finds=tight_budget(self.ledger)
-        )
+        options = self.search.respond(problem, fields, starts, sweeps=1 + (reach > 1), finds=tight)
         outlook = Outlook(self.estimator, problem, options, pending)
         if (leader := int(np.argmax(outlook.strengths))) and not (pending and aim.prospect):
             rival = self.search.ascend(problem, options[leader])

@@ -95,6 +95,12 @@ class Procedure:
             yield record
         if "antenna" in parts:
             yield from self._antenna()
+        if (taken := self._loop.readings) > self._total:
+            cause = "the room moves" if self._levels.drifting else "the bench is slow or weak"
+            self._loop.warn(
+                f"the calibration took {taken} readings for a budget of {self._total}, since "
+                f"{cause}, and no part can be cut further"
+            )
 
     def _first_records(
         self, parts: Sequence[Part], metered: Mapping[int, PowerReadings]

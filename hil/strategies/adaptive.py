@@ -17,7 +17,6 @@ from hil.strategies.plan import Steps
 from hil.strategies.race import Race
 from hil.strategies.surrogate import surrogate
 from hil.strategies.verify import VERIFY_READINGS
-from models.link import Link
 from models.setting import Setting
 
 # Reviews come after this many candidates, and then whenever the readings have grown by this factor.
@@ -57,18 +56,21 @@ def adaptive(ledger: Ledger) -> Steps[Found]:
     endgame = min(endgame, 6 * len(task.link.tx) + 12)
     review = ModelReview(ledger, kept=closing + endgame)
     link = task.link if task.calibrated else (yield from review.first_check())
-    learner = None if link is None else (yield from _explore(ledger, review, link))
-    if learner is None:
+    if link is None:
         return (yield from without_the_model(ledger))
-    settled, learnt_at = review.spare > 0, ledger.readings[-1].index
-    if not _races(learner):
-        leaders = yield from _endgame(learner, endgame, closing)
-    else:
-        race = Race(learner)
-        settled = yield from race.run(
-            endgame, _SLICES_PER_SWITCH * _searched_switches(learner), closing
-        )
-        leaders = race.leaders
+    learner = Learner(ledger, link, ledger.readings[ledger.fresh_from :], task.start)
+    while True:
+        if (explored := (yield from _explore(learner, review))) is None:
+            return (yield from without_the_model(ledger))
+        learner, learnt_at = explored, ledger.readings[-1].index
+        if not _races(learner):
+            settled = review.spare > 0
+            leaders = yield from _endgame(learner, endgame, closing)
+            break
+        race, slices = Race(learner), _SLICES_PER_SWITCH * _searched_switches(learner)
+        if (yield from race.run(endgame, slices, closing, review)):
+            settled, leaders = ledger.remaining > closing, race.leaders
+            break
     return Found(
         # With one reading left, it goes to the best setting that has been measured.
         untried=leaders if ledger.remaining > 1 else (),
@@ -85,10 +87,10 @@ def without_the_model(ledger: Ledger) -> Steps[Found]:
     return replace(found, reason=f"{found.reason}, without the model")
 
 
-def _explore(ledger: Ledger, review: ModelReview, link: Link) -> Steps[Learner | None]:
+def _explore(start: Learner, review: ModelReview) -> Steps[Learner | None]:
     """The search up to its endgame. None if the model has to be given up."""
-    readings = ledger.readings[ledger.fresh_from :]
-    learner: Learner | None = Learner(ledger, link, readings, ledger.task.start)
+    ledger = start.ledger
+    learner: Learner | None = start
     review_at, ahead = len(ledger.readings) + _FIRST_REVIEW, not tight_budget(ledger)
     while learner and (left := review.spare) > 0 and not _settled(learner):
         prospect = learner.regret < _PROSPECTING_REGRET or left <= _PROSPECTING_READINGS

@@ -176,7 +176,9 @@ class Learner:
 
     def start_over(self, readings: Sequence[Reading]) -> None:
         """Forget the belief, and learn from these readings alone."""
-        self.estimator = ChannelEstimator(self.link, self.ledger.zero)
+        self.estimator = ChannelEstimator(
+            self.link, self.ledger.zero, low_rank=tight_budget(self.ledger)
+        )
         self.estimator.add_all(readings)
         self.regret, self._next, self._tried = 1.0, None, set()
 

@@ -4,7 +4,7 @@ import heapq
 from collections import deque
 from collections.abc import Callable
 from functools import cache
-from typing import Final
+from typing import Final, NamedTuple
 
 from calibration.meter import Zero
 from hil.strategies.plan import Request, Steps, Task
@@ -15,6 +15,14 @@ from models.setting import Reading, Setting
 ZERO_READINGS = 2
 # Enough for the end of any search, and few enough for the memory of a very long one.
 _PREDICTIONS = 400
+
+
+class Prediction(NamedTuple):
+    """Both DC powers are at the level that was asked for, from which the reading's may differ."""
+
+    reading: Reading
+    predicted_w: float
+    measured_w: float
 
 
 class Ledger:
@@ -30,8 +38,7 @@ class Ledger:
         self.fresh_from = 0
         # Readings of the budget that are kept for after the verification.
         self.set_aside = 0
-        # The latest readings that had a prediction, each with that DC power.
-        self.predictions: deque[tuple[Reading, float]] = deque(maxlen=_PREDICTIONS)
+        self.predictions: deque[Prediction] = deque(maxlen=_PREDICTIONS)
 
     @property
     def remaining(self) -> int:
@@ -71,8 +78,16 @@ class Ledger:
             once()
         self.readings.append(reading)
         if predicted_p_dc_w is not None:
-            self.predictions.append((reading, predicted_p_dc_w))
+            measured_w = self._raised_w(reading, reading.setting.backoff_db - setting.backoff_db)
+            self.predictions.append(Prediction(reading, predicted_p_dc_w, measured_w))
         return reading
+
+    def _raised_w(self, reading: Reading, rise_db: float) -> float:
+        if not rise_db:
+            return self.p_dc_w(reading)
+        pairs = zip(self.task.link.rectifiers, abs(self.zero.volts([reading])[0]), strict=True)
+        gain = 10 ** (rise_db / 10)
+        return sum(float(r.dc_power_w(gain * r.rf_power_w(volts))) for r, volts in pairs)
 
     def measure_zero(self, count: int = ZERO_READINGS) -> Steps[None]:
         """Read the meters with the radios muted, for their offset and noise."""

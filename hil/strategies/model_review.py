@@ -113,16 +113,10 @@ class ModelReview:
         if not learner.started:
             return learner
         estimator.refine(3)
-        if self._misfit(learner) > _INVESTIGATE_ABOVE and self.spare >= REPEATS:
-            stability = yield from search_stability(learner)
-            if self._note_stability(stability, estimator.misfit):
-                learner.age(stability.drift)
-                yield from self._renew_baseline(learner.link)
-                return learner
-            if learner.aged:
-                # So few repeats can take a jump for a drift. The old belief is then at fault.
-                learner.start_over(self.ledger.readings[self.ledger.fresh_from :])
-                return learner
+        if self._misfit(learner) > _INVESTIGATE_ABOVE and (
+            yield from self.moved(learner, estimator.misfit)
+        ):
+            return learner
         misfit = self._misfit(learner)
         if (
             (misfit > _REFIT_ABOVE or self.refitted)
@@ -154,6 +148,21 @@ class ModelReview:
             return None
         self._warn_once("poor", f"{off}, which costs power: run `hil calibrate`")
         return learner
+
+    def moved(self, learner: Learner, least_drift: float) -> Steps[bool]:
+        """Read earlier settings again. True if the learner has had to discount what it knew."""
+        if self.spare < REPEATS:
+            return False
+        stability = yield from search_stability(learner)
+        if self._note_stability(stability, least_drift):
+            learner.age(stability.drift)
+            yield from self._renew_baseline(learner.link)
+            return True
+        if learner.aged:
+            # So few repeats can take a jump for a drift. The old belief is then at fault.
+            learner.start_over(self.ledger.readings[self.ledger.fresh_from :])
+            return True
+        return False
 
     def _note_stability(self, stability: Stability, least_drift: float) -> bool:
         """Warn of what the repeated readings showed. True if the channel has moved."""

@@ -28,7 +28,7 @@ COSTLY = "probably costs over 10 % of the DC power"
 
 def loss_warning(error: float | None, learner: Learner | None, calibrated: bool) -> str | None:
     """What to say if much DC power is probably lost, to an unknown channel or a wrong model."""
-    if learner is not None and learner.started and learner.doubt() > _COSTLY_DOUBT:
+    if learner is not None and (not learner.started or learner.doubt() > _COSTLY_DOUBT):
         return (
             f"the readings were too few to learn the channel, which {COSTLY}: raise `--budget`, "
             "or go on with `--start-from`"
@@ -49,8 +49,8 @@ def prediction_error(ledger: Ledger, learnt_at: int) -> float | None:
     """
     if not ledger.predictions:
         return None
-    powers_w = np.array([(own_w, ledger.p_dc_w(r)) for r, own_w in ledger.predictions])
-    later = sum(reading.index > learnt_at for reading, _ in ledger.predictions) or len(powers_w)
+    powers_w = np.array([(own.predicted_w, own.measured_w) for own in ledger.predictions])
+    later = sum(own.reading.index > learnt_at for own in ledger.predictions) or len(powers_w)
     places = np.arange(len(powers_w))[-min(later, math.ceil(_LAST_SHARE * len(powers_w))) :]
     places = places[powers_w[places].max(axis=1) >= _NEAR * powers_w[places, 1].max()]
     new = places[_new(ledger)[places]]
@@ -65,7 +65,7 @@ def prediction_error(ledger: Ledger, learnt_at: int) -> float | None:
 def _new(ledger: Ledger) -> Bools:
     """For each prediction, whether any antenna had a new coder."""
     link, new = ledger.task.link, np.zeros(len(ledger.predictions), dtype=np.bool_)
-    coders = zip(*(coders_of(reading.setting) for reading, _ in ledger.predictions), strict=True)
+    coders = zip(*(coders_of(own.reading.setting) for own in ledger.predictions), strict=True)
     for model, own in zip((*link.tx, *link.rx), coders, strict=True):
         states = np.array([model.states(coder) for coder in own])
         alike = np.sum(states[:, None] != states, axis=2) <= _UNLIKE * model.switch_count

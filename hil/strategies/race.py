@@ -5,11 +5,14 @@ overrated, and the true best is underrated. So rivals near the top are measured,
 and what the model misses of each coder is learnt.
 """
 
+from collections import deque
+
 import numpy as np
 
 from calibration.channel.residuals import Described, Residuals
 from hil.optimize.problem import Candidate, Problem
 from hil.strategies.learner import Learner
+from hil.strategies.model_review import ModelReview
 from hil.strategies.plan import Steps
 from models.arrays import Complexes, Reals
 from models.link import REFERENCE_POWER_W
@@ -36,6 +39,9 @@ _LEAST_HOPE, _PATIENCE = 0.006, 8
 _TRUSTED, _LONG_PATIENCE = 0.01, 60
 # Coders whose errors spread less than this are not worth a refit of the model.
 _WORTH_A_REFIT = 0.015
+# The room is suspected when most of this many readings are off by this share of the amplitude. A
+# lower share sees smaller changes, and more often spends readings on what is the model's error.
+_WATCHED, _SUSPICIOUS = 8, 0.1
 # DC power to this exponent goes about as the field.
 _LINEAR = 0.25
 
@@ -52,12 +58,13 @@ class Race:
         self._hopeless = 0
         self.leaders: tuple[Setting, ...] = ()
 
-    def run(self, least: int, slices: float, kept: int) -> Steps[bool]:
-        """Until `kept` readings are left. True if it ended before that.
+    def run(self, least: int, slices: float, kept: int, review: ModelReview) -> Steps[bool]:
+        """Until `kept` readings are left, or no rival is. False if the channel moved first.
 
-        It does not before `least` readings, nor before the deep search has had so many `slices`.
+        Rivals are sought for `least` readings, and until the deep search has had so many `slices`.
         """
         learner, ledger = self._learner, self._learner.ledger
+        misses, suspicious = deque[float](maxlen=_WATCHED), _SUSPICIOUS
         self._refit()
         self._choose()
         while ledger.remaining > kept:
@@ -74,11 +81,17 @@ class Race:
             setting = chosen.setting()
             reading = yield from learner.observe(setting, "search", chosen.vectors, meanwhile)
             self._rivals[chosen.key] = entry
-            self._taken.append((chosen.key, reading.index, ledger.p_dc_w(reading)))
+            _, predicted_w, measured_w = ledger.predictions[-1]
+            self._taken.append((chosen.key, reading.index, measured_w))
+            misses.append(_LINEAR * abs(np.log((measured_w + 1e-300) / (predicted_w + 1e-300))))
+            if len(misses) == _WATCHED and np.median(misses) > suspicious:
+                if (yield from review.moved(learner, suspicious)):
+                    return False
+                misses, suspicious = deque(maxlen=_WATCHED), 2 * suspicious
             if len(self._taken) % _REFIT_EVERY == 0 and self._residuals.spreads[0] > _WORTH_A_REFIT:
                 self._refit()
         self._choose()
-        return ledger.remaining > kept
+        return True
 
     def _refit(self) -> None:
         learner = self._learner

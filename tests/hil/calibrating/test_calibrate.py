@@ -197,3 +197,13 @@ def test_a_fault_that_misleads_a_small_antennas_values_is_named(calibrate):
         *PARTS, 'switches.stuck_closed = ["board:3"]', "seed = 0", options={"seed": 2}
     )
     assert found.warnings == ("TX 0: switch 3 (pin board:3) is stuck closed",)
+
+
+@pytest.mark.usefixtures("unplotted", "hasty")
+def test_a_budget_that_a_moving_room_breaks_is_warned_of(calibrate):
+    with pytest.raises(hil.InputError, match=r"at least \d+") as refusal:
+        calibrate(options={"budget": 20})
+    least = int(str(refusal.value).split()[-2])
+    found = calibrate('people.level = "-20 dB"', options={"budget": least})
+    said = f"took {found.readings} readings for a budget of {least}, since the room moves"
+    assert said in found.warnings[-1]

@@ -226,3 +226,10 @@ def test_time_spent_stopped_does_not_count_as_tracked(tmp_path):
     tracked = ended.value.value.tracked
     assert tracked.duration_s == pytest.approx(20, abs=0.1)
     assert tracked.mean_p_dc_w == pytest.approx(0.1**2 / 5000)
+
+
+@pytest.mark.usefixtures("unscored")
+def test_a_search_that_begins_backed_off_predicts_at_that_level(run):
+    result = run('received_power = "15 dBm"', budget=80)
+    assert "backed off" in result.warnings[0]
+    assert result.prediction_error < 0.01

@@ -11,7 +11,7 @@ from hil.bench import parse_bench
 from hil.strategies import adaptive
 from hil.strategies.plan import Start, Task
 from hil.strategies.race import Race
-from hil.strategies.registry import start_plan
+from hil.strategies.registry import least_budget, start_plan
 from models.channel import rayleigh
 from models.link import REFERENCE_POWER_W
 
@@ -117,3 +117,26 @@ def test_a_budget_too_small_for_the_channel_is_warned_of(link, channel, first):
     outcome = drive(link, channel, 20, warn=warnings.append)[1]
     assert outcome.p_dc_w < 0.9 * first[1].p_dc_w
     assert ["too few to learn the channel" in warning for warning in warnings] == [True]
+
+
+def test_a_budget_too_small_to_begin_learning_is_warned_of(link, channel):
+    warnings = []
+    drive(link, channel, least_budget(link), warn=warnings.append)
+    assert "too few to learn the channel" in warnings[-1]
+
+
+def test_a_channel_that_jumps_during_the_race_is_learnt_anew(link, channel, monkeypatch):
+    other, races, warnings = 3 * rayleigh(link.channel_shape, np.random.default_rng(1)), [], []
+
+    def watched(learner):
+        races.append(Race(learner))
+        return races[-1]
+
+    def power_w(setting):
+        return rf_power_w(link, other if races else channel, setting)
+
+    still = drive(link, other, 250)[1]
+    monkeypatch.setattr(adaptive, "Race", watched)
+    outcome = drive(link, channel, 250, power_w=power_w, warn=warnings.append)[1]
+    assert "the channel moved" in warnings[0]
+    assert outcome.p_dc_w > 0.9 * still.p_dc_w

@@ -69,7 +69,6 @@ ROWS = {
     "coupled": Row(COUPLED, 300),
     "good": Row(GOOD, 300),
     "rough": Row('workmanship = "rough"\n', 300, calibration=2500),
-    "rough-5000": Row('workmanship = "rough"\n', 300, calibration=5000),
     "everything": Row(EVERYTHING, 400),
     "everything-uncalibrated": Row(EVERYTHING, 800, calibrated=False),
     "everything-genetic": Row(EVERYTHING, 400, calibrated=False, strategy=GENETIC),

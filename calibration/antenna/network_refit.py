@@ -56,6 +56,9 @@ class NetworkRefit:
             for detail, readings, misfit in _TRIALS
             if detail not in self.details and enough >= readings and estimator.misfit > misfit
         ]
+        # After the channel has moved, the few new readings would bend the networks out of shape.
+        if any(enough < readings for detail, readings, _ in _TRIALS if detail in self.details):
+            return False
         # Many-state loads are refitted port by port, on networks that stay as they are.
         if not (due or self.details) or self._loads.guesses or not switched(link):
             return False

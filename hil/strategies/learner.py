@@ -1,5 +1,6 @@
 """Choosing each reading from the belief about the channel, and learning from it."""
 
+import copy
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -42,6 +43,9 @@ _DOUBT_SPREAD = 1.5
 # With fewer readings than this for each unknown of the channel, a budget is tight: compute and time
 # are then spent to save readings. A higher limit gains a little power, at a slower pace.
 _TIGHT_BUDGET = 1.5
+# A refitted network can be slightly active, and then has coders of boundless gain. A promise of
+# this many times the best reading's DC power is taken for one. Less would drop good refits too.
+_ABSURD = 6.0
 # A larger drift counts as a new channel. A lower limit throws away what is still known, and a
 # higher one keeps a belief that misleads.
 _FORGET_ABOVE = 0.85
@@ -80,6 +84,7 @@ class Learner:
         self.estimator = ChannelEstimator(link, ledger.zero, earlier, low_rank=tight_budget(ledger))
         self.estimator.add_all(readings)
         self.networks = NetworkRefit(link, ledger.task.calibrated)
+        self._before_refits: list[tuple[Link, NetworkRefit]] = []
         self.regret, self.surprise = 1.0, 0.0
         self.best = self._adopted(start) if start else self._random()
         self._next: Candidate | None = None
@@ -113,7 +118,9 @@ class Learner:
             if aim.ahead:
                 self._next = self._choose(aim, pending=chosen)
 
-        return (yield from self.observe(chosen.setting(), purpose, chosen.vectors, meanwhile))
+        reading = yield from self.observe(chosen.setting(), purpose, chosen.vectors, meanwhile)
+        self.retract()
+        return reading
 
     def observe(
         self,
@@ -160,11 +167,30 @@ class Learner:
 
     def refit(self) -> bool:
         """Refine the model of the antennas from all readings. True if it changed."""
+        before = self.link, copy.copy(self.networks)
         if not self.networks.refit(self.estimator):
             return False
+        if self.networks.details:
+            self._before_refits = [*self._before_refits[-3:], before]
+        self._remodelled()
+        return True
+
+    def retract(self) -> bool:
+        """Undo the last refit of the networks if it promises the impossible. True if so."""
+        if not (self._before_refits and (seen := self.ledger.predictions)):
+            return False
+        promised_w = self.predict_w(self.best.setting(), self.best.vectors) or 0.0
+        if max(promised_w, seen[-1].predicted_w) <= _ABSURD * max(own.measured_w for own in seen):
+            return False
+        link, self.networks = self._before_refits.pop()
+        self.estimator.remodel(link)
+        self.estimator.refine(3)
+        self._remodelled()
+        return True
+
+    def _remodelled(self) -> None:
         self.search = self.search.remodelled(self.link)
         self.best, self._next = self.search.revalued(self.best), None
-        return True
 
     def age(self, drift: float) -> None:
         """Allow for the channel having moved by `drift`, a share of its norm."""

@@ -41,6 +41,7 @@ _TRUSTED, _LONG_PATIENCE = 0.01, 60
 _WORTH_A_REFIT = 0.015
 # The room is suspected when most of this many readings are off by this share of the amplitude. A
 # lower share sees smaller changes, and more often spends readings on what is the model's error.
+# Repeats must then show twice as much drift, since people who come and go give about as much.
 _WATCHED, _SUSPICIOUS = 8, 0.1
 # DC power to this exponent goes about as the field.
 _LINEAR = 0.25
@@ -65,7 +66,8 @@ class Race:
         """
         learner, ledger = self._learner, self._learner.ledger
         misses, suspicious = deque[float](maxlen=_WATCHED), _SUSPICIOUS
-        self._refit()
+        if learner.refit():
+            self._revalue()
         self._choose()
         while ledger.remaining > kept:
             searched = learner.prospector.slices >= slices
@@ -85,22 +87,21 @@ class Race:
             self._taken.append((chosen.key, reading.index, measured_w))
             misses.append(_LINEAR * abs(np.log((measured_w + 1e-300) / (predicted_w + 1e-300))))
             if len(misses) == _WATCHED and np.median(misses) > suspicious:
-                if (yield from review.moved(learner, suspicious)):
+                if (yield from review.moved(learner, 2 * suspicious)):
                     return False
                 misses, suspicious = deque(maxlen=_WATCHED), 2 * suspicious
-            if len(self._taken) % _REFIT_EVERY == 0 and self._residuals.spreads[0] > _WORTH_A_REFIT:
-                self._refit()
+            due = len(self._taken) % _REFIT_EVERY == 0
+            worth = self._residuals.spreads[0] > _WORTH_A_REFIT
+            if learner.retract() or (due and worth and learner.refit()):
+                self._revalue()
         self._choose()
         return True
 
-    def _refit(self) -> None:
-        learner = self._learner
-        if learner.refit():
-            self._rivals = {
-                key: self._entry(learner.search.revalued(rival))
-                for key, (rival, _) in self._rivals.items()
-            }
-            self._leader = learner.search.revalued(self._leader)
+    def _revalue(self) -> None:
+        """For a model that has changed."""
+        revalued = self._learner.search.revalued
+        self._rivals = {key: self._entry(revalued(own)) for key, (own, _) in self._rivals.items()}
+        self._leader = revalued(self._leader)
 
     def _entry(self, rival: Candidate) -> tuple[Candidate, Complexes]:
         return rival, self._learner.estimator.features(rival.setting(), rival.vectors)

@@ -1,12 +1,14 @@
 """`adaptive` driven straight on a known model, with no loop."""
 
 import zlib
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pytest
 
 import hil
+from calibration.antenna.network_refit import NetworkRefit
 from hil.bench import parse_bench
 from hil.strategies import adaptive
 from hil.strategies.plan import Start, Task
@@ -140,3 +142,19 @@ def test_a_channel_that_jumps_during_the_race_is_learnt_anew(link, channel, monk
     outcome = drive(link, channel, 250, power_w=power_w, warn=warnings.append)[1]
     assert "the channel moved" in warnings[0]
     assert outcome.p_dc_w > 0.9 * still.p_dc_w
+
+
+def test_a_refit_that_promises_the_impossible_is_undone(link, channel, first, monkeypatch):
+    refits = []
+
+    def refit(_, estimator):
+        if not refits:
+            refits.append(replace(link, rx=(replace(link.rx[0], modes=9 * link.rx[0].modes),)))
+            estimator.link = refits[0]
+        return estimator.link is refits[0]
+
+    monkeypatch.setattr(NetworkRefit, "refit", refit)
+    monkeypatch.setattr(NetworkRefit, "details", ("ports",))
+    outcome = drive(link, channel, 120, warn=id)[1]
+    assert refits and outcome.link is None
+    assert outcome.p_dc_w > 0.95 * first[1].p_dc_w

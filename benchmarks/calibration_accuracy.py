@@ -54,7 +54,9 @@ def errors(folder, case, seed):
     path, given = folder / f"{case}-{seed}.toml", CASES[case][1]
     path.write_text(bench_text(*CASES[case]), encoding="utf-8")
     started_s = time.process_time()
-    found = hil.calibrate(path, seed=seed, store=folder / "runs")
+    found = hil.calibrate(
+        path, ("switches", "rectifier", "transmitter"), seed=seed, store=folder / "runs"
+    )
     yield "CPU time (s)", time.process_time() - started_s
     spec, data = hil.load_bench(path), hil.load_run(found.run_id, folder / "runs")
     with open_bench(spec, seed) as bench:

@@ -29,13 +29,14 @@ ELSEWHERE = '\n[simulation.channel]\njumps = ["1 us"]\n'
 
 @dataclass(frozen=True)
 class Row:
-    """With no `bench` text, it is the demo's."""
+    """With no `bench` text, it is the demo's. With no `parts`, a calibration has all."""
 
     bench: str | None
     budget: int
     calibrated: bool = False
     strategy: str = "adaptive"
     seeds: int = 20
+    parts: tuple[str, ...] = ()
 
 
 ROWS = {
@@ -44,7 +45,14 @@ ROWS = {
     "2x1-calibrated": Row(bench_text(2, 1, simulation=UNKNOWN), 300, calibrated=True),
     "2x1-uncalibrated": Row(bench_text(2, 1, simulation=UNKNOWN), 600),
     "2x2-calibrated": Row(bench_text(2, 2, simulation=UNKNOWN), 400, calibrated=True, seeds=10),
-    "4x4-calibrated": Row(bench_text(4, 4, simulation=UNKNOWN), 1000, calibrated=True, seeds=10),
+    # The antenna part would take four minutes a seed.
+    "4x4-calibrated": Row(
+        bench_text(4, 4, simulation=UNKNOWN),
+        1000,
+        calibrated=True,
+        seeds=10,
+        parts=("switches", "rectifier", "transmitter"),
+    ),
     "wrong-antenna": Row(bench_text(2, 1, simulation=WRONG), 1000, seeds=10),
     "wrong-antenna-sebo": Row(bench_text(2, 1, simulation=WRONG), 1000, strategy="sebo", seeds=10),
     "sphere": Row(bench_text(2, 1, top=SPHERE), 600, seeds=10),
@@ -70,7 +78,7 @@ def run_row(row: Row, seed: int) -> Score:
             save_antenna(wrong_antenna(), path.with_name("wrong.npz"))
         if row.calibrated:
             path.write_text(row.bench + ELSEWHERE)
-            spent = hil.calibrate(path, seed=seed, store=folder).readings
+            spent = hil.calibrate(path, row.parts, seed=seed, store=folder).readings
         path.write_text(row.bench)
         score = scored_run(path, seed, budget=row.budget, strategy=row.strategy)
     return replace(score, calibration_readings=spent)

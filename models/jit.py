@@ -20,5 +20,8 @@ def kernel(function: _Function) -> _Function:
         error_model="numpy",
         fastmath={"contract", "reassoc", "arcp", "nsz"},
         no_cfunc_wrapper=True,  # only a kernel passed as an argument needs one
+        # A call would go to one copy of its kernel after compiling, and to another from the cache.
+        # They round differently, so that the first run of an installation could not be replayed.
+        forceinline=True,
     )
     return cast(_Function, compile_(function))

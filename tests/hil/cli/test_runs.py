@@ -26,9 +26,8 @@ def test_the_demo_gains_power_and_its_run_can_be_used(cli):
     assert result.items() <= cli("runs", "show", result["run_id"], "--json").json.items()
     assert cli("runs", "replay", "--json").json["reproduced"]
     link = "--channel", result["channel_file"], "--tx", 2, "--rx", 1
-    again = cli("optimize", *link, "--effort", 2.5, "--json").json
-    # So brief a search may end on a lower peak.
-    assert 0.6 < again["p_dc_w"] / result["p_dc_w"] < 1.2
+    again = cli("optimize", *link, "--effort", 12.5, "--json").json
+    assert again["p_dc_w"] == pytest.approx(result["p_dc_w"], rel=0.2)
     setting = hil.load_run().result.setting
     model = hil.demo_bench().link
     rf_w = model.rf_power_w(np.load(result["channel_file"]), setting, REFERENCE_POWER_W)

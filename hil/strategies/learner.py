@@ -1,6 +1,7 @@
 """Choosing each reading from the belief about the channel, and learning from it."""
 
 import copy
+from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -46,6 +47,8 @@ _TIGHT_BUDGET = 1.5
 # A refitted network can be slightly active, and then has coders of boundless gain. A promise of
 # this many times the best reading's DC power is taken for one. Less would drop good refits too.
 _ABSURD = 6.0
+# The latest refits that can be undone. Each keeps its networks in memory.
+_UNDOABLE = 4
 # A larger drift counts as a new channel. A lower limit throws away what is still known, and a
 # higher one keeps a belief that misleads.
 _FORGET_ABOVE = 0.85
@@ -84,7 +87,7 @@ class Learner:
         self.estimator = ChannelEstimator(link, ledger.zero, earlier, low_rank=tight_budget(ledger))
         self.estimator.add_all(readings)
         self.networks = NetworkRefit(link, ledger.task.calibrated)
-        self._before_refits: list[tuple[Link, NetworkRefit]] = []
+        self._before_refits: deque[tuple[Link, NetworkRefit]] = deque(maxlen=_UNDOABLE)
         self.regret, self.surprise = 1.0, 0.0
         self.best = self._adopted(start) if start else self._random()
         self._next: Candidate | None = None
@@ -171,7 +174,7 @@ class Learner:
         if not self.networks.refit(self.estimator):
             return False
         if self.networks.details:
-            self._before_refits = [*self._before_refits[-3:], before]
+            self._before_refits.append(before)
         self._remodelled()
         return True
 

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Protocol
 from drivers.options import Options
 from drivers.protocols import Duty, Instrument
 from models.errors import InputError
+from models.files.neighbours import Neighbours
 from models.files.python_file import PythonFile, names_python_file
 from models.files.toml_file import suggest
 
@@ -49,7 +50,7 @@ def driver_file(name: str, folder: Path) -> PythonFile | None:
 
 def find_driver(name: str, code: PythonFile | None = None) -> type[Driver]:
     """`code` is the name's `driver_file`, which is run."""
-    driver = code.load(_defined(code.path, code.source)) if code else _installed(name)
+    driver = _from_file(code) if code else _installed(name)
     options = getattr(driver, "options_type", None)
     if not (
         isinstance(driver, type) and isinstance(options, type) and issubclass(options, Options)
@@ -63,9 +64,15 @@ def find_driver(name: str, code: PythonFile | None = None) -> type[Driver]:
     return driver
 
 
+def _from_file(code: PythonFile) -> Any:
+    neighbours = Neighbours.of(code.path, code.source)
+    neighbours.refresh()
+    return code.load(_defined(code.path, code.source, neighbours))
+
+
 @lru_cache
-def _defined(path: Path, source: bytes) -> dict[str, Any]:
-    """Run once, as an import is, so that the instruments of one file can share a link."""
+def _defined(path: Path, source: bytes, _: Neighbours) -> dict[str, Any]:
+    """Run once until it is edited, so that the instruments of one file can share a link."""
     return PythonFile(path, "", source).defined()
 
 

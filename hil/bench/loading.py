@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cache
 from importlib.resources import files
 from pathlib import Path
 
@@ -16,6 +15,8 @@ from hil.bench.limits import GainRange
 from hil.bench.spec import BenchSpec
 from models.antenna import Antenna
 from models.errors import InputError
+from models.files.digests import file_digests
+from models.files.neighbours import Neighbours
 from models.files.text import MEGABYTE, read_text
 from models.files.toml_file import key_error, suggest, toml_table, validate
 
@@ -26,13 +27,15 @@ DEMO_TEXT = files("hil.bench").joinpath("demo.toml").read_text(encoding="utf-8")
 _DEFAULT_GAIN_DB = -10.0
 
 
-def load_bench(path: Path | str) -> BenchSpec:
-    """The bench that a file describes. A bad one raises `InputError`, naming file and key."""
-    whole = Path(path).absolute()
-    return replace(parse_bench(read_text(path, MEGABYTE), whole.parent, str(path)), path=whole)
+def load_bench(path: Path | str, *, lenient: bool = False) -> BenchSpec:
+    """The bench that a file describes. A bad one raises `InputError`, naming file and key.
+
+    `lenient` lets a stored run go on with Touchstone files that show no two-terminal part.
+    """
+    whole, text = Path(path).absolute(), read_text(path, MEGABYTE)
+    return replace(parse_bench(text, whole.parent, str(path), lenient=lenient), path=whole)
 
 
-@cache
 def demo_bench(coding: str = "binary") -> BenchSpec:
     """Simulated: two transmit pixel antennas on one radio, and one receive pixel antenna.
 
@@ -54,6 +57,7 @@ def parse_bench(
     *,
     run_code: bool = True,
     antennas: Mapping[Key, Antenna] | None = None,
+    lenient: bool = False,
 ) -> BenchSpec:
     """`load_bench` for text. Paths are taken from `directory`, and errors name `name`.
 
@@ -65,7 +69,12 @@ def parse_bench(
     file = validate(table, SimulatedBenchFile, name, directory)
     find = driver_or_twin if run_code else driver_without_code
     instruments = read_instruments(file.instruments, name, directory, find)
-    reader = WiringReader(file, instruments, name, antennas)
+    digests = file_digests(file)
+    for instrument in instruments.values():
+        if code := instrument.code:
+            imported = Neighbours.of(code.path, code.source)
+            digests |= imported.digests(f"instruments.{instrument.name}.driver/")
+    reader = WiringReader(file, instruments, name, antennas, lenient=lenient)
     wiring = reader.read()
     gains, gain_db = _gains(file, [instruments[tx.radio] for tx in wiring.tx], name)
     if file.antenna.environment == "sphere" and not all(a.sphere for a in reader.antennas.values()):
@@ -87,6 +96,7 @@ def parse_bench(
         active_tx=tuple(range(len(wiring.tx))),
         active_rx=tuple(range(len(wiring.rx))),
         tx_array=reader.tx_array(),
+        digests=digests,
     )
     spec = with_blueprint(spec, file, reader)
     return replace(spec, files=(*filter(None, reader.antennas), *reader.parts.files))

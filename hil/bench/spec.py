@@ -17,6 +17,7 @@ from models.antenna import Antenna, Environment
 from models.array_members import array_coupling
 from models.errors import InputError
 from models.files.antenna_file import solved_text
+from models.files.digests import FileDigest
 from models.files.python_file import PythonFile
 from models.files.units import format_quantity, parse_frequency
 from models.link import Link
@@ -37,7 +38,8 @@ class BenchSpec:
     the files of antennas and loads. `locks` are those that `reserved` holds, by instrument.
     `blueprint` is the simulator's truth. It has no type here, so the type checker refuses any use
     of it by a module that may not import `sims`. `tx_array` is all transmit pixel antennas as one
-    network, if the file gives that.
+    network, if the file gives that. `digests` has every file that the bench file names and every
+    module beside its drivers' files, as they were when it was read.
     """
 
     name: str
@@ -57,6 +59,7 @@ class BenchSpec:
     locks: Mapping[str, InstrumentLock] = field(default_factory=dict)
     simulation_warnings: tuple[str, ...] = ()
     tx_array: Antenna | None = None
+    digests: Mapping[str, FileDigest] = field(default_factory=dict)
 
     @cached_property
     def link(self) -> Link:
@@ -172,7 +175,13 @@ class BenchSpec:
                 f"{radios[0]} is not simulated but a meter is, so max_dc_voltage cannot protect "
                 "a real rectifier"
             )
-        return tuple(dict.fromkeys([*found, *self.simulation_warnings]))
+        return tuple(dict.fromkeys([*found, *self.part_warnings, *self.simulation_warnings]))
+
+    @property
+    def part_warnings(self) -> tuple[str, ...]:
+        """Those of `warnings` that concern the loads' files."""
+        ends = self.wiring.tx + self.wiring.rx
+        return tuple(dict.fromkeys(w for end in ends for w in end.part.warnings(self.frequency_hz)))
 
     def pin_name(self, end: Literal["tx", "rx"], antenna: int, switch: int) -> str:
         """Such as "board_a:7"; `antenna` counts the active antennas, as `link` does."""

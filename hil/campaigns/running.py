@@ -3,21 +3,20 @@
 import json
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from copy import deepcopy
 from pathlib import Path
 
 from hil.bench import BenchSpec, load_bench
-from hil.bench.model import fingerprints
 from hil.campaigns.campaign import Campaign, load_campaign
 from hil.campaigns.events import Ask, CampaignEnded, CampaignListener
+from hil.campaigns.inputs import accepted_changes, input_contents
 from hil.campaigns.points import Point
 from hil.campaigns.schema import parse_campaign
 from hil.campaigns.status import CampaignStatus, status_of
 from hil.campaigns.stored import StoredCampaign
 from hil.campaigns.strategies import accepted_edits, own_strategies
 from hil.campaigns.worker import Worker
-from hil.runs.changes import changed_keys, require_accepted
 from hil.runs.control import Control
-from hil.runs.driver_files import changed_drivers, driver_hashes
 from hil.runs.events import Status, Warned, ignore
 from hil.runs.own_strategy import OwnStrategy
 from hil.runs.session import ending
@@ -27,7 +26,6 @@ from hil.runs.store.writer import storable
 from hil.runs.variant import variant
 from models.errors import InputError
 from models.files.formatting import jsonable
-from models.files.text import MEGABYTE, read_text
 
 
 def run_campaign(
@@ -77,8 +75,8 @@ def resume_campaign(
 ) -> CampaignStatus:
     """Go on from the reading at which a campaign was cut short.
 
-    With `accept_changes`, an edited bench file or strategy is used. An edited campaign file
-    never is: a campaign keeps the points that it began with.
+    With `accept_changes`, an edited bench, calibration, codebook or Python file is used. An edited
+    campaign file or table of settings never is: a campaign keeps its first points.
     """
     with Store(store) as opened:
         stored = StoredCampaign.find(opened, campaign)
@@ -87,11 +85,15 @@ def resume_campaign(
             return status_of(stored)
         with _claimed(opened, stored.campaign_id):
             spec = variant(load_bench(Path(bench or stored.options["bench_path"])), stored.options)
-            for message in _accepted_changes(stored, spec, accept_changes):
-                on_event(Warned(message))
-            strategies = _strategies_to_come(stored, retry_failed)
-            for message in accepted_edits(
-                strategies, stored.options.get("code", {}), accept_changes
+            file = parse_campaign(stored.text, stored.name, stored.path.parent)
+            wanted = ("pending", "failed") if retry_failed else ("pending",)
+            to_come = [entry.point for entry in stored.entries() if entry.status in wanted]
+            # Retrying repeats the calls of every step from the first that failed.
+            first = min((point.step for point in to_come), default=len(file.step))
+            steps, strategies = range(first, len(file.step)), _strategies_of(stored, to_come)
+            for message in (
+                *accepted_changes(stored, file, spec, steps, accept_changes),
+                *accepted_edits(strategies, stored.options, accept_changes),
             ):
                 on_event(Warned(message))
             if retry_failed:
@@ -99,7 +101,6 @@ def resume_campaign(
             pending = (entry.point for entry in stored.entries() if entry.status == "pending")
             _require_operator(pending, spec, ask)
             stored.set_state("running")
-            file = parse_campaign(stored.text, stored.name, stored.path.parent)
             _finish(
                 Worker(stored, file, spec, strategies, on_event, ask, control or Control()),
                 resuming=True,
@@ -108,7 +109,7 @@ def resume_campaign(
 
 
 def _finish(worker: Worker, *, resuming: bool) -> None:
-    stored = worker.stored
+    stored, worker.listener = worker.stored, _with_own_points(worker.listener)
     status: Status
     try:
         worker.work(resuming=resuming)
@@ -129,9 +130,7 @@ def _begin(store: Store, campaign_id: str, plan: Campaign) -> StoredCampaign:
     options = {
         "bench_path": plan.bench_path,
         "simulate": plan.simulate,
-        "antennas": fingerprints(plan.bench),
-        "drivers": driver_hashes(plan.bench),
-        "code": {name: own.sha256 for name, own in plan.strategies.items()},
+        **input_contents(plan),
         "reading_time_s": plan.duration_s / plan.readings,
     }
     with store.database.transaction():
@@ -153,9 +152,8 @@ def _begin(store: Store, campaign_id: str, plan: Campaign) -> StoredCampaign:
     return StoredCampaign.find(store, campaign_id)
 
 
-def _strategies_to_come(stored: StoredCampaign, retry_failed: bool) -> dict[str, OwnStrategy]:
-    wanted = ("pending", "failed") if retry_failed else ("pending",)
-    names = (e.point.parameters.get("strategy") for e in stored.entries() if e.status in wanted)
+def _strategies_of(stored: StoredCampaign, points: Iterable[Point]) -> dict[str, OwnStrategy]:
+    names = (point.parameters.get("strategy") for point in points)
     own = [name for name in names if name in stored.options.get("code", {})]
     strategies = own_strategies(map(str, own), stored.path.parent)
     if missing := set(own) - set(strategies):
@@ -163,18 +161,9 @@ def _strategies_to_come(stored: StoredCampaign, retry_failed: bool) -> dict[str,
     return strategies
 
 
-def _accepted_changes(stored: StoredCampaign, spec: BenchSpec, accepted: bool) -> Iterator[str]:
-    if spec.simulated != stored.simulated:
-        raise InputError("one campaign cannot mix simulated and real readings: start a new one")
-    changes = changed_keys(stored.bench_text, spec.text, spec.name)
-    if fingerprints(spec) != stored.options["antennas"]:
-        changes.append("its antennas are not the same")
-    changes += changed_drivers(stored.options, spec)
-    yield from require_accepted(changes, spec.name, accepted)
-    if stored.path.exists():
-        changes = changed_keys(stored.text, read_text(stored.path, MEGABYTE), str(stored.path))
-        for sentence in require_accepted(changes, str(stored.path), accepted):
-            yield f"{sentence}. The campaign goes on as it was first written"
+def _with_own_points(listener: CampaignListener) -> CampaignListener:
+    """A point's parameters are a dictionary, which the worker has yet to measure by and store."""
+    return lambda event: listener(deepcopy(event) if hasattr(event, "point") else event)
 
 
 def _require_operator(points: Iterable[Point], spec: BenchSpec, ask: Ask | None) -> None:

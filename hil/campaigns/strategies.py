@@ -3,6 +3,7 @@
 import ast
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
 from hil.runs.changes import require_accepted
 from hil.runs.own_strategy import OwnStrategy, own_strategy
@@ -21,11 +22,11 @@ def own_strategies(names: Iterable[str], folder: Path) -> dict[str, OwnStrategy]
 
 
 def accepted_edits(
-    strategies: Mapping[str, OwnStrategy], hashes: Mapping[str, str], accepted: bool
+    strategies: Mapping[str, OwnStrategy], options: Mapping[str, Any], accepted: bool
 ) -> Iterator[str]:
-    """Warnings about code that is no longer what the campaign began with."""
+    """Warnings about code that is no longer what a campaign of these `options` began with."""
     for name, own in strategies.items():
-        changes = ["its text is not the same"] * (own.sha256 != hashes.get(name))
+        changes = own.changes(options["code"][name], options.get("modules", {}).get(name, {}))
         yield from require_accepted(changes, f"the strategy {name}", accepted)
 
 

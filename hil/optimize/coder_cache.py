@@ -12,14 +12,13 @@ import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
-from importlib import metadata
 from pathlib import Path
 
 import numpy as np
 from platformdirs import user_cache_path
 from threadpoolctl import threadpool_limits
 
-from hil import __version__
+from hil.source import code_identity
 from models.arrays import States
 from models.pattern import PatternModel
 
@@ -94,15 +93,7 @@ def _prune(folder: Path) -> None:
 @cache
 def _surroundings() -> str:
     """The code, the libraries and the computer. A home folder may be shared between several."""
-    root, code = Path(__file__).parents[2], hashlib.sha256()
-    for path in sorted([*root.glob("hil/optimize/*.py"), *root.glob("models/*.py")]):
-        with suppress(OSError):
-            code.update(path.read_bytes())
-    versions = [__version__, np.__version__]
-    for name in ("scipy", "numba", "llvmlite"):
-        with suppress(metadata.PackageNotFoundError):
-            versions.append(metadata.version(name))
     tuned = ("NUMBA_CPU", "NUMBA_OPT", "NUMBA_DISABLE", "NUMBA_ENABLE", "NPY_", "OPENBLAS_CORE")
     variables = sorted(item for item in os.environ.items() if item[0].startswith(tuned))
     computer = platform.node(), platform.machine(), np.show_config("dicts")
-    return repr((code.hexdigest(), versions, variables, computer))
+    return repr((code_identity(), variables, computer))

@@ -16,10 +16,12 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from hil.runs.changes import require_accepted
+from hil.runs.changes import changed_files, require_accepted
 from hil.runs.store.record import Attachment, RunRecord
 from hil.strategies.registry import STRATEGIES
 from models.errors import InputError
+from models.files.digests import hashes
+from models.files.neighbours import Neighbours
 from models.files.python_file import PythonFile, describe_exception, names_python_file
 
 if TYPE_CHECKING:
@@ -39,7 +41,8 @@ class StrategyError(InputError):
 class OwnStrategy:
     """`name` is for displays. `reference` finds the code again, and is None for a callable.
 
-    `source` is the text of the file at `path`, or a callable's own lines.
+    `source` is the text of the file at `path`, or a callable's own lines. `neighbours` are the
+    modules that it imports from beside itself.
     """
 
     name: str
@@ -47,14 +50,25 @@ class OwnStrategy:
     path: Path | None
     source: bytes = field(repr=False)
     _load: Callable[[], Function] = field(repr=False)
+    neighbours: Neighbours = field(default_factory=Neighbours)
 
     @property
     def sha256(self) -> str:
         return hashlib.sha256(self.source).hexdigest()
 
+    @property
+    def hashes(self) -> dict[str, str]:
+        """Of its `neighbours`."""
+        return hashes(self.neighbours.digests())
+
+    def changes(self, sha256: str | None, modules: Mapping[str, str]) -> list[str]:
+        """How it differs from the code that had this `sha256` and these `hashes`."""
+        changes = ["its text is not the same"] * (self.sha256 != sha256)
+        return changes + changed_files(modules, self.neighbours.digests())
+
     def header_options(self, options: Mapping[str, Any]) -> dict[str, Any]:
         """What a run's header keeps of the code and of the user's `options` for it."""
-        code = {"reference": self.reference, "sha256": self.sha256}
+        code = {"reference": self.reference, "sha256": self.sha256, "modules": self.hashes}
         return {"code": code, "strategy_options": _as_stored(options)}
 
     def attachment(self, prefix: str = "") -> Attachment:
@@ -63,6 +77,7 @@ class OwnStrategy:
 
     def load(self) -> Function:
         """Run the user's file. The function that this gives raises `StrategyError`."""
+        self.neighbours.refresh()
         function = self._load()
         try:
             inspect.signature(function).bind(None)
@@ -120,7 +135,7 @@ def strategy_again(
         raise InputError(f"{error}; {remedy}") if given is None else error from None
     if own is None:
         raise InputError(f"{given or name} is no installed strategy of a user's: {remedy}")
-    changes = ["its text is not the same"] * (own.sha256 != code["sha256"])
+    changes = own.changes(code["sha256"], code.get("modules", {}))
     if own.name.rpartition(":")[2] != name.rpartition(":")[2]:
         changes.append(f"it was {name}")
     return own, require_accepted(changes, f"the strategy {own.name}", accept_changes)
@@ -140,7 +155,8 @@ def _from_file(file: PythonFile) -> OwnStrategy:
         return beside_its_file
 
     name, reference = (f"{path}:{file.name}" for path in (file.path.name, file.path))
-    return OwnStrategy(name, reference, file.path, file.source, load)
+    neighbours = Neighbours.of(file.path, file.source)
+    return OwnStrategy(name, reference, file.path, file.source, load, neighbours)
 
 
 def _from_entry_point(name: str) -> OwnStrategy:
@@ -155,8 +171,11 @@ def _from_entry_point(name: str) -> OwnStrategy:
                 f"the strategy {name} ({entry.value}) does not load: {problem}"
             ) from error
 
-    path = attempt(lambda: Path(getattr(find_spec(entry.module), "origin", None) or entry.module))
-    return OwnStrategy(name, name, path, attempt(path.read_bytes), lambda: attempt(entry.load))
+    module = attempt(lambda: find_spec(entry.module))
+    path = Path(getattr(module, "origin", None) or entry.module)
+    source = attempt(path.read_bytes)
+    neighbours = Neighbours.of(path, source, module)
+    return OwnStrategy(name, name, path, source, lambda: attempt(entry.load), neighbours)
 
 
 def _from_callable(function: Function) -> OwnStrategy:

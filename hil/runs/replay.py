@@ -83,11 +83,16 @@ def require_search(run: RunRecord, verb: str) -> None:
 
 
 def software_changes(run: RunRecord) -> tuple[str, ...]:
-    """The libraries that take part in decisions and whose versions are not the run's."""
+    """The code that takes part in decisions and is not the run's.
+
+    It never stops a resume: an upgrade is hard to undo, and each decision is checked again anyway.
+    """
     before, now = run.provenance.software, software()
+    same_version = before.get("pixel-wpt-hil") == now["pixel-wpt-hil"]
+    ours = "pixel-wpt-hil source" if same_version else "pixel-wpt-hil"
     return tuple(
-        f"{name} was {before.get(name)} and is now {now.get(name)}"
-        for name in ("pixel-wpt-hil", "numpy", "scipy", "numba")
+        f"{name} was {before.get(name, 'not recorded')} and is now {now.get(name)}"
+        for name in (ours, "numpy", "scipy", "numba")
         if before.get(name) != now.get(name)
     )
 

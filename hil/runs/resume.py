@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from hil.bench import Bench, BenchSpec, load_bench, parse_bench
-from hil.bench.model import BenchModel, fingerprints, layout
+from hil.bench.model import BenchModel, layout
 from hil.runs.arrays import RunData, run_data
-from hil.runs.changes import changed_keys, require_accepted
+from hil.runs.changes import bench_changes, require_accepted
 from hil.runs.control import Control
 from hil.runs.driver_files import changed_drivers, driver_attachments
 from hil.runs.events import Listener, Warned, ignore
@@ -56,9 +56,9 @@ def resume_run(
 ) -> Result | Any:
     """Finish a run from its stored readings, after checking that the channel has not moved.
 
-    The bench file is read again, from `bench` if it has moved. If its values have changed, the
-    run goes on only with `accept_changes`. The same holds for a user's `strategy`. A completed run
-    just gives its result.
+    The bench file is read again, from `bench` if it has moved. If its values or a file that it
+    names have changed, the run goes on only with `accept_changes`. The same holds for a user's
+    `strategy`. Other code of our own only gets a warning. A completed run just gives its result.
 
     A search gives a `Result`, and a list of settings gives the `RunData` that `measure` would have.
     The second is typed as `Any`, so that callers who resume searches need no check.
@@ -71,10 +71,7 @@ def resume_run(
             return _outcome(opened, record)
         own, edits = strategy_again(record, strategy, accept_changes)
         spec = variant(_bench_now(record, bench), record.header.options)
-        changes = changed_keys(record.provenance.bench_text, spec.text, spec.name)
-        if fingerprints(spec) != record.header.options["antennas"]:
-            changes.append("its antennas are not the same")
-        changes += changed_drivers(record.header.options, spec)
+        changes = bench_changes(record.provenance.bench_text, record.header.options, spec)
         warnings = require_accepted(changes, spec.name, accept_changes)
         if record.header.kind == "measure":
             resume_measuring(spec, opened, record, on_event, control, warnings)

@@ -37,7 +37,7 @@ class TrueBench:
         self._outputs = list(spec.active_rx) if spec.wiring.combining == "dc" else [0]
         conditions = spec.tx_gain_db, spec.frequency_hz, spec.active_tx, spec.active_rx
         contents = truth.link.tx, truth.link.rx, truth.channel.tobytes()
-        self._key = spec.text, self.world.seed, conditions, contents
+        self._key = spec.text, (*spec.digests.values(),), self.world.seed, conditions, contents
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, TrueBench) and self._key == other._key

@@ -16,10 +16,11 @@ from drivers.errors import SafetyTrip
 from hil import __version__
 from hil.bench import Bench, BenchSpec, open_bench
 from hil.bench.assembly.twins import parts_seed
-from hil.bench.model import BenchModel, bench_model, fingerprints, load_kinds
+from hil.bench.model import BenchModel, bench_model, load_kinds
 from hil.optimize.interrupts import unmasked_interrupts
+from hil.runs.changes import bench_contents
 from hil.runs.control import Control, Stopped
-from hil.runs.driver_files import driver_attachments, driver_hashes
+from hil.runs.driver_files import driver_attachments
 from hil.runs.events import Ended, Listener, Started, Status, ignore
 from hil.runs.kernels import muted_while_compiling, prepare_kernels
 from hil.runs.loop import Loop
@@ -29,6 +30,7 @@ from hil.runs.store.database import StoreError
 from hil.runs.store.record import Attachment, Header, Provenance
 from hil.runs.store.writer import RunWriter
 from hil.runs.stored_model import model_attachments
+from hil.source import SOURCE_DIGEST
 from hil.strategies.preparation import preparations
 from models.link import Link
 from models.mode_counts import mode_counts
@@ -61,9 +63,8 @@ def open_session(
         "tx_gain_db": spec.tx_gain_db,
         "directory": spec.directory.absolute(),
         "environment": spec.environment,
-        "antennas": fingerprints(spec),
+        **bench_contents(spec),
         "modes": mode_counts(spec.link),
-        "drivers": driver_hashes(spec),
         "settling_s": max(spec.file.settling_time, model.settling_s),
         "calibrated": model.vouches_for(spec, seed),
     }
@@ -186,6 +187,7 @@ def ending(error: BaseException) -> tuple[Status, str]:
 def software() -> dict[str, str]:
     versions = {
         "pixel-wpt-hil": __version__,
+        "pixel-wpt-hil source": SOURCE_DIGEST,
         "python": platform.python_version(),
         "system": f"{platform.system()} {platform.release()} {platform.machine()}",
         "sqlite": sqlite3.sqlite_version,

@@ -10,8 +10,8 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from hil import __version__
 from hil.optimize.interrupts import unmasked_interrupts
+from hil.source import SOURCE_DIGEST
 from hil.studies.answers import Answers
 from hil.studies.schema import MAX_TRIALS
 from hil.studies.tasks import Computation
@@ -86,12 +86,13 @@ def complete(tasks: Sequence[Computation], answers: Answers, resources: Resource
 
 
 def answer_batch(
-    version: str, task: Computation, numbers: list[int], needed: list[Any]
+    source: str, task: Computation, numbers: list[int], needed: list[Any]
 ) -> list[Any]:
     """What a worker runs."""
-    if version != __version__:
+    if source != SOURCE_DIGEST:
         raise InputError(
-            f"a worker has pixel-wpt-hil {__version__}, not {version}: install the same"
+            f"a worker has other code of pixel-wpt-hil ({SOURCE_DIGEST}) than this process "
+            f"({source}): install the same everywhere, and start both again"
         )
     threadpool_limits(1)  # Sums would round differently on several threads.
     return [task.answer(number, needed) for number in numbers]
@@ -107,7 +108,7 @@ def _work(
             needs = batch.task.needs
             needed = answers.read(needs.key, needs.count) if needs else []
             running[
-                workers.submit(answer_batch, __version__, batch.task, batch.numbers, needed)
+                workers.submit(answer_batch, SOURCE_DIGEST, batch.task, batch.numbers, needed)
             ] = batch
         # Without a time limit, Windows would hold Ctrl-C back.
         for future in wait(running, timeout=0.5, return_when=FIRST_COMPLETED).done:

@@ -1,10 +1,7 @@
 """A study's `switches` and `varactors` tables, as text for its results and its answers' keys."""
 
-import hashlib
-from pathlib import Path
-
+from models.files.digests import file_sha256, named_files
 from models.files.part_tables import SwitchTable, VaractorTable
-from models.formats.load_files import files_of
 
 LOAD_TABLES = frozenset({"switches", "varactors"})
 
@@ -17,8 +14,8 @@ def described(table: SwitchTable | VaractorTable) -> str:
 def content_key(table: SwitchTable | VaractorTable) -> str:
     """`described`, with each file's content in place of its path."""
     text = described(table)
-    for path in sorted(files_of(table), key=lambda path: -len(str(path))):
-        text = text.replace(str(path), hashlib.sha256(path.read_bytes()).hexdigest())
+    for _, path in sorted(named_files(table), key=lambda named: -len(str(named[1]))):
+        text = text.replace(str(path), str(file_sha256(path)))
     return text
 
 
@@ -27,4 +24,4 @@ def _text(value: object) -> str:
         return ", ".join(f"{bias}: {path}" for bias, path in value.items())
     if isinstance(value, tuple):
         return ", ".join(map(_text, value))
-    return str(value) if isinstance(value, Path) else f"{value:.12g}"
+    return f"{value:.12g}" if isinstance(value, float | complex) else str(value)

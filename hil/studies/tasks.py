@@ -10,10 +10,10 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from hil import __version__
 from hil.optimize.codebooks.baselines import kmeans_codebook, lloyd_codebook, random_codebook
 from hil.optimize.codebooks.pattern_space import design_codebook
 from hil.optimize.optimum import find_optimum
+from hil.source import code_identity
 from hil.studies.load_tables import LOAD_TABLES, content_key
 from hil.studies.schema import Case
 from models.arrays import Complexes
@@ -127,11 +127,11 @@ class CodebookDesign:
     def key(self) -> str:
         case = self.case
         recipe = case.design, self.size, case.design_effort if case.design == "pattern" else None
-        switches = (
-            content_key(case.switches) if case.switches else repr((case.switch_on, case.switch_off))
-        )
+        table = case.varactors or case.switches
+        loads = content_key(table) if table else repr((case.switch_on, case.switch_off))
+        hertz = case.pixel_antenna().frequency_hz or case.frequency
         training = self.needs and (self.needs.key, self.needs.count)
-        return task_key(recipe, _digest(case), case.pattern, switches, self.seed, training)
+        return task_key(recipe, _digest(case), case.pattern, loads, hertz, self.seed, training)
 
     @property
     def cost_s(self) -> float:
@@ -199,5 +199,5 @@ def _digest(case: Case) -> str:
 
 
 def task_key(*parts: object) -> str:
-    text = json.dumps([__version__, *parts], sort_keys=True)
+    text = json.dumps([code_identity(), *parts], sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()[:32]

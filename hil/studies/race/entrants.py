@@ -1,19 +1,18 @@
 """The strategies of a comparison, with all the code that a worker needs to run them."""
 
-import ast
-import hashlib
 import secrets
 import sys
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from hil.runs.own_strategy import OwnStrategy, Strategy, own_strategy
 from models.errors import InputError
-from models.files.text import read_bytes
+from models.files.neighbours import Neighbours
+from models.files.python_file import names_python_file
 
 # More cannot be told apart in a plot.
 MAX_STRATEGIES = 20
@@ -21,7 +20,7 @@ MAX_STRATEGIES = 20
 
 @dataclass(frozen=True, eq=False)
 class Entrant:
-    """`options` are its runs' `Header.options`. It imports `modules` from its own folder.
+    """`options` are its runs' `Header.options`.
 
     `identity` changes with anything that could change its runs.
     """
@@ -29,7 +28,6 @@ class Entrant:
     label: str
     own: OwnStrategy | None
     options: Mapping[str, Any]
-    modules: Mapping[str, bytes]
     identity: object
 
     @property
@@ -38,24 +36,27 @@ class Entrant:
 
     @contextmanager
     def importable(self) -> Iterator[None]:
-        """Offer `modules` for import, from copies if this machine's files are not the same."""
-        folder = self.own.path.parent if self.own and self.own.path else Path()
-        before = set(sys.modules)
+        """Offer the modules beside its file, as copies if this machine's files are not the same.
+
+        Each run imports them anew, so that its answer does not depend on what ran before it.
+        """
+        own = self.own
+        beside = own.neighbours if own and names_python_file(own.reference or "") else Neighbours()
         with tempfile.TemporaryDirectory() as copies:
-            if not all(_holds(folder / name, source) for name, source in self.modules.items()):
-                for name, source in self.modules.items():
-                    Path(copies, name).parent.mkdir(parents=True, exist_ok=True)
-                    Path(copies, name).write_bytes(source)
+            if not all(_holds(beside.folder / key, text) for key, text in beside.sources.items()):
+                for key, text in beside.sources.items():
+                    Path(copies, key).parent.mkdir(parents=True, exist_ok=True)
+                    Path(copies, key).write_bytes(text)
+            beside.refresh()
+            earlier = beside.unload()
             sys.path.append(copies)
             try:
                 yield
             finally:
                 sys.path.remove(copies)
-                # A worker outlives this run, and the next may have other code under these names.
-                tops = {Path(name).parts[0].removesuffix(".py") for name in self.modules}
-                for name in set(sys.modules) - before:
-                    if name.partition(".")[0] in tops:
-                        sys.modules.pop(name, None)
+                beside.unload()
+                replace(beside, folder=Path(copies)).unload()
+                sys.modules.update(earlier)
 
 
 def read_entrants(strategies: Sequence[Strategy], options: Mapping[str, Any]) -> list[Entrant]:
@@ -81,40 +82,12 @@ def read_entrants(strategies: Sequence[Strategy], options: Mapping[str, Any]) ->
 
 def _entrant(label: str, own: OwnStrategy | None, options: Mapping[str, Any]) -> Entrant:
     if own is None:
-        return Entrant(label, None, {}, {}, label)
+        return Entrant(label, None, {}, label)
     kept = own.header_options(options)
     if own.reference is None:
         # A function's text says nothing of the variables that it uses, so no answer is reused.
-        return Entrant(label, own, kept, {}, secrets.token_hex())
-    modules: dict[str, bytes] = {}
-    if own.path is not None:
-        _gather(own.source, own.path.parent, modules)
-    digests = {name: hashlib.sha256(source).hexdigest() for name, source in modules.items()}
-    identity = own.name, own.sha256, digests, kept["strategy_options"]
-    return Entrant(label, own, kept, modules, identity)
-
-
-def _gather(source: bytes, folder: Path, modules: dict[str, bytes]) -> None:
-    """Add the modules and packages in `folder` that `source` imports, and those that they do."""
-    for name in _imported(source):
-        package = folder / name
-        for path in [folder / f"{name}.py", *sorted(package.rglob("*.py"))]:
-            key = path.relative_to(folder).as_posix()
-            if key not in modules and path.is_file():
-                modules[key] = read_bytes(path)
-                _gather(modules[key], folder, modules)
-
-
-def _imported(source: bytes) -> set[str]:
-    """Top-level names, but for ours. A file that does not parse says so when it is imported."""
-    names: list[str] = []
-    with suppress(SyntaxError, ValueError):
-        for node in ast.walk(ast.parse(source)):
-            if isinstance(node, ast.Import):
-                names += [alias.name for alias in node.names]
-            elif isinstance(node, ast.ImportFrom) and node.module:
-                names.append(node.module)
-    return {name.partition(".")[0] for name in names} - {"hil"}
+        return Entrant(label, own, kept, secrets.token_hex())
+    return Entrant(label, own, kept, (own.name, own.sha256, own.hashes, kept["strategy_options"]))
 
 
 def _holds(path: Path, source: bytes) -> bool:

@@ -12,8 +12,9 @@ from typing import Any, NamedTuple
 from drivers.errors import SafetyTrip
 from hil.bench import BenchSpec
 from hil.bench.assembly.twins import channel_moves, on_channel
-from hil.bench.model import BenchModel, fingerprints
+from hil.bench.model import BenchModel
 from hil.runs import scoring
+from hil.runs.driver_files import driver_hashes
 from hil.runs.events import Event, Measured
 from hil.runs.search import plan_for
 from hil.runs.session import open_session
@@ -22,6 +23,7 @@ from hil.runs.store.record import Header, ratio_db
 from hil.studies.race.entrants import Entrant
 from hil.studies.tasks import task_key
 from models.errors import InputError
+from models.files.digests import hashes
 from models.files.toml_file import toml_table
 
 # Rough guesses for each antenna, which size the batches and weigh the progress.
@@ -56,13 +58,15 @@ class Optima:
     @cached_property
     def key(self) -> str:
         spec, truth = self.spec, scoring.TrueBench(self.spec, self.seed).truth
-        # The simulated antenna may be another file than the bench's, or be turned.
+        # A spec may have been turned since it was read.
         models = (*truth.link.tx, *truth.link.rx)
         arrays = [truth.channel, *(array for model in models for array in (model.z, model.modes))]
         true = hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()
         conditions = spec.tx_gain_db, spec.frequency_hz, spec.active_tx, spec.active_rx
         values = toml_table(spec.text, spec.name)
-        return task_key("optima", repr(values), fingerprints(spec), true, conditions, self.seed)
+        # A driver's file gives the defaults of its twin's keys.
+        files = hashes(spec.digests), driver_hashes(spec)
+        return task_key("optima", repr(values), files, true, conditions, self.seed)
 
     @property
     def cost_s(self) -> float:

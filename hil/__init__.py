@@ -13,7 +13,7 @@ from hil._shadowing import refuse_shadowed_packages as _refuse_shadowed_packages
 
 _refuse_shadowed_packages()
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 # A public name takes a line here, for type checkers, and a line in _HOMES.
 if TYPE_CHECKING:

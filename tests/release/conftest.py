@@ -1,11 +1,10 @@
 import gzip
 import json
 import shutil
-from pathlib import Path
 
 import pytest
 
-RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/offer.json"))
+from tests.release.releases import RELEASES
 
 
 @pytest.fixture(scope="session", params=RELEASES, ids=lambda folder: folder.name)

@@ -10,6 +10,7 @@ import io
 import json
 import math
 import re
+import sqlite3
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -94,13 +95,13 @@ def binary_exports(run_id):
     return plain({"mat": {k: v for k, v in matlab.items() if not k.startswith("__")}, "nc": netcdf})
 
 
-def campaign_contents():
-    status = hil.campaign_status()
+def campaign_contents(campaign="last"):
+    status = hil.campaign_status(campaign)
     hil.export_run(status.campaign_id, "export.csv")
     return plain(
         {
             "campaign_status": status,
-            "status": command("campaign status"),
+            "status": command(f"campaign status {campaign}"),
             "list": command("campaign list"),
             "csv": _columns("export.csv"),
         }
@@ -113,17 +114,52 @@ def report_numbers(path):
     return sorted({number for cell in cells for number in re.findall(r"\d+\.\d+", cell)})
 
 
+def bench_contents(path):
+    bench = hil.load_bench(path)
+    names = ("frequency_hz", "tx_gain_db", "max_tx_gain_db", "simulated", "active_tx", "active_rx")
+    return plain({name: getattr(bench, name) for name in (*names, "reading_time_s")})
+
+
+def calibrated_patterns(path):
+    """The power in the first antenna's pattern for some coders, as a user's strategy is told it."""
+    powers = []
+
+    def look(trial):
+        coders = np.random.default_rng(0).integers(0, 2, (5, trial.tx_switches[0]))
+        antenna = trial.tx_antennas[0]
+        for coder in coders * trial.tx_controls[0].highest:
+            vector = antenna.vector(hil.Setting([coder], []).tx_coders[0])
+            powers.append(np.linalg.norm(vector) ** 2)
+
+    hil.run(path, strategy=look, budget=20, store="patterns")
+    return plain(powers)
+
+
 def starter_contents():
     """What the bench and campaign files of `hil init` come to."""
-    bench, campaign = hil.load_bench("init/bench.toml"), hil.load_campaign("init/campaign.toml")
-    names = ("frequency_hz", "tx_gain_db", "max_tx_gain_db", "simulated", "active_tx", "active_rx")
+    campaign = hil.load_campaign("init/campaign.toml")
     return plain(
         {
-            "bench": {name: getattr(bench, name) for name in (*names, "reading_time_s")},
+            "bench": bench_contents("init/bench.toml"),
             "points": campaign.points,
             "readings": campaign.readings,
         }
     )
+
+
+def move_back():
+    """Makes this the folder in which the store was written, where resume seeks the user's files."""
+    with contextlib.closing(sqlite3.connect("hil-runs/runs.sqlite")) as database, database:
+        ((first,),) = database.execute("SELECT bench_path FROM runs WHERE number = 1")
+        folders = (first.removesuffix("/bench.toml"), Path.cwd().as_posix())
+        for table, column in (
+            ("runs", "bench_path"),
+            ("runs", "options"),
+            ("campaigns", "path"),
+            ("campaigns", "options"),
+            ("points", "parameters"),
+        ):
+            database.execute(f"UPDATE {table} SET {column} = replace({column}, ?, ?)", folders)
 
 
 def _columns(path):

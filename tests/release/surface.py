@@ -38,6 +38,8 @@ HANDED_OUT = (
     "refit_channel.return",
     "replay_run.return",
     "run_study.on_progress",
+    "Trial.start",
+    "Trial.tx_controls",
 )
 
 
@@ -190,6 +192,8 @@ class FileKeys:
         "numato": {"port": "absent"},
         "shift-register": {"port": "absent"},
         "scpi": {"resource": "ASRLabsent::INSTR"},
+        "ad5370": {"port": "absent", "reference": "3 V"},
+        "scpi-generator": {"resource": "ASRLabsent::INSTR", "full_power": "0 dBm"},
         "sim": {},
     }
     _MADE_UP = "qqqq"

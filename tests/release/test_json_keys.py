@@ -4,20 +4,25 @@
 """
 
 import json
-from pathlib import Path
 
 import pytest
 
 from tests.release import contents, surface
-
-CASES = [
-    pytest.param(path.parent, line, keys, id=f"{path.parent.name}: {line}")
-    for path in sorted(Path(__file__).parent.glob("*/json-keys.json"))
-    for line, keys in json.loads(path.read_text(encoding="utf-8")).items()
-]
+from tests.release.releases import RELEASES
 
 
-@pytest.mark.parametrize(("release", "line", "keys"), CASES, indirect=["release"])
+def cases():
+    """A line that several releases share runs once, in the latest one's lab, for all their keys."""
+    labs, keys = {}, {}
+    for release in RELEASES:
+        for line, printed in json.loads((release / "json-keys.json").read_bytes()).items():
+            labs[line], keys[line] = release, {*keys.get(line, ()), *printed}
+    return [
+        pytest.param(labs[line], line, keys[line], id=line) for line in sorted(labs, key=labs.get)
+    ]
+
+
+@pytest.mark.parametrize(("release", "line", "keys"), cases(), indirect=["release"])
 @pytest.mark.usefixtures("hasty", "unplotted", "unscored")
 def test_a_command_prints_the_keys_that_it_did(lab, recorded, line, keys, request):
     if line.startswith("serve"):
@@ -25,4 +30,4 @@ def test_a_command_prints_the_keys_that_it_did(lab, recorded, line, keys, reques
     if line.startswith("antenna build"):
         pytest.importorskip("PyNEC")
     printed = contents.command(line.format(**recorded["ids"]))
-    assert set(keys) - set(surface.json_keys(printed)) == set(), printed.get("error")
+    assert keys - set(surface.json_keys(printed)) == set(), printed.get("error")

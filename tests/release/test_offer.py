@@ -7,6 +7,7 @@ import pytest
 
 import hil
 from tests.release import surface
+from tests.release.releases import RELEASES, numbers, since
 
 DRIVER = """
 from drivers.options import MeterOptions
@@ -27,6 +28,11 @@ def offered(release):
     return json.loads((release / "offer.json").read_text(encoding="utf-8"))
 
 
+def test_this_version_is_later_than_every_release():
+    """Runs and codebooks record the version, and a cluster's workers are checked by it."""
+    assert numbers(hil.__version__) > numbers(RELEASES[-1].name)
+
+
 def test_names_parameters_and_fields_under_import_hil_remain(offered):
     assert surface.losses(offered["python"], surface.python_offer()) == []
 
@@ -44,24 +50,40 @@ def test_keys_of_bench_campaign_and_study_files_remain(offered, tmp_path):
     assert surface.losses(keys, surface.FileKeys(tmp_path).offer(keys)) == []
 
 
-def test_drivers_are_found_in_the_same_entry_point_groups(
-    offered, small_bench, tmp_path, monkeypatch
-):
-    info = tmp_path / "pinned_drivers-1.dist-info"
-    info.mkdir()
-    (info / "METADATA").write_text("Metadata-Version: 2.1\nName: pinned-drivers\nVersion: 1\n")
-    groups = dict(enumerate(offered["driver_groups"]))
-    entries = (f"[{group}]\nown{n} = pinned_drivers:Meter\n" for n, group in groups.items())
-    (info / "entry_points.txt").write_text("".join(entries))
-    (tmp_path / "pinned_drivers.py").write_text(DRIVER)
-    monkeypatch.syspath_prepend(tmp_path)
+@pytest.fixture
+def install(tmp_path, monkeypatch):
+    """Installs a package that registers `target` of `source` in each group, as own0, own1, ..."""
+
+    def package(module, source, target, groups):
+        info = tmp_path / f"{module}-1.dist-info"
+        info.mkdir()
+        (info / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {module}\nVersion: 1\n")
+        entries = (f"[{group}]\nown{n} = {module}:{target}\n" for n, group in enumerate(groups))
+        (info / "entry_points.txt").write_text("".join(entries))
+        (tmp_path / f"{module}.py").write_text(source)
+        monkeypatch.syspath_prepend(tmp_path)
+        return [f"own{n}" for n in range(len(groups))]
+
+    return package
+
+
+def test_drivers_are_found_in_the_same_entry_point_groups(offered, small_bench, install):
     text = small_bench.read_text()
-    for n in groups:
+    for name in install("pinned_drivers", DRIVER, "Meter", offered["driver_groups"]):
         small_bench.write_text(
-            text.replace('meter = { driver = "sim', f'meter = {{ driver = "own{n}')
+            text.replace('meter = { driver = "sim', f'meter = {{ driver = "{name}')
         )
         hil.load_bench(small_bench)
         assert sys.modules.pop("pinned_drivers", None)
+
+
+@since("0.2.0")
+@pytest.mark.usefixtures("unscored")
+def test_strategies_are_found_in_the_same_entry_point_groups(offered, lab, install):
+    source = (lab / "mine.py").read_text(encoding="utf-8")
+    for name in install("pinned_strategies", source, "search", offered["strategy_groups"]):
+        assert hil.run("states.toml", strategy=name, budget=20).strategy == name
+        assert sys.modules.pop("pinned_strategies", None)
 
 
 def _released(bench, seed=0, *, store=""): ...

@@ -16,6 +16,8 @@ import pytest
 import hil
 from tests.release import contents
 from tests.release.contents import command, differences, plain
+from tests.release.releases import since
+from tests.release.surface import json_keys
 
 pytestmark = pytest.mark.usefixtures("lab")
 
@@ -23,11 +25,17 @@ pytestmark = pytest.mark.usefixtures("lab")
 COMPUTED = 1e-5
 
 
+def first(count, arrays):
+    """The first rows of an array, or of each in a table of them."""
+    if isinstance(arrays, dict):
+        return {name: first(count, array) for name, array in arrays.items()}
+    return arrays[:count] if isinstance(arrays, list) else arrays
+
+
 def assert_readings_kept(recorded, run_id):
     before, now = recorded["runs"][run_id]["load_run"], plain(hil.load_run(run_id))
     arrays = {k: v for k, v in before.items() if k not in ("record", "result", "notes", "channel")}
-    count = before["record"]["readings"]
-    assert differences(arrays, {name: now[name][:count] for name in arrays}) == []
+    assert differences(arrays, first(before["record"]["readings"], now)) == []
     assert now["reading"] == list(range(now["record"]["readings"]))
 
 
@@ -149,17 +157,106 @@ def test_the_starter_bench_and_campaign_mean_what_they_did(recorded):
     assert differences(recorded["starter"], contents.starter_contents()) == []
 
 
-@pytest.mark.usefixtures("unplotted")
-def test_the_starter_study_goes_on_from_its_stored_answers(recorded, release):
+@pytest.mark.usefixtures("unplotted", "hasty")
+def test_the_starter_study_goes_on_beside_its_stored_answers(recorded):
     released, printed = recorded["study"]["printed"], command(recorded["study"]["command"])
-    if hil.__version__ == release.name:
-        assert differences(released, printed, tolerance=COMPUTED) == []
-    else:
-        # Answers are filed under their release, so a later one computes its own beside them.
-        assert set(released) <= set(printed)
-        assert printed["computed"] == released["reused"]
-        powers_w = [[row["p_dc_w"] for row in study["rows"]] for study in (printed, released)]
-        np.testing.assert_allclose(*powers_w, rtol=0.5)
+    # Answers are filed under the code that gave them, so later code computes its own.
+    assert set(released) <= set(printed)
+    assert printed["computed"] == released["reused"]
+    powers_w = [[row["p_dc_w"] for row in study["rows"]] for study in (printed, released)]
+    np.testing.assert_allclose(*powers_w, rtol=0.5)
+
+
+@since("0.2.0")
+@pytest.mark.usefixtures("unplotted", "hasty")
+def test_a_comparison_goes_on_beside_its_stored_answers(recorded):
+    released = recorded["comparison"]["printed"]
+    printed = command(recorded["comparison"]["command"])
+    assert set(json_keys(released)) - set(json_keys(printed)) == set()
+    assert printed["computed"] == released["reused"]
+    keys = ("strategy", "seed", "readings", "true_p_dc_w")
+    expected = [{key: run[key] for key in keys} for run in released["runs"]]
+    assert differences(expected, printed["runs"], tolerance=0.01) == []
+
+
+@since("0.2.0")
+def test_benches_of_other_loads_arrays_profiles_and_driver_files_mean_what_they_did(recorded):
+    present = {path: contents.bench_contents(path) for path in recorded["benches"]}
+    assert differences(recorded["benches"], present) == []
+
+
+@since("0.2.0")
+@pytest.mark.parametrize(
+    ("name", "strategy"), [("states", None), ("array", None), ("own", "mine.py:search")]
+)
+def test_other_loads_an_array_and_a_users_strategy_replay_every_decision(recorded, name, strategy):
+    replay = hil.replay_run(recorded["ids"][name], strategy=strategy)
+    assert replay.reproduced
+    assert replay.decisions > 10
+
+
+@since("0.2.0")
+@pytest.mark.parametrize("name", ["started", "varactors"])
+def test_a_search_that_had_a_start_or_varactors_replays_to_its_end(recorded, name):
+    test_an_adaptive_search_replays_to_its_end(recorded, name)
+
+
+@since("0.2.0")
+@pytest.mark.usefixtures("unscored")
+@pytest.mark.parametrize("name", ["table", "drivers", "own", "varactors"])
+def test_a_users_table_code_or_loads_resume_to_the_readings_that_the_release_took(recorded, name):
+    run_id = recorded["ids"][f"interrupted_{name}"]
+    released = recorded["resumed"][f"interrupted_{name}"]
+    contents.move_back()
+    Path("settings.csv").unlink()  # The run has a copy.
+    hil.resume_run(run_id)
+    assert_readings_kept(recorded, run_id)
+    present = plain(hil.load_run(run_id))
+    assert present["record"]["status"] == "completed"
+    keys = ("purpose", "tx_coders", "rx_coders", "tx_weights", "backoff_db", "columns", "loads")
+    assert differences({key: released[key] for key in keys}, present) == []
+    if name != "drivers":  # That bench is on the real clock, so its noise never repeats.
+        np.testing.assert_allclose(present["volts"], released["volts"], rtol=0.02, atol=2e-5)
+
+
+@since("0.2.0")
+@pytest.mark.usefixtures("unplotted")
+def test_a_campaign_of_held_settings_reads_as_it_did_and_resumes_with_its_calls(recorded):
+    campaign_id, released = recorded["ids"]["held"], recorded["resumed"]["held"]
+    assert differences(recorded["held"], contents.campaign_contents(campaign_id)) == []
+    contents.move_back()
+    printed = command(f"campaign resume {campaign_id}")
+    assert set(json_keys(released)) - set(json_keys(printed)) == set(), printed.get("error")
+    keys = (
+        "status",
+        "setting",
+        "held_from",
+        "p_dc_w",
+        "efficiency",
+        "reached_deg",
+        "sensor",
+        "lot",
+    )
+    expected = [{key: point[key] for key in keys} for point in released["points"]]
+    assert differences(expected, printed["points"], tolerance=0.01) == []
+
+
+@since("0.2.0")
+@pytest.mark.usefixtures("unscored")
+def test_calibrations_of_networks_and_varactors_give_the_patterns_that_they_did(recorded):
+    present = {path: contents.calibrated_patterns(path) for path in recorded["patterns"]}
+    assert differences(recorded["patterns"], present, tolerance=COMPUTED) == []
+
+
+@since("0.2.0")
+@pytest.mark.usefixtures("unscored", "hasty")
+def test_a_stored_run_can_be_measured_again_and_started_from(recorded):
+    run_id = recorded["ids"]["varactors"]
+    released = recorded["runs"][run_id]["load_run"]["result"]
+    again = hil.measure("varactors.toml", from_run=run_id)
+    powers_w = [released["p_dc_w"], released["baseline_p_dc_w"]]
+    np.testing.assert_allclose(again.p_dc_w, powers_w, rtol=0.03)
+    assert hil.run("varactors.toml", budget=20, start_from=run_id).p_dc_w > 0.8 * powers_w[0]
 
 
 def test_the_comparison_passes_new_keys_and_names_any_other_change():

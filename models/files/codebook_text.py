@@ -6,7 +6,7 @@ from itertools import dropwhile, islice, takewhile
 from pathlib import Path
 
 from models.errors import InputError
-from models.files.csv_rows import DELIMITERS, Row, split_rows
+from models.files.csv_rows import DELIMITERS, Row, second_header, split_rows
 
 # Room for titles, and for the caller to say by how much a codebook is over its own limit.
 _MAX_ROWS = 10_000
@@ -39,6 +39,13 @@ def read_coders(path: Path | str, text: str) -> dict[str, str]:
     above = above[-_HEADER_WITHIN_ROWS:]
     header = _header(path, above, last, delimiter)
     start = header[0] if header else 0
+    for comment in (row for row in comments if first_line < row[0] < rows[-1][0]):
+        later = _header(path, [comment], last, delimiter)
+        # A coder that is commented out has only bits after its first cell.
+        if later and not all(map(_bits, later[1][1:])):
+            families = _families(later[1])
+            if families and families != _families(header[1] if header else []):
+                raise second_header(path, start or first_line, later[0])
     body = [row for row in rows if row[0] > start]
     body = list(dropwhile(lambda row: row[0] < first_line and _is_title(row[1]), body))
     if not body:

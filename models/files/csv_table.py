@@ -12,7 +12,7 @@ import numpy as np
 
 from models.arrays import Reals
 from models.errors import InputError, ValidityWarning
-from models.files.csv_rows import DELIMITERS, Row, decimal_mark, is_comment, split_rows
+from models.files.csv_rows import DELIMITERS, Row, decimal_mark, is_comment, rows_under, split_rows
 from models.files.text import read_text
 from models.files.units import parse_number, parse_quantity, split_quantity
 
@@ -130,6 +130,7 @@ def _find_header(
     """The delimiter and row that show the most columns, since a title can look like a heading."""
     needed = [column for column in columns if column.required]
     best = (0, 0), DELIMITERS[0], (1, [text.partition("\n")[0]])
+    faults: dict[str, InputError] = {}
     for delimiter in DELIMITERS:
         headed = False
         try:
@@ -140,16 +141,22 @@ def _find_header(
                 score = sum(column.required for column in shown), len(shown)
                 headed |= score[0] == len(needed)
                 best = max(best, (score, delimiter, row), key=lambda candidate: candidate[0])
-        except InputError:
+        except InputError as error:
             # Quotes that pair up under the right delimiter need not do so under a wrong one.
-            if best[0][0] < len(needed):
-                raise
-    (matched, _), delimiter, header = best
+            faults[delimiter] = error
+    (matched, named), delimiter, header = best
     line, cells = header
     if matched == len(needed):
-        rows = split_rows(path, text, delimiter)
-        body = (row for row in rows if row[0] > line and not is_comment(row[1]))
+
+        def is_header(row: list[str]) -> bool:
+            """One known word, such as "Frequency", may as well stand in a title or a comment."""
+            return sum(bool(_places(row, column)) for column in columns) >= min(named, 2)
+
+        rows = rows_under(path, header, split_rows(path, text, delimiter), is_header)
+        body = (row for row in rows if not is_comment(row[1]))
         return (header, body) if delimiter != " " else _aligned(path, header, body)
+    if delimiter in faults or (faults and not matched):
+        raise faults.get(delimiter) or next(iter(faults.values()))
     missing = next(column for column in needed if not _places(cells, column))
     names = " or ".join(f'"{name}"' for name in (missing.name, *missing.aliases))
     raise InputError(

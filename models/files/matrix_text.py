@@ -69,9 +69,9 @@ def _rows(path: Path | str, text: str) -> list[Row]:
 
     def share(delimiter: str) -> float:
         try:
-            rows = list(islice(_split(path, text[:100_000], delimiter), 5))
-        except InputError:
-            return 0.0
+            rows = _split(path, text[:100_000], delimiter)[:5]
+        except InputError:  # A stray quote is best reported under the right delimiter.
+            rows = _split(path, text[:100_000].replace('"', ""), delimiter)[:5]
         cells = [cell for _, cells in rows[len(rows) > 1 :] for cell in cells]
         return sum(_match(cell) is not None for cell in cells) / max(len(cells), 1)
 

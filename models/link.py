@@ -1,6 +1,7 @@
 """A whole M x N link: antennas, combining and rectifiers around a beamspace channel H_C."""
 
 import cmath
+import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -11,20 +12,22 @@ from typing import Literal
 import numpy as np
 
 from models.antenna_array import AntennaArray
-from models.arrays import Complexes, Reals
-from models.errors import InputError
+from models.arrays import Complexes, ReadOnlyArrays, Reals, read_only
+from models.errors import InputError, ValidityWarning
 from models.pattern import PatternModel
 from models.rectifier import Rectifier
-from models.setting import Setting, WeightsLeftOut
+from models.setting import Setting, SwitchCoder, WeightsLeftOut
 
 # The paper's received power level, -30 dBm. Estimated channels are scaled to it.
 REFERENCE_POWER_W = 1e-6
+# From this many ports, states that are all 0 or 1 are likelier bits than chance.
+_TELLING_PORTS = 12
 
 Combining = Literal["dc", "rf", "analog", "fixed"]
 
 
 @dataclass(frozen=True, eq=False)
-class Link:
+class Link(ReadOnlyArrays):
     """All of a link but its channel.
 
     Combining is `dc` (a rectifier for each receive antenna) or has one rectifier behind p_R^H y,
@@ -47,6 +50,7 @@ class Link:
     mutual: Complexes | None = None
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if not self.tx or not self.rx:
             raise InputError("a link needs at least one transmit and one receive antenna")
         needed = len(self.rx) if self.combining == "dc" else 1
@@ -227,20 +231,59 @@ class Link:
         return float(sum(max(v, 0.0) ** 2 / rectifier.load_ohm for rectifier, v in pairs))
 
 
+def checked_coder(model: PatternModel, coder: str) -> str:
+    """A user's coder as we would write it. One for switches is refused for any other load."""
+    if isinstance(coder, SwitchCoder) and model.switch_count and model.switches.pins_per_port != 1:
+        loads, value = _other_loads(model)
+        raise InputError(
+            f"this is a coder of on/off switches, but the antenna has {loads}: give {value} for "
+            "each port, as numbers with spaces between them"
+        )
+    return model.canonical(str(coder))
+
+
+def _other_loads(model: PatternModel) -> tuple[str, str]:
+    if model.switches.kind == "bias":
+        return "varactors", "a bias in volts"
+    return f"loads of {model.switches.state_count} states", "a state"
+
+
+def may_be_bits(model: PatternModel, coder: str) -> bool:
+    """Whether a coder that other loads than switches can take looks as if made for switches."""
+    load = model.switches
+    telling = model.switch_count >= (2 if load.kind == "bias" else _TELLING_PORTS)
+    return load.pins_per_port != 1 and telling and "1" in coder and not coder.strip("01")
+
+
 def _end_coders(
     end: str, models: Sequence[PatternModel], coders: tuple[str, ...]
 ) -> tuple[str, ...]:
     if len(coders) != len(models):
-        if len(coders) != sum(model.switch_count > 0 for model in models):
+        coded = [number for number, model in enumerate(models) if model.switch_count]
+        if coded and not coders:
+            raise InputError(
+                f"give {end}_coders: {end}{coded[0]} needs a coder for its "
+                f"{models[coded[0]].switch_count} ports. Only fixed antennas need none"
+            )
+        if len(coders) != len(coded):
             raise InputError(f"this bench takes {len(models)} {end}_coders, not {len(coders)}")
         given = iter(coders)
         coders = tuple(next(given) if model.switch_count else "" for model in models)
     checked = []
     for number, (model, coder) in enumerate(zip(models, coders, strict=True)):
         try:
-            checked.append(model.canonical(coder))
+            checked.append(checked_coder(model, coder))
         except InputError as error:
             raise InputError(f"{end}_coders[{number}]: {error}") from None
+        # Not refused, since biases of 0 V and 1 V are written and stored in just this way.
+        if may_be_bits(model, checked[-1]):
+            loads, value = _other_loads(model)
+            warnings.warn(
+                f"{end}_coders[{number}] holds only 0 and 1, as a coder of on/off switches does, "
+                f"but the antenna has {loads}: each is applied as {value}",
+                ValidityWarning,
+                stacklevel=1,
+            )
     return tuple(checked)
 
 
@@ -248,7 +291,8 @@ def _end_coders(
 @lru_cache(maxsize=64)
 def _coupled_vectors(link: Link, tx_coders: tuple[str, ...]) -> Complexes:
     pairs = zip(link.tx, tx_coders, strict=True)
-    return link.tx_array.vectors([m.switches.impedances(c, m.switch_count) for m, c in pairs])
+    impedances = [model.switches.impedances(coder, model.switch_count) for model, coder in pairs]
+    return read_only(link.tx_array.vectors(impedances))
 
 
 def _slices(sizes: Iterable[int]) -> tuple[slice, ...]:

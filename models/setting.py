@@ -15,6 +15,12 @@ class WeightsLeftOut(tuple[complex, ...]):
     __slots__ = ()
 
 
+class SwitchCoder(str):
+    """A coder that was given as bits, by a "b" before it or as booleans, and so not as volts."""
+
+    __slots__ = ()
+
+
 @dataclass(frozen=True, init=False)
 class Setting:
     """Everything that a strategy may choose.
@@ -25,8 +31,8 @@ class Setting:
     transmit gain and is never negative.
 
     A coder may be given as "0101", as "b0101", or as a list or array with a bit, a state or a bias
-    in volts for each port. An end with one antenna may be given that coder alone. Without
-    `tx_weights` they are equal.
+    in volts for each port. An end with one antenna may be given that coder alone. Fixed
+    antennas need none. Without `tx_weights` they are equal.
     """
 
     tx_coders: tuple[str, ...]
@@ -37,14 +43,14 @@ class Setting:
 
     def __init__(
         self,
-        tx_coders: Iterable[Any],
-        rx_coders: Iterable[Any],
+        tx_coders: Iterable[Any] = (),
+        rx_coders: Iterable[Any] = (),
         tx_weights: Iterable[complex] | None = None,
         rx_weights: Iterable[complex] = (),
         backoff_db: float = 0.0,
     ) -> None:
         tx = _coders(tx_coders, "tx_coders")
-        if tx_weights is None:
+        if tx_weights is None or isinstance(tx_weights, WeightsLeftOut):
             weights: tuple[complex, ...] = WeightsLeftOut(complex(len(tx) ** -0.5) for _ in tx)
         else:
             weights = _weights(tx_weights, "tx_weights")
@@ -109,10 +115,14 @@ def _coders(given: Any, name: str) -> tuple[str, ...]:
 
 def _coder(given: Any, name: str) -> str:
     if isinstance(given, str):
-        return given[1:] if given.startswith(("b", "B")) else str(given)
+        if given.startswith(("b", "B")):
+            return given[1:] if given[1:].strip("01") else SwitchCoder(given[1:])
+        return given if isinstance(given, SwitchCoder) else str(given)
     values = _plain(given)
     try:
-        return coder_text(values)
+        values = list(values)
+        booleans = all(isinstance(_plain(value), bool) for value in values)
+        return SwitchCoder(coder_text(values)) if booleans else coder_text(values)
     except (TypeError, ValueError):
         raise InputError(
             f"{name}: a coder has a number for each port: a bit (0 is closed and 1 is open), a "

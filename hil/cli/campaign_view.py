@@ -1,6 +1,7 @@
 """A campaign on the terminal: its plan, its progress, its prompts and its results."""
 
 import sys
+from collections.abc import Iterable
 from contextlib import ExitStack, redirect_stdout, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
@@ -10,8 +11,10 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
 from drivers.errors import BenchFault
 from hil.campaigns.events import CampaignEnded, CampaignEvent, PointEnded, PointStarted
+from hil.campaigns.points import Point
 from hil.campaigns.status import CampaignStatus, point_rows
 from hil.cli import output
+from hil.cli.measure import labels_text
 from hil.cli.watch import store_flag
 from hil.reports.writing import export_run, write_report
 from hil.runs.events import Measured, Warned
@@ -121,8 +124,15 @@ def print_plan(plan: "Campaign", as_json: bool) -> None:
             ("Runs", plan.runs),
             ("Readings", f"up to {plan.readings:,}" + ", and those of tracking" * tracks),
             ("Duration", f"about {format_duration(plan.duration_s)} of instrument time"),
+            *_labels_field(plan.points),
         ]
     )
+
+
+def _labels_field(points: Iterable[Point]) -> list[tuple[str, str]]:
+    """The columns of the campaign's settings files that set nothing."""
+    names = dict.fromkeys(name for p in points for name in p.parameters.get("columns", ()))
+    return [("Labels", labels_text(names))] if names else []
 
 
 def conclude(status: CampaignStatus, store: Path, as_json: bool) -> None:
@@ -183,6 +193,7 @@ def print_status(
         ("Status", ": ".join(filter(None, (status.status, status.reason)))),
         ("Runs", counts),
         ("Readings", f"{status.readings:,}"),
+        *_labels_field(result.point for result in status.points),
     ]
     if status.current is not None:
         fields.append(

@@ -1,5 +1,6 @@
 """`hil measure`."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -83,7 +84,8 @@ def print_measured(data: "RunData", path: Path | None, store: Path, as_json: boo
             "simulated": run.provenance.simulated,
         }
         counts = {"settings": len(means_w), "repeats": repeats, "readings": run.readings}
-        output.print_json(summary | counts | {"p_dc_w": means_w, "file": path})
+        found = {"p_dc_w": means_w, "labels": list(data.columns), "file": path}
+        output.print_json(summary | counts | found)
         return
     bench = "a simulated bench" if run.provenance.simulated else "the bench"
     output.say(f"Run {run.run_id}: {run.reason} on {bench}", "bold")
@@ -99,11 +101,17 @@ def print_measured(data: "RunData", path: Path | None, store: Path, as_json: boo
         if repeats > 1:
             columns["Standard deviation"] = list(map(watts, powers_w.std(axis=1, ddof=1)))
         output.print_table(list(columns), zip(*columns.values(), strict=True))
+    from_table = bool(data.columns) and "from_run" not in run.header.options
     best = int(means_w.argmax())
     export = f"hil runs export {run.run_id} --purpose measure -o FILE.csv{store_flag(store)}"
     output.print_fields(
         [
+            *[("Labels", labels_text(data.columns))] * from_table,
             ("Strongest", f"setting {best + 1:,}, with {watts(means_w[best])}"),
             ("Next", export) if path is None else ("Wrote", path),
         ]
     )
+
+
+def labels_text(headings: Iterable[str]) -> str:
+    return f"{', '.join(headings)} (kept with the readings, not applied to the bench)"

@@ -14,6 +14,7 @@ from hil.runs.loop import Loop
 from hil.runs.search import check_seed, result_of
 from hil.runs.session import open_session
 from hil.runs.settings_csv import read_settings
+from hil.runs.settings_python import given_settings
 from hil.runs.settings_table import MAX_READINGS, PURPOSE, SettingsTable
 from hil.runs.store import DEFAULT_STORE, PathLike, Store
 from hil.runs.store.record import Header, whole_number
@@ -25,7 +26,7 @@ from models.setting import Setting
 
 def measure(
     bench: BenchSpec | PathLike,
-    settings: PathLike | Iterable[Setting] | Setting | None = None,
+    settings: PathLike | Iterable[Setting] | Setting | Iterable[object] | None = None,
     *,
     from_run: str | None = None,
     repeats: int = 1,
@@ -37,9 +38,10 @@ def measure(
 ) -> RunData:
     """Measure each setting `repeats` times in a row, and give those readings in that order.
 
-    `settings` may be a CSV file with the columns of an export. `from_run` takes that run's best
-    setting and its baseline instead, and on a simulated bench its seed, and so its channel. All is
-    checked before any instrument is touched. The radios are muted when this returns or raises.
+    `settings` may be a table with the columns of an export: a CSV file, a data frame, a dictionary
+    of columns, or a dictionary for each row. `from_run` takes that run's best setting and its
+    baseline instead, and on a simulated bench its seed, and so its channel. All is checked before
+    any instrument is touched. The radios are muted when this returns or raises.
     """
     spec = bench if isinstance(bench, BenchSpec) else load_bench(Path(bench))
     if (settings is None) == (from_run is None):
@@ -55,10 +57,8 @@ def measure(
     elif isinstance(settings, str | os.PathLike):
         table = read_settings(Path(settings), spec.link)
         options["settings_file"] = Path(settings).absolute()
-    elif settings is not None:
-        table = SettingsTable.of(
-            [settings] if isinstance(settings, Setting) else settings, spec.link
-        )
+    else:
+        table = given_settings(settings, spec.link)
     header = Header("measure", "measure", planned_readings(table, repeats), seed or 0, options)
     check_seed(header.seed)
     with Store(store, create=True) as opened:

@@ -1,15 +1,13 @@
 """Settings to measure, with the user's other columns: from a CSV file, and as a run keeps them."""
 
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import islice
-from typing import Any, Self
+from typing import Any
 
 from hil.runs.store import Store
 from hil.runs.store.record import Attachment, RunRecord, setting_from_json, setting_to_json
 from models.errors import InputError
-from models.link import Link
 from models.setting import Setting
 
 FORMAT = 1
@@ -26,19 +24,6 @@ class SettingsTable:
 
     settings: Sequence[Setting]
     columns: Mapping[str, Sequence[str]] = field(default_factory=dict)
-
-    @classmethod
-    def of(cls, settings: Iterable[Setting], link: Link) -> Self:
-        """Settings from a program, each checked against the link."""
-        checked = []
-        for number, setting in enumerate(islice(settings, MAX_ROWS + 1)):
-            try:
-                checked.append(link.checked(setting))
-            except InputError as error:
-                raise InputError(f"settings[{number}]: {error}") from error
-        if not 0 < len(checked) <= MAX_ROWS:
-            raise InputError(f"give 1 to {MAX_ROWS:,} settings to measure")
-        return cls(checked)
 
     def attachments(self) -> list[Attachment]:
         """Two files, so that an export need not read the settings again."""

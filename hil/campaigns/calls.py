@@ -72,6 +72,11 @@ class Caller:
                 function = getattr(self._modules[file.path], file.name)
                 named = inspect.signature(function).parameters if offered else ()
                 wanted = {key: value for key, value in (offered or {}).items() if key in named}
-                return returned_cells(file.name, function(**arguments, **wanted))
+                returned = function(**arguments, **wanted)
         except (Exception, SystemExit) as error:
             raise CallFailed(f"{call} raised {type(error).__name__}: {error}") from error
+        try:
+            with file.beside():  # A generator's code runs only now.
+                return returned_cells(file.name, returned)
+        except (Exception, SystemExit) as error:
+            raise CallFailed(f"what {call} returned cannot be kept: {error}") from error

@@ -1,18 +1,23 @@
 """The user's own columns: a call's arguments, what it returned, and a settings file's labels."""
 
-import math
+import json
 import re
+import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from itertools import islice
 from typing import Any, TypeAlias
 
-from models.files.formatting import jsonable, printable
+from hil.campaigns.whole_values import whole_value
+from models.errors import InputError, ValidityWarning
+from models.files.formatting import printable
+from models.files.units import parse_quantity
 
-Cell: TypeAlias = bool | int | float | str | None
+Cell: TypeAlias = bool | int | float | str | list[Any] | dict[str, Any] | None
 
-# Of one call. More would be a trace or an image, which belongs in a file of its own.
-_MOST_VALUES, _MOST_CHARACTERS = 100, 200
+# Of a value in a display, where more would push the others out of view.
+_SHOWN_CHARACTERS = 200
+# Far beyond any rectifier's input either way, and short of a meter's codes for "no reading".
+_RF_POWERS_W = 1e-33, 1e27
 _ANGLE_WORDS = {"angle", "azimuth", "az", "phi", "theta", "elevation", "deg", "degrees"}
 _OTHER_WORDS = {"rad", "radian", "radians", "phase", "temperature", "temp", "c", "s", "speed"}
 # Angles about another axis than the simulated turntable's.
@@ -20,18 +25,16 @@ _TILT_WORDS = {"theta", "elevation", "el", "tilt", "roll", "pitch", "polarisatio
 
 
 def cells(values: Mapping[str, Any]) -> dict[str, Cell]:
-    return {_text(name): _cell(value) for name, value in islice(values.items(), _MOST_VALUES)}
+    whole: dict[str, Cell] = whole_value(values)
+    return whole
 
 
 def returned_cells(function: str, value: Any) -> dict[str, Cell]:
     """A mapping, dataclass or named tuple gives its fields. Else the function names the column."""
     if value is None:
         return {}
-    if isinstance(value, tuple) and hasattr(value, "_asdict"):
-        value = value._asdict()
-    with suppress(Exception):
-        value = jsonable(value)
-    return cells(value if isinstance(value, Mapping) else {function: value})
+    whole = whole_value(value)
+    return whole if isinstance(whole, dict) else {function: whole}
 
 
 def typed_cell(text: str) -> Cell:
@@ -54,17 +57,32 @@ def is_angle(name: str) -> bool:
 
 def turntable_angle(arguments: Mapping[str, Any]) -> float | None:
     for name, value in arguments.items():
-        if is_angle(name) and not _words(name) & _TILT_WORDS and is_number(_cell(value)):
+        if is_angle(name) and not _words(name) & _TILT_WORDS and is_number(whole_value(value)):
             return float(value)
     return None
 
 
 def returned_rf_power_w(returned: Mapping[str, Any]) -> float | None:
     """The rectifiers' RF input, if a power meter's reading is among the values."""
-    values = {name.lower(): value for name, value in returned.items() if is_number(value)}
-    if abs(dbm := values.get("rf_power_dbm", math.inf)) < 300:
-        return float(10 ** (dbm / 10 - 3))
-    return float(values["rf_power_w"]) if values.get("rf_power_w", 0) > 0 else None
+    values = {name.lower(): value for name, value in returned.items()}
+    for name, unit in (("rf_power_dbm", "dBm"), ("rf_power_w", "W")):
+        if name not in values:
+            continue
+        # PyVISA's `query` gives the meter's text, and `query_ascii_values` a list.
+        value = values[name]
+        value = value[0] if isinstance(value, list) and len(value) == 1 else value
+        with suppress(InputError, OverflowError):
+            number = parse_quantity(value, unit)
+            power_w = 10 ** (number / 10 - 3) if unit == "dBm" else number
+            if _RF_POWERS_W[0] < power_w < _RF_POWERS_W[1]:
+                return power_w
+        warnings.warn(
+            f"the returned {name}, {cell_text(value) or 'empty'}, is not one power in {unit}, so "
+            "it gives no efficiency",
+            ValidityWarning,
+            stacklevel=1,
+        )
+    return None
 
 
 def headings(
@@ -83,21 +101,17 @@ def headings(
 
 
 def cell_text(value: Cell) -> str:
-    return "" if value is None else f"{value:.9g}" if isinstance(value, float) else str(value)
+    """For a display. A long value is abbreviated, and says so."""
+    if value is None or isinstance(value, float):
+        return "" if value is None else f"{value:.9g}"
+    text = whole_text(value)
+    rest = f"... ({len(text):,} characters in all)" * (len(text) > _SHOWN_CHARACTERS)
+    return printable(text[:_SHOWN_CHARACTERS]) + rest
 
 
-def _cell(value: Any) -> Cell:
-    """Never fails: whatever a function returns, it has done its job."""
-    with suppress(Exception):
-        value = jsonable(value)
-        if value is None or isinstance(value, bool | float):
-            return value
-        return value if isinstance(value, int) and abs(value) < 2**63 else _text(value)
-    return type(value).__name__
-
-
-def _text(value: object) -> str:
-    return printable(value)[:_MOST_CHARACTERS]
+def whole_text(value: Cell) -> str:
+    """A list or a dictionary as JSON."""
+    return json.dumps(value, ensure_ascii=False) if isinstance(value, list | dict) else str(value)
 
 
 def _words(name: str) -> set[str]:

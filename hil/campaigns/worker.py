@@ -7,7 +7,7 @@ import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import count
+from itertools import count, islice
 from typing import Any
 
 from drivers.errors import BenchFault, SafetyTrip
@@ -43,6 +43,8 @@ from models.errors import InputError
 from models.files.formatting import decibels, watts
 from models.setting import Setting
 
+# In a point's line of progress. The store and the table have them all.
+_SHOWN_VALUES = 8
 _ONE_RF_POWER = (
     "the RF power that the call returned cannot hold for every gain and frequency of its step, so "
     "it gives no efficiency: return it from the step's `read` instead"
@@ -331,4 +333,8 @@ class Worker:
 
 
 def _value_texts(values: Mapping[str, Cell]) -> list[str]:
-    return [f"{name} {cell_text(value)}" for name, value in values.items()]
+    shown = islice(values.items(), _SHOWN_VALUES)
+    rest = [f"and {len(values) - _SHOWN_VALUES:,} more"] * (len(values) > _SHOWN_VALUES)
+    return [
+        f"{cell_text(name)} {' '.join(cell_text(value).split())}" for name, value in shown
+    ] + rest

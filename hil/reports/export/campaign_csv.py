@@ -4,9 +4,10 @@ import csv
 import io
 from pathlib import Path
 
+from hil.campaigns.columns import Cell, whole_text
 from hil.campaigns.status import point_rows, status_of
 from hil.campaigns.stored import StoredCampaign
-from hil.reports.export.csv_file import encoding_for, text_cell
+from hil.reports.export.csv_file import encoding_for, own_cell
 from models.errors import InputError
 from models.files.atomic import write_atomically
 
@@ -18,14 +19,14 @@ def export_campaign(stored: StoredCampaign, path: Path) -> int:
     rows = point_rows(status_of(stored).points)
     buffer = io.StringIO()
     writer = csv.writer(buffer)
-    writer.writerow(map(text_cell, rows[0]))
-    writer.writerows([_cell(value) for value in row.values()] for row in rows)
+    writer.writerow(map(own_cell, rows[0]))
+    writer.writerows([_cell(*item) for item in row.items()] for row in rows)
     text = buffer.getvalue()
     write_atomically(path, text.encode(encoding_for(text)))
     return len(rows)
 
 
-def _cell(value: object) -> object:
-    if isinstance(value, list):
+def _cell(heading: str, value: Cell) -> object:
+    if heading in ("tx", "rx") and isinstance(value, list):
         return "+".join(map(str, value))
-    return text_cell(value) if isinstance(value, str) else value
+    return own_cell(whole_text(value)) if isinstance(value, str | list | dict) else value

@@ -21,12 +21,6 @@ def coder_cell(model: PatternModel, coder: str) -> str:
     return f"b{coder}" if coder else ""
 
 
-def text_cell(text: str) -> str:
-    """One line that a spreadsheet cannot take for a formula."""
-    line = " ".join(text.split())
-    return f"'{line}" if line.startswith(("=", "+", "-", "@")) else line
-
-
 def encoding_for(text: str) -> str:
     """Excel needs a byte-order mark to see UTF-8; other readers are better off without one."""
     return "utf-8" if text.isascii() else "utf-8-sig"
@@ -34,16 +28,14 @@ def encoding_for(text: str) -> str:
 
 def own_cell(text: str) -> str:
     """A user's cell as it was, unless a spreadsheet would take it for a formula."""
-    return (
-        text
-        if not text or re.fullmatch(r"[-+]?[0-9.,]+([eE][-+]?[0-9]+)?", text)
-        else text_cell(text)
-    )
+    formula = text.lstrip().startswith(("=", "+", "-", "@"))
+    number = formula and re.fullmatch(r"\s*[-+]([0-9.,]+([eE][-+]?[0-9]+)?)\s*", text)
+    return f"'{text}" if formula and not number else text
 
 
 def write_csv(table: ReadingTable, path: Path) -> None:
     # The label also keeps a note such as 1/2 or 007 from becoming a date or a number.
-    notes = [f"note: {note}" for note in table.store.notes(table.run)]
+    notes = [" ".join(["note:", *note.split()]) for note in table.store.notes(table.run)]
     own, row = {"notes": [""] * table.count} | table.own_columns(), 0
     own["notes"][:1] = [" ".join([first, *notes]).strip() for first in own["notes"][:1]]
     texts = "".join([*own, *("".join(cells) for cells in own.values())])
@@ -62,7 +54,7 @@ def _columns(block: Block, table: ReadingTable) -> Iterator[tuple[str, list[Any]
     yield "reading", block["reading"].tolist()
     yield "utc", [utc_text(moment) for moment in block["unix_time_s"].tolist()]
     yield "time_s", _numbers(block["time_s"])
-    yield "purpose", [text_cell(purpose) for purpose in block["purpose"].tolist()]
+    yield "purpose", [own_cell(purpose) for purpose in block["purpose"].tolist()]
     for name in ("p_dc_w", "predicted_p_dc_w"):
         yield name, _numbers(block[name])
     for number, volts in enumerate(block["volts"].T):

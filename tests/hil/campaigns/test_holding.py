@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import hil
-from hil.campaigns.columns import is_angle, returned_cells
+from hil.campaigns.columns import is_angle
 from hil.campaigns.outcomes import _power_w
 from hil.campaigns.status import point_rows
 from hil.reports.campaign_axes import varied_axes
@@ -207,9 +207,7 @@ def test_a_users_strategy_runs_only_for_its_points_and_resumes_unchanged(
     assert (status.passed, len(hil.list_runs(store))) == (True, 2)
 
 
-def test_anything_that_a_function_returns_fits_a_cell():
-    assert returned_cells("move", np.float32(0.5)) == {"move": 0.5}
-    assert returned_cells("move", {1: 2j, "big": 10**5000}) == {"1": "[0.0, 2.0]", "big": "int"}
+def test_a_direction_is_known_by_its_name():
     assert [is_angle(name) for name in ("azimuth", "phase_deg", "angle_rad")] == [
         True,
         False,

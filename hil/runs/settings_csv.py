@@ -28,14 +28,36 @@ def read_settings(path: Path | str, link: Link) -> SettingsTable:
         if _is_header(cells[:1]) and not is_comment(cells) and _holds_value(cells[1:2]):
             raise InputError(f"{path}, line {line}: give {cells[0]} as a column, under the header")
     body = rows_under(path, header, split_rows(path, text, delimiter), _is_header)
-    rows = list(islice((row for row in body if not _is_comment(row[1])), MAX_ROWS + 1))
+    rows = list(islice((row for row in body if not _is_comment(row[1])), MAX_ROWS + 2))
+    if rows and _gives_units(header[1], rows[0][1]):
+        del rows[0]
     if not 0 < len(rows) <= MAX_ROWS:
         raise InputError(f"{path}, line {header[0]}: 1 to {MAX_ROWS:,} rows must follow the header")
+    if not _is_header(header[1][:1]):
+        _check_no_remarks(path, text.split("\n"), delimiter, rows)
     return settings_from_rows(str(path), (f"{path}, row {header[0]}", header[1]), rows, link)
 
 
 def _is_header(cells: list[str]) -> bool:
     return any(KEY.fullmatch(heading_key(cell)) for cell in cells)
+
+
+def _gives_units(headings: list[str], cells: list[str]) -> bool:
+    pairs = zip(headings, cells, strict=False)
+    under_keys = [cell for heading, cell in pairs if cell and _is_header([heading])]
+    units = all(re.fullmatch(r"(?i)[(\[]?(dB|V|-)[)\]]?", cell) for cell in under_keys)
+    return bool(under_keys) and units and not _holds_value(cells)
+
+
+def _check_no_remarks(path: Path | str, lines: list[str], delimiter: str, rows: list[Row]) -> None:
+    """Where labels come first, a remark would be a row of defaults, and so of full power."""
+    for line, cells in rows:
+        alone = len(cells) == 1 and delimiter not in lines[line - 1]
+        if alone or (line == rows[-1][0] and re.fullmatch(r"(?i)(grand )?totals?:?", cells[0])):
+            raise InputError(
+                f"{path}, row {line}: {cells[0]!r:.60} is a remark or a total, not a setting. "
+                "Delete the row; if it is a setting, give it its cells and another label"
+            )
 
 
 def _header(path: Path | str, text: str) -> tuple[str, Row]:

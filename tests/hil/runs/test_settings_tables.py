@@ -74,6 +74,11 @@ def test_honest_labels_are_kept_without_a_word(read):
     assert list(read(f"{WEIGHTS},{','.join(labels)}\n1,0").columns) == labels
 
 
+def test_a_row_of_units_is_no_setting_but_one_of_defaults_is(read):
+    table = read("label,backoff_db,distance\n,[dB],cm\nreference,,\nb,3,10\n")
+    assert [setting.backoff_db for setting in table.settings] == [0, 3]
+
+
 def test_a_phase_is_a_label_only_beside_weights(read):
     with pytest.warns(ValidityWarning, match="not applied to the bench: phase_deg"):
         read(f"{WEIGHTS},phase_deg\n1,-1,180")
@@ -97,10 +102,12 @@ def test_an_export_with_a_label_for_a_level_is_still_read(read):
         (f"n,backoff_db\na,3\n{WEIGHTS}\n1,0\n", "line 3: a second header, after that of line 1"),
         (f"0,1\n{WEIGHTS}\n1,0\n", "line 1: data above the header"),
         (f"backoff_db,20\n{WEIGHTS}\n1,0\n", "line 1: give backoff_db as a column"),
+        ("label,backoff_db\na,20\nthen by the wall\nb,20\n", "row 3: .* is a remark"),
+        ("label,backoff_db\na,2\nb,3\nTotal,5\n", "row 4: 'Total' is a remark or a total"),
         ("tx_height,note\n1,a\n", "no column is headed"),
     ],
 )
-def test_no_row_is_passed_over(read, text, named):
+def test_no_row_is_lost_or_made_up(read, text, named):
     with pytest.raises(hil.InputError, match=named):
         read(text)
 

@@ -35,9 +35,9 @@ BOARDS = {
 STEP_V = 12 / 2**16
 
 pytestmark = pytest.mark.skipif(
-    not (all(map(shutil.which, ("avr-gcc", "cc"))) and ARDUINO.exists())
+    not (all(map(shutil.which, ("avr-gcc", "cc", "c++"))) and ARDUINO.exists())
     or not all(Path("/usr/include", name).exists() for name in ("simavr", "libelf.h")),
-    reason="needs gcc, gcc-avr, avr-libc, arduino-core-avr, libsimavr-dev and libelf-dev",
+    reason="needs g++, gcc-avr, avr-libc, arduino-core-avr, libsimavr-dev and libelf-dev",
 )
 
 
@@ -56,12 +56,13 @@ def built(tmp_path_factory):
         assert compiled.returncode == 0, compiled.stderr
 
     @cache
-    def build(mcu, sketch):
+    def build(mcu, sketch, portable):
         if not (folder / mcu).exists():
             (folder / mcu).mkdir()
             compile_for(mcu, "-c", *(core / name for name in CORE))
-        elf = folder / mcu / f"{sketch.name}.elf"
-        compile_for(mcu, *(folder / mcu).glob("*.o"), "-x", "c++", sketch, "-o", elf)
+        elf = folder / mcu / f"{sketch.name}.{portable}.elf"
+        architecture = "-DARDUINO_ARCH_OTHER" if portable else "-DARDUINO_ARCH_AVR"
+        compile_for(mcu, architecture, *(folder / mcu).glob("*.o"), "-x", "c++", sketch, "-o", elf)
         return folder / "bench", elf
 
     return build
@@ -69,17 +70,27 @@ def built(tmp_path_factory):
 
 @pytest.fixture
 def arduino(built):
-    """With `chips` the driver is the converters', on all channels but 39, within `limits_v`."""
+    """With `chips` the driver is the converters', on all channels but 39, within `limits_v`.
+
+    A `portable` sketch moves its pins as it does on boards that are no AVR.
+    """
     import tty
 
     with ExitStack() as stack:
 
-        def start(mcu="atmega328p", outputs=320, chips=0, sketch=SKETCH, limits_v=(0.7, 8.0)):
+        def start(
+            mcu="atmega328p",
+            outputs=320,
+            chips=0,
+            sketch=SKETCH,
+            limits_v=(0.7, 8.0),
+            portable=False,
+        ):
             ours, theirs = os.openpty()
             tty.setraw(theirs)
             stack.callback(os.close, ours)
             stack.callback(os.close, theirs)
-            bench, elf = built(mcu, sketch)
+            bench, elf = built(mcu, sketch, portable)
             printed = stack.enter_context(tempfile.NamedTemporaryFile("r"))
             chip = subprocess.Popen(
                 [bench, mcu, elf, *map(str, (ours, outputs, chips)), *BOARDS[mcu][1].split()],
@@ -148,6 +159,22 @@ def test_every_word_is_latched_once_and_whole_and_nothing_is_driven_before(ardui
         board.driver.write(levels)
         board.driver.verify()
         assert board.changes() == [levels]
+
+
+def test_it_needs_nothing_that_only_an_avr_has(tmp_path):
+    shutil.copy(Path(__file__).with_name("strict_arduino.h"), tmp_path / "Arduino.h")
+    words = ["c++", "-std=gnu++11", "-fsyntax-only", "-funsigned-char", "-Wall", "-Werror"]
+    compiled = subprocess.run([*words, f"-I{tmp_path}", "-x", "c++", SKETCH], capture_output=True)
+    assert compiled.returncode == 0, compiled.stderr.decode()
+
+
+def test_the_code_for_other_processors_drives_registers_and_converters(arduino):
+    board, dac = arduino(outputs=16, portable=True), arduino(chips=1, portable=True)
+    board.driver.connect()
+    board.driver.write(0x9235)
+    assert board.changes() == [0x9235]
+    dac.driver.connect()
+    np.testing.assert_allclose(dac.volts(), [[0.7] * 39], rtol=0, atol=STEP_V)
 
 
 @pytest.mark.parametrize("banner_lost", [False, True])

@@ -6,7 +6,9 @@
 
 #pragma once
 
-#include <Arduino.h>
+#include <string.h>
+
+#include "pins.h"
 
 namespace ad5370 {
 
@@ -20,7 +22,8 @@ const uint16_t OFFSET_CODE = 0x1555, ZERO_CODE = 4 * OFFSET_CODE, MAX_STEPS = 0x
 const uint16_t UNIT_GAIN = 0xFFFF, NO_TRIM = 0x8000;
 
 // A word's first byte: the mode and the channel (tables 9 and 11), or a special function (table 13).
-const uint8_t WRITE_X = 0xC0, WRITE_C = 0x80, WRITE_M = 0x40, ALL_CHANNELS = 0, CHANNEL_0 = 8;
+const uint8_t WRITE_X = 0xC0, WRITE_C = 0x80, WRITE_M = 0x40, ALL_CHANNELS = 0;
+const uint8_t FIRST_CHANNEL = 8;  // an Uno R4's core has a macro called CHANNEL_0
 const uint8_t NOP = 0, CONTROL = 1, OFS0 = 2, OFS1 = 3, READ = 5, SELECT_0 = 6, SELECT_ALL = 11;
 // What to read (table 14).
 const uint16_t READ_X1A = 0x0000, READ_C = 0x4000, READ_M = 0x6000, READ_SPECIAL = 0x8000;
@@ -36,50 +39,33 @@ uint8_t suspect;    // the chip that was last spoken to
 uint8_t staged;     // a bit for each chip that was written to since the last load
 uint16_t steps[MAX_CHIPS * CHANNELS];
 
-struct Line {
-  volatile uint8_t *in, *out;
-  uint8_t mask;
-  explicit Line(uint8_t pin)
-      : in(portInputRegister(digitalPinToPort(pin))),
-        out(portOutputRegister(digitalPinToPort(pin))),
-        mask(digitalPinToBitMask(pin)) {}
-};
-const Line sdi(SDI_PIN), sdo(SDO_PIN), sclk(SCLK_PIN);
-Line sync(SYNC_PINS[0]);
-
-// The level comes first, so that a line with a pull-up does not dip.
-void drive(uint8_t pin, uint8_t level) {
-  digitalWrite(pin, level);
-  pinMode(pin, OUTPUT);
-}
+const Pin sdi(SDI_PIN), sdo(SDO_PIN), sclk(SCLK_PIN);
+Pin sync(SYNC_PINS[0]);
 
 void select(uint8_t chip) {
   suspect = chip;
-  sync = Line(SYNC_PINS[chip]);
+  sync = Pin(SYNC_PINS[chip]);
 }
 
 // SPI mode 1: the chip takes a bit as the clock falls, and gives one as it rises. It is done by
-// hand because a Mega's SPI port is on other pins. Writing to an input register toggles the pin.
+// hand because a Mega's SPI port is on other pins.
 uint8_t exchange(uint8_t byte) {
-  volatile uint8_t *const data = sdi.out, *const clock = sclk.in, *const answer = sdo.in;
-  const uint8_t dataBit = sdi.mask, clockBit = sclk.mask, answerBit = sdo.mask;
-  const uint8_t low = *data & ~dataBit, high = low | dataBit;
+  const Pin data = sdi, clock = sclk, answer = sdo;  // copies can stay in registers
   for (uint8_t count = 8; count; count--) {
-    *data = byte & 0x80 ? high : low;
-    *clock = clockBit;
+    data.write(byte & 0x80);
+    clock.write(HIGH);
     byte <<= 1;
-    __asm__ __volatile__("nop\n\tnop");  // for the answer to cross the wire and the input's latch
-    if (*answer & answerBit) byte |= 1;
-    *clock = clockBit;
+    if (answer.read()) byte |= 1;
+    clock.write(LOW);
   }
   return byte;
 }
 
 uint16_t transfer(uint8_t head, uint16_t data) {
-  *sync.out &= ~sync.mask;
+  sync.write(LOW);
   exchange(head);
   const uint8_t upper = exchange(data >> 8), lower = exchange(data);
-  *sync.out |= sync.mask;
+  sync.write(HIGH);
   return (uint16_t)upper << 8 | lower;
 }
 
@@ -107,8 +93,8 @@ Health health() {
 // Every output goes to 0 V. The reset keeps it there if a restart lets go of CLR.
 void ground() {
   drive(CLR_PIN, LOW);
-  digitalWrite(RESET_PIN, LOW);
-  digitalWrite(RESET_PIN, HIGH);
+  drive(RESET_PIN, LOW);
+  drive(RESET_PIN, HIGH);
   delayMicroseconds(RESET_US);
 }
 
@@ -156,19 +142,19 @@ void stage(uint8_t channel, uint16_t value) {
   if (chip != suspect) select(chip);
   steps[channel] = value;
   staged |= 1 << chip;
-  transfer(WRITE_X | (CHANNEL_0 + channel - chip * CHANNELS), ZERO_CODE + value);
+  transfer(WRITE_X | (FIRST_CHANNEL + channel - chip * CHANNELS), ZERO_CODE + value);
 }
 
 // Setting all 80 trims again takes two words, where reading them would take 160.
 bool ready(const uint16_t *wanted) {
   for (uint8_t channel = 0; channel < CHANNELS; channel++)
-    if (read(READ_X1A, CHANNEL_0 + channel) != ZERO_CODE + wanted[channel]) return false;
+    if (read(READ_X1A, FIRST_CHANNEL + channel) != ZERO_CODE + wanted[channel]) return false;
   transfer(SELECT_ALL, 0);
   for (uint8_t group = 0; group < GROUPS; group++)
     if (read(READ_SPECIAL, SELECT_0 + group) & 0xFF) return false;
   broadcast(WRITE_M, UNIT_GAIN);
   broadcast(WRITE_C, NO_TRIM);
-  return read(READ_M, CHANNEL_0) == UNIT_GAIN && read(READ_C, CHANNEL_0) == NO_TRIM;
+  return read(READ_M, FIRST_CHANNEL) == UNIT_GAIN && read(READ_C, FIRST_CHANNEL) == NO_TRIM;
 }
 
 // One pulse moves every output of every chip.
@@ -180,8 +166,8 @@ Health load() {
   staged = 0;
   if (const Health found = check()) return found;
   drive(CLR_PIN, HIGH);
-  digitalWrite(LDAC_PIN, LOW);
-  digitalWrite(LDAC_PIN, HIGH);
+  drive(LDAC_PIN, LOW);
+  drive(LDAC_PIN, HIGH);
   return SOUND;
 }
 

@@ -1,11 +1,12 @@
 // Drives a chain of up to 128 74HC595 shift registers for pixel-wpt-hil (driver "shift-register"),
 // or up to four AD5370 converters (driver "ad5370"), whichever the host begins.
-// For the Arduino Uno, Nano and Mega. docs/instruments.md has the wiring and the line protocol.
+// For any Arduino, AVR or ARM. docs/instruments.md has the wiring and the line protocol.
 
 #include <Arduino.h>
-#include <util/crc16.h>
+#include <stdio.h>
 
 #include "ad5370.h"
+#include "pins.h"
 
 const uint8_t DATA_PIN = 11;    // SER of the first register
 const uint8_t CLOCK_PIN = 13;   // SRCLK of every register
@@ -24,9 +25,14 @@ uint8_t registers = 0;  // 0 until the host begins, which is how it learns of an
 bool latched = false;
 uint16_t latchedCrc;
 
+// CRC-16/CCITT-FALSE, a byte at a time.
 uint16_t crcOf(const char *data, uint16_t length) {
   uint16_t crc = 0xFFFF;
-  while (length--) crc = _crc_xmodem_update(crc, *data++);
+  while (length--) {
+    uint8_t top = crc >> 8 ^ *data++;
+    top ^= top >> 4;
+    crc = crc << 8 ^ (uint16_t)top << 12 ^ (uint16_t)top << 5 ^ top;
+  }
   return crc;
 }
 
@@ -57,20 +63,17 @@ void replyWithLevels(uint8_t sequence) {
 
 // The highest output goes in first. No output moves until the one latch pulse at the end.
 void shiftAndLatch(const char *data) {
-  volatile uint8_t *dataPort = portOutputRegister(digitalPinToPort(DATA_PIN));
-  volatile uint8_t *clockPort = portOutputRegister(digitalPinToPort(CLOCK_PIN));
-  const uint8_t dataBit = digitalPinToBitMask(DATA_PIN), clockBit = digitalPinToBitMask(CLOCK_PIN);
+  const Pin serial(DATA_PIN), clock(CLOCK_PIN);
   for (uint8_t index = 0; index < registers; index++) {
     for (uint8_t bit = 0x80; bit; bit >>= 1) {
-      if (data[index] & bit) *dataPort |= dataBit;
-      else *dataPort &= ~dataBit;
-      *clockPort |= clockBit;
-      *clockPort &= ~clockBit;
+      serial.write(data[index] & bit);
+      clock.write(HIGH);
+      clock.write(LOW);
     }
   }
-  digitalWrite(LATCH_PIN, HIGH);
-  digitalWrite(LATCH_PIN, LOW);
-  digitalWrite(ENABLE_PIN, LOW);
+  drive(LATCH_PIN, HIGH);
+  drive(LATCH_PIN, LOW);
+  drive(ENABLE_PIN, LOW);
   latchedCrc = crcOf(data, registers);
   latched = true;
 }
@@ -174,11 +177,10 @@ void handleLine() {
 
 void setup() {
   // The registers power up holding anything, so their outputs stay off until the first write.
-  digitalWrite(ENABLE_PIN, HIGH);
-  pinMode(ENABLE_PIN, OUTPUT);
-  pinMode(DATA_PIN, OUTPUT);
-  pinMode(CLOCK_PIN, OUTPUT);
-  pinMode(LATCH_PIN, OUTPUT);
+  drive(ENABLE_PIN, HIGH);
+  drive(DATA_PIN, LOW);
+  drive(CLOCK_PIN, LOW);
+  drive(LATCH_PIN, LOW);
   Serial.begin(115200);
   reply(0, "BOOT", IDENTITY);
 }

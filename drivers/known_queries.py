@@ -1,12 +1,18 @@
-"""Finding out which checks a meter answers, so that a firmware without one costs only that one."""
+"""Finding out which checks an instrument answers, so that lacking one costs only that one."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 
 from drivers.errors import InstrumentFault
+from drivers.scpi_state import Held, joined
 from drivers.visa_line import VisaLine
 
 # Silence that leaves no error in the queue may be a lost reply. More tries each cost a timeout.
 _TRIES = 2
+# After this many queries have gone unanswered, silence is the instrument's habit, and each new
+# query gets one brief try. More patience would take a sparse dialect minutes to connect; less
+# would drop the checks of an instrument that is only slow.
+_PATIENCE, _BRIEF_S = 2, 0.5
 
 
 class KnownQueries:
@@ -20,15 +26,21 @@ class KnownQueries:
     def unanswered(self) -> list[str]:
         return [query for query, answered in self._answered.items() if not answered]
 
+    @property
+    def cautions(self) -> list[str]:
+        queries = ", ".join(query for query in self.unanswered if ";" not in query)
+        return [f"it does not answer {queries}, so that goes unchecked"] if queries else []
+
     def ask(self, query: str, drain_errors: Callable[[], str]) -> str | None:
-        """The reply, or None if the meter does not know the query."""
-        if query in self._answered:
-            return self._line.query(query) if self._answered[query] else None
-        for _ in range(_TRIES):
+        """The reply, or None if the instrument does not know the query or it is empty."""
+        if not query or query in self._answered:
+            return self._line.query(query) if self._answered.get(query) else None
+        patient = len(self.unanswered) < _PATIENCE
+        for _ in range(_TRIES if patient else 1):
             try:
-                reply = self._line.query(query)
+                reply = self._line.query(query, at_most_s=math.inf if patient else _BRIEF_S)
             except InstrumentFault:
-                self.start_afresh()
+                self._start_afresh()
                 if drain_errors():
                     break
             else:
@@ -37,7 +49,16 @@ class KnownQueries:
         self._answered[query] = False
         return None
 
-    def start_afresh(self) -> None:
-        """Back in step, or a fault if the meter itself has gone."""
+    def joins(self, held: Sequence[Held], drain_errors: Callable[[], str]) -> bool:
+        """Whether it answers all of these in one reply, when asked in one message."""
+        reply = self.ask(joined(held), drain_errors)
+        if reply is not None and reply.count(";") == len(held) - 1:
+            return True
+        self._start_afresh()
+        drain_errors()
+        return False
+
+    def _start_afresh(self) -> None:
+        """Back in step, or a fault if the instrument itself has gone."""
         self._line.close()
         self._line.open()

@@ -1,28 +1,24 @@
 """A SCPI meter's dialect, as data. `meters.toml` holds the bundled ones."""
 
-import re
-import tomllib
-from functools import cache
-from importlib.resources import files
 from typing import Annotated, Self
 
-from pydantic import Field, StringConstraints, model_validator
+from pydantic import Field, model_validator
 
-from models.files.toml_file import Section
+from drivers.scpi_profile import Command, Filled, ScpiProfile
+from models.files.toml_file import Volts
 
-Command = Annotated[str, StringConstraints(pattern=r"^[ -~]{0,200}$")]
-_Filled = Annotated[Command, StringConstraints(min_length=1)]
 _Commands = tuple[Command, ...]
 _Numbers = tuple[Annotated[float, Field(gt=0)], ...]
 
 
-class Profile(Section):
+class Profile(ScpiProfile):
     """Sent in this order, because selecting the function resets the settings after it.
 
-    An empty command is one that the meter lacks. `speeds` are in power-line cycles, ascending.
+    `speeds` are in power-line cycles, ascending.
     """
 
-    models: str = ".*"
+    bundled_file = "meters.toml"
+
     requires: dict[Command, str] = Field(default_factory=dict)
     serial_setup: _Commands = ()
     reset: _Commands = ("*RST", "*CLS")
@@ -30,25 +26,25 @@ class Profile(Section):
     fixed_range: _Commands = ("CONF:VOLT:DC {range}",)
     ranges: _Numbers = ()
     setup: _Commands = ()
-    settings: dict[_Filled, _Filled] = Field(default_factory=dict)
+    settings: dict[Filled, Filled] = Field(default_factory=dict)
     speed: Command = "VOLT:DC:NPLC"
     speeds: _Numbers = ()
     speed_names: _Commands = ()
     speed_range: tuple[float, float] = (0.0005, 200)
     autozero: Command = ""
     high_impedance: Command = ""
+    high_impedance_up_to: Volts | None = None
     read: Command = "READ?"
-    errors: Command = "SYST:ERR?"
+    overload: tuple[Filled, ...] = ()
     read_back: bool = True
     function_query: Command = "FUNC?"
     autorange_query: Command = ""
     range_query: Command = ""
-    watched: dict[_Filled, _Filled] = Field(default_factory=dict)
-    unchanged: tuple[_Filled, ...] = ()
-    status_query: Command = "*ESR?"
-    joins_queries: bool = False
+    watched: dict[Filled, Filled] = Field(default_factory=dict)
+    unchanged: tuple[Filled, ...] = ()
     fixed_form: bool = True
     free_running: bool = False
+    interval: Command = ""
     scanner: bool = False
 
     @model_validator(mode="after")
@@ -73,23 +69,11 @@ class Profile(Section):
         if range_v is None:
             return list(self.autorange)
         index = self.range_index(range_v)
+        range_v = max(range_v, self.ranges[index]) if self.ranges else range_v
         return [
             command.replace("{range}", f"{range_v:g}").replace("{range_index}", str(index))
             for command in self.fixed_range
         ]
-
-
-@cache
-def bundled_profiles() -> dict[str, Profile]:
-    text = files("drivers").joinpath("meters.toml").read_text(encoding="utf-8")
-    return {name: Profile(**table) for name, table in tomllib.loads(text).items()}
-
-
-def profile_name(identity: str) -> str:
-    """By the model field of an *IDN? reply, whatever its case and spaces."""
-    model = "".join([*identity.split(","), ""][1].split()).upper()
-    profiles = bundled_profiles().items()
-    return next(name for name, profile in profiles if re.fullmatch(profile.models, model))
 
 
 def _first_at_least(values: tuple[float, ...], wanted: float) -> int:

@@ -10,13 +10,14 @@ from pydantic import BeforeValidator, Field
 
 from drivers.errors import InstrumentFault, Overload, SetupFault
 from drivers.known_queries import KnownQueries
-from drivers.meter_profile import Profile, bundled_profiles, profile_name
+from drivers.meter_profile import Profile
 from drivers.meter_reply import ReplyReader
 from drivers.options import MeterOptions, Options
 from drivers.protocols import Duty
-from drivers.scpi_state import Held, NoEvents, ScpiState, joined
+from drivers.scpi_profile import GENERIC
+from drivers.scpi_state import Held, NoEvents, ScpiState, number
 from drivers.visa_line import VisaLine, VisaOptions
-from models.files.toml_file import Volts, suggest
+from models.files.toml_file import Volts
 
 RELAY_S = 0.05  # allowed for each channel of a scan
 
@@ -28,19 +29,12 @@ _ROUNDING = 0.01
 _LOWEST_RANGE_V = 0.1
 # As Keysight, Keithley and Rigol spell it.
 _DC_VOLTS = "VOLT|VOLT:DC|DCV|VDC"
+# In seconds. A longer trigger interval is taken for a damaged reply.
+_LONGEST_INTERVAL_S = 10.0
 
 
 def _auto_is_none(value: object) -> object:
     return None if isinstance(value, str) and value.strip().lower() == "auto" else value
-
-
-def _named_profile(value: object) -> object:
-    if not isinstance(value, str):
-        return value
-    profiles = {name.lower(): profile for name, profile in bundled_profiles().items()}
-    if value.lower() not in profiles:
-        raise ValueError(f"{value!r:.60} is not known; {suggest(value, bundled_profiles())}")
-    return profiles[value.lower()]
 
 
 class ScpiOptions(VisaOptions, MeterOptions):
@@ -49,7 +43,7 @@ class ScpiOptions(VisaOptions, MeterOptions):
     range: Annotated[
         Annotated[Volts, Field(gt=0, le=1000)] | None, BeforeValidator(_auto_is_none)
     ] = None
-    profile: Annotated[Profile | None, BeforeValidator(_named_profile)] = None
+    profile: Annotated[Profile | None, BeforeValidator(Profile.completed)] = None
 
 
 class ScpiMeter:
@@ -69,25 +63,24 @@ class ScpiMeter:
         self._watched: list[Held] = []
         self._at_first: dict[str, str] = {}
         self._identity = ""
-        self._reading_s = self._triggered_s = 0.0
+        self._reading_s = self._interval_s = self._triggered_s = 0.0
         self._replies = ReplyReader(self._count)
         self.cautions: list[str] = []
 
     def connect(self) -> str:
-        if (identity := self._line.open()) != self._identity:
+        if another := (identity := self._line.open()) != self._identity:
             self._known, self._at_first = KnownQueries(self._line), {}
         self._identity, self.cautions, self._watched = identity, [], []
         self._profile = self._options.profile or self._bundled_profile()
         self._state = ScpiState(self._line, self._profile.errors, joins=False)
+        if another:
+            self._replies = ReplyReader(self._count, self._profile.overload)
         self._check_suitable()
         self._configure()
+        interval = self._learn_interval() if self._profile.free_running else []
         if self._profile.read_back:
-            self._read_back()
-        self.cautions += [
-            f"it does not answer {query}, so that goes unchecked"
-            for query in self._known.unanswered
-            if ";" not in query
-        ]
+            self._read_back(interval)
+        self.cautions += self._known.cautions
         # Some meters identify themselves and then never answer a measurement.
         self.trigger()
         self.fetch()
@@ -103,7 +96,7 @@ class ScpiMeter:
         try:
             volts = self._replies.volts(self._reply(), self._profile.fixed_form)
         except Overload:
-            if self._watched and (wrong := self._wrong_if_it_answers()):
+            if wrong := self._other_function():
                 raise InstrumentFault(f"{wrong}: it was set by hand") from None
             raise
         # A scan comes back in ascending order, whatever order was asked for.
@@ -119,20 +112,23 @@ class ScpiMeter:
     def close(self) -> None:
         self._line.close()
 
-    def _wrong_if_it_answers(self) -> str:
-        """A lost reply must not turn a true overload into a retake."""
+    def _other_function(self) -> str:
+        """Nothing else, and no lost reply, may turn a true overload into a retake."""
+        function = [held for held in self._watched if held.value == _DC_VOLTS]
         try:
-            return self._state.complaints(self._watched[:1])
+            # A second look tells a damaged reply from another function.
+            wrong = self._state.complaints(function)
+            return wrong if wrong and wrong == self._state.complaints(function) else ""
         except InstrumentFault:
             return ""
 
     def _bundled_profile(self) -> Profile:
-        if (name := profile_name(self._identity)) == "generic":
+        if (name := Profile.name_for(self._identity)) == GENERIC:
             self.cautions.append(
                 f"{self._identity} has no profile, so its errors, range, autozero, trigger and "
-                'maths go unchecked: give it a `profile` ("A new meter" in docs/instruments.md)'
+                'maths go unchecked: give it a `profile` ("Profiles" in docs/instruments.md)'
             )
-        return bundled_profiles()[name]
+        return Profile.bundled()[name]
 
     def _check_suitable(self) -> None:
         profile, channels = self._profile, self._channels
@@ -161,9 +157,13 @@ class ScpiMeter:
         if profile.speed:
             command = self._on_scan(f"{profile.speed} {speed}")
             self._state.require(command, "check `nplc` and `profile`")
-        autozero = profile.autozero and f"{profile.autozero} {'ON' if options.autozero else 'OFF'}"
-        for command in filter(None, (autozero, profile.high_impedance)):
-            self._try(command)
+        if profile.autozero:
+            self._try(f"{profile.autozero} {'ON' if options.autozero else 'OFF'}")
+        up_to_v = profile.high_impedance_up_to
+        if profile.high_impedance and (up_to_v is None or (options.range or math.inf) <= up_to_v):
+            self._try(profile.high_impedance)
+        elif profile.high_impedance and options.range is None:
+            self._state.offer(profile.high_impedance)  # taken only if it is on a low range now
 
     def _try(self, command: str) -> None:
         """A reading is only slightly worse without it."""
@@ -175,24 +175,48 @@ class ScpiMeter:
         if problem:
             self.cautions.append(f"it refused {command} ({problem}) and is used without it")
 
-    def _read_back(self) -> None:
+    def _learn_interval(self) -> list[Held]:
+        """How often a free-running meter triggers itself. It may not take a shorter interval."""
+        profile = self._profile
+        if not profile.interval:
+            if not profile.speed:
+                self.cautions.append(
+                    f"it runs free, and is taken to read every {self._reading_s:g} s: if it is "
+                    "slower, raise `nplc`, or it will give old readings"
+                )
+            return []
+        self._state.offer(f"{profile.interval} {math.ceil(round(1000 * self._reading_s, 6))}")
+        if (reply := self._ask(query := f"{profile.interval}?")) is None:
+            self._interval_s = max(profile.speeds, default=0.0) / 50
+            return []
+        try:
+            self._interval_s = number(reply, bare_scale=1e-3)
+        except ValueError:
+            self._interval_s = math.nan
+        if not 0 <= self._interval_s <= _LONGEST_INTERVAL_S or self._ask(query) != reply:
+            raise InstrumentFault(f"the reply to {query} is {reply!r:.60}")
+        if self._interval_s > 2 * self._reading_s:
+            self.cautions.append(
+                f"it keeps its trigger interval of {self._interval_s:g} s, so each reading takes "
+                f"{2 * self._interval_s:g} s: shorten the interval at its front panel"
+            )
+        return [Held(query, reply)]
+
+    def _read_back(self, interval: list[Held]) -> None:
         profile = self._profile
         self._confirm(Held(f"{header}?", value) for header, value in profile.settings.items())
-        # The function comes first: it is all that is asked after an overload.
         wanted = [
             Held(self._on_scan(profile.function_query), _DC_VOLTS),
             *self._held_speed(),
             *self._held_range(),
             *(Held(self._on_scan(query), value) for query, value in profile.watched.items()),
         ]
-        watched = [*self._confirm(wanted), *self._held_unchanged()]
+        watched = [*self._confirm(wanted), *interval, *self._held_unchanged()]
         if self._ask(profile.status_query) is not None:
             watched.append(NoEvents(profile.status_query))
         if profile.joins_queries and len(watched) > 1:
-            reply = self._ask(joined(watched))
-            self._state.joins = reply is not None and reply.count(";") == len(watched) - 1
+            self._state.joins = self._known.joins(watched, self._state.drain_errors)
             if not self._state.joins:
-                self._known.start_afresh()
                 self._ask(profile.status_query)
         self._watched = watched
 
@@ -248,15 +272,15 @@ class ScpiMeter:
             yield held
 
     def _ask(self, query: str) -> str | None:
-        return self._known.ask(query, self._state.drain_errors) if query else None
+        return self._known.ask(query, self._state.drain_errors)
 
     def _ask_number(self, query: str) -> float | None:
         """The first channel's, on a scanner."""
         if (reply := self._ask(query)) is None:
             return None
         with suppress(ValueError):
-            if 0 <= (number := float(reply.split(",")[0])) < 1e4:
-                return number
+            if 0 <= (first := float(reply.split(",")[0])) < 1e4:
+                return first
         raise InstrumentFault(f"the reply to {query} is {reply!r:.60}")
 
     def _on_scan(self, command: str) -> str:
@@ -269,6 +293,7 @@ class ScpiMeter:
     def _reply(self) -> str:
         if self._profile.free_running:
             # It answers with its latest reading; the second from now is the first that is fresh.
-            time.sleep(max(self._triggered_s + 2 * self._reading_s - time.monotonic(), 0.0))
+            fresh_s = self._triggered_s + 2 * max(self._reading_s, self._interval_s)
+            time.sleep(max(fresh_s - time.monotonic(), 0.0))
             self._line.write(self._profile.read)
         return self._line.read(self._profile.read, 3 * self._reading_s)

@@ -22,7 +22,7 @@ class Dialect:
 
     `nplcs` are the steps, or the two ends if `any_nplc`. `settings` are further headers that it
     stores, with their values at power-up; `maths` are those that alter a reading. `terminals` is
-    a query, with its answers for front and rear.
+    a query, with its answers for front and rear. One that is not `standard` has OWON's commands.
     """
 
     identity: str
@@ -44,6 +44,8 @@ class Dialect:
     dc_volts: str = "VOLT"
     autorange_words: tuple[str, ...] = ("AUT", "DEF")
     refuses_lock_timeouts: bool = False
+    standard: bool = True
+    overload: str = "{}9.90000000E+37"
 
 
 _HP = Dialect(
@@ -82,6 +84,7 @@ _RIGOL = Dialect(
         "MEAS:VOLT:IMPE": "10M",
         "RATE:VOLT": "S",
         "CALC:FUNC": "NONE",
+        "TRIG:AUTO:HOLD": "0",
     },
     maths=("CALC:STAT", "CALC:FUNC"),
     no_error='0,"No error"',
@@ -156,6 +159,14 @@ DIALECTS = {
         nplcs=(0.006, 0.02, 0.06, 0.2, 1, 2, 10, 100),
         length_header=True,
         refuses_lock_timeouts=True,
+    ),
+    "XDM1041": Dialect(
+        "OWON,XDM1041,SIMULATED,V3.7.2,2",
+        ranges=(0.05, 0.5, 5.0, 50.0, 500.0, 1000.0),
+        settings={"RATE": "S"},
+        number="{:.6E}",
+        standard=False,
+        overload="1E+9",
     ),
     "34970A": _SCANNER,
     "DAQ970A": replace(

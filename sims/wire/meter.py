@@ -1,5 +1,6 @@
 """A DC voltmeter or scanner that speaks SCPI, with the habits of the model that it imitates."""
 
+import math
 import re
 from collections.abc import Sequence
 
@@ -15,12 +16,18 @@ from sims.wire.scpi import (
 from sims.wire.scpi_device import Handler, ScpiDevice
 from sims.world import World
 
-# SCPI's number for an overload, which is sent beyond this multiple of the range.
-_OVERLOAD, _OVERRANGE = 9.9e37, 1.2
+# An overload is sent beyond this multiple of the range.
+_OVERRANGE = 1.2
 # For one trigger: finite, as in a real meter.
 _MOST_SAMPLES = 512
 # Readings a second at the fast, medium and slow settings.
 _RIGOL_RATES_HZ = {"F": 123.0, "M": 20.0, "S": 2.5}
+# The longest of a Rigol's trigger intervals, and the one that it starts with.
+_LONGEST_INTERVAL_MS, _FIRST_INTERVAL_MS = 2000, 400
+# Assumed: how often an OWON's reply changes.
+_OWON_PERIOD_S = 0.3
+# Rigol and Siglent have 10 Gohm up to this range.
+_HIGH_IMPEDANCE_V = 2.0
 # The functions that it has, each with its name in Rigol's command set.
 _FUNCTIONS = {"VOLT": "DCV", "VOLT:AC": "ACV", "RES": "2WR"}
 # What it shows without the rectifier's DC, and what a null takes off. Any small values would do.
@@ -30,7 +37,10 @@ _KEPT = ("*LANG", "CMDS", "FORM:ELEM")
 
 
 class Meter(ScpiDevice):
-    """`readings` counts the scans that it has made. `rear` is the switch of its terminals."""
+    """`readings` counts the scans that it has made. `rear` is the switch of its terminals.
+
+    A Rigol triggers itself every `interval_ms`, and one that `keeps_interval` ignores a new value.
+    """
 
     usual_target = r"READ\?|MEAS.*\?"
 
@@ -38,7 +48,7 @@ class Meter(ScpiDevice):
         super().__init__(dialect.no_error)
         self._world, self._input, self.dialect = world, MeterInput(world, name), dialect
         self.bridged, self.refuses_lock_timeouts = serial, dialect.refuses_lock_timeouts
-        self.rear = False
+        self.rear = self.keeps_interval = False
         wired = [out.channel for out in world.wiring.outputs if out.meter == name]
         self._wired = {c + 100 * (c < 100): c for c in wired if c is not None}
         self.readings = 0
@@ -47,13 +57,13 @@ class Meter(ScpiDevice):
     def power_up(self) -> None:
         self.settings = dict(self.dialect.settings)
         super().power_up()
-        self._remote = False
+        self._remote, self.interval_ms = False, _FIRST_INTERVAL_MS
         self._scan: Sequence[int] = ()
         self._latest: Sequence[float] = (0.0,)
         self._defaults()
 
     def overloaded(self, reply: bytes) -> bytes:
-        return re.sub(rb"[^,\r\n]+", b"+9.90000000E+37", reply)
+        return re.sub(rb"[^,\r\n]+", self.dialect.overload.format("+").encode(), reply)
 
     def _defaults(self) -> None:
         self.nplc, self.autozero = self.dialect.first_nplc, True
@@ -79,7 +89,10 @@ class Meter(ScpiDevice):
             "SYST:REM": lambda _: setattr(self, "_remote", True),
             "SYST:LOC": lambda _: setattr(self, "_remote", False),
         }
-        handlers |= self._rigol() if self.settings.get("CMDS") == "RIGOL" else self._standard()
+        if self.settings.get("CMDS") == "RIGOL":
+            handlers |= self._rigol()
+        else:
+            handlers |= self._standard() if self.dialect.standard else self._owon()
         if command.header in self.settings:
             handlers.setdefault(command.key, self._setting)
         return handlers
@@ -123,8 +136,28 @@ class Meter(ScpiDevice):
             "MEAS:VOLT:RANG?": lambda _: str(self.dialect.ranges.index(self.range_v or 0.2)),
             "MEAS": lambda _: setattr(self, "range_v", None),
             "MEAS:VOLT": self._set_range_index,
-            "MEAS:VOLT?": self._free_running,
+            "MEAS:VOLT?": lambda _: self._free_running(
+                1 / _RIGOL_RATES_HZ[self.settings["RATE:VOLT"]], self.interval_ms / 1000
+            ),
+            "TRIG:AUTO:INT": self._set_interval,
+            "TRIG:AUTO:INT?": lambda _: f"{self.interval_ms}ms",
         }
+
+    def _owon(self) -> dict[str, Handler]:
+        return {
+            "CONF:VOLT": self._configure,
+            "AUTO?": lambda _: str(int(self.range_v is None)),
+            # Its FUNC1 and MEAS1, for the main display, are these in short form.
+            "FUNC?": lambda _: f'"{self.function.replace(":", " ")}"',
+            "MEAS?": lambda _: self._free_running(_OWON_PERIOD_S, 0.0),
+        }
+
+    def _set_interval(self, command: Command) -> None:
+        interval_ms = round(command.number(0, _LONGEST_INTERVAL_MS))
+        if interval_ms < 1000 // _RIGOL_RATES_HZ[self.settings["RATE:VOLT"]]:
+            raise ScpiError(OUT_OF_RANGE)
+        if not self.keeps_interval:
+            self.interval_ms = interval_ms
 
     def _setting(self, command: Command) -> str | None:
         if command.query:
@@ -136,6 +169,8 @@ class Meter(ScpiDevice):
             value = str(int(command.boolean()))
         elif command.header == "RATE:VOLT" and value not in _RIGOL_RATES_HZ:
             raise ScpiError(ILLEGAL)
+        elif value == "10G" and (self.range_v or 0.0) > _HIGH_IMPEDANCE_V:
+            raise ScpiError('-221,"Settings conflict"')
         self.settings[command.header] = value
         return None
 
@@ -185,12 +220,13 @@ class Meter(ScpiDevice):
             self._initiate(command)
         return self._formatted()
 
-    def _free_running(self, _: Command) -> str:
+    def _free_running(self, aperture_s: float, interval_s: float) -> str:
         """The latest reading, which is from before any change that is newer than one period."""
-        period_s = 1 / _RIGOL_RATES_HZ[self.settings["RATE:VOLT"]]
-        held = self.settings["TRIG:SOUR"] in ("SINGLE", "EXT")
-        if self._world.clock.now() - self._world.changed_s >= period_s and not held:
-            self._latest = self._input.read([None], period_s * MAINS_HZ, True)[0]
+        held = self.settings.get("TRIG:SOUR") in ("SINGLE", "EXT")
+        held |= self.settings.get("TRIG:AUTO:HOLD") == "1"
+        age_s = self._world.clock.now() - self._world.changed_s
+        if age_s >= max(aperture_s, interval_s) and not held:
+            self._latest = self._input.read([None], aperture_s * MAINS_HZ, True)[0]
         self.readings += 1
         return self._formatted()
 
@@ -209,7 +245,7 @@ class Meter(ScpiDevice):
     def _displayed(self, volts: float) -> float:
         """Still a number, whatever was done by hand. Only its being wrong is modelled."""
         if self.function == "RES":
-            return _OVERLOAD
+            return math.inf
         if self.function != "VOLT" or self.rear:
             return _OPEN_INPUT_V
         altered = any(self.settings[h] != self.dialect.settings[h] for h in self.dialect.maths)
@@ -219,7 +255,7 @@ class Meter(ScpiDevice):
         limit_v = _OVERRANGE * (self.range_v or self.dialect.ranges[-1])
         elements, fields = self.settings.get("FORM:ELEM", ""), []
         for index, volts in enumerate(map(self._displayed, self._latest)):
-            over = f"{_OVERLOAD if volts > 0 else -_OVERLOAD:+.8E}"
+            over = self.dialect.overload.format("+" if volts > 0 else "-")
             text = self.dialect.number.format(volts) if abs(volts) <= limit_v else over
             unit = " VDC" if self.settings.get("FORM:READ:UNIT") == "1" else ""
             fields.append(text + ("VDC" if "UNIT" in elements else unit))

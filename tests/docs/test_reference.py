@@ -5,12 +5,14 @@ from typing import get_args
 
 from pydantic import BaseModel
 
-from drivers.meter_profile import Profile, bundled_profiles
+from drivers.generator_profile import GeneratorProfile
+from drivers.meter_profile import Profile
 from drivers.registry import built_in_keys
 from hil.bench import parse_bench
 from hil.bench.assembly.blueprint import SimulatedBenchFile
 from sims.wire.dialects import DIALECTS
 from sims.wire.faults import FAULT_KINDS
+from sims.wire.generator_dialects import GENERATORS
 from tests.docs.manual import page
 
 
@@ -36,7 +38,9 @@ def test_every_key_of_a_bench_file_is_described():
 
 
 def test_every_profile_key_model_and_fault_is_described():
-    names = {*Profile.model_fields, *bundled_profiles(), *DIALECTS, *FAULT_KINDS}
+    names = {*DIALECTS, *GENERATORS, *FAULT_KINDS}
+    for kind in (Profile, GeneratorProfile):
+        names |= {*kind.model_fields, *kind.bundled()}
     assert names - quoted_words("instruments.md") == set()
 
 

@@ -34,7 +34,7 @@ DEFAULTS = {
 
 
 @pytest.fixture
-def wire(tmp_path):
+def wire(tmp_path, monkeypatch):
     """Serves a small noiseless bench, and gives a real driver for one of its instruments.
 
     `parts` replace the `DEFAULTS`, and `options` the served file's keys for that instrument.
@@ -50,6 +50,10 @@ def wire(tmp_path):
             spec = parse_bench(BENCH.format(**DEFAULTS | parts))
             path = tmp_path / f"{next(count)}.toml"
             served = stack.enter_context(serve_bench(spec, path, fast=True, ptys=ptys))
+            # The wait for a free-running meter passes on the served clock, and so takes no time.
+            clock = served.world.clock
+            waiting = SimpleNamespace(monotonic=clock.now, sleep=clock.sleep)
+            monkeypatch.setattr("drivers.scpi.time", waiting)
             spec = load_bench(path)
             kind = spec.instruments[name].driver_type
             table = spec.file.instruments[name] | dict(options)

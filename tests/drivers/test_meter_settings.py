@@ -107,6 +107,42 @@ def test_a_dm3058_that_holds_its_reading_is_set_running_and_watched(wire):
         bench.driver.verify()
 
 
+def test_a_dm3058_is_told_to_trigger_itself_at_once_and_to_hold_nothing(wire, mocker):
+    bench = meter(wire, "DM3058", {"nplc": 1, "range": "20 V"})
+    bench.device.settings["TRIG:AUTO:HOLD"] = "1"
+    heard = mocker.spy(bench.device, "answer")
+    bench.driver.connect()
+    checks = [":FUNC?", ":RATE:VOLT:DC?", ":MEAS:VOLT:DC:RANG?", ":TRIG:SOUR?"]
+    checks += [":TRIG:AUTO:HOLD?", ":CALC:FUNC?"]
+    interval = ":TRIG:AUTO:INTERVAL?"
+    assert [call.args[1] for call in heard.call_args_list] == [
+        *("*IDN?", "CMDSET RIGOL", ":FUNC:VOLT:DC", ":MEAS:VOLT:DC 2", ":TRIG:SOUR AUTO"),
+        *(":TRIG:AUTO:HOLD OFF", ":CALC:FUNC NONE", ":RATE:VOLT:DC M", ":TRIG:AUTO:INTERVAL 50"),
+        *(interval, interval, *checks, "*ESR?", ":MEAS:VOLT:DC?", *checks, interval, "*ESR?"),
+    ]
+    assert bench.driver.cautions == []
+    bench.device.interval_ms = 400
+    with pytest.raises(InstrumentFault, match="INTERVAL reads '400ms', not 50ms"):
+        bench.driver.verify()
+
+
+@pytest.mark.parametrize("interval_ms", [400, 2000])
+def test_a_dm3058_that_keeps_a_long_interval_is_waited_for(wire, interval_ms):
+    bench = meter(wire, "DM3058")
+    bench.device.keeps_interval, bench.device.interval_ms = True, interval_ms
+    bench.driver.connect()
+    assert ["keeps its trigger interval" in c for c in bench.driver.cautions] == [True]
+    for weight in (1.0, 0.3):
+        volts = bench.light(weight)
+        assert read(bench.driver) == pytest.approx(volts, abs=1e-7)
+
+
+@pytest.mark.parametrize(("range_", "impedance"), [("auto", "10G"), (2, "10G"), (3, "10M")])
+def test_high_impedance_is_asked_only_of_the_ranges_that_have_it(wire, range_, impedance):
+    bench = connected(wire, "SDM3055", {"range": range_})
+    assert (bench.device.settings["VOLT:IMP"], bench.driver.cautions) == (impedance, [])
+
+
 def test_a_setting_that_is_taken_but_not_kept_is_named(wire, mocker):
     bench = meter(wire, "34465A")
     reply = bench.device.reply

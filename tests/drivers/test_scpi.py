@@ -8,7 +8,7 @@ import pytest
 from pydantic import ValidationError
 
 from drivers.errors import InstrumentFault, Overload, SetupFault
-from drivers.meter_profile import bundled_profiles, profile_name
+from drivers.meter_profile import Profile
 from drivers.meter_reply import ReplyReader
 from drivers.scpi import ScpiOptions
 
@@ -22,6 +22,7 @@ SINGLE = [
     "SDM3055",
     "DM3058",
     "DM3068",
+    "XDM1041",
     "generic",
 ]
 SCANNED = "\n".join(f'[[rx]]\nmeter = "meter"\nchannel = {c}' for c in (3, 101, 102))
@@ -115,8 +116,7 @@ def test_speed_is_the_next_that_the_meter_has(wire, model, asked, used):
     ],
 )
 def test_the_model_field_picks_the_profile(identity, name):
-    assert profile_name(identity) == name
-    assert name in bundled_profiles()
+    assert Profile.name_for(identity) == name
 
 
 def test_a_new_meter_is_a_table_in_the_bench_file(wire):
@@ -167,8 +167,9 @@ def test_a_keithleys_left_over_format_is_reset(wire):
     assert bench.device.settings["INIT:CONT"] == "0"
 
 
-def test_overload_is_no_reading(wire):
-    bench = meter(wire, "34465A", {"range": "0.1 V"})
+@pytest.mark.parametrize("model", ["34465A", "XDM1041"])
+def test_overload_is_no_reading(wire, model):
+    bench = meter(wire, model, {"range": "50 mV"})
     bench.driver.connect()
     assert bench.light(8.0)[0] > 0.12
     with pytest.raises(Overload):
@@ -241,17 +242,48 @@ def test_replies_as_meters_send_them(reply, volts):
 
 
 @pytest.mark.parametrize(
-    "reply", ["", "456000E-03", "+1.23456000", "+9.91000000E+37", "nan", "+1.0E-03,+1.0E-03"]
+    "reply",
+    [
+        "",
+        "456000E-03",
+        "+1.23456000",
+        "123456",
+        "456000E+01",
+        "1500.0 mV",
+        "VOLT",
+        "+1.0E-03,+1.0E-03",
+    ],
 )
 def test_replies_that_are_no_reading(reply):
     with pytest.raises(InstrumentFault):
         used_to("+1.00000000E-06").volts(reply)
 
 
-@pytest.mark.parametrize("reply", ["+9.90000000E+37", "-9.9E37", "9.9e+37"])
-def test_overload_in_any_spelling(reply):
-    with pytest.raises(Overload):
-        used_to("+1.00000000E-06").volts(reply)
+OVERLOADS = """
+    +9.90000000E+37 -9.9E37 9.9e+37 +9.91000000E+37 1E+9 -1E+9 1e9 1.000000E+09VDC 1E+38
+    000000E+37 +9.9E37OVDC ODCV+9.99999E+9 1000000000 9999999 -99999 9999.99 +1.30000000E+03
+    OL -OL 0L O.L. "OL" OVLD +OVLD overload Over-range OVER OVERFLOW OVR.FLW inf -inf Infinity nan
+    #15OVLD"""
+
+
+def test_overload_in_any_spelling_and_any_channel():
+    for mark in (*OVERLOADS.split(), "OVLD VDC", "OL mV", "Over load", "9.9E37 V"):
+        scan = f"+1.0E-03,{mark.removeprefix('#15')},+2.0E-03"
+        used = used_to("+1.00000000E-06")
+        for reader, reply in ((ReplyReader(1), mark), (used, mark), (ReplyReader(3), scan)):
+            with pytest.raises(Overload):
+                reader.volts(reply)
+
+
+@pytest.mark.parametrize(("own", "reply"), [("----", "----"), ("999.9", "-9.99900E+02")])
+def test_a_profile_names_an_odd_spelling_of_overload(wire, own, reply):
+    bench = meter(wire, "34465A", {"profile": {"like": "3446xa", "overload": [own]}})
+    bench.driver.connect()
+    assert bench.device.settings["VOLT:IMP:AUTO"] == "1"
+    bench.device.overloaded = lambda _: f"{reply}\n".encode()
+    bench.inject("overload")
+    with pytest.raises(Overload, match="it reads"):
+        read(bench.driver)
 
 
 @pytest.mark.parametrize("whole", ["+1.23456000E-03", "-4.56000000E+01", "+1.234560E-003"])

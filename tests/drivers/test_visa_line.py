@@ -5,10 +5,12 @@ from importlib.util import find_spec
 
 import pytest
 import serial
+from pydantic import ValidationError
 
 from drivers.errors import InstrumentFault, SetupFault
 from drivers.visa_line import VisaLine, VisaOptions
 from sims.wire.ports import TcpPort
+from sims.wire.prologix import Prologix
 from sims.wire.vxi11 import Vxi11
 from tests.drivers.test_scpi import meter, read
 
@@ -79,11 +81,60 @@ def test_a_gateway_tells_its_meters_apart_by_name(wire):
         ("TCPIP::[::1]::INSTR", "TCPIP::[::1]::hislip0::INSTR"),
         ("TCPIP::localhost::gpib0,22::INSTR", "TCPIP::localhost::GPIB0,22"),
         ("COM3", "com3", "ASRL3::INSTR", "\\\\.\\COM3"),
-        ("/dev/absent", "ASRL/dev/absent::INSTR"),
+        ("/dev/absent", "ASRL/dev/absent::INSTR", "PRLGX-ASRL::/dev/absent::INTFC"),
+        ("PRLGX-TCPIP::localhost::INTFC", "TCPIP::127.0.0.1::1234::SOCKET"),
     ],
 )
 def test_spellings_of_one_address(same):
     assert len({VisaOptions(resource=resource).address for resource in same}) == 1
+
+
+def behind_prologix(wire, **options):
+    keys = 'model = "34401A", resource = "PRLGX-TCPIP::127.0.0.1::INTFC"'
+    return wire("meter", {"nplc": 0.02, **options}, meter=keys)
+
+
+def test_a_meter_reads_through_a_prologix_adapter_and_again_after_it_hangs_up(wire):
+    bench = behind_prologix(wire, timeout=0.2)
+    bench.driver.connect()
+    bench.inject("disconnect", seconds=0)
+    for _ in range(2):
+        with pytest.raises(InstrumentFault):
+            read(bench.driver)
+    bench.driver.close()
+    bench.driver.connect()
+    volts = bench.light()
+    assert read(bench.driver) == pytest.approx(volts, abs=1e-7)
+
+
+def test_a_prologix_adapter_is_set_up_and_asked_again_for_a_slow_reply(wire, mocker):
+    mocker.patch("drivers.prologix.READ_AGAIN_S", 0.1)
+    adapter = Prologix({n: meter(wire, m).device for n, m in [(22, "34401A"), (23, "2000")]})
+    passed_on, early = adapter._pass_on, ["++read eoi"]
+    adapter._pass_on = lambda line, n: early.clear() if line in early else passed_on(line, n)
+    with closing(TcpPort(adapter)) as port:
+        resource = f"PRLGX-TCPIP::127.0.0.1::{port.number}::INTFC"
+        with closing(
+            VisaLine(VisaOptions(resource=resource, backend="@py", gpib_address=23))
+        ) as line:
+            assert "MODEL 2000" in line.open()
+            assert float(line.query("VOLT:DC:NPLC 1E+1;NPLC?")) == 10
+    assert (early, " ".join(map("=".join, adapter.settings.items()))) == (
+        [],
+        "addr=23 auto=0 savecfg=0 mode=1 eoi=1 eos=2 eot_enable=0 read_tmo_ms=3000",
+    )
+
+
+def test_a_prologix_adapter_that_is_misnamed_or_misaddressed_gets_the_remedy(wire):
+    bench = behind_prologix(wire, timeout=0.05, gpib_address=9)
+    with pytest.raises(InstrumentFault, match="set `gpib_address`"):
+        bench.driver.connect()
+    plain = bench.address.removeprefix("PRLGX-").replace("INTFC", "SOCKET")
+    line = VisaLine(VisaOptions(resource=plain, backend="@py", timeout=0.05))
+    with closing(line), pytest.raises(InstrumentFault, match=f'resource = "{bench.address}"'):
+        line.open()
+    with pytest.raises(ValidationError, match="for a Prologix adapter"):
+        VisaOptions(resource=plain, gpib_address=9)
 
 
 def test_a_ports_own_name_is_translated():

@@ -101,6 +101,17 @@ def test_a_free_running_keithley_answers_with_an_old_reading(bench):
         assert meter.query("SYST:ERR?").startswith("-213")
 
 
+def test_a_dm3058_answers_with_an_old_reading_until_its_interval_has_passed(bench):
+    served = bench("DM3058")
+    with visa(served) as meter:
+        assert meter.query(":RATE:VOLT:DC F;:TRIG:AUTO:INTERVAL 2000;INTERVAL?") == "2000ms"
+        expected = light(served)
+        served.world.clock.sleep(0.1)
+        assert float(meter.query(":MEAS:VOLT:DC?")) == 0
+        served.world.clock.sleep(2)
+        assert float(meter.query(":MEAS:VOLT:DC?")) == pytest.approx(expected, abs=1e-7)
+
+
 def test_a_scan_is_in_ascending_order(bench):
     served = bench("34970A", "channel = 103")
     expected = light(served)

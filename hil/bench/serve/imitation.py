@@ -6,6 +6,7 @@ from typing import Any
 from drivers.ad5370 import CHANNELS, MAX_CHIPS, Ad5370Options
 from drivers.options import BoardOptions, MeterOptions, TransmitterOptions
 from drivers.registry import find_driver, is_built_in
+from drivers.scpi_profile import ScpiProfile
 from drivers.shift_register import MAX_OUTPUTS
 from drivers.visa_line import visa_resource
 from hil.bench.spec import BenchSpec
@@ -16,7 +17,8 @@ from sims.wire.ad5370 import Ad5370Bank
 from sims.wire.boards import NumatoBoard, ShiftRegisterBoard
 from sims.wire.device import Device
 from sims.wire.dialects import DIALECTS
-from sims.wire.generator import LEVELS_DBM, Generator
+from sims.wire.generator import Generator
+from sims.wire.generator_dialects import GENERATORS
 from sims.wire.iiod import Iiod
 from sims.wire.meter import Meter
 from sims.world import World
@@ -26,8 +28,10 @@ _NUMATO_SIZES = (8, 16, 32, 64, 128)
 _REFERENCES_V = (3.0, 5.0)
 _COMMON_KEYS = {*TransmitterOptions.model_fields, *MeterOptions.model_fields}
 # A pseudo-terminal refuses any framing but 8 bits without parity.
-_NOT_SERVED = {"backend", "parity", "data_bits"}
-_PROFILE_MODELS = {"3446XA": "34465A", "3441XA": "34410A"}
+_NOT_SERVED = {"backend", "parity", "data_bits", "gpib_address"}
+# Where a profile is not named after the model that stands in for it.
+_PROFILE_MODELS = {"3446xA": "34465A", "3441xA": "34410A", "Keysight": "E4438C"}
+_PROFILE_MODELS |= {"Rohde": "SMBV100B", "Rigol": "DSG830", "Siglent": "SSG3032X"}
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,7 @@ class Imitation:
     device: Device
     table: dict[str, Any]
     vxi11: bool = False
+    prologix: bool = False
 
 
 def imitate(spec: BenchSpec, name: str, world: World) -> Imitation:
@@ -59,7 +64,8 @@ def imitate(spec: BenchSpec, name: str, world: World) -> Imitation:
     if not is_built_in(spec.instruments[name].driver):
         keys &= _COMMON_KEYS  # any other may mean something else to the user's driver
     kept = {key: value for key, value in given.items() if key in keys and key not in made.table}
-    return replace(made, table=made.table | kept)
+    adapted = str(given.get("resource", "")).upper().startswith("PRLGX")
+    return replace(made, table=made.table | kept, prologix=adapted and "resource" in keys)
 
 
 def _model(spec: BenchSpec, name: str, known: tuple[str, ...], default: str) -> str:
@@ -71,6 +77,13 @@ def _model(spec: BenchSpec, name: str, known: tuple[str, ...], default: str) -> 
     raise InputError(f"the model {model!r:.60} is not known for its job; {suggest(model, known)}")
 
 
+def _model_of_profile(spec: BenchSpec, name: str) -> str:
+    """Empty unless the bench file names a bundled profile."""
+    profile = getattr(spec.instruments[name].options, "profile", None)
+    like = profile.like if isinstance(profile, ScpiProfile) else ""
+    return _PROFILE_MODELS.get(like, like)
+
+
 def _radio(spec: BenchSpec, name: str, world: World) -> Imitation:
     duty, instrument = spec.duties[name], spec.instruments[name]
     highest, radio = max(duty.tx_channels + duty.rx_channels), instrument.radio
@@ -78,12 +91,12 @@ def _radio(spec: BenchSpec, name: str, world: World) -> Imitation:
     default = "pluto" if plain else "pluto-2r2t"
     lone = duty.tx_channels == (0,) and not duty.rx_channels
     if lone and not instrument.simulated and instrument.driver != "pluto":
-        default = "SMBV100B"
-    model = _model(spec, name, ("pluto", "pluto-2r2t", "SMBV100B"), default)
-    if model == "SMBV100B":
+        default = _model_of_profile(spec, name) or "SMBV100B"
+    model = _model(spec, name, ("pluto", "pluto-2r2t", *GENERATORS), default)
+    if model in GENERATORS:
         if not lone:
             raise InputError("a signal generator transmits on channel 0, and receives nothing")
-        return _generator(radio, name, world)
+        return _generator(model, radio, name, world)
     if highest > 1:
         raise InputError("a Pluto has channels 0 and 1 only: use several with the same `clock`")
     if duty.tx_channels and spec.max_tx_gain_db > 0:
@@ -95,19 +108,20 @@ def _radio(spec: BenchSpec, name: str, world: World) -> Imitation:
     return Imitation(model, Iiod(world, name, 1 if model == "pluto" else 2, on_usb), table)
 
 
-def _generator(radio: TransmitterOptions, name: str, world: World) -> Imitation:
+def _generator(model: str, radio: TransmitterOptions, name: str, world: World) -> Imitation:
     """With as much of an amplifier as it takes to have the radio's gains."""
     lowest_dbm, highest_dbm = (radio.full_power + gain_db for gain_db in radio.gain_range_db)
-    amplifier_db = max(highest_dbm - LEVELS_DBM[1], 0.0)
+    dialect = GENERATORS[model]
+    amplifier_db = max(highest_dbm - dialect.levels_dbm[1], 0.0)
     table = {
         "driver": "scpi-generator",
         "backend": "@py",
         "full_power": radio.full_power,
         "amplifier_gain": amplifier_db,
-        "min_level": max(lowest_dbm - amplifier_db, LEVELS_DBM[0]),
+        "min_level": max(lowest_dbm - amplifier_db, dialect.levels_dbm[0]),
         "max_level": highest_dbm - amplifier_db,
     }
-    return Imitation("SMBV100B", Generator(world, name, radio.full_power - amplifier_db), table)
+    return Imitation(model, Generator(world, name, dialect, radio.full_power - amplifier_db), table)
 
 
 def _board(spec: BenchSpec, name: str, world: World) -> Imitation:
@@ -147,9 +161,7 @@ def _bias_source(spec: BenchSpec, name: str, world: World) -> Imitation:
 def _meter(spec: BenchSpec, name: str, world: World) -> Imitation:
     given, channels = spec.file.instruments[name], spec.duties[name].meter_channels
     scanning = channels != (None,)
-    default = "DAQ970A" if scanning else "34465A"
-    if isinstance(profile := given.get("profile"), str) and spec.instruments[name].driver == "scpi":
-        default = _PROFILE_MODELS.get(profile.upper(), profile)
+    default = _model_of_profile(spec, name) or ("DAQ970A" if scanning else "34465A")
     model = _model(spec, name, tuple(DIALECTS), default)
     if any(channel is not None and not (channel % 100 and channel < 1000) for channel in channels):
         raise InputError("a scanner's channels are 1, 2 and so on, or 101, 102 and so on")

@@ -28,6 +28,7 @@ from sims.wire.generator import Generator
 from sims.wire.iiod import Iiod
 from sims.wire.meter import Meter
 from sims.wire.ports import HAS_PTYS, LOOPBACK, PtyPort, TcpPort
+from sims.wire.prologix import Prologix
 from sims.wire.scpi_device import ScpiDevice
 from sims.wire.vxi11 import Vxi11
 from sims.world import World
@@ -146,6 +147,9 @@ def _listen(imitation: Imitation, link: Path, ptys: bool, stack: ExitStack) -> t
     if isinstance(device, ScpiDevice) and imitation.vxi11:
         number = stack.enter_context(closing(TcpPort(Vxi11({"inst0": device})))).number
         return "resource", f"TCPIP::{LOOPBACK},{number}::inst0::INSTR"
+    if isinstance(device, ScpiDevice) and imitation.prologix:
+        number = stack.enter_context(closing(TcpPort(Prologix({1: device})))).number
+        return "resource", f"PRLGX-TCPIP::{LOOPBACK}::{number}::INTFC"
     if on_visa:
         device.bridged &= ptys
     if ptys and not isinstance(device, Iiod) and (device.bridged or not on_visa):

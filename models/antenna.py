@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from models.arrays import Complexes, Reals
+from models.arrays import Complexes, ReadOnlyArrays, Reals, read_only
 from models.beamspace import (
     DEFAULT_POWER_SHARE,
     complete_basis,
@@ -32,7 +32,7 @@ Environment = Literal["planar", "sphere"]
 
 
 @dataclass(frozen=True, eq=False)
-class Sphere:
+class Sphere(ReadOnlyArrays):
     """Open-circuit patterns over all directions.
 
     `e_oc` has shape (2 T P, Q + 1): theta components, then phi components, phi running fastest.
@@ -52,7 +52,7 @@ def weighted_patterns(theta_deg: Reals, phi_deg: Reals, e_oc: Complexes) -> Comp
 
 
 @dataclass(frozen=True, eq=False)
-class Antenna:
+class Antenna(ReadOnlyArrays):
     """A pixel antenna. Port 0 is the feed and port q + 1 is switch q.
 
     `z` is (Q + 1, Q + 1) in ohm. `e_oc` is (2K, Q + 1): r E in peak volts per ampere along the
@@ -111,7 +111,7 @@ class Antenna:
         if (sphere := self.sphere) is None:
             return None
         in_root_ohm = sphere.e_oc * np.sqrt(_GAIN_FACTOR / (4 * SOURCE_OHM))
-        return pattern_harmonics(sphere.theta_deg, sphere.phi_deg, in_root_ohm)
+        return read_only(pattern_harmonics(sphere.theta_deg, sphere.phi_deg, in_root_ohm))
 
     def z_in(self, coder: str, switches: Load = IDEAL_SWITCHES) -> complex:
         """Input impedance at the feed, in ohm."""

@@ -7,13 +7,13 @@ from itertools import accumulate
 
 import numpy as np
 
-from models.arrays import Complexes, Integers
+from models.arrays import Complexes, Integers, ReadOnlyArrays, read_only
 from models.loads import Load
 from models.pattern import SOURCE_OHM, PatternModel
 
 
 @dataclass(frozen=True, eq=False)
-class AntennaArray:
+class AntennaArray(ReadOnlyArrays):
     """`z` and `modes` are as in `PatternModel`, in one basis for the whole array.
 
     Each member has its feed and then its `switch_counts` ports, behind those of the last member.
@@ -27,7 +27,7 @@ class AntennaArray:
 
     @cached_property
     def feeds(self) -> Integers:
-        return np.array([0, *accumulate(count + 1 for count in self.switch_counts[:-1])])
+        return read_only(np.array([0, *accumulate(count + 1 for count in self.switch_counts[:-1])]))
 
     def vectors(self, impedances: Sequence[Complexes]) -> Complexes:
         """w when each feed in turn is driven; shape (members, N_eff)."""

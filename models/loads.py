@@ -12,7 +12,7 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from models.arrays import Complexes, Reals, States
+from models.arrays import Complexes, ReadOnlyArrays, Reals, States
 from models.errors import InputError
 from models.setting import coder_text
 
@@ -23,7 +23,7 @@ MAX_STATES = 256
 _FINEST_STEP = 0.03
 
 
-class Load(ABC):
+class Load(ReadOnlyArrays, ABC):
     """The loads of all of one antenna's ports. `ports` is how many the antenna has."""
 
     kind: ClassVar[LoadKind]

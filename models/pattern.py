@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from models.arrays import Complexes, States
+from models.arrays import Complexes, ReadOnlyArrays, States
 from models.loads import BiasLoad, Load
 from models.setting import coder_text
 from models.switches import IDEAL_SWITCHES
@@ -28,7 +28,7 @@ def port_currents(z: Complexes, loads: Complexes) -> Complexes:
 
 
 @dataclass(frozen=True, eq=False)
-class PatternModel:
+class PatternModel(ReadOnlyArrays):
     """One antenna with its loads, `switches`, as a link sees it.
 
     `modes` is c U^H E_oc, shape (N_eff, Q + 1). With a = modes @ i, the pattern coder w is

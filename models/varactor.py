@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from models.arrays import Complexes, Reals
+from models.arrays import Complexes, ReadOnlyArrays, Reals
 from models.loads import MAX_STATES, BiasLoad
 
 # A bias is written to 0.1 mV, which is finer than a 16-bit converter's step over 12 V.
@@ -21,7 +21,7 @@ _SAMPLES = 4001
 
 
 @dataclass(frozen=True, eq=False)
-class Junction:
+class Junction(ReadOnlyArrays):
     """SPICE's depletion law: C = `zero_bias_f` / (1 + V / `potential_v`)^`grading`.
 
     The three are SPICE's CJO, VJ and M. Each may be an array with a value for each port.
@@ -38,7 +38,7 @@ class Junction:
 
 
 @dataclass(frozen=True, eq=False)
-class Varactor:
+class Varactor(ReadOnlyArrays):
     """Z = j w L + 1 / (j w C_p + 1 / (R_s + 1 / (j w C(V)))).
 
     `capacitance` gives farads for biases in volts. Each other value may be one for each port.

@@ -14,7 +14,7 @@ from typing import TypeAlias, TypeVar
 import numpy as np
 
 from hil.strategies.tracked import Tracked
-from models.arrays import Complexes
+from models.arrays import Complexes, ReadOnlyArrays
 from models.link import Link
 from models.setting import Reading, Setting
 
@@ -69,7 +69,7 @@ class Outcome:
 
 
 @dataclass(frozen=True, eq=False)
-class Start:
+class Start(ReadOnlyArrays):
     """An earlier run's result. `channel` has this link's shape, and is zero where it was unknown.
 
     It is scaled as `Outcome.channel` is, at this run's transmit gain.

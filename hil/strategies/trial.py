@@ -1,6 +1,7 @@
 """What a user's own strategy works with."""
 
 from collections.abc import Callable, Iterable, Mapping
+from copy import deepcopy
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -44,7 +45,8 @@ class Trial:
     """The argument of a strategy's function, which is called once the baseline is measured.
 
     `options` are the user's own. `rng` follows the run's seed: a function that draws only from it
-    can be resumed and replayed.
+    can be resumed and replayed. The models and the start are read-only, and copies besides, since
+    some of SciPy's routines overwrite an array whatever its flags say.
     """
 
     def __init__(
@@ -76,10 +78,10 @@ class Trial:
         assert self._ledger.baseline is not None
         return self._ledger.baseline
 
-    @property
+    @cached_property
     def start(self) -> Start | None:
         """With `start_from`, the `channel` and `setting` at which that run ended."""
-        return self._ledger.task.start
+        return deepcopy(self._ledger.task.start)
 
     @property
     def tx_switches(self) -> tuple[int, ...]:
@@ -108,19 +110,19 @@ class Trial:
         """Of H_C: the receive antennas' modes by the transmit antennas' modes."""
         return self._link.channel_shape
 
-    @property
+    @cached_property
     def tx_antennas(self) -> tuple[PatternModel, ...]:
         """The calibrated models. `vector(coder)` is w, and `vectors(bits)` takes many at once."""
-        return self._link.tx
+        return deepcopy(self._link.tx)
 
-    @property
+    @cached_property
     def rx_antennas(self) -> tuple[PatternModel, ...]:
-        return self._link.rx
+        return deepcopy(self._link.rx)
 
-    @property
+    @cached_property
     def rectifiers(self) -> tuple[Rectifier, ...]:
         """The calibrated curves: `voltage(rf_power_w)`, `dc_power_w` and `rf_power_w(volts)`."""
-        return self._link.rectifiers
+        return deepcopy(self._link.rectifiers)
 
     def measure(
         self, setting: Setting, *, phasors: bool = False, predicted_p_dc_w: float | None = None
@@ -174,7 +176,7 @@ class Trial:
 
     def _as_channel(self, channel: ArrayLike) -> Complexes:
         """One in the antenna files' shape has nothing in the modes that a calibration added."""
-        h_c = np.asarray(channel, dtype=np.complex128)
+        h_c = np.array(channel, dtype=np.complex128)
         if h_c.shape == self._file_link.channel_shape != self._link.channel_shape:
             h_c = resized(h_c, self._file_link, self._link)
         check_channel(self._link, h_c)

@@ -77,8 +77,9 @@ def test_each_ports_impedances_are_learnt_and_no_fault_is_invented(cut_down, loa
 def test_a_fault_is_named(cut_down, load, rows, fault):
     rng, stated = np.random.default_rng(2), cut_down(PORTS, switches=load)
     built = as_built(load, rng)
-    built.z[:, 3] = 1e9j if rows is None else built.z[rows, 3]
-    true = replace(stated, switches=built)
+    z = built.z.copy()
+    z[:, 3] = 1e9j if rows is None else z[rows, 3]
+    true = replace(stated, switches=replace(built, z=z))
     fit = fitted(sounding_of(true, rng), stated, rng)
     assert fit.guess.faults() == (fault,)
     assert error(fit.guess.applied(), true, rng) < 0.03

@@ -13,13 +13,13 @@ from hil.optimize.continuous.quasi_newton import STARTS
 from hil.optimize.continuous.tuning import Varactors
 from hil.optimize.solve import BLOCK_SIZE, DEFAULT_EFFORT, MAX_BLOCK_SIZE, ROUNDS, Method
 from models.antenna import Antenna, Environment
-from models.errors import InputError, ValidityWarning
+from models.errors import InputError
 from models.files.antenna_file import bundled_antenna, load_antenna
 from models.files.codebook_file import MAX_CODERS, bundled_codebook, load_codebook
 from models.files.digests import file_sha256
 from models.files.part_tables import SwitchTable, VaractorTable
 from models.files.toml_file import Dbm, Hertz, Impedance, Ohms, Ratio, RelativePath, Section, Whole
-from models.formats.load_files import files_of, load_part
+from models.formats.load_files import files_of, switch_part, varactor_part
 from models.link import Combining, Link
 from models.loads import Load
 from models.pattern import Pattern, fixed_antenna
@@ -98,14 +98,12 @@ class LinkSetup(Section):
                 f"{key}: the antenna file has no frequency, so give the key `frequency`"
             )
         try:
-            part = load_part(table)
+            part = switch_part(table) if isinstance(table, SwitchTable) else varactor_part(table)
             load = part.at(frequency_hz or 0.0)
             for ohm in load.table(1).ravel():
                 _passive(ohm)
         except InputError as error:
             raise InputError(f"{key}: {error}") from error
-        for message in part.warnings(frequency_hz or 0.0):
-            warnings.warn(message, ValidityWarning, stacklevel=1)
         return load
 
     def link(self) -> Link:

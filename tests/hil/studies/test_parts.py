@@ -116,6 +116,10 @@ def test_a_study_compares_parts_and_files_its_answers_by_their_content(
         hil.run_study(study, store=tmp_path, overrides={"c.switches": {"on": 1}})
 
 
-def test_studies_of_switches_keep_the_keys_of_their_stored_answers(monkeypatch):
-    monkeypatch.setattr("hil.studies.tasks.__version__", "0.1.0")
-    assert trials_for(Case(tx=2, switch_on="2+6j"), 0, 2).key == "dbb173bc1e5fde7c61089ae123f1540e"
+def test_a_codebook_is_trained_again_for_other_loads_or_code(monkeypatch):
+    def key(**settings):
+        return trials_for(Case(coding="codebook", design="random", **settings), 0, 2).needs.key
+
+    keys = {key(), key(), key(switch_on="2+6j"), key(switches={"on": "3+6j"})}
+    monkeypatch.setattr("hil.studies.tasks.code_identity", lambda: "another commit")
+    assert len({*keys, key()}) == 4

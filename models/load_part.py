@@ -10,11 +10,15 @@ from models.varactor import Varactor
 
 @dataclass(frozen=True, eq=False)
 class LoadPart:
-    """`at` gives the load at a frequency in hertz. `circuit` is a varactor's, if it is known."""
+    """`at` gives the load at a frequency in hertz. `circuit` is a varactor's, if it is known.
+
+    `warnings` gives what is doubtful in the part's files at a frequency.
+    """
 
     kind: LoadKind
     at: Callable[[float], Load]
     circuit: Varactor | None = None
+    warnings: Callable[[float], tuple[str, ...]] = lambda _: ()
 
     @staticmethod
     def fixed(load: Load) -> "LoadPart":

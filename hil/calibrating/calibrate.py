@@ -32,9 +32,10 @@ from hil.runs.store.database import StoreError
 from hil.runs.store.record import Attachment, Header
 from models.errors import InputError
 from models.files.atomic import require_writable, write_atomically
-from models.files.toml_file import suggest
+from models.files.part_tables import SwitchTable
+from models.files.toml_file import suggest, validate
 from models.formats.load_files import switch_part
-from models.formats.touchstone import switch_impedance
+from models.formats.two_terminal import part_impedances
 from models.switches import Switches
 
 # Any number of its own will do: it keeps these draws apart from others of the same seed.
@@ -69,6 +70,7 @@ def calibrate(
     power_meter: PathLike | None = None,
     switch_on: PathLike | None = None,
     switch_off: PathLike | None = None,
+    fixture_delay: float | str | None = None,
     seed: int = 0,
     store: PathLike = DEFAULT_STORE,
     on_event: Listener = ignore,
@@ -79,8 +81,9 @@ def calibrate(
     The results go into a folder beside the bench file, where later runs find them. `budget` is the
     readings of the whole calibration, of which the antenna part takes what the others leave.
     `power_meter` is a CSV of RF powers and their voltages. `switch_on` and `switch_off` are a
-    vendor's Touchstone files, for the fit to start from. The radios are muted when this returns or
-    raises.
+    vendor's Touchstone files, for the fit to start from. `fixture_delay`, in seconds or as "30 ps",
+    is that of the line between each of their ports and the part. The radios are muted when this
+    returns or raises.
     """
     spec = bench if isinstance(bench, BenchSpec) else load_bench(Path(bench))
     spec = spec.derive(tx=range(len(spec.wiring.tx)), rx=range(len(spec.wiring.rx)))
@@ -89,14 +92,21 @@ def calibrate(
     left_out = {"antenna": allowed.no_antenna} if allowed.no_antenna else {}
     metered = _metered(spec, chosen, power_meter)
     model = _starting_model(spec, chosen, seed)
+    delay_s = validate({"fixture_delay": fixture_delay}, SwitchTable, "").fixture_delay
     if switch_on is not None or switch_off is not None:
-        model = _from_vendor(spec, chosen, model, switch_on, switch_off)
+        model = _from_vendor(spec, chosen, model, (switch_on, switch_off), delay_s)
+    elif delay_s is not None:
+        raise InputError(
+            "--fixture-delay is for the files of --switch-on and --switch-off. For those that the "
+            "bench file names, put fixture_delay beside them"
+        )
     if (folder := folder_of(spec)) is not None:
         require_writable(folder / "probe")
     inputs = {"power_meter": power_meter, "switch_on": switch_on, "switch_off": switch_off}
     options: dict[str, Any] = {"parts": chosen}
     options |= {name: str(path) for name, path in inputs.items() if path}
     options |= {"budget": budget} if budget else {}
+    options |= {} if delay_s is None else {"fixture_delay_s": delay_s}
     header = Header("calibration", "calibrate", None, seed, options)
     records: dict[Part, Record] = {}
     files: dict[str, Path] = {}
@@ -192,7 +202,11 @@ def _metered(spec: BenchSpec, parts: list[Part], path: PathLike | None) -> dict[
 
 
 def _from_vendor(
-    spec: BenchSpec, parts: list[Part], model: BenchModel, on: PathLike | None, off: PathLike | None
+    spec: BenchSpec,
+    parts: list[Part],
+    model: BenchModel,
+    paths: tuple[PathLike | None, PathLike | None],
+    delay_s: float | None,
 ) -> BenchModel:
     if "switches" not in parts:
         raise InputError("a vendor's switch files belong to the calibration of the switches")
@@ -201,11 +215,12 @@ def _from_vendor(
             "--switch-on and --switch-off describe on/off switches, and this bench has none: name "
             "a vendor's files under `states` or [varactors] in the bench file"
         )
-    given = switch_part(spec.file.switches).at(spec.frequency_hz).table(1)[:, 0]
+    given = switch_part(spec.file.switches, "keep").at(spec.frequency_hz).table(1)[:, 0]
     if len(given) > 2:
         given = switched(model.link)[0].switches.table(1)[:, 0]
-    z_on = complex(given[0]) if on is None else switch_impedance(Path(on), spec.frequency_hz)
-    z_off = complex(given[1]) if off is None else switch_impedance(Path(off), spec.frequency_hz)
+    sources = [complex(z) if p is None else Path(p) for p, z in zip(paths, given, strict=True)]
+    ohms, warnings = part_impedances(sources, spec.frequency_hz, delay_s)
+    z_on, z_off = map(complex, ohms)
     if not np.all(np.abs(z_on) < np.abs(z_off)):
         raise InputError(
             f"the switch would have {z_on:.1f} ohm when on and {z_off:.1f} ohm when off: "
@@ -216,7 +231,8 @@ def _from_vendor(
         tuple(replace(m, switches=Switches(z_on, z_off)) if m in binary else m for m in end)
         for end in (model.link.tx, model.link.rx)
     )
-    return replace(model, link=replace(model.link, tx=tx, rx=rx))
+    link = replace(model.link, tx=tx, rx=rx)
+    return replace(model, link=link, warnings=(*model.warnings, *warnings))
 
 
 def _conditions(loop: Loop, seed: int) -> Conditions:

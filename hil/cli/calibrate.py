@@ -37,6 +37,13 @@ def command(
     switch_off: Annotated[
         Path | None, typer.Option(metavar="S2P", help="A vendor's file of the open switch.")
     ] = None,
+    fixture_delay: Annotated[
+        str | None,
+        typer.Option(
+            metavar="TIME",
+            help='One way, from each port of those two files to the part, such as "30 ps".',
+        ),
+    ] = None,
     seed: SeedOption = 0,
     store: StoreOption = DEFAULT_STORE,
     as_json: JsonOption = False,
@@ -52,6 +59,7 @@ def command(
             power_meter=power_meter,
             switch_on=switch_on,
             switch_off=switch_off,
+            fixture_delay=fixture_delay,
             seed=seed or 0,
             store=store,
             on_event=listener,

@@ -15,6 +15,7 @@ from models.files.toml_file import (
     Ohms,
     Ratio,
     RelativePath,
+    Seconds,
     Section,
     Volts,
 )
@@ -37,12 +38,21 @@ def _power_of_two(states: tuple[complex | Path, ...]) -> tuple[complex | Path, .
     return states
 
 
+def _short(delay_s: float) -> float:
+    # Some 20 m of cable, so that picoseconds without their unit are noticed.
+    if abs(delay_s) > 1e-7:
+        raise InputError(f'a fixture\'s delay is at most 100 ns, not {delay_s:g} s: write "30 ps"')
+    return delay_s
+
+
 States = Annotated[
     tuple[Annotated[complex | Path, PlainValidator(_impedance_or_file)], ...],
     AfterValidator(_power_of_two),
 ]
 # A reverse bias. Below zero the diode would conduct.
 _Bias = Annotated[Volts, Field(ge=0, le=200)]
+# One way, between each port of a Touchstone file and the part.
+FixtureDelay = Annotated[Seconds, AfterValidator(_short)]
 
 
 class SwitchTable(Section):
@@ -51,6 +61,7 @@ class SwitchTable(Section):
     on: Impedance | None = None
     off: Impedance | None = None
     states: States | None = None
+    fixture_delay: FixtureDelay | None = None
 
 
 class VaractorTable(Section):
@@ -66,6 +77,7 @@ class VaractorTable(Section):
     package_capacitance: Annotated[Farads, Field(ge=0, le=1e-9)] | None = None
     table: RelativePath | None = None
     files: Annotated[dict[str, RelativePath], Field(min_length=2, max_length=256)] | None = None
+    fixture_delay: FixtureDelay | None = None
 
 
 class DiodeTable(Section):

@@ -1,20 +1,28 @@
 """From a table of a bench or study file, and the vendor's files that it names, to a load."""
 
+import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
 from models.arrays import Complexes, Reals
-from models.errors import InputError
+from models.errors import InputError, ValidityWarning
 from models.files.csv_table import Column, read_csv_table
 from models.files.part_tables import SwitchTable, VaractorTable
 from models.files.units import format_impedance, parse_quantity
+from models.formats.two_terminal import part_impedances
 from models.load_part import LoadPart
 from models.loads import Load, StateLoad
 from models.switches import IDEAL_SWITCHES, Switches
 from models.varactor import Junction, Varactor, bias_load, capacitance_curve, impedance_curve
+
+# What is doubtful in a Touchstone file is given as a Python warning, or only kept in the part's
+# `warnings`. To forgive is to keep there even the refusal of a file that shows no part.
+Doubts = Literal["warn", "keep", "forgive"]
 
 _JUNCTION_KEYS = ("junction_capacitance", "junction_potential", "grading")
 _PACKAGE_KEYS = ("series_resistance", "package_inductance", "package_capacitance")
@@ -36,7 +44,8 @@ def files_of(table: SwitchTable | VaractorTable) -> list[Path]:
     return [*filter(None, [table.table]), *(table.files or {}).values()]
 
 
-def switch_part(table: SwitchTable) -> LoadPart:
+def switch_part(table: SwitchTable, doubts: Doubts = "warn") -> LoadPart:
+    z_at, warnings_at = _readers(table, table.states or (), doubts)
     if table.states is None:
         on = IDEAL_SWITCHES.z_on if table.on is None else table.on
         return LoadPart.fixed(
@@ -44,11 +53,11 @@ def switch_part(table: SwitchTable) -> LoadPart:
         )
     if table.on is not None or table.off is not None:
         raise InputError("give either `on` and `off`, or `states`")
-    states = table.states
-    return LoadPart("states", cache(lambda hertz: StateLoad(_impedances(states, hertz))))
+    return LoadPart("states", cache(lambda hertz: StateLoad(z_at(hertz))), warnings=warnings_at)
 
 
-def varactor_part(table: VaractorTable) -> LoadPart:
+def varactor_part(table: VaractorTable, doubts: Doubts = "warn") -> LoadPart:
+    z_at, warnings_at = _readers(table, list((table.files or {}).values()), doubts)
     lowest_v, highest_v = table.min_bias, table.max_bias
     if lowest_v is None or highest_v is None:
         raise InputError('min_bias and max_bias are required, as in max_bias = "8 V"')
@@ -61,7 +70,7 @@ def varactor_part(table: VaractorTable) -> LoadPart:
         )
     if table.files is not None:
         biases_v = np.array([parse_quantity(bias, "V") for bias in table.files])
-        return _measured(table, "files", biases_v, partial(_impedances, list(table.files.values())))
+        return replace(_measured(table, "files", biases_v, z_at), warnings=warnings_at)
     if table.table is not None:
         return _tabulated(table, table.table)
     if missing := [key for key in _JUNCTION_KEYS if key not in law]:
@@ -129,16 +138,21 @@ def _ascending(table: VaractorTable, source: str, biases_v: Reals) -> list[int]:
     return list(np.argsort(biases_v))
 
 
-def _impedances(sources: Sequence[complex | Path], frequency_hz: float) -> Complexes:
-    def read(source: complex | Path) -> complex:
-        if not isinstance(source, Path):
-            return source
-        # scikit-rf takes a second to import, and most benches name no such file.
-        from models.formats.touchstone import switch_impedance
+def _readers(
+    table: SwitchTable | VaractorTable, sources: Sequence[complex | Path], doubts: Doubts
+) -> tuple[Callable[[float], Complexes], Callable[[float], tuple[str, ...]]]:
+    """The impedances of `sources` at a frequency, and their warnings."""
+    if table.fixture_delay is not None and not any(isinstance(s, Path) for s in sources):
+        raise InputError("fixture_delay is removed from Touchstone files, and none is named here")
 
-        return complex(_passive(np.array([switch_impedance(source, frequency_hz)]), str(source))[0])
+    @cache
+    def read(hertz: float) -> tuple[Complexes, tuple[str, ...]]:
+        z, said = part_impedances(sources, hertz, table.fixture_delay, lenient=doubts == "forgive")
+        for message in said if doubts == "warn" else ():
+            warnings.warn(message, ValidityWarning, stacklevel=1)
+        return z, said
 
-    return np.array([read(source) for source in sources], dtype=np.complex128)
+    return lambda hertz: read(hertz)[0], lambda hertz: read(hertz)[1]
 
 
 def _passive(z: Complexes, source: str) -> Complexes:

@@ -106,33 +106,6 @@ def interpolated(
     return np.tensordot(weights, s, 1).astype(np.complex128), weights @ references, (low, high)
 
 
-def switch_impedance(path: Path | str, frequency_hz: float) -> complex:
-    """A switch's impedance in one state, from a vendor's .s2p (in series) or .s1p (to ground).
-
-    Of a two-port it is B of the ABCD matrix, the series arm of the equivalent pi network, so
-    that the capacitance of the test board's pads drops out.
-    """
-    network = read_touchstone(path, frequency_hz)
-    if len(network.s) == 1:
-        return complex(network.z[0, 0])
-    if len(network.s) != 2:
-        raise InputError(f"{path}: a switch has 1 or 2 ports, not {len(network.s)}")
-    if np.any(network.reference_ohm.imag):
-        raise InputError(f"{path}: a switch's data must have real reference impedances")
-    (s11, s12), (s21, s22) = network.s
-    if abs(s21) < 1e-9:
-        raise InputError(f"{path}: nothing passes from port 1 to port 2; is it a series switch?")
-    series = ((1 + s11) * (1 + s22) - s12 * s21) / (2 * s21)
-    shunt = ((1 - s11) * (1 - s22) - s12 * s21) / (2 * s21)
-    # B and C, normalised. Pads give a C of a few tenths, and a board's lines make both alike.
-    if abs(shunt) > max(2.0, 10 * abs(series)):
-        raise InputError(
-            f"{path}: this part lies from the line to ground, not in series between the ports: "
-            "give its impedance as an .s1p, or under [switches]"
-        )
-    return complex(np.sqrt(np.prod(network.reference_ohm)) * series)
-
-
 def _matrices(layout: Layout, point: FrequencyBlock) -> tuple[Complexes, Complexes]:
     """S and the references of one point, from a small clean file that scikit-rf reads."""
     from skrf.io.touchstone import Touchstone

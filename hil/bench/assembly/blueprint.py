@@ -11,7 +11,7 @@ from hil.bench.assembly.room import (
     row_drawings,
     with_stated_arrays,
 )
-from hil.bench.file.loads import load_table, overridden
+from hil.bench.file.loads import load_table, overridden, overridden_switches
 from hil.bench.file.schema import BenchFile
 from hil.bench.file.wiring import WiringReader
 from hil.bench.spec import BenchSpec
@@ -20,6 +20,8 @@ from models.files.part_tables import SwitchTable, VaractorTable
 from models.load_part import LoadPart
 from sims.blueprint import Blueprint, WiringFaults
 from sims.scenario import Scenario
+
+_OF_STATES = {"states", "fixture_delay"}
 
 
 class SimulatedBenchFile(BenchFile):
@@ -46,6 +48,7 @@ def with_blueprint(spec: BenchSpec, file: SimulatedBenchFile, reader: WiringRead
         drawings=row_drawings(reader, file, blueprint),
     )
     warnings = list(room_warnings(blueprint)) if spec.twins else []
+    warnings += [w for part in blueprint.parts.values() for w in part.warnings(spec.frequency_hz)]
     lowered = file.tx_gain is not None and spec.tx_gain_db < spec.gains.highest_db
     if spec.twins and lowered and file.simulation.at_tx_gain is None:
         warnings.append(
@@ -96,7 +99,7 @@ def _true_parts(
     if limit := next((k for k in ("min_bias", "max_bias") if k in varactors.model_fields_set), ""):
         raise reader.error(("simulation", "varactors", limit), "a limit belongs under [varactors]")
     kinds = {end.part.kind for end in wiring.tx + wiring.rx if end.antenna}
-    for name in sorted({"states", "error"} & switches.model_fields_set):
+    for name in sorted({"states", "error", "fixture_delay"} & switches.model_fields_set):
         if "states" not in kinds:
             raise reader.error(("simulation", "switches", name), "no antenna has `states`")
     for end, table in zip(wiring.tx + wiring.rx, file.tx + file.rx, strict=True):
@@ -107,18 +110,14 @@ def _true_parts(
                     end,
                     reader.parts.part(("simulation", "varactors"), overridden(nominal, varactors)),
                 )
-        elif end.part.kind == "states" and switches.states is not None:
-            key = ("simulation", "switches", "states")
-            if len(switches.states) != len(nominal.states or ()):
-                raise reader.error(
-                    key, f"the bench's loads have {len(nominal.states or ())} states"
-                )
-            yield (
-                end,
-                reader.parts.part(
-                    key, SwitchTable().model_copy(update={"states": switches.states})
-                ),
+        elif end.part.kind == "states" and (given := switches.model_fields_set & _OF_STATES):
+            key = ("simulation", "switches", max(given))
+            true = SwitchTable().model_copy(
+                update={name: getattr(switches, name) for name in given}
             )
+            if len(true.states or ()) not in (0, count := len(nominal.states or ())):
+                raise reader.error(key, f"the bench's loads have {count} states")
+            yield end, reader.parts.part(key, overridden_switches(nominal, true))
 
 
 def _channels(

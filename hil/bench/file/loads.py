@@ -6,7 +6,7 @@ from hil.bench.file.schema import BenchFile, EndTable
 from models.errors import InputError
 from models.files.part_tables import SwitchTable, VaractorTable
 from models.files.toml_file import key_error
-from models.formats.load_files import files_of, switch_part, varactor_part
+from models.formats.load_files import Doubts, files_of, switch_part, varactor_part
 from models.load_part import LoadPart
 
 Key = tuple[str | int, ...]
@@ -21,12 +21,22 @@ def load_table(file: BenchFile, key: Key, end: EndTable) -> tuple[Key, LoadTable
         if end.varactor is None:
             return ("varactors",), file.varactors
         return (*key, "varactor"), overridden(file.varactors, end.varactor)
-    if own := {
-        name: getattr(end, name) for name in SwitchTable.model_fields.keys() & end.model_fields_set
-    }:
-        shared = {} if "states" in own else {"on": file.switches.on, "off": file.switches.off}
-        return key, SwitchTable().model_copy(update=shared | own)
+    if SwitchTable.model_fields.keys() & end.model_fields_set:
+        return key, overridden_switches(file.switches, end)
     return ("switches",), file.switches
+
+
+def overridden_switches(table: SwitchTable, changes: SwitchTable) -> SwitchTable:
+    """`states` replace `on` and `off`, and the reverse. Other files keep the fixture's delay."""
+    given = {
+        name: getattr(changes, name)
+        for name in SwitchTable.model_fields.keys() & changes.model_fields_set
+    }
+    if "states" in given:
+        table = SwitchTable(fixture_delay=table.fixture_delay if files_of(changes) else None)
+    elif given.keys() & {"on", "off"}:
+        table = table.model_copy(update={"states": None, "fixture_delay": None})
+    return table.model_copy(update=given)
 
 
 def overridden(table: VaractorTable, changes: VaractorTable) -> VaractorTable:
@@ -45,10 +55,14 @@ def overridden(table: VaractorTable, changes: VaractorTable) -> VaractorTable:
 
 
 class PartReader:
-    """Reads each distinct table once. `files` are the vendors' files that the tables name."""
+    """Reads each distinct table once. `files` are the vendors' files that the tables name.
 
-    def __init__(self, source: str, frequency_hz: float) -> None:
+    `lenient` is for a bench that has already run, whose files must not be refused now.
+    """
+
+    def __init__(self, source: str, frequency_hz: float, *, lenient: bool = False) -> None:
         self._source, self._frequency_hz = source, frequency_hz
+        self._doubts: Doubts = "forgive" if lenient else "keep"
         self._parts: list[tuple[LoadTable, LoadPart]] = []
         self.files: dict[Path, None] = {}
 
@@ -57,7 +71,10 @@ class PartReader:
             if known == table:
                 return part
         try:
-            part = switch_part(table) if isinstance(table, SwitchTable) else varactor_part(table)
+            if isinstance(table, SwitchTable):
+                part = switch_part(table, self._doubts)
+            else:
+                part = varactor_part(table, self._doubts)
             part.at(self._frequency_hz)
         except InputError as error:
             raise key_error(self._source, key, str(error)) from error

@@ -46,7 +46,7 @@ class WiringReader:
     """Each error names the file and the key. `antennas` holds every antenna read, by its file.
 
     With `kept`, a run's copies of its antennas by table, as ("tx", 0), and of its `TX_ARRAY`, no
-    antenna file is read.
+    antenna file is read. That, or `lenient`, says that the bench has already run.
     """
 
     def __init__(
@@ -55,10 +55,12 @@ class WiringReader:
         instruments: Mapping[str, InstrumentSpec],
         source: str,
         kept: Mapping[Key, Antenna] | None = None,
+        *,
+        lenient: bool = False,
     ) -> None:
         self._file, self._instruments, self._source = file, instruments, source
         self._claims: dict[Hashable, Key] = {}
-        self.parts = PartReader(source, file.frequency)
+        self.parts = PartReader(source, file.frequency, lenient=lenient or kept is not None)
         self.kept = kept
         self.antennas: dict[Path | None, Antenna] = {}
 

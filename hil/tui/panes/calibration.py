@@ -45,7 +45,7 @@ class CalibrationPane(Pane):
         self._findings, self._progress = Line(), Line(classes="progress")
         self._list = VerticalScroll(self._findings, classes="framed")
         self._plot = PowerPlot()
-        self._files: dict[str, Path] = {}
+        self._files: dict[str, Path | str] = {}
         self._shown: object = None
 
     def compose(self) -> ComposeResult:
@@ -74,17 +74,20 @@ class CalibrationPane(Pane):
 
     @work
     async def action_files(self) -> None:
-        def parse(*texts: str) -> dict[str, Path]:
-            files = {key: typed_path(text) for key, text in zip(_FILES, texts, strict=True) if text}
+        def parse(*texts: str) -> dict[str, Path | str]:
+            *paths, delay = texts
+            files = {key: typed_path(text) for key, text in zip(_FILES, paths, strict=True) if text}
             for path in files.values():
                 if not path.is_file():
                     raise InputError(f"{path}: no such file")
-            return files
+            return {**files, "fixture_delay": delay} if delay else {**files}
 
         entries = [
             Field(label, str(self._files.get(key, "")), hint, path=True)
             for key, (label, hint) in _FILES.items()
         ]
+        delay = str(self._files.get("fixture_delay", ""))
+        entries.append(Field("Fixture delay", delay, "from each port of those two to the part"))
         form = Form(self.runner, "Optional files for the calibration", entries, parse)
         if (files := await self.app.push_screen_wait(form)) is not None:
             self._files = files

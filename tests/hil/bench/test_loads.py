@@ -5,7 +5,9 @@ import skrf
 import hil
 from hil.bench import open_bench, parse_bench
 from hil.bench.commands import controls_for
+from hil.optimize.setup import LinkSetup
 from hil.runs.scoring import TrueBench, best_setting, truth_of
+from hil.runs.store import Store
 
 FOUR = '[switches]\nstates = ["2+6j", "2-100j", "2-400j", "-1300j"]\n'
 LIMITS = '[varactors]\nmin_bias = "0.5 V"\nmax_bias = "8 V"\n'
@@ -85,6 +87,52 @@ def test_a_law_its_tables_and_its_touchstone_files_give_one_curve(bench, tmp_pat
     assert tmp_path / "v32.s2p" in spec.files
 
 
+def write_on_board(folder, **ohms):
+    """Each part in series, with 25 degrees of line at each side: 28.935 ps."""
+    media = skrf.media.DefinedGammaZ0(skrf.Frequency(2.4, 2.4, 1, "GHz"))
+    for name, ohm in ohms.items():
+        part = media.line(25, "deg") ** media.resistor(ohm) ** media.line(25, "deg")
+        part.write_touchstone(folder / f"{name}.s2p")
+
+
+def test_a_fixtures_delay_is_removed_wherever_files_are_named(bench, tmp_path):
+    write_on_board(tmp_path, a=3 + 3j, b=1 - 400j)
+    pins, delay = 'switches = "board:0-11"\n', 'fixture_delay = "28.935 ps"\n'
+    states, files = 'states = ["a.s2p", "b.s2p"]\n', 'files = { 1 = "a.s2p", 8 = "b.s2p" }\n'
+    diode = LIMITS.replace("0.5", "1") + files
+    for spec, values in [
+        (bench(pins, f"[switches]\n{states}{delay}", f"switches.{states}"), [0, 1]),
+        (bench(pins + delay, f"[switches]\n{states}"), [0, 1]),
+        (bench(pins + states, f"[switches]\n{delay}"), [0, 1]),
+        (bench(BIASED, diode + delay), [1.0, 8.0]),
+        (bench(f"{BIASED}\nvaractor.{delay}", diode), [1.0, 8.0]),
+    ]:
+        assert impedances(spec, values * 6)[:2] == pytest.approx([3 + 3j, 1 - 400j], abs=0.01)
+        assert not spec.warnings
+    with pytest.raises(hil.InputError, match=r'switches: .*a\.s2p.*fixture_delay = "28\.9 ps"'):
+        bench(pins, f"[switches]\n{states}")
+
+
+def test_doubts_about_a_file_are_kept_with_a_run_and_given_in_a_study(bench, tmp_path, store):
+    write_on_board(tmp_path, a=3 + 3j, b=1 - 400j)
+    table = {"states": [str(tmp_path / "a.s2p"), str(tmp_path / "b.s2p")], "fixture_delay": 2e-11}
+    text = '[switches]\nstates = ["a.s2p", "b.s2p"]\nfixture_delay = "20 ps"'
+    with hil.manual_run(bench('switches = "board:0-11"', text), store=store):
+        pass
+    with Store(store) as opened:
+        logged = opened.database.execute("SELECT text FROM log WHERE kind = 'warning'")
+    assert ['"28.9 ps"' in row[0] for row in logged] == [True, True]
+    with pytest.warns(UserWarning, match='"28.9 ps"'):
+        LinkSetup(switches=table, frequency=2.4e9).pixel_load()
+
+
+def test_a_bench_that_has_run_is_not_refused_for_its_files(bench_text, tmp_path):
+    write_on_board(tmp_path, a=3 + 3j)
+    spec = parse_bench(bench_text() + '[switches]\nstates = ["a.s2p", "9"]', tmp_path, lenient=True)
+    assert impedances(spec, [0] * 12)[0] == pytest.approx(3.4 + 40.8j, abs=1)
+    assert "test board" in spec.warnings[0]
+
+
 def test_each_antenna_may_have_its_own_kind_of_load(bench_text, tmp_path):
     text = bench_text(tx="PPP", rx="PP").replace('"board:0-11"', '"board:60-83"')
     text = text.replace('"board:12-23"', '"board:12-23"\non = "3j"')
@@ -105,6 +153,8 @@ def test_each_antenna_may_have_its_own_kind_of_load(bench_text, tmp_path):
         ('switches = "board:0-11"', FOUR, "12 switches of 4 states, which take 24"),
         (STATES, '[switches]\nstates = ["1", "2", "3"]', "switches.states: .*not 3"),
         (STATES, '[switches]\nstates = ["1", "no.s2p"]', "no.s2p: no such file"),
+        (STATES, FOUR + 'fixture_delay = "9 ps"', "none is named here"),
+        (STATES, FOUR + "fixture_delay = 30", "switches.fixture_delay: .*not 30 s"),
         (STATES, FOUR + 'on = "1"', "either `on` and `off`, or `states`"),
         (STATES + '\nclosed_level = "low"', FOUR, "high for 1"),
         (BIASED, "[varactors]\n" + LAW, "min_bias and max_bias are required"),

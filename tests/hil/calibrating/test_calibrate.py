@@ -8,6 +8,7 @@ from hil.bench import open_bench
 from hil.bench.model import bench_model
 from hil.calibrating.plans.budget import calibration_budget
 from hil.runs.scoring import truth_of
+from hil.runs.store import Store
 
 PARTS = ('switches.on = "3+7j"', 'switches.off = "-1100j"', "rectifier.saturation_current = 2.5e-6")
 FIRST_PARTS = ("switches", "rectifier", "transmitter")
@@ -155,7 +156,9 @@ def test_a_power_meter_sets_the_scale(calibrate, tmp_path):
 
 
 def write_s2p(path, z):
-    s11, s21 = (f"{s.real} {s.imag}" for s in (z / (z + 100), 100 / (z + 100)))
+    """In series, with 30 ps of line at each side."""
+    s21 = 100 / (z + 100) * np.exp(-4j * np.pi * 2.4e9 * 30e-12)
+    s11, s21 = (f"{s.real} {s.imag}" for s in (s21 * z / 100, s21))
     path.write_text(f"# GHz S RI R 50\n2.4 {s11} {s21} {s21} {s11}\n")
     return path
 
@@ -164,12 +167,26 @@ def write_s2p(path, z):
 def test_a_vendors_files_start_the_fit_far_from_the_usual_parts(calibrate, tmp_path):
     on, off = write_s2p(tmp_path / "on.s2p", 9 + 38j), write_s2p(tmp_path / "off.s2p", 4 - 95j)
     truth = 'switches.on = "10+40j"', 'switches.off = "4-90j"'
-    found = calibrate(*truth, parts="switches", options={"switch_on": on, "switch_off": off})
+    options = {"switch_on": on, "switch_off": off, "fixture_delay": "30 ps"}
+    found = calibrate(*truth, parts="switches", options=options)
     entry = found.results["switches"]["tx"][0]
     assert complex(*entry["z_on"]) == pytest.approx(10 + 40j, abs=3)
     assert complex(*entry["z_off"]) == pytest.approx(4 - 90j, abs=4)
     with pytest.raises(hil.InputError, match="wrong way round"):
-        calibrate(options={"switch_on": off, "switch_off": on})
+        calibrate(options=options | {"switch_on": off, "switch_off": on})
+    with pytest.raises(hil.InputError, match="is for the files of --switch-on"):
+        calibrate(options={"fixture_delay": 3e-11})
+
+
+def test_a_doubt_about_a_vendors_file_is_kept_with_the_calibration(
+    calibrate, cut_at, store, tmp_path
+):
+    on = write_s2p(tmp_path / "on.s2p", 9 + 38j)
+    with pytest.raises(KeyboardInterrupt):
+        calibrate(options={"switch_on": on, "fixture_delay": "20 ps", "on_event": cut_at(1)})
+    with Store(store) as opened:
+        logged = opened.database.execute("SELECT text FROM log WHERE kind = 'warning'")
+    assert any('fixture_delay = "30.0 ps"' in row[0] for row in logged)
 
 
 @pytest.mark.usefixtures("unplotted")

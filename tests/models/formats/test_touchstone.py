@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from models.errors import InputError, ValidityWarning
-from models.formats.touchstone import read_touchstone, switch_impedance
-from tests.models.formats.exports import SHARED, Z, scattering, touchstone
+from models.formats.touchstone import read_touchstone
+from tests.models.formats.exports import SHARED, Z, touchstone
 
 QUICK = settings(derandomize=True, deadline=None, max_examples=100)
 
@@ -131,29 +131,6 @@ def test_a_pickle_is_never_loaded(tmp_path, protocol):
     with pytest.raises(InputError):
         read_touchstone(tmp_path / "a.s4p", 2.4e9)
     assert not (tmp_path / "ran").exists()
-
-
-@pytest.mark.parametrize("ohm", [2 + 6j, -1300j])
-@pytest.mark.parametrize("pad_siemens", [0, 2e-3j])
-def test_switch_is_the_series_arm_of_a_vendors_file(saved, ohm, pad_siemens):
-    y = (np.array([[1, -1], [-1, 1]]) / ohm + pad_siemens * np.eye(2)) * 50
-    s = np.linalg.solve(np.eye(2) + y, np.eye(2) - y)
-    numbers = " ".join(f"{value.real} {value.imag}" for value in s.ravel())
-    text = f"# GHz S RI R 50\n2 {numbers}\n3 {numbers}\n! noise\n2 0.5 0.1 20 0.3\n"
-    assert switch_impedance(saved(text, "on.s2p"), 2.4e9) == pytest.approx(ohm)
-
-
-def test_a_two_port_of_a_switch_to_ground_is_not_taken_for_one_in_series(saved):
-    s21 = 2 * (2 + 6j) / (50 + 2 * (2 + 6j))
-    numbers = " ".join(f"{s.real} {s.imag}" for s in (s21 - 1, s21, s21, s21 - 1))
-    with pytest.raises(InputError, match="from the line to ground"):
-        switch_impedance(saved(f"# GHz S RI R 50\n2.4 {numbers}\n", "on.s2p"), 2.4e9)
-
-
-def test_switch_to_ground_is_a_one_port(saved):
-    s = scattering(np.array([[2 + 6j]])).item()
-    path = saved(f"# GHz S RI R 50\n2.4 {s.real} {s.imag}\n", "on.s1p")
-    assert switch_impedance(path, 2.4e9) == pytest.approx(2 + 6j)
 
 
 @pytest.mark.skipif(not SHARED.exists(), reason="the solver samples are absent")

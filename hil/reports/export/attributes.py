@@ -53,7 +53,10 @@ def own_variables(table: ReadingTable) -> Iterator[tuple[str, str, NDArray[Any]]
     """Each of the user's columns: a name that MATLAB and netCDF allow, its heading, its values."""
     taken = {*VARIABLES, "utc", "info", "units", "channel", "tx", "rx", "rectifier"}
     for heading, cells in table.own_columns().items():
-        name = "_".join(re.findall("[A-Za-z0-9]+", heading))[:_LONGEST_NAME]
+        # Without its micro sign, a column in microwatts would be named as one in watts.
+        name = "_".join(re.findall("[A-Za-z0-9]+", re.sub("[\u00b5\u03bc]", "u", heading)))[
+            :_LONGEST_NAME
+        ]
         if not name[:1].isalpha() or re.match("(tx|rx)[0-9_]|phasors|channel_", name):
             name = f"column_{name}"
         name = next(n for n in (name + "_" * k for k in count()) if n not in taken)

@@ -1,4 +1,5 @@
 import csv
+import struct
 
 import numpy as np
 import pytest
@@ -99,3 +100,44 @@ def test_an_unknown_extension_writes_nothing(readings, export, tmp_path):
     with pytest.raises(hil.InputError, match=r"\.csv, \.mat or \.nc"):
         export("run.xlsx")
     assert not list(tmp_path.glob("*.xlsx"))
+
+
+def texts_by_units(data):
+    """Each text of a .mat file as MATLAB and Octave take it: its size counts code units."""
+    parts = []
+    while data:
+        kind, size = struct.unpack_from("=2I", data)
+        start, kind, size = (4, kind & 0xFFFF, kind >> 16) if kind >> 16 else (8, kind, size)
+        parts.append((kind, data[start : start + size]))
+        data = data[-(-(start + size) // 8) * 8 :]
+    for kind, content in parts:
+        if kind == 14:
+            yield from texts_by_units(content)
+        elif kind in (16, 17, 18):
+            unit_bytes = 2 ** (kind - 16)
+            assert len(content) == unit_bytes * np.prod(struct.unpack("=2i", parts[1][1]))
+            yield content.decode(f"utf-{8 * unit_bytes}")
+
+
+def test_text_beyond_ascii_is_whole_in_every_export(bench_text, store, export, tmp_path):
+    labels = ["45° run 12", "10 µW, 5 kΩ 天线", "\U0001f4e1 at \U0001d703 = 3", "", "plain"]
+    bench, note = bench_text(tx="F", rx="F") + "# 20 °C, end", "Zoë \U0001f44d end"
+    (tmp_path / "bench.toml").write_text(bench, encoding="utf-8")
+    rows = "".join(f'0,"{label}",1\n' for label in labels)
+    (tmp_path / "in.csv").write_text("backoff_db,label,sensor (µW)\n" + rows, encoding="utf-8")
+    hil.measure(tmp_path / "bench.toml", tmp_path / "in.csv", notes=[note], store=store)
+    assert {*labels, bench, note} <= set(texts_by_units(export("a.mat").read_bytes()[128:]))
+    mat = loadmat(tmp_path / "a.mat", simplify_cells=True)
+    assert mat["info"]["headings"]["sensor_uW"] == "sensor (µW)" and mat["info"]["seed"] == 0
+    with (
+        xarray.open_dataset(export("a.nc"), engine="h5netcdf") as data,
+        export("a.csv").open(encoding="utf-8-sig", newline="") as file,
+    ):
+        for found in (
+            mat["label"],
+            data["label"].values,
+            [r["label"] for r in csv.DictReader(file)],
+        ):
+            assert [label for label in found if len(label)] == list(filter(None, labels))
+        for info in (mat["info"], data.attrs):
+            assert (info["bench_text"], info["notes"]) == (bench, note)

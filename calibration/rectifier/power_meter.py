@@ -10,36 +10,19 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from calibration.rectifier.meter_table import LOWEST_CARRIER_HZ, read_meter_table
 from calibration.sweep import PowerSweep
 from models.arrays import Reals
 from models.errors import InputError, ValidityWarning
-from models.files.csv_table import Column, CsvTable, read_csv_table
+from models.files.csv_table import CsvTable
 from models.files.units import format_quantity, parse_quantity
 
 # Far more than a power meter's table needs, so a longer file is probably the wrong one.
 MAX_ROWS = 1000
-_POWER = Column("power", "dBm", ("RF power", "input power", "power meter", "P in", "P RF", "RF"))
-_VOLTS = Column(
-    "voltage", "V", ("DC voltage", "output voltage", "volts", "V DC", "V out", "DC"), False
-)
-_GAIN = Column("gain", "dB", ("TX gain", "hardware gain"), False)
-_RECTIFIER = Column("rectifier", "", ("rx",), False)
-_FREQUENCY = Column(
-    "frequency",
-    "Hz",
-    ("freq", "f", "carrier", "carrier frequency", "RF frequency", "RF freq", "TX frequency"),
-    required=False,
-    carried_down=True,
-)
-_LOAD = Column(
-    "load", "ohm", ("load resistance", "R load", "R L"), required=False, carried_down=True
-)
 # Relative: as for a calibration file, and a resistor's tolerance.
 _SAME_FREQUENCY, _SAME_LOAD = 1e-3, 0.05
 # Relative. A counter's readings of one carrier differ by less, and a sweep's steps by more.
 _FREQUENCY_JITTER = 2e-5
-# A remark's lower frequencies are bandwidths, sample rates and a sensor's 50 MHz reference.
-_LOWEST_CARRIER_HZ = 100e6
 _NAMED_FREQUENCY = re.compile(r"(?<![\d.])\d{1,11}(?:[.,]\d{1,9})?[ _,;\t]?[kMG]?Hz", re.IGNORECASE)
 
 
@@ -69,7 +52,7 @@ def read_power_meter(
 
     `fixed_path` says that the bench has nothing to set but its gain, so that a gain fixes a power.
     """
-    table = read_csv_table(path, (_POWER, _VOLTS, _GAIN, _RECTIFIER, _FREQUENCY, _LOAD))
+    table = read_meter_table(path, fixed_path)
     powers_dbm, volts = table["power"], table.columns.get("voltage")
     gains_db = table.columns.get("gain") if volts is None else None
     numbers = table.columns.get("rectifier", np.zeros(len(powers_dbm)))
@@ -148,7 +131,7 @@ def _remarked_frequencies(table: CsvTable) -> Reals:
         if len(named := _NAMED_FREQUENCY.findall(remark[:1000])) == 1:
             with suppress(InputError):
                 value = parse_quantity(re.sub(r"[_,;\t](?=\D)", " ", named[0].lower()), "Hz")
-                if value > _LOWEST_CARRIER_HZ:
+                if value > LOWEST_CARRIER_HZ:
                     lines.append(line)
                     hertz.append(value)
     return np.array(hertz)[np.searchsorted(lines, table.lines) - 1]

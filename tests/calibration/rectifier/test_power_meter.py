@@ -92,7 +92,7 @@ def test_rows_of_several_frequencies_may_come_in_any_order(read):
     [
         ("freq (MHz)", (2450, 915), "at 915 MHz, 2.45 GHz, and none .* 2.4 GHz"),
         ("Frequenz", (2400, 2450), r"'Frequenz' seems to hold several frequencies \(2400, 2450"),
-        ("band", ("2.4 GHz", "5.8 GHz"), "'band' seems to hold several"),
+        ("band", ("50 MHz", "2.4 GHz"), "'band' seems to hold several"),
         ("load (kohm)", (1, 1), "load of 1 kohm, but rectifier 0 has 5 kohm"),
         ("load (MOHM)", (5, 5), "load of 5 Mohm"),
     ],
@@ -117,3 +117,51 @@ def test_megavolts_are_refused_where_case_means_something(read):
 def test_what_is_not_used_is_named(read, text, doubt):
     with pytest.warns(ValidityWarning, match=doubt):
         assert list(read(text)[0].volts) == [0.004]
+
+
+@pytest.mark.filterwarnings("ignore:.*not used")
+@pytest.mark.parametrize(
+    "text",
+    [
+        "frequency_mhz,level_dbm,efficiency,buffer_voltage_mv,resistance,pwr_pw\n"
+        "2400,-20,0.04,4.5,5000,4050\n2400,-10,0.26,36,5000,259200\n2400,-10,0.4,20,1000,4e5\n",
+        "Messung 3\nPegel [µW];Spannung in V;Frequenz (GHz);Last / kΩ\n"
+        "10;0,0045;2,4;5\n100;0,036;;\n100;0,03;2,45;5\n100;0,01;2,4;1\n",
+        "band,gen (dBm),dmm (mV)\n5.8 GHz,-20,1\n2.4 GHz,-20 dBm,4.5 mV\n2.4 GHz,-10,36\n",
+        "dBm\tmV\n-20\t4.5\n-10\t36\n",
+        "MV_OUT,DBM_IN,SUPPLY_V\n4.5,-20,5\n36,-10,5\n",
+        "a,b\ndBm,mV\n-20,4.5\n-10,36\n",
+        "a,b\n-20 dBm,4.5 mV\n0.1 mW,0.036 V\n",
+        "Output (dBm),Output (mV)\n-20,4.5\n-10,36\n",
+        "RF (mV),level (dBm),DC (dBm),U (mV)\n22,-20,-54,4.5\n71,-10,-36,36\n",
+        "# gen (dBm),dmm (mV),RBW (kHz),Z0 (ohm)\n-20,4.5,10,50\n-10,36,10,50\n",
+        "level (dBm),power in dBm,x (V),Vout (mV),load,resistance\n"
+        "0,-20,1,4.5,5k,1\n9,-10,1,36,5k,1\n",
+    ],
+    ids=lambda text: text[:24],
+)
+def test_units_tell_the_columns_where_names_do_not(read, text):
+    rows = read(text)[0]
+    np.testing.assert_allclose([rows.powers_w, rows.volts], [[1e-5, 1e-4], [0.0045, 0.036]])
+
+
+@pytest.mark.parametrize(
+    "text, cause",
+    [
+        ("gen_dbm,sensor_dbm,out_mv\n0,-20,4\n", "'gen_dbm' and 'sensor_dbm' could each be"),
+        ("level (uW),out (dBm),out (mV)\n10,-54,4\n", r"'level \(uW\)' and 'out \(dBm\)' could"),
+        ("level_dbm,a_mv,b_v\n-20,4,1\n", "'a_mv' and 'b_v' could each be the rectifier's voltage"),
+        ("level,out_mv\n-20,4\n", "no unit is given"),
+        ("Pdc (uW),out (mV)\n0.1,4\n", 'no column is headed "power"'),
+        ("level_dbm,out_mv,resistance\n-20,4,1000\n", "load of 1 kohm"),
+    ],
+    ids=lambda text: text[:24],
+)
+def test_columns_that_their_units_leave_in_doubt_are_named(read, text, cause):
+    with pytest.raises(InputError, match=cause):
+        read(text)
+
+
+def test_a_stray_voltage_does_not_displace_a_gain(read):
+    with pytest.warns(ValidityWarning, match="not used: 'usb"):
+        assert read("gain (dB),level (dBm),usb (V)\n-15,-20,5\n", fixed=True)[0].volts is None

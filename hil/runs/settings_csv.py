@@ -92,7 +92,7 @@ def _header(path: Path | str, text: str) -> tuple[str, Row]:
 
 
 def _holds_value(cells: Sequence[str]) -> bool:
-    return any(re.fullmatch(r"[bB'\[]?[-+.,\deE ]+(\]|dB)?", cell) for cell in cells)
+    return any(re.fullmatch(r"(?=.*\d)[bB'\[]?[-+.,\deE ]+(\]|dB)?", cell) for cell in cells)
 
 
 def _is_comment(cells: Sequence[str]) -> bool:

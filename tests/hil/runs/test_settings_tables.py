@@ -75,7 +75,7 @@ def test_honest_labels_are_kept_without_a_word(read):
 
 
 def test_a_row_of_units_is_no_setting_but_one_of_defaults_is(read):
-    table = read("label,backoff_db,distance\n,[dB],cm\nreference,,\nb,3,10\n")
+    table = read("label,backoff_db,distance\n-,[dB],-\nreference,,\nb,3,10\n")
     assert [setting.backoff_db for setting in table.settings] == [0, 3]
 
 

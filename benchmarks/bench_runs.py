@@ -1,6 +1,5 @@
 """Runs on simulated benches, scored against the known-channel optimum, for the benchmarks."""
 
-import json
 import tempfile
 import time
 from collections.abc import Callable, Iterable
@@ -8,6 +7,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 import numpy as np
+from kept import kept
 
 import hil
 
@@ -70,16 +70,11 @@ def scored_run(bench: hil.BenchSpec | Path, seed: int, **options: object) -> Sco
     )
 
 
-def kept(folder: Path | None, name: str, run: Callable[[int], Score], seed: int) -> Score:
+def kept_score(folder: Path | None, name: str, run: Callable[[int], Score], seed: int) -> Score:
     """The run's score, from `folder` if it is there, so that a long benchmark can be resumed."""
-    path = folder and folder / f"{name}-{seed}.json"
-    if path and path.exists():
-        return Score(**json.loads(path.read_text()))
-    score = run(seed)
-    if path:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_text(json.dumps(asdict(score)))
-    return score
+    if folder is None:
+        return run(seed)
+    return Score(**kept(folder / f"{name}-{seed}.json", lambda: asdict(run(seed))))
 
 
 def summary(scores: Iterable[Score]) -> str:

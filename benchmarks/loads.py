@@ -8,7 +8,6 @@ scores, so the command can be stopped and given again, or shared out by `--first
 """
 
 import argparse
-import json
 import re
 import tempfile
 import time
@@ -16,6 +15,7 @@ from pathlib import Path
 
 import numpy as np
 from bench_runs import bench_text
+from kept import kept, of_this_code
 
 import hil
 
@@ -52,12 +52,6 @@ def loaded_bench(load, simulation, **layout):
     if load == "varactors":
         text = text.replace("switches =", "varactors =")
     return text + TABLES[load]
-
-
-def kept(path, make):
-    if not path.exists():
-        path.write_text(json.dumps(make()), encoding="utf-8")
-    return json.loads(path.read_text(encoding="utf-8"))
 
 
 def calibration(bench, seed):
@@ -120,11 +114,11 @@ def main():
     parser.add_argument("--first", type=int, default=0)
     parser.add_argument("--keep", type=Path, required=True)
     given = parser.parse_args()
-    given.keep.mkdir(parents=True, exist_ok=True)
+    keep = of_this_code(given.keep)
     runs = {case: [] for case in given.cases or list(CASES)[:3]}
     for seed in range(given.first, given.first + given.seeds):
         for case in runs:
-            runs[case].append(outcome(given.keep, case, seed))
+            runs[case].append(outcome(keep, case, seed))
     for case in runs:
         report(case, runs[case], runs.get("switches"))
 

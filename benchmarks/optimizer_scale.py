@@ -14,6 +14,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+from kept import of_this_code
 
 from models.antenna import Antenna
 from models.beamspace import DEFAULT_POWER_SHARE, leading_basis
@@ -72,4 +73,4 @@ if __name__ == "__main__":
         prepare(int(sys.argv[2]), Path(sys.argv[1]))
     else:
         with tempfile.TemporaryDirectory() as scratch:
-            main(Path(sys.argv[1] if sys.argv[1:] else scratch))
+            main(of_this_code(Path(sys.argv[1] if sys.argv[1:] else scratch)))

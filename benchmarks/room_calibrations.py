@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 from calibration_accuracy import switch_errors
+from kept import of_this_code
 from rooms import ROWS, kept_bench
 
 import hil
@@ -43,7 +44,7 @@ if __name__ == "__main__":
     for name in NAMES:
         found = {}
         for seed in range(given.seeds):
-            path, _ = kept_bench(given.keep / "benches", ROWS[name], seed)
+            path, _ = kept_bench(of_this_code(given.keep) / "benches", ROWS[name], seed)
             for label, value in figures(path, seed):
                 found.setdefault(label, []).append(float(value))
         print(f"{name}: 10th percentile, median, 90th; how many were not zero")

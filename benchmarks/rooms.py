@@ -3,8 +3,8 @@
 python benchmarks/rooms.py [ROW...] [--seeds 30] [--first-seed 0] [--keep FOLDER]
 
 Every bench is 2 x 1 with unknown parts, and is calibrated on another channel than the run's. With
-`--keep`, a second call goes on where the first stopped. After a change to the controller delete
-that folder's `scores`, and `benches` if calibration changed. `optima` do not depend on it.
+`--keep`, a second call goes on where the first stopped. After any change to the code it starts
+afresh, in another folder within that one.
 """
 
 import argparse
@@ -17,7 +17,8 @@ from pathlib import Path
 from unittest import mock
 
 import numpy as np
-from bench_runs import Score, bench_text, kept, scored_run, summary
+from bench_runs import Score, bench_text, kept_score, scored_run, summary
+from kept import kept, of_this_code
 
 import hil
 from hil.bench.assembly.twins import on_channel
@@ -89,15 +90,9 @@ def digest(*parts: object) -> str:
 
 
 def kept_optimum_w(folder: Path, bench: TrueBench) -> float:
-    """Named by the world's own numbers too, so that a changed simulator gets new ones."""
-    truth = bench.truth
-    models = (*truth.link.tx, *truth.link.rx)
-    arrays = truth.channel, *(array for model in models for array in (model.z, model.modes))
-    sizes = [f"{np.abs(array).sum():.6g}" for array in arrays]
-    path = folder / f"{digest(bench.spec.text, bench.world.seed, sizes)}.json"
-    if not path.exists():
-        write_atomically(path, json.dumps(optimum_w(bench)))
-    return json.loads(path.read_text())
+    """Rows on one bench share it. A moving channel has another at each time."""
+    name = digest(bench.spec.text, bench.world.seed, bench.truth.channel.tobytes())
+    return kept(folder / f"{name}.json", partial(optimum_w, bench))
 
 
 def kept_bench(folder: Path, row: Row, seed: int) -> tuple[Path, int]:
@@ -169,10 +164,10 @@ if __name__ == "__main__":
         parser.error(f"no row is named {', '.join(sorted(unknown))}")
     seeds = range(given.first_seed, given.first_seed + given.seeds)
     with tempfile.TemporaryDirectory() as scratch:
-        keep, judged = given.keep or Path(scratch), []
+        keep, judged = of_this_code(given.keep or Path(scratch)), []
         for name in given.rows or ROWS:
             run = partial(run_row, keep, ROWS[name])
-            scores = [kept(keep / "scores", name, run, seed) for seed in seeds]
+            scores = [kept_score(keep / "scores", name, run, seed) for seed in seeds]
             print(f"{name:23} {summary(scores)}", flush=True)
             print(f"{'':23} {warnings_summary(scores)}")
             judged += scores * (ROWS[name].strategy == "adaptive")

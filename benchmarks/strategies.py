@@ -10,7 +10,8 @@ from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
-from bench_runs import Score, bench_text, kept, scored_run, summary
+from bench_runs import Score, bench_text, kept_score, scored_run, summary
+from kept import of_this_code
 from matplotlib.figure import Figure
 
 import hil
@@ -116,13 +117,14 @@ if __name__ == "__main__":
     parser.add_argument("--keep", type=Path, help="keep each score here, to go on later")
     parser.add_argument("--plot", type=Path)
     given = parser.parse_args()
+    keep = given.keep and of_this_code(given.keep)
     found: dict[str, list[Score]] = {name: [] for name in given.rows or ROWS}
     # A seed at a time, so that rows on one bench share the search for its optimum.
     counts = {name: given.seeds or ROWS[name].seeds for name in found}
     for done in range(max(counts.values())):
         for name in (name for name in found if done < counts[name]):
             run = partial(run_row, ROWS[name])
-            found[name].append(kept(given.keep, name, run, given.first_seed + done))
+            found[name].append(kept_score(keep, name, run, given.first_seed + done))
     for name, scores in found.items():
         print(f"{name:19} {summary(scores)}")
     if given.plot:

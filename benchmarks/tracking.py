@@ -4,12 +4,13 @@ python benchmarks/tracking.py [--seeds 20] [--keep FOLDER]
 """
 
 import argparse
-import json
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from bench_runs import bench_text
+from kept import kept, of_this_code
 
 import hil
 
@@ -47,12 +48,10 @@ def compare(motion: str, seed: int) -> dict[str, float]:
 
 
 def report(name: str, seeds: int, keep: Path) -> None:
-    runs = []
-    for seed in range(seeds):
-        path = keep / f"tracking-{name}-{seed}.json"
-        if not path.exists():
-            path.write_text(json.dumps(compare(MOTIONS[name], seed)))
-        runs.append(json.loads(path.read_text()))
+    runs = [
+        kept(keep / f"tracking-{name}-{seed}.json", partial(compare, MOTIONS[name], seed))
+        for seed in range(seeds)
+    ]
     gains_db = [10 * np.log10(run["tracked"] / run["frozen"]) for run in runs]
     print(
         f"{name:11} over frozen: median {np.median(gains_db):4.1f} dB, least {min(gains_db):4.1f}"
@@ -68,7 +67,6 @@ if __name__ == "__main__":
     parser.add_argument("--keep", type=Path, help="keep each run's figures here, to go on later")
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        keep = given.keep or Path(scratch)
-        keep.mkdir(parents=True, exist_ok=True)
+        keep = of_this_code(given.keep or Path(scratch))
         for name in MOTIONS:
             report(name, given.seeds, keep)

@@ -59,7 +59,7 @@ class _Heading:
     def stem(self) -> str:
         """The name before the unit, or nothing if the heading is built in another way."""
         unit = rf"[\W_]+(?:in\W+)?{re.escape(self.unit)}\W*" if self.unit else ""
-        match = re.fullmatch(rf"[#\s]*(.+?){unit}", self.text[:200], re.IGNORECASE | re.DOTALL)
+        match = re.fullmatch(rf"[#\s]*(.+?){unit}", self.text[:200], re.DOTALL)
         return match[1] if match else ""
 
     def value(self, column: Column) -> float | None:
@@ -92,8 +92,9 @@ def read_meter_table(path: Path | str, gain_serves: bool) -> CsvTable:
     table = read_csv_table(path, list(asked.values()))
     for column, heading in found.items():
         if column.name not in table.columns:
-            raise InputError(f'{path}: head the column {heading.text!r:.60} "{column.name}"')
-        if asked[column].unit != column.unit:
+            if heading.first_number:
+                raise InputError(f'{path}: head the column {heading.text!r:.60} "{column.name}"')
+        elif asked[column].unit != column.unit:
             texts = (f"{value:.15e} {heading.unit}" for value in table[column.name])
             try:
                 table.columns[column.name][:] = [parse_quantity(t, column.unit) for t in texts]
@@ -160,7 +161,11 @@ def _heading(text: str, below: str, cell: str) -> _Heading:
     words = re.findall(r"[^\W_]+", text[:200])
     # A lone letter, as in V_buffer, is a unit only at the end.
     spelt = bracketed or [word for word in words[:-1] if len(word) > 1] + words[-1:]
-    units = [u.lower() if text.isupper() and "OHM" not in u else u for u in spelt]
+    # In capitals or title case, MV and Mv are millivolts, while a load can be in megohms.
+    units = [
+        u.lower() if (text.isupper() or u.istitle()) and not re.search("(?i)ohm|\u03c9", u) else u
+        for u in spelt
+    ]
     units = [unit for unit in units if _is_any_unit(unit)]
     # Two units make a ratio.
     unit = units[0] if len(units) == 1 else ""

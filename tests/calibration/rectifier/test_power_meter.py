@@ -128,6 +128,7 @@ def test_what_is_not_used_is_named(read, text, doubt):
         "Messung 3\nPegel [µW];Spannung in V;Frequenz (GHz);Last / kΩ\n"
         "10;0,0045;2,4;5\n100;0,036;;\n100;0,03;2,45;5\n100;0,01;2,4;1\n",
         "band,gen (dBm),dmm (mV)\n5.8 GHz,-20,1\n2.4 GHz,-20 dBm,4.5 mV\n2.4 GHz,-10,36\n",
+        "Level Dbm,Buffer Mv,Resistance\n-20,4.5,\n-10,36,\n",
         "dBm\tmV\n-20\t4.5\n-10\t36\n",
         "MV_OUT,DBM_IN,SUPPLY_V\n4.5,-20,5\n36,-10,5\n",
         "a,b\ndBm,mV\n-20,4.5\n-10,36\n",

@@ -8,8 +8,6 @@ from drivers.scpi_state import Held
 
 # 20 % over a 1000 V range. A larger number is an overload, or a damaged reply.
 _HIGHEST_V = 1200.0
-# 20 % over a 1000 V range. A larger number is a damaged reply.
-_HIGHEST_V = 1200.0
 _NUMBER = re.compile(r"([+-]?[0-9]+\.?[0-9]*(?:E[+-]?[0-9]{1,3})?) ?(?:VDC|V)?")
 _SCIENTIFIC = re.compile(r"([+-]?)[0-9]\.[0-9]{4,}E[+-]([0-9]{2,3})")
 # A Keithley can append its channel, time stamp and reading number.

@@ -22,11 +22,10 @@ def link_to(resource: str) -> str | None:
 
 def resource_for(link: str) -> str | None:
     """How to name an adapter that is on this socket or serial port."""
-    if found := re.fullmatch(r"TCPIP\d*::(.+)::SOCKET", link, re.I):
-        return f"PRLGX-TCPIP::{found[1]}::INTFC"
-    if found := re.fullmatch(r"ASRL(.+?)(?:::INSTR)?", link, re.I):
-        return f"PRLGX-ASRL::{found[1]}::INTFC"
-    return None
+    found = re.fullmatch(r"TCPIP\d*::(.+)::SOCKET|ASRL(.+?)(?:::INSTR)?", link, re.I)
+    if found is None:
+        return None
+    return f"PRLGX-TCPIP::{found[1]}::INTFC" if found[1] else f"PRLGX-ASRL::{found[2]}::INTFC"
 
 
 def setup(gpib_address: int | None) -> list[str]:

@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Annotated, ClassVar, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -143,7 +143,9 @@ class ScpiGenerator:
         profile = self._profile
         if not self._put_each(profile.sweep, "stop its sweep"):
             self.cautions.append("it took no command to stop a sweep: see to that by hand")
-        if not any(self._put_each({h: "OFF"}, "turn modulation off") for h in profile.modulation):
+        if not self._spelling(
+            profile.modulation, lambda h: self._put_each({h: "OFF"}, "turn modulation off")
+        ):
             self.cautions.append("it took no command to turn modulation off: see to that by hand")
         self._put_each(profile.settings, "change that")
 
@@ -152,17 +154,26 @@ class ScpiGenerator:
         held = Held(f"{profile.frequency}?", hertz, 0, _ROUNDING_HZ)
         if not self._put([f"{profile.frequency} {hertz} HZ"], held, "check `frequency`"):
             raise SetupFault(f"it does not take {profile.frequency}: {_OWN_PROFILE}")
-        for header in profile.level:
-            command, held = _level(header, self._options.min_level)
-            if self._put([command], held, "set `min_level` to its lowest level"):
-                self._level_header = header
-                break
-        else:
+        self._level_header = self._spelling(profile.level, self._put_lowest_level)
+        if not self._level_header:
             raise SetupFault(f"it takes no level by {' or '.join(profile.level)}: {_OWN_PROFILE}")
         # This limit holds the output down without showing in the level that is read back.
         if (limit_dbm := self._ask_number(profile.level_limit)) is not None:
             self._limit_dbm = limit_dbm
             self._held[profile.level_limit] = Held(profile.level_limit, str(limit_dbm))
+
+    def _put_lowest_level(self, header: str) -> bool:
+        command, held = _level(header, self._options.min_level)
+        return self._put([command], held, "set `min_level` to its lowest level")
+
+    def _spelling(self, headers: Sequence[str], put: Callable[[str], bool]) -> str:
+        """The first that reads back, or else the first that it does not refuse."""
+        taken = ""
+        for header in filter(put, headers):
+            if f"{header}?" in self._held:
+                return header
+            taken = taken or header
+        return taken
 
     def _learn_phase_unit(self) -> None:
         """Some makes answer in degrees and some in radians."""

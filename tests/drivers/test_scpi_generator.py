@@ -101,6 +101,14 @@ def test_a_query_that_gets_no_answer_is_a_warning(wire):
     assert_plain_carrier(bench)
 
 
+def test_a_spelling_that_is_ignored_without_an_error_gives_way_to_one_that_reads_back(wire):
+    profile = {"like": "Rigol", "level": ["AMPL", "LEV"]}
+    bench = generator(wire, {"timeout": 0.15, "profile": profile}, "DSG830")
+    deaf_to(bench, "AMPL")
+    bench.driver.connect()
+    assert_plain_carrier(bench)
+
+
 def test_without_an_error_queue_the_event_status_tells_what_it_knows(wire):
     bench = generator(wire, {"profile": {"errors": ""}}, "generic")
     bench.device.reply(LEFT_SET["generic"])

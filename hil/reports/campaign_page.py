@@ -127,16 +127,25 @@ def _headline(
         if (changes := changed_keys(stored.bench_text, text, "the bench file"))
     ]
     first = stored.options.get("code", {}).values()
+    modules = stored.options.get("modules", {}).values()
     later = {
         run.header.strategy: run.run_id
         for run in reversed(runs)
         if "code" in run.header.options
         and (
             run.header.options["code"]["sha256"] not in first
+            or (modules and run.header.options["code"].get("modules") not in modules)
             or len(stored.store.attachments(run, "strategy")) > 1
         )
     }
     edits += [f"the strategy {name} was changed, from run {id_}" for name, id_ in later.items()]
+    files = {
+        key: run.run_id
+        for run in reversed(runs)
+        for key, sha256 in run.header.options.get("files", {}).items()
+        if stored.options.get("files", {}).get(key, sha256) != sha256
+    }
+    edits += [f"the file of {key} was changed, from run {id_}" for key, id_ in files.items()]
     alerts = [*edits, *status.violations, *dict.fromkeys(warnings)]
     yield from map(page.alert, alerts[:_MOST_ALERTS])
     if len(alerts) > _MOST_ALERTS:

@@ -157,6 +157,21 @@ def test_a_campaign_names_each_file_that_has_changed():
         hil.resume_campaign()
 
 
+def test_a_campaigns_report_says_from_which_run_an_edit_was_accepted(cut_at, bench_text, unplotted):
+    Path("bench.toml").write_text(bench_text() + '\n[switches]\nstates = ["low.s1p", "high.s1p"]')
+    Path("night.toml").write_text(
+        'bench = "bench.toml"\nsweep = { strategy = "mine.py:search", budget = 20, repeats = 2 }'
+    )
+    with pytest.raises(KeyboardInterrupt):
+        hil.run_campaign("night.toml", on_event=cut_at(3))
+    edit("low.s1p")
+    edit("lab_words.py")
+    hil.resume_campaign(accept_changes=True)
+    page, last = hil.write_report("night.toml").read_text("utf-8"), hil.list_runs()[-1].run_id
+    for what in ("the file of switches.states[0]", "the strategy mine.py:search"):
+        assert f"{what} was changed, from run {last}" in page
+
+
 def test_a_campaigns_own_calibration_is_no_change(unplotted):
     Path("night.toml").write_text(
         'bench = "bench.toml"\n[[step]]\ncalibrate = "rectifier"\nsweep.settings = "given.csv"'

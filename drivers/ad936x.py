@@ -1,6 +1,7 @@
 """One libiio context on an AD936x radio: attributes that are read back, and silence."""
 
 import errno
+import platform
 import re
 import time
 from collections.abc import Callable
@@ -165,16 +166,19 @@ def _open(uri: str) -> Any:
             return iio.Context(uri)
         except Exception as error:
             problem = f"cannot reach {uri} ({getattr(error, 'strerror', None) or error})"
-            if getattr(error, "errno", None) != errno.EBUSY:
-                if uri.startswith("usb:"):
-                    problem += (
-                        ": a usb: address changes when the radio is replugged or restarts, so "
-                        'give it its network address instead, as in uri = "ip:192.168.2.1"'
-                    )
-                raise InstrumentFault(problem) from error
-            if time.monotonic() >= give_up_s:
-                problem += ": another program has it open, and USB admits only one"
-                raise LinkTaken(problem) from error
+            usb, busy = uri.startswith("usb:"), getattr(error, "errno", None) == errno.EBUSY
+            # On Windows the binding reports the system's last error, not libiio's: it may be busy.
+            taken = busy or (usb and platform.system() == "Windows")
+            if taken:
+                problem += f": another program {'has' if busy else 'may have'} it open, "
+                problem += "and USB admits only one"
+            if usb and not busy:
+                problem += (
+                    ": a usb: address changes when the radio is replugged or restarts, so "
+                    'give it its network address instead, as in uri = "ip:192.168.2.1"'
+                )
+            if not taken or time.monotonic() >= give_up_s:
+                raise (LinkTaken if taken else InstrumentFault)(problem) from error
         time.sleep(_BUSY_WAIT_S / 5)
 
 

@@ -27,6 +27,10 @@ class SetupFault(BenchFault):
     """A library is missing, or an instrument cannot do what is asked: reconnecting cannot help."""
 
 
+class Overdue(BenchFault):
+    """A call into a driver passed its deadline. It may never return, so the driver is given up."""
+
+
 class InstrumentBusy(BenchFault):
     """Another controller holds the instrument."""
 

@@ -9,6 +9,9 @@ from models.files.toml_file import Dbm, Ratio, Seconds, Section, Whole
 
 # Far above any real board, so that a mistyped count is refused before it fills memory.
 MAX_PINS = 4096
+# A call's deadline. Shorter fails a slow driver; longer leaves RF on for longer behind one that
+# hangs. A driver's own timeouts must come first, since a reading can be taken again after those.
+_TIMEOUTS, _BEYOND_TIMEOUTS_S = 2.5, 10.0
 
 Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=200)]
 # For a choice of numbers, which people also type in quotes.
@@ -19,14 +22,22 @@ Timeout = Annotated[Seconds, Field(ge=0.05, le=600)]
 
 
 class Options(Section):
-    """`timeout` is how long a reply may take, beyond the time of the reading itself."""
+    """`timeout` is how long a reply may take, beyond the time of the reading itself.
+
+    `call_deadline` is the same for a whole call into the driver, which may await many replies.
+    """
 
     timeout: Timeout = 2.0
+    call_deadline: Annotated[Seconds, Field(ge=0.05, le=86400)] | None = None
 
     @property
     def address(self) -> str | None:
         """Where the instrument is, spelt one way only. One controller at a time may hold it."""
         return None
+
+
+def call_deadline_s(options: Options) -> float:
+    return options.call_deadline or _BEYOND_TIMEOUTS_S + _TIMEOUTS * options.timeout
 
 
 def network_address(host: str, port: object) -> str:

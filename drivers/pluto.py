@@ -6,6 +6,7 @@ tone would restart in any phase at each update, and radios on one clock could no
 
 import errno
 import re
+import traceback
 import weakref
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -311,6 +312,7 @@ class Pluto:
             if getattr(error, "errno", None) == errno.EBUSY:
                 problem += ": another program is transmitting with it"
             # The traceback's frames hold the buffer, which must close before the link is reused.
+            traceback.clear_frames(error.__traceback__)
             error.__traceback__ = None
             self.close()
             raise InstrumentFault(problem) from error

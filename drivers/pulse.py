@@ -14,6 +14,9 @@ class Flag(IntEnum):
     ALARM = 1  # The guardian took the controller for frozen. The controller clears it.
     MUTING = 2  # The guardian is at work on the radios, so the controller must wait.
     RELEASED = 3  # Since the alarm, the controller has muted the radios and closed its links.
+    SIGNAL = 4  # The guardian has heard of a stop signal that was sent to the controller.
+    STOP = 5  # The controller is ending its work, and wants the radios silent.
+    SILENT = 6  # Since either of those, one of the two has confirmed every radio silent.
 
 
 class Pulse:

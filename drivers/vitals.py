@@ -22,11 +22,15 @@ _POLL_S = 0.01
 
 
 class Vitals:
-    """A driver may keep the interpreter's lock while it waits `reading_s` for its instrument."""
+    """A driver may keep the interpreter's lock while it waits `reading_s` for its instrument.
 
-    def __init__(self, pid: int, pulse: Pulse, reading_s: float) -> None:
+    If it spins with that lock, the controller cannot even see its `deadline_s` pass.
+    """
+
+    def __init__(self, pid: int, pulse: Pulse, reading_s: float, deadline_s: float) -> None:
         self._process, self._pulse = psutil.Process(pid), pulse
         self._stalled_s = max(_STALLED_S, reading_s + _STOPPED_S)
+        self._spinning_s = max(self._stalled_s, reading_s + deadline_s)
         self._beat_s = self._worked_s = time.monotonic()
         self._cpu_s = self._used_cpu_s()
 
@@ -43,7 +47,7 @@ class Vitals:
             self._worked_s, self._cpu_s = now_s, cpu_s
         if now_s - self._beat_s > _STOPPED_S and self.stopped:
             return True
-        return now_s - self._worked_s > self._stalled_s
+        return now_s - self._worked_s > self._stalled_s or now_s - self._beat_s > self._spinning_s
 
     @property
     def stopped(self) -> bool:

@@ -5,7 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 
-from drivers.errors import BenchFault, InstrumentFault, Muted, Overload, RfStateUnknown, SafetyTrip
+from drivers.errors import BenchFault, Muted, Overload, RfStateUnknown, SafetyTrip
 from drivers.measurement import Measurement
 from drivers.protocols import Clock
 from hil.bench.commands import Controls, check_shape, controls_for, radio_weights
@@ -182,8 +182,7 @@ class Bench:
         """Muting came first. A meter that was set to dBm by hand also reads past the limit."""
         try:
             for meter in self._meters:
-                with meter.talking() as driver:
-                    driver.verify()
+                meter.call("verify")
         except BenchFault as fault:
             trip.measurement = None
             trip.args = (f"{trip}. That reading may be wrong, and is not kept ({fault})",)
@@ -227,8 +226,7 @@ class Bench:
             )
         self._watch()  # after a freeze it releases the radios, which voids the reading here
         for instrument in self._instruments:
-            with instrument.talking() as driver:
-                driver.verify()
+            instrument.call("verify")
         for instrument in self._instruments:
             instrument.traffic.lead_up = None
         self._check_running()
@@ -265,16 +263,12 @@ class Bench:
 
     def _read_volts(self) -> list[float]:
         for meter in self._meters:
-            with meter.talking() as driver:
-                driver.trigger()
+            meter.call("trigger")
             meter.broken = True  # a reply that is never fetched would answer the next query
         volts = {}
         for meter in self._meters:
             try:
-                with meter.talking() as driver:
-                    scan = tuple(map(float, driver.fetch()))
-                    if len(scan) != len(meter.duty.meter_channels) or not math.isfinite(sum(scan)):
-                        raise InstrumentFault(f"{scan} is not a reading of its channels")
+                scan = meter.call("fetch")
             except Overload as overload:
                 raise SafetyTrip(f"{overload}; the radios were muted") from overload
             meter.broken = False
@@ -284,8 +278,7 @@ class Bench:
     def _read_phasors(self) -> tuple[complex, ...]:
         fields: dict[str | None, dict[int, complex]] = {}
         for receiver in self._receivers:
-            with receiver.talking() as driver:
-                capture = driver.capture()
+            capture = receiver.call("capture")
             fields[receiver.name] = dict(zip(receiver.duty.rx_channels, capture, strict=True))
         outputs = [self.spec.wiring.outputs[index] for index in self._active_outputs]
         return tuple(fields[out.receiver][out.receiver_channel] for out in outputs)

@@ -2,49 +2,91 @@
 
 import logging
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
-from drivers.errors import BenchFault, InstrumentFault, Muted, Released, RfStateUnknown, SetupFault
+from drivers.calls import DriverCalls, name_call
+from drivers.errors import (
+    BenchFault,
+    InstrumentFault,
+    Muted,
+    Overdue,
+    Released,
+    RfStateUnknown,
+    SetupFault,
+)
+from drivers.options import MeterOptions, call_deadline_s
 from drivers.protocols import Duty
+from drivers.replies import checked_call
+from drivers.rf_record import RfRecord, radio_place
 from drivers.traffic import Traffic, record, talking_to
+from hil.bench.file.instruments import InstrumentSpec
 from models.files.python_file import describe_exception
 
 _log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class _Real:
+    """What a twin does not need. `file` is the user's own that the driver comes from."""
+
+    calls: DriverCalls
+    deadline_s: float
+    reading_s: float
+    file: Path | None
+    rf_record: RfRecord
+
+    def allowed_s(self, method: str) -> float:
+        """Connecting finds out what an instrument knows, at the cost of timeouts, with RF off."""
+        reading_s = self.reading_s * (method in ("connect", "trigger", "fetch"))
+        return reading_s + self.deadline_s * (2 if method == "connect" else 1)
 
 
 class ConnectedInstrument:
     """One instrument. It is `broken` from any call that did not finish until it is reconnected.
 
     `driver` has the capabilities that `duty` needs; the bench file's checks saw to that. `problem`
-    is its latest fault since it was connected. `file` is the user's own that `driver` comes from.
+    is its latest fault since it was connected. `rescue` has another process silence a radio whose
+    driver hangs, and says whether that worked.
     """
 
-    def __init__(self, driver: Any, duty: Duty, file: Path | None = None) -> None:
-        self._file = file
-        self.driver, self.duty, self.name = driver, duty, duty.name
+    def __init__(self, driver: Any, duty: Duty, real: _Real | None = None) -> None:
+        self.driver, self.duty, self.name, self._real = driver, duty, duty.name, real
+        self.rf_record = real.rf_record if real else None
+        self.rescue: Callable[[], bool] = lambda: False
         self.identity = self.problem = ""
         self.broken, self.touched, self.released = True, False, False
         self.levels: int | None = None
         self.biases_v: tuple[float, ...] | None = None
         self._sent: tuple[float, tuple[complex, ...]] | None = None
-        self.radiating = False
+        self.radiating = self._rescued = False
         self._power = 0.0
         self._lock = threading.RLock()
         self.traffic = Traffic(duty.name)
 
-    @contextmanager
-    def talking(self, *, muting: bool = False) -> Iterator[Any]:
-        """The driver, for one thread at a time. Faults come out with the instrument's name."""
+    @classmethod
+    def real(cls, spec: InstrumentSpec, duty: Duty, bench: Path | None) -> Self:
+        driver, options = spec.make_driver(duty), spec.options
+        rf_record = RfRecord(options.address, radio_place(bench, spec.name))
+        channel_s = options.reading_time_s if isinstance(options, MeterOptions) else 0.0
+        calls, reading_s = DriverCalls(driver, rf_record.key), channel_s * len(duty.meter_channels)
+        file = spec.code.path if spec.code else None
+        return cls(driver, duty, _Real(calls, call_deadline_s(options), reading_s, file, rf_record))
+
+    def call(self, method: str, *arguments: object) -> Any:
+        """For one thread at a time. Faults come out with the instrument's name."""
         with self._lock:
-            if self.released and not muting:
+            if self.released and method != "power_down":
                 raise Released(f"{self.name}: it was muted during the reading")
             was_broken, self.broken = self.broken, True
-            before = talking_to.set(self.traffic)
+            before, real = talking_to.set(self.traffic), self._real
+            call = partial(checked_call, self.driver, self.duty, method, *arguments)
             try:
-                yield self.driver
+                reply = real.calls.make(method, call, real.allowed_s(method)) if real else call()
             except BenchFault as fault:
                 self._failed(str(fault))
                 fault.args = (f"{self.name}: {fault}",)
@@ -53,29 +95,40 @@ class ConnectedInstrument:
                 self._failed(str(error))
                 raise InstrumentFault(f"{self.name}: {error}") from error
             except (Exception, SystemExit) as error:
-                if self._file is None:
+                if real is None or real.file is None:
                     raise
-                self._failed(describe_exception(error, self._file))
+                self._failed(describe_exception(error, real.file, name_call(self.driver, method)))
                 raise SetupFault(f"{self.name}: {self.problem}") from error
             finally:
                 talking_to.reset(before)
             self.broken = was_broken
+            return reply
+
+    def check_in_time(self) -> None:
+        """Raise if a call has ever passed its deadline, even one whose failure did not matter."""
+        if self._real and (overdue := self._real.calls.overdue):
+            raise Overdue(f"{self.name}: {overdue}")
 
     @property
     def cautions(self) -> list[str]:
         """What the driver found on connecting, and can work with, but a user should know."""
-        return list(map(str, getattr(self.driver, "cautions", ())))
+        given = getattr(self.driver, "cautions", None) or ()
+        found = [given] if isinstance(given, str) else list(map(str, given))
+        if self.rf_record and not self.rf_record.address and self.duty.tx_channels:
+            found.append(
+                "it has no lock of its own, so a run of another bench file could use it at the "
+                "same time: give its driver's options an `address` (docs/writing-a-driver.md)"
+            )
+        return found
 
     def connect(self) -> None:
         with self._lock:
-            self.released = False
-            with self.talking() as driver:
-                self.close()
-                self.touched = True
-                self.levels = self.biases_v = self._sent = None
-                self.identity = str(driver.connect()) or self.name
-                self.radiating = False
-            self.broken, self.problem = False, ""
+            self.broken, self.released = True, False
+            self.close()
+            self.touched = True
+            self.levels = self.biases_v = self._sent = None
+            self.identity = str(self.call("connect")) or self.name
+            self.broken, self.radiating, self.problem = False, False, ""
         _log.info("%s: connected to %s", self.name, self.identity)
 
     def release(self) -> None:
@@ -93,25 +146,26 @@ class ConnectedInstrument:
     def close(self) -> None:
         before = talking_to.set(self.traffic)
         with self._lock, suppress(Exception):
-            self.driver.close()
+            if self._real is None:
+                self.driver.close()
+            else:
+                self._real.calls.close(self._real.deadline_s)
         talking_to.reset(before)
 
     def write(self, levels: int) -> bool:
         """Whether anything had to change."""
         if self.levels == levels:
             return False
-        with self.talking() as driver:
-            driver.write(levels)
-            self.levels = levels
+        self.call("write", levels)
+        self.levels = levels
         return True
 
     def set_biases(self, biases_v: tuple[float, ...]) -> bool:
         """Whether anything had to change."""
         if self.biases_v == biases_v:
             return False
-        with self.talking() as driver:
-            driver.set_biases(biases_v)
-            self.biases_v = biases_v
+        self.call("set_biases", biases_v)
+        self.biases_v = biases_v
         return True
 
     def transmit(self, gain_db: float, weights: tuple[complex, ...], veto: threading.Event) -> bool:
@@ -126,10 +180,9 @@ class ConnectedInstrument:
                 raise Muted("the bench is muted")
             if self._sent == (gain_db, weights):
                 return False
-            with self.talking() as driver:
-                self.radiating = True
-                driver.transmit(gain_db, weights)
-                self._sent, self._power = (gain_db, weights), _power(gain_db, weights)
+            self.radiating |= not self.released
+            self.call("transmit", gain_db, weights)
+            self._sent, self._power = (gain_db, weights), _power(gain_db, weights)
         return True
 
     def power_rise(self, gain_db: float, weights: Sequence[complex]) -> float:
@@ -138,25 +191,29 @@ class ConnectedInstrument:
     def silence(self, fully: bool) -> None:
         """Mute over the open link if that works, and else over a new one."""
         with self._lock:
-            if self.released and not (fully or self.radiating):
+            if self._rescued or (self.released and not (fully or self.radiating)):
                 return None
             if not fully and not self.broken:
                 with suppress(Exception):
                     return self._mute()
             self._sent, self.broken = None, True
-            with self.talking(muting=True) as driver:
-                driver.power_down()
-                self.radiating = False
+            try:
+                self.call("power_down")
+            except Overdue:
+                self.radiating = True
+                if not self.rescue():
+                    raise
+                self._rescued = True
+            self.radiating = False
             if self.released:
                 self.close()
         _log.info("%s: powered down", self.name)
         return None
 
     def _mute(self) -> None:
-        with self.talking() as driver:
-            self._sent = None
-            driver.mute()
-            self.radiating = False
+        self._sent = None
+        self.call("mute")
+        self.radiating = False
         _log.info("%s: muted", self.name)
 
     def _failed(self, problem: str) -> None:
@@ -187,6 +244,13 @@ def silence_all(radios: Sequence[ConnectedInstrument], *, fully: bool) -> None:
 
 def release_all(radios: Sequence[ConnectedInstrument]) -> None:
     _together(ConnectedInstrument.release, [r for r in radios if r.radiating or not r.released])
+
+
+def clear_rf_records(silenced: Iterable[ConnectedInstrument]) -> None:
+    """A radio that was never reached may still be as an earlier run left it."""
+    for radio in silenced:
+        if radio.rf_record and radio.identity and radio.duty.tx_channels:
+            radio.rf_record.clear()
 
 
 def _power(gain_db: float, weights: Sequence[complex]) -> float:

@@ -5,17 +5,19 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
-from drivers.errors import RfStateUnknown
+from drivers.calls import still_overdue
+from drivers.errors import Overdue, RfStateUnknown
 from drivers.protocols import Transmitter
+from drivers.rf_record import RfRecord
 from hil.bench.assembly.instruments import assemble
 from hil.bench.bench import Bench
-from hil.bench.connected import ConnectedInstrument, silence_all
+from hil.bench.connected import ConnectedInstrument, clear_rf_records, silence_all
 from hil.bench.guard import Guard
 from hil.bench.radios import check_radios
 from hil.bench.reserving import check_not_stopped, reserved, stop_requested
-from hil.bench.signals import Interrupts
 from hil.bench.spec import BenchSpec
 from hil.bench.watchdog import Watchdog
+from hil.interrupts import Interrupts
 
 
 @contextmanager
@@ -40,8 +42,7 @@ def open_bench(
         bench = Bench(spec, parts.instruments, parts.clock, parts.world, tell, protection.watch)
         protection.closers.append(bench.close)
         for instrument in parts.instruments:
-            instrument.connect()
-            protection.watch()
+            protection.connect(instrument)
         check_radios(spec, parts.instruments)
         if not transmit:
             bench.mute()
@@ -52,8 +53,8 @@ def identify(spec: BenchSpec, name: str) -> str:
     """Connect one instrument alone, under the same protection, and return its identity."""
     instruments = assemble(spec, 0, transmit=False).instruments
     instrument = next(instrument for instrument in instruments if instrument.name == name)
-    with _protected(spec, [instrument], _warn):
-        instrument.connect()
+    with _protected(spec, [instrument], _warn) as protection:
+        protection.connect(instrument)
     for caution in instrument.cautions:
         _warn(caution)
     return instrument.identity
@@ -64,6 +65,7 @@ class _Protection:
     """`watch` raises if a stop was asked for. `closers` are called just before the muting."""
 
     watch: Callable[[], None]
+    connect: Callable[[ConnectedInstrument], None]
     closers: list[Callable[[], None]]
 
 
@@ -72,26 +74,40 @@ def _protected(
     spec: BenchSpec, instruments: Sequence[ConnectedInstrument], tell: Callable[[str], None]
 ) -> Iterator[_Protection]:
     names = dict.fromkeys(instrument.name for instrument in instruments)
-    guard = Guard(spec, names, tell)
+    radios = _watched(spec, instruments)
+
+    def stopped() -> bool:
+        return interrupts.stopped or guard.signalled or stop_requested(held)
+
+    def watch() -> None:
+        interrupts.deliver(unheard=guard.signalled)
+        check_not_stopped(held)
+        for instrument in instruments:
+            instrument.check_in_time()
+        if gap := watchdog.step():
+            tell(gap)
+        if guard.revive():
+            tell("the guardian process was killed, and has been started again")
+
+    def connect(instrument: ConnectedInstrument) -> None:
+        instrument.rescue = guard.summon
+        if instrument.rf_record and instrument.duty.tx_channels:
+            _connect_radio(instrument, instrument.rf_record, tell)
+        else:
+            instrument.connect()
+        watch()
+
     with (
-        Interrupts(suspendable=not guard.needed) as interrupts,
+        Interrupts(suspendable=not any(radio.duty.tx_channels for radio in radios)) as interrupts,
         reserved(spec, names) as held,
-        Watchdog(_watched(spec, instruments), guard, lambda: stop_requested(held)) as watchdog,
+        Watchdog(radios, guard := Guard(held, names, tell), stopped) as watchdog,
     ):
         check_not_stopped(held)
-
-        def watch() -> None:
-            interrupts.deliver()
-            check_not_stopped(held)
-            if gap := watchdog.step():
-                tell(gap)
-            if guard.revive():
-                tell("the guardian process was killed, and has been started again")
-
-        protection = _Protection(watch, [watchdog.retire])
+        interrupts.mute = watchdog.release
+        protection = _Protection(watch, connect, [watchdog.retire])
         cause: BaseException | None = None
         try:
-            guard.start()
+            guard.start(interrupts.stop_signals)
             yield protection
         except BaseException as error:
             cause = error
@@ -101,6 +117,25 @@ def _protected(
             for close in protection.closers:
                 close()
             _shut_down(instruments, guard, cause)
+
+
+def _connect_radio(
+    radio: ConnectedInstrument, record: RfRecord, tell: Callable[[str], None]
+) -> None:
+    """Tells of an unknown state that its last use left, since nobody may have seen that."""
+    holder = record.holder()
+    unknown = f"RF state unknown: {radio.name} was not confirmed off after its use by {holder}"
+    try:
+        if overdue := still_overdue(record.key):  # it could yet turn RF on, or off
+            raise Overdue(f"{radio.name}: it still hangs, so restart this program ({overdue})")
+        radio.connect()
+    except Exception as error:
+        if holder:
+            error.add_note(f"{unknown}, and may still be transmitting. Switch it off by hand.")
+        raise
+    record.write()
+    if holder:
+        tell(f"{unknown}, and may have been transmitting until now. It is now muted")
 
 
 def _watched(
@@ -127,6 +162,7 @@ def _shut_down(
             silence_all([m for m in radios if m.touched and not m.identity], fully=True)
         silence_all([m for m in radios if m.identity], fully=True)
         silent = True
+        clear_rf_records(radios)
     except RfStateUnknown as unknown:
         if isinstance(cause, Exception) and not isinstance(cause, RfStateUnknown):
             unknown.add_note(f"The bench had stopped because: {cause}")
@@ -135,3 +171,6 @@ def _shut_down(
         for instrument in instruments:
             instrument.close()
         guard.dismiss(silent=silent)
+    if cause is None:
+        for instrument in instruments:
+            instrument.check_in_time()

@@ -1,18 +1,21 @@
 """Muting a bench by hand, whatever state it or its file is in."""
 
 import time
-from collections.abc import Sequence
+import warnings
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from drivers.errors import RfStateUnknown
-from drivers.locks import InstrumentLock
+from drivers.locks import request_stop
 from drivers.protocols import Duty, Transmitter
 from drivers.registry import SIMULATED
+from drivers.rf_record import RfRecord, radio_place
 from hil.bench.connected import ConnectedInstrument, silence_all
 from hil.bench.file.instruments import InstrumentSpec, load_driver, read_instrument
 from models.errors import InputError
+from models.files.python_file import named_file
 from models.files.text import MEGABYTE, read_text
 from models.files.toml_file import toml_table
 
@@ -27,31 +30,56 @@ def make_safe(path: Path | str) -> list[str]:
     It takes no lock and reads nothing but `[instruments]`, so neither a running controller nor a
     missing antenna file stands in its way. A controller that holds one of the radios stops.
     """
-    radios, unreadable = [], []
-    for name, table in _instrument_tables(path).items():
-        try:
-            instrument = _read_leniently(name, table, Path(path))
-        except InputError as error:
-            if _may_transmit(table.get("driver"), Path(path)):
-                unreadable.append(str(error))
-            continue
-        if issubclass(instrument.driver_type, Transmitter):
-            if address := instrument.options.address:
-                InstrumentLock(address).request_stop()
-            duty = Duty(name, 0.0)
-            try:
-                radios.append(ConnectedInstrument(instrument.make_driver(duty), duty))
-            except InputError as error:
-                unreadable.append(str(error))
+    path = Path(path)
+    try:
+        tables = _instrument_tables(path)
+        records = {name: RfRecord(None, radio_place(path, name)) for name in tables}
+        in_use = {name: record for name, record in records.items() if record.holder()}
+    finally:
+        request_stop(path)  # a run mutes with the drivers that it loaded, whatever is here now
+    radios, unreadable = _radios(tables, path)
     try:
         _silence_with_retries(radios)
     finally:
         for radio in radios:
             radio.close()
-    if unreadable:
-        muted = f" ({', '.join(radio.name for radio in radios)} muted)" if radios else ""
-        raise RfStateUnknown(f"RF state unknown{muted}: {'; '.join(unreadable)}")
-    return [radio.name for radio in radios]
+    for record in filter(None, (radio.rf_record for radio in radios)):
+        record.clear()
+    muted = [radio.name for radio in radios]
+    muted += [name for name in unreadable if name in in_use and _muted_by_holder(in_use[name])]
+    if problems := [problem for name, problem in unreadable.items() if name not in muted]:
+        others = f" ({', '.join(muted)} muted)" if muted else ""
+        raise RfStateUnknown(f"RF state unknown{others}: {'; '.join(problems)}")
+    for problem in unreadable.values():
+        warnings.warn(f"{problem}. The run that held it has muted it instead", stacklevel=1)
+    return muted
+
+
+def _radios(
+    tables: Mapping[str, dict[str, Any]], path: Path
+) -> tuple[list[ConnectedInstrument], dict[str, str]]:
+    """The radios, and what is wrong with each table that may be one. Their runs must stop."""
+    radios, unreadable = [], {}
+    for name, table in tables.items():
+        try:
+            instrument = _read_leniently(name, table, path)
+            if issubclass(instrument.driver_type, Transmitter):
+                if address := instrument.options.address:
+                    request_stop(address)
+                radios.append(ConnectedInstrument.real(instrument, Duty(name, 0.0), path))
+        except InputError as error:
+            if _may_transmit(driver := table.get("driver"), path):
+                unreadable[name] = str(error)
+                if file := named_file(str(driver), path.absolute().parent):
+                    request_stop(file)
+    return radios, unreadable
+
+
+def _muted_by_holder(record: RfRecord) -> bool:
+    give_up_s = time.monotonic() + _RETRY_FOR_S
+    while record.holder() and time.monotonic() < give_up_s:
+        time.sleep(_RETRY_FOR_S / 100)
+    return not record.holder()
 
 
 def _instrument_tables(path: Path | str) -> dict[str, dict[str, Any]]:

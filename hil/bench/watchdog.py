@@ -5,11 +5,12 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from types import FrameType
+from queue import Empty, SimpleQueue
 from typing import Self
 
+from drivers.debugger import waits_in_debugger
 from drivers.pulse import Flag
-from hil.bench.connected import ConnectedInstrument, release_all
+from hil.bench.connected import ConnectedInstrument, clear_rf_records, release_all
 from hil.bench.guard import Guard
 
 # Longer delays `hil safe` on USB, and must stay far below the guardian's patience; shorter wakes
@@ -18,13 +19,12 @@ _POLL_S = 0.1
 # How long after its last step a controller counts as held by a debugger's prompt. Shorter mutes
 # while someone steps through a reading; longer leaves the radios on for longer.
 _BREAKPOINT_S = 2.0
-# Where a thread waits at a breakpoint: in pdb and the debuggers built on it (ipdb, pudb, IDLE's),
-# and in pydevd (PyCharm, VS Code, Jupyter). Each function is paired with parts of a module's name.
-_DEBUGGER_WAITS = {"interaction": ("db", "debugger"), "do_wait_suspend": ("pydevd",)}
+# How long a signal waits for the mute. By then the guardian has stepped in.
+_MUTING_S = 1.5
 
 
 class Watchdog:
-    """Beats for the guardian, and releases the `radios` on `hil safe`, an alarm or a breakpoint.
+    """Beats for the guardian, and releases the `radios` on a stop, an alarm or a breakpoint.
 
     Only this process can mute a radio whose link admits one client, or free it for another to.
     """
@@ -34,8 +34,9 @@ class Watchdog:
     ) -> None:
         self._radios, self._guard, self._stopped = radios, guard, stopped
         self._stepped_s = time.monotonic()
-        self._at_breakpoint = False
-        self._acting, self._done = threading.Lock(), threading.Event()
+        self._at_breakpoint = self._retired = self._done = False
+        self._acting = threading.Lock()
+        self._requests: SimpleQueue[SimpleQueue[None]] = SimpleQueue()
         self._thread = threading.Thread(target=self._run, name="watchdog", daemon=True)
         # pydevd stops every thread at a breakpoint but those that are marked so.
         vars(self._thread).update(pydev_do_not_trace=True, is_pydev_daemon_thread=True)
@@ -46,16 +47,24 @@ class Watchdog:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._done.set()
+        self._done = True
 
     def retire(self) -> None:
         """Go on beating, but leave the radios to the shutdown."""
         with self._acting:
-            self._radios = ()
+            self._retired = True
+
+    def release(self) -> None:
+        """For a signal's handler, which may have broken into code that holds any lock."""
+        if self._thread.is_alive() and not self._retired:
+            answer: SimpleQueue[None] = SimpleQueue()
+            self._requests.put(answer)
+            with suppress(Empty):
+                answer.get(timeout=_MUTING_S)
 
     def step(self) -> str | None:
         """For the thread that measures. After a gap it releases the radios, and says why."""
-        if not self._radios:
+        if not self._radios or self._retired:
             return None
         self._stepped_s = time.monotonic()
         frozen = self._guard.take_alarm()
@@ -71,22 +80,34 @@ class Watchdog:
         )
 
     def _run(self) -> None:
-        while not self._done.wait(_POLL_S):
+        while not self._done:
+            answer = None
+            with suppress(Empty):
+                answer = self._requests.get(timeout=_POLL_S)
             with self._acting:
-                self._look()
+                self._look(asked=answer is not None)
+            if answer is not None:
+                answer.put(None)
 
-    def _look(self) -> None:
-        pulse = self._guard.pulse
+    def _look(self, *, asked: bool) -> None:
+        pulse, stopped = self._guard.pulse, self._stopped()
+        if stopped and pulse is not None:  # first, as the radios may keep this thread waiting
+            pulse[Flag.STOP] = True
+        stopped |= pulse is not None and pulse[Flag.STOP]
         alarmed = pulse is not None and pulse[Flag.ALARM] and not pulse[Flag.RELEASED]
         halted = time.monotonic() - self._stepped_s > _BREAKPOINT_S and _debugger_waiting()
+        halted &= not self._retired
         if halted and not self._at_breakpoint and any(radio.radiating for radio in self._radios):
             self._at_breakpoint = True
             with suppress(Exception):
                 print("hil: muting the radios until the debugger goes on", file=sys.stderr)
-        if alarmed or (halted and self._at_breakpoint) or self._stopped():
+        if (asked or stopped or alarmed or (halted and self._at_breakpoint)) and not self._retired:
             release_all(self._radios)
         if pulse is None:
             return
+        if stopped and not (pulse[Flag.SILENT] or any(radio.radiating for radio in self._radios)):
+            pulse[Flag.SILENT] = True
+            clear_rf_records(self._radios)
         if alarmed:
             pulse[Flag.RELEASED] = True
         # If muting failed, the missing beats call the guardian in.
@@ -95,15 +116,4 @@ class Watchdog:
 
 
 def _debugger_waiting() -> bool:
-    return any(map(_waits_in_debugger, sys._current_frames().values()))
-
-
-def _waits_in_debugger(frame: FrameType | None) -> bool:
-    while frame is not None:
-        module = str(frame.f_globals.get("__name__"))
-        if module.startswith("hil.bench."):  # a reading that was asked for at the prompt
-            return False
-        if any(part in module for part in _DEBUGGER_WAITS.get(frame.f_code.co_name, ())):
-            return True
-        frame = frame.f_back
-    return False
+    return any(map(waits_in_debugger, sys._current_frames().values()))

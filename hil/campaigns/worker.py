@@ -23,6 +23,7 @@ from hil.campaigns.points import Point
 from hil.campaigns.schema import CampaignFile
 from hil.campaigns.status import PointResult, status_of
 from hil.campaigns.stored import PointState, PointStatus, StoredCampaign
+from hil.interrupts import Interrupts
 from hil.optimize.interrupts import unmasked_interrupts
 from hil.runs.control import Control, Stopped
 from hil.runs.events import Event, Measured, Started, Warned
@@ -74,10 +75,10 @@ class Worker:
 
     def work(self, *, resuming: bool) -> None:
         self._unchecked = resuming
-        with reserved(self.bench, self.bench.duties) as self.bench:
-            self._work_through()
+        with Interrupts() as interrupts, reserved(self.bench, self.bench.duties) as self.bench:
+            self._work_through(interrupts)
 
-    def _work_through(self) -> None:
+    def _work_through(self, interrupts: Interrupts) -> None:
         entries = self.stored.entries()
         for before, entry in zip([entries[0], *entries], entries, strict=False):
             if entry.point.kind == "call" or entry.point.step != before.point.step:
@@ -91,7 +92,7 @@ class Worker:
                     self._check_channel(entry)
                 place = self.stored.campaign_id, entry.point, len(entries)
                 self.listener(PointStarted(*place, self.bench.has_hardware, *self.stored.pace()))
-                self._settle(entry)
+                self._settle(entry, interrupts)
 
     def _check_channel(self, entry: PointState) -> None:
         """On resuming within a step, before the first new reading.
@@ -110,7 +111,7 @@ class Worker:
         else:
             self._unchecked = True
 
-    def _settle(self, entry: PointState) -> None:
+    def _settle(self, entry: PointState, interrupts: Interrupts) -> None:
         point, started_s = entry.point, time.monotonic()
         try:
             if point.kind in ("prompt", "call"):
@@ -121,6 +122,7 @@ class Worker:
             # Resuming must not drive the bench into the same limit again.
             self.stored.settle(point, "failed", str(trip), None)
             raise
+        interrupts.deliver()  # a user's function that swallowed it has not done all of its work
         duration_s = time.monotonic() - started_s if whole else None
         self.stored.settle(point, settled.status, settled.summary, duration_s, settled.outcome)
         self.listener(PointEnded(point, settled.status, settled.summary))

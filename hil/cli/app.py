@@ -16,6 +16,7 @@ from drivers.errors import BenchFault
 from hil.cli import output
 from hil.cli.help import PlainCommand, PlainGroup
 from hil.cli.log_options import CommandLog
+from hil.interrupts import Interrupts
 from hil.optimize.interrupts import unmasked_interrupts
 from models.errors import InputError
 
@@ -64,7 +65,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
 
 def _run(words: list[str], log: CommandLog, debug: bool) -> NoReturn:
     try:
-        with warnings.catch_warnings(), unmasked_interrupts():
+        with Interrupts(), warnings.catch_warnings(), unmasked_interrupts():
             if not debug:
                 warnings.showwarning = _show_warning
             _build(words)(words, prog_name="hil", obj=log)

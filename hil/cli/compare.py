@@ -46,10 +46,10 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Race strategies on the same simulated channels and parts. Run it again to resume."""
-    from hil.runs.strategy_options import parse_options
-    from hil.studies.race.running import compare
-
     with study_progress("runs and optima") as show:
+        from hil.runs.strategy_options import parse_options
+        from hil.studies.race.running import compare
+
         result = compare(
             bench,
             strategy or (),

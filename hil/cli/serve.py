@@ -42,7 +42,7 @@ def command(
     """Put a simulated bench behind the real instruments' protocols, on this computer only."""
     from hil.bench import load_bench
     from hil.bench.serve.server import serve_bench
-    from hil.bench.signals import Interrupts
+    from hil.interrupts import Interrupts
 
     spec, faults = load_bench(bench), [_fault(text) for text in fault or ()]
     path = path or bench.with_suffix(".served.toml")

@@ -37,7 +37,8 @@ _CONNECTION_REMEDIES = {
     "match `baud`, `data_bits`, `parity`, `stop_bits` and `flow_control` to its menu: a 34401A "
     "may be set to 7 bits and even parity. If it identifies itself but does not measure, give it "
     "a `profile`.",
-    "scpi-generator": "Check the cable and `resource`, and close other programs that use it.",
+    "scpi-generator": "Check the cable and `resource`, and close other programs that use it. "
+    "If it identifies itself but refuses a command, give it a `profile`.",
 }
 _ANY_CONNECTION = "Check its power, its cable and its address."
 
@@ -114,7 +115,7 @@ def _instrument_checks(spec: BenchSpec, name: str) -> list[Check]:
             first = Check(name, "identity", "ok", identify(spec, name))
         except BenchFault as fault:
             usual = _CONNECTION_REMEDIES.get(spec.instruments[name].driver, _ANY_CONNECTION)
-            detail = str(fault).removeprefix(f"{name}: ")
+            detail = _with_notes(fault).removeprefix(f"{name}: ")
             first = Check(name, "identity", "failed", detail, _remedy(fault, usual))
     advice = "It can be used as it is; docs/instruments.md has its options."
     said = dict.fromkeys(str(w.message) for w in caught if w.category is UserWarning)
@@ -143,9 +144,13 @@ def _measured_checks(spec: BenchSpec, transmit: bool, seed: int, control: Contro
     except Muted:
         checks.append(Check("bench", "RF paths", "skipped", "the operator muted the radios"))
     except BenchFault as fault:
-        detail = " ".join([str(fault), *getattr(fault, "__notes__", ())])
+        detail = _with_notes(fault)
         checks.append(Check("bench", "readings", "failed", detail, _remedy(fault, _ANY_CONNECTION)))
     return checks
+
+
+def _with_notes(fault: BenchFault) -> str:
+    return " ".join([str(fault), *getattr(fault, "__notes__", ())])
 
 
 def _remedy(fault: BenchFault, usual: str) -> str:

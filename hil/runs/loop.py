@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import partial
 from typing import TypeVar
 
-from drivers.errors import BenchFault, Muted, SafetyTrip
+from drivers.errors import BenchFault, Muted, RfStateUnknown, SafetyTrip
 from drivers.measurement import Measurement
 from hil.bench import Bench
 from hil.runs.control import Control
@@ -77,8 +77,29 @@ class Loop:
         """One setting, after any steps of the voltage ramp.
 
         The reading's index is its place in the budget. Readings that are not `charged`, such as
-        the checks on resuming, are stored but leave the budget alone.
+        the checks on resuming, are stored but leave the budget alone. If it fails, RF is off
+        before the caller hears of it.
         """
+        try:
+            return self._measure(request, charged)
+        except BaseException:
+            self._rest()
+            raise
+
+    @property
+    def muting(self) -> Callable[[], None] | None:
+        """What mutes until the next reading. Twins need none, and keep their clock's course."""
+        return None if self.bench.spec.all_twins else self._rest
+
+    def _rest(self) -> None:
+        try:
+            if not self.bench.problems:  # or else the bench has tried, and would only wait again
+                self.bench.rest()
+        except RfStateUnknown as unknown:
+            with suppress(StoreError):
+                self.warn(str(unknown))
+
+    def _measure(self, request: Request, charged: bool) -> Reading:
         self._wait(request.wait_s)
         # On a virtual clock there is no wait to fill, so the plan is left to do the work itself.
         self._work = None if self.bench.spec.all_twins else request.meanwhile

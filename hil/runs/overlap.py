@@ -1,7 +1,7 @@
 """A plan's `Request.meanwhile`, on a second thread while the loop's own takes the reading.
 
-The drivers stay on the loop's thread, so the limit is checked and the time is stamped as soon as
-the meter answers, and Ctrl-C mutes at once, however long the work lasts.
+The loop's thread waits only for the drivers, so the limit is checked and the time is stamped as
+soon as the meter answers, and Ctrl-C mutes at once, however long the work lasts.
 """
 
 import sys

@@ -143,7 +143,8 @@ def search(
         control=control,
     ) as loop:
         start = stored_start(store, store.find(loop.writer.run_id))
-        outcome = loop.drive(plan_for(loop.header, loop.link, loop.warn, function, start))
+        plan = plan_for(loop.header, loop.link, loop.warn, function, start, loop.muting)
+        outcome = loop.drive(plan)
         conclude(loop, store, header, outcome)
     return result_of(store, loop.writer.run_id)
 
@@ -192,10 +193,11 @@ def plan_for(
     warn: Callable[[str], None],
     function: Function | None = None,
     start: Start | None = None,
+    mute: Callable[[], None] | None = None,
 ) -> Plan:
     """The same header, link and start always give the same plan, as resume and replay need.
 
-    `function` is the user's, if the header names one.
+    `function` is the user's, if the header names one, and `mute` is `Loop.muting`.
     """
     task = Task(
         link,
@@ -212,7 +214,7 @@ def plan_for(
         return start_plan(header.strategy, task)
     options = deepcopy(header.options["strategy_options"])
     file_link = narrowed(link, file_mode_counts(header, link))
-    return framed(partial(blocking_search, function, options, file_link), task)
+    return framed(partial(blocking_search, function, options, file_link, mute), task)
 
 
 def conclude(loop: Loop, store: Store, header: Header, outcome: Outcome, **more: object) -> None:

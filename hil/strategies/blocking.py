@@ -8,8 +8,9 @@ import inspect
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from greenlet import getcurrent, greenlet
+from greenlet import GreenletExit, getcurrent, greenlet
 
+from hil.strategies.clean_up import CleanUpWatch
 from hil.strategies.found import Found
 from hil.strategies.ledger import Ledger
 from hil.strategies.plan import Request, Steps
@@ -24,13 +25,20 @@ _MOST_REFUSALS = 1000
 
 
 def blocking_search(
-    function: Callable[[Trial], object], options: Mapping[str, Any], file_link: Link, ledger: Ledger
+    function: Callable[[Trial], object],
+    options: Mapping[str, Any],
+    file_link: Link,
+    mute: Callable[[], None] | None,
+    ledger: Ledger,
 ) -> Steps[Found]:
     """A setting that the function returns is verified beside the best that it measured.
 
-    `file_link` has the shape of the channels that users keep in files.
+    `file_link` has the shape of the channels that users keep in files. If radios are real, `mute`
+    silences them until the next reading. It is called before the function cleans up.
     """
     refusals = 0
+    rest = mute or (lambda: None)
+    watch = CleanUpWatch(rest)
 
     def take(request: Request) -> Reading:
         nonlocal refusals
@@ -40,8 +48,11 @@ def blocking_search(
                 "the bench takes one reading at a time, so give the optimiser one worker"
             )
         if trial.readings_left:
+            if mute is not None:
+                watch.measuring()
             reading: Reading = stack.parent.switch(request)
             return reading
+        rest()
         refusals += 1
         if refusals > _MOST_REFUSALS:
             stack.parent.switch(None)
@@ -62,10 +73,18 @@ def blocking_search(
         answer = stack.switch()
         while not stack.dead and answer is not None:
             answer = stack.switch((yield from ledger.take(answer)))
+    except BaseException as error:
+        watch.close()
+        rest()
+        try:
+            # Runs its own `finally` and `with` blocks. If it measures again it is left standing.
+            if not stack.dead:
+                stack.throw(error if isinstance(error, KeyboardInterrupt) else GreenletExit())
+        except InputError as failure:  # the cause of the end is the news
+            ledger.task.warn(f"while the strategy cleaned up: {failure}")
+        raise
     finally:
-        if not stack.dead and refusals <= _MOST_REFUSALS:
-            # Runs the function's own `finally` and `with` blocks.
-            stack.throw()
+        watch.close()
     if inspect.isgenerator(answer) or inspect.iscoroutine(answer):
         answer.close()
         raise InputError("a strategy calls trial.measure(setting): it has no `yield` or `async`")

@@ -24,6 +24,12 @@ def names_python_file(reference: str) -> bool:
     return any(text.strip().lower().endswith(".py") for text in reference.rsplit(":", 1))
 
 
+def named_file(reference: str, folder: Path) -> Path | None:
+    """The file in "mine.py:search", whether or not it is there."""
+    file = reference.rpartition(":")[0].strip().replace("\\", "/")
+    return (folder / Path(file).expanduser()).absolute() if file.lower().endswith(".py") else None
+
+
 @dataclass(frozen=True)
 class PythonFile:
     """A file's bytes, read once so that what is checked, stored and run is the same.
@@ -38,10 +44,9 @@ class PythonFile:
     @classmethod
     def read(cls, reference: str, folder: Path, example: str) -> Self:
         """Runs nothing. A relative path is taken from `folder`; `example` is for the error."""
-        file, _, name = (part.strip() for part in reference.rpartition(":"))
-        if not file.lower().endswith(".py") or not name.isidentifier():
+        path, name = named_file(reference, folder), reference.rpartition(":")[2].strip()
+        if path is None or not name.isidentifier():
             raise InputError(f'{reference!r} should be a file and a name in it, as in "{example}"')
-        path = (folder / Path(file.replace("\\", "/")).expanduser()).absolute()
         if b"\0" in (source := read_bytes(path)):
             raise InputError(f"{path}: Python cannot read UTF-16 or binary files: save it as UTF-8")
         return cls(path, name, source)
@@ -94,11 +99,16 @@ class PythonFile:
             del sys.path[len(sys.path) - 1 - sys.path[::-1].index(folder)]
 
 
-def describe_exception(error: BaseException, path: Path | None) -> str:
-    """The exception, and the lines of `path` and of the files beside it that led to it."""
+def describe_exception(error: BaseException, path: Path | None, call: str = "") -> str:
+    """The exception, and the lines of `path` and of the files beside it that led to it.
+
+    If it passed through none of them, as when a function takes other arguments, `call` is named.
+    """
     frames = traceback.extract_tb(error.__traceback__)
     own = [f for f in frames if path and Path(f.filename).absolute().parent == path.parent]
     what = f"{type(error).__name__}: {error}".removesuffix(": ")
+    if call and not own:
+        return f"{call} raised {what}"
     if not (shown := (own or frames[-1:])[-_MOST_FRAMES:]):
         return what
     places = [f"{frame.filename}, line {frame.lineno}" for frame in shown]

@@ -10,7 +10,8 @@ import pytest
 from pydantic import ValidationError
 
 from drivers import libraries
-from drivers.errors import InstrumentFault, SetupFault
+from drivers.ad936x import Ad936x
+from drivers.errors import InstrumentFault, LinkTaken, SetupFault
 from drivers.pluto import Pluto, PlutoOptions
 from drivers.protocols import Duty
 from drivers.samples import quantise
@@ -208,6 +209,14 @@ def test_on_usb_a_failed_link_is_given_up_before_the_next_is_opened(pluto, monke
     monkeypatch.setattr("drivers.ad936x._BUSY_WAIT_S", 0)
     with pytest.raises(InstrumentFault, match="another program has it open"):
         bench.another().connect()
+
+
+def test_on_windows_any_usb_link_that_will_not_open_may_be_taken(libiio, mocker):
+    mocker.patch.object(libiio, "_new_uri", side_effect=OSError(0, "No error"))
+    mocker.patch("drivers.ad936x._BUSY_WAIT_S", 0)
+    mocker.patch("platform.system", return_value="Windows")
+    with pytest.raises(LinkTaken, match="may have it open"):
+        Ad936x("usb:1.4.5", 1.0)
 
 
 def test_a_usb_address_that_has_gone_is_explained(libiio, mocker):

@@ -88,7 +88,7 @@ def test_hil_safe_and_the_guardian_can_mute_it(state, cli):
     assert cli("safe", "bench.toml", "--json").json == {"muted": ["source"]}
     assert state["OUTP"] == 0
     guard = Guard(load_bench("bench.toml"), ["source"], print)
-    guard.start()
+    guard.start(stop_signals=())
     state["OUTP"], give_up_s = 1, time.monotonic() + 60
     guard.dismiss(silent=False)
     while state["OUTP"]:

@@ -37,8 +37,7 @@ def assemble(
                 ConnectedInstrument(instrument.driver_type(instrument.options, duty, world), duty)
             )
             continue
-        file = instrument.code.path if instrument.code else None
-        instruments.append(ConnectedInstrument(instrument.make_driver(duty), duty, file))
+        instruments.append(ConnectedInstrument.real(instrument, duty, spec.path))
         if world and (duty.tx_channels or duty.pins or duty.bias_channels):
             driven = replace(duty, meter_channels=(), rx_channels=())
             shadows.append(ConnectedInstrument(Twin(TwinOptions(), driven, world), driven))

@@ -4,7 +4,6 @@ import os
 import signal
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import pytest
@@ -12,7 +11,8 @@ import pytest
 import hil
 from drivers.errors import InstrumentBusy
 from hil.bench import load_bench, open_bench
-from hil.bench.signals import Interrupts
+from hil.interrupts import Interrupts
+from tests.hil.bench.own_lab import wait_until
 from tests.warm_python import ON_THE_WIRE, WarmPython
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's signals and limits")
@@ -47,13 +47,6 @@ except KeyboardInterrupt:
 except Exception as error:
     sys.exit(str(error))
 """
-
-
-def wait_until(condition):
-    give_up_s = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < give_up_s
-        time.sleep(0.005)
 
 
 class Controller(WarmPython):

@@ -14,6 +14,7 @@ from drivers import vitals
 from drivers.errors import SafetyTrip
 from drivers.pulse import Flag, Pulse
 from hil.bench import load_bench, open_bench, watchdog
+from tests.hil.bench.own_lab import wait_until
 from tests.warm_python import ON_THE_WIRE, WarmPython
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's signals")
@@ -47,13 +48,6 @@ with open_bench(load_bench(sys.argv[1]), notify=lambda said: print(said, flush=T
         exec(line)
         print("volts", *bench.measure({LIT!r}).volts, flush=True)
 """
-
-
-def wait_until(condition):
-    give_up_s = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < give_up_s
-        time.sleep(0.01)
 
 
 class Controller(WarmPython):
@@ -196,7 +190,7 @@ def test_hil_safe_mutes_the_radios_of_an_idle_script_even_on_usb(served, cli, tm
     [
         (True, 0.0, "sleeping", 0, None),  # a prompt
         (True, 0.0, "tracing-stop", 0, None),  # strace
-        (False, 0.1, "running", 0, None),  # compiled code, on a crowded PC
+        (False, 0.1, "running", 0, 15),  # compiled code on a crowded PC, or a driver that spins
         (False, 0.0, "stopped", 60, 2),
         (False, 0.0, "tracing-stop", 0, 2),
         (False, 0.01, "sleeping", 0, 6),  # a deadlock
@@ -210,7 +204,7 @@ def test_frozen_is_told_from_busy(mocker, beats, cpu_share, status, reading_s, f
     process.cpu_times = lambda: (cpu_share * clock.return_value, 0.0)
     pulse = Pulse.create()
     os.close(pulse.handle)
-    watched, verdicts = vitals.Vitals(0, pulse, reading_s), []
+    watched, verdicts = vitals.Vitals(0, pulse, reading_s, 15), []
     for second in range(300):
         clock.return_value, pulse[Flag.BEAT] = second + 0.5, beats
         verdicts.append(watched.frozen())

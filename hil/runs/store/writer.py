@@ -13,7 +13,7 @@ from hil.runs.store.record import Attachment, Header, Provenance, RunRecord, rea
 from models.files.formatting import jsonable
 
 # A commit survives a killed process as it is; to survive a power cut it must be flushed to the
-# disk. Readings that come faster than this, which no meter gives, share one flush.
+# disk. Readings that come faster than this, which no meter gives, share one flush in a log.
 FLUSH_INTERVAL_S = 0.005
 
 _INSERT_READING = f"INSERT INTO readings VALUES ({', '.join('?' * 16)})"
@@ -124,7 +124,7 @@ class RunWriter:
             self._database.release(self._lock)
 
     def _flush_commits(self, wanted: bool) -> None:
-        if wanted != self._flushing:
+        if wanted != self._flushing and self._database.logged:
             self._database.execute(f"PRAGMA synchronous = {'FULL' if wanted else 'NORMAL'}")
             self._flushing = wanted
 

@@ -84,7 +84,8 @@ def resume_campaign(
             on_event(Warned(f"{stored.campaign_id} was already completed: nothing is measured"))
             return status_of(stored)
         with _claimed(opened, stored.campaign_id):
-            spec = variant(load_bench(Path(bench or stored.options["bench_path"])), stored.options)
+            path = Path(bench or stored.options["bench_path"])
+            spec = variant(load_bench(path, lenient=True), stored.options)
             file = parse_campaign(stored.text, stored.name, stored.path.parent)
             wanted = ("pending", "failed") if retry_failed else ("pending",)
             to_come = [entry.point for entry in stored.entries() if entry.status in wanted]

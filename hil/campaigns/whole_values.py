@@ -14,8 +14,6 @@ from types import SimpleNamespace
 from typing import Any
 from uuid import UUID
 
-import numpy as np
-
 from models.errors import InputError, ValidityWarning
 
 # Numbers and characters of one call: thirty complex traces of 100,001 points. All of
@@ -80,8 +78,8 @@ class _Converter:
         if hasattr(value, "iloc"):  # pandas, whose index may be a trace's frequencies
             columns = {"columns": value.columns} if value.ndim > 1 else {}
             return {"index": value.index, **columns, "data": value.to_numpy()}
-        if isinstance(value, np.ndarray | np.generic) and value.dtype.kind in "mM":
-            return np.asarray(value).astype(str).tolist()  # As numbers, times lose their unit.
+        if getattr(getattr(value, "dtype", None), "kind", None) in ("m", "M"):  # NumPy's times
+            return value.astype(str).tolist()  # As numbers, they lose their unit.
         if isinstance(value, Complex) and not isinstance(value, Integral):
             return float(value) if isinstance(value, Real) else complex(value)
         if hasattr(value, "s") and hasattr(value, "f") and hasattr(value, "z0"):  # scikit-rf

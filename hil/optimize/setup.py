@@ -20,7 +20,7 @@ from models.files.digests import file_sha256
 from models.files.part_tables import SwitchTable, VaractorTable
 from models.files.toml_file import Dbm, Hertz, Impedance, Ohms, Ratio, RelativePath, Section, Whole
 from models.formats.load_files import files_of, switch_part, varactor_part
-from models.link import Combining, Link
+from models.link import Combining, Link, may_be_bits
 from models.loads import Load
 from models.pattern import Pattern, fixed_antenna
 from models.rectifier import Diode, Taylor
@@ -230,8 +230,11 @@ class Setup(LinkSetup):
         antennas = antennas or (self.pixel_antenna(),)
         if self.coding == "fixed" and self.coder is not None:
             for model in (*link.tx, *link.rx):
-                if model.switch_count:
-                    model.canonical(self.coder)
+                if model.switch_count and may_be_bits(model, model.canonical(self.coder)):
+                    message = (
+                        "the coder looks like one of switches, but the antenna has other loads"
+                    )
+                    warnings.warn(message, stacklevel=1)
             return (self.coder,)
         self.check_loads(link)
         if self.coding != "codebook":

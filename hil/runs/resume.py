@@ -206,7 +206,7 @@ def _go_on(loop: Loop, store: Store, run: RunRecord, function: Function | None) 
         now = _check_channel(loop, store, run, _FOLLOWED if tracking else _MOVED)
         moved = moved or now
 
-    plan = plan_for(run.header, loop.link, warn, function, stored_start(store, run))
+    plan = plan_for(run.header, loop.link, warn, function, stored_start(store, run), loop.muting)
     outcome = loop.drive(stored.continued(plan, loop, check_channel))
     if stored.first_difference is not None:
         loop.warn(
@@ -220,14 +220,17 @@ def _bench_now(run: RunRecord, bench: PathLike | None) -> BenchSpec:
     path = bench or run.provenance.bench_path
     if path is None:
         return parse_bench(
-            run.provenance.bench_text, Path(run.header.options["directory"]), "the bench"
+            run.provenance.bench_text,
+            Path(run.header.options["directory"]),
+            "the bench",
+            lenient=True,
         )
     if bench is None and not Path(path).exists():
         raise InputError(
             f"the run's bench file {path} is gone: name it with --bench. "
             f"`hil runs show {run.run_id} --json` holds its text"
         )
-    return load_bench(Path(path))
+    return load_bench(Path(path), lenient=True)
 
 
 def _elapsed_s(store: Store, run: RunRecord, spec: BenchSpec) -> float:

@@ -44,7 +44,7 @@ def bench_link(bench: BenchSpec | str | os.PathLike[str]) -> tuple[Link, tuple[A
         raise InputError(f"bench is a bench file's path or a BenchSpec, not {bench!r:.60}")
     spec = bench if isinstance(bench, BenchSpec) else load_bench(os.fspath(bench))
     model = bench_model(spec)
-    for warning in model.warnings:
+    for warning in (*spec.part_warnings, *model.warnings):
         warnings.warn(warning, stacklevel=3)
     link = narrowed(model.link, mode_counts(spec.link))
     return link, tuple(filter(None, spec.tx_antennas + spec.rx_antennas))

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 from typing import Literal
 
@@ -15,7 +15,7 @@ from models.files.csv_table import Column, read_csv_table
 from models.files.part_tables import SwitchTable, VaractorTable
 from models.files.units import format_impedance, parse_quantity
 from models.formats.two_terminal import part_impedances
-from models.load_part import LoadPart
+from models.load_part import LoadPart, remembered
 from models.loads import Load, StateLoad
 from models.switches import IDEAL_SWITCHES, Switches
 from models.varactor import Junction, Varactor, bias_load, capacitance_curve, impedance_curve
@@ -53,7 +53,7 @@ def switch_part(table: SwitchTable, doubts: Doubts = "warn") -> LoadPart:
         )
     if table.on is not None or table.off is not None:
         raise InputError("give either `on` and `off`, or `states`")
-    return LoadPart("states", cache(lambda hertz: StateLoad(z_at(hertz))), warnings=warnings_at)
+    return LoadPart("states", remembered(lambda hz: StateLoad(z_at(hz))), warnings=warnings_at)
 
 
 def varactor_part(table: VaractorTable, doubts: Doubts = "warn") -> LoadPart:
@@ -116,7 +116,7 @@ def _biased(
     curve_at: Callable[[float], Callable[[Reals], Complexes]],
     circuit: Varactor | None,
 ) -> LoadPart:
-    @cache
+    @remembered
     def load(frequency_hz: float) -> Load:
         return bias_load(curve_at(frequency_hz), table.min_bias or 0.0, table.max_bias or 0.0)
 
@@ -145,7 +145,7 @@ def _readers(
     if table.fixture_delay is not None and not any(isinstance(s, Path) for s in sources):
         raise InputError("fixture_delay is removed from Touchstone files, and none is named here")
 
-    @cache
+    @remembered
     def read(hertz: float) -> tuple[Complexes, tuple[str, ...]]:
         z, said = part_impedances(sources, hertz, table.fixture_delay, lenient=doubts == "forgive")
         for message in said if doubts == "warn" else ():

@@ -2,13 +2,16 @@
 
 import json
 import os
+import pickle
 import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
+from loky.backend.reduction import dumps
 
 import hil
+from hil.bench.assembly.twins import all_simulated
 from hil.runs import session
 from hil.runs.scoring import TrueBench
 from hil.studies.race.tasks import Optima
@@ -95,6 +98,13 @@ def test_a_resume_names_the_file_and_a_comparison_starts_again(behind_the_bench,
     with pytest.raises(hil.InputError, match=f"{behind_the_bench} is not the same.*accept-changes"):
         hil.resume_run()
     assert len(hil.resume_run(accept_changes=True).volts) == 3
+
+
+def test_a_worker_needs_none_of_the_benchs_files(behind_the_bench):
+    spec = all_simulated(hil.load_bench("bench.toml"))
+    sent = dumps(spec)
+    Path(behind_the_bench).unlink()
+    assert TrueBench(pickle.loads(sent), 0) == TrueBench(spec, 0)
 
 
 def test_an_edited_module_is_loaded_again_in_the_same_process(bench_text, unplotted):

@@ -1,6 +1,7 @@
 import gzip
 import json
 import shutil
+from functools import cache
 
 import pytest
 
@@ -19,9 +20,21 @@ def recorded(release):
     return json.loads(gzip.decompress((release / "contents.json.gz").read_bytes()))
 
 
+@pytest.fixture(scope="session")
+def unpacked(tmp_path_factory):
+    """Gives a release's lab folder, for copying, which is quicker than unpacking it again."""
+
+    @cache
+    def folder(release):
+        shutil.unpack_archive(release / "lab.zip", target := tmp_path_factory.mktemp("lab"))
+        return target
+
+    return folder
+
+
 @pytest.fixture
-def lab(release, tmp_path, monkeypatch):
+def lab(release, unpacked, tmp_path, monkeypatch):
     """Works in a fresh copy of the release's lab folder."""
-    shutil.unpack_archive(release / "lab.zip", tmp_path)
+    shutil.copytree(unpacked(release), tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
     return tmp_path

@@ -6,6 +6,7 @@ other fact may come, but never go.
 """
 
 import contextlib
+import functools
 import inspect
 import pkgutil
 import re
@@ -85,6 +86,8 @@ def _annotation(owner, name):
         return inspect.get_annotations(inspect.unwrap(owner), eval_str=True)[name]
     if isinstance(member := getattr(owner, name, None), property):
         return _annotation(member.fget, "return")
+    if isinstance(member, functools.cached_property):
+        return _annotation(member.func, "return")
     return typing.get_type_hints(owner)[name]
 
 

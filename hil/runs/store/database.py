@@ -37,6 +37,7 @@ class Database:
     def __init__(self, directory: Path, *, create: bool) -> None:
         self.directory = directory
         self.path = directory / FILE_NAME
+        self._claimed: set[str] = set()
         if directory.exists() and not directory.is_dir():
             raise InputError(f"the store {directory} is a file: --store takes a folder")
         with explained(self.path):
@@ -89,14 +90,18 @@ class Database:
             lock.acquire(timeout=1.0)
         except Timeout:
             raise InputError(f"{name} is still running in another process") from None
+        self._claimed.add(self._lock_path(name).name)
         return lock
 
     def release(self, lock: BaseFileLock) -> None:
+        self._claimed.discard(Path(lock.lock_file).name)
         lock.release()
         with suppress(OSError):
             Path(lock.lock_file).unlink()
 
     def is_live(self, name: str) -> bool:
+        if self._lock_path(name).name in self._claimed:
+            return True
         if not self._lock_path(name).exists():
             return False
         try:

@@ -61,7 +61,9 @@ def _windows_share(folder: PureWindowsPath) -> Share | None:
 
 
 def _is_remote_drive(drive: str) -> bool:
-    return sys.platform == "win32" and ctypes.windll.kernel32.GetDriveTypeW(f"{drive}\\") == _REMOTE
+    if sys.platform == "win32":
+        return bool(ctypes.windll.kernel32.GetDriveTypeW(f"{drive}\\") == _REMOTE)
+    return False
 
 
 def _mounts() -> Iterable[Any]:

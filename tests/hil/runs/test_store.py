@@ -79,6 +79,15 @@ def test_a_run_is_running_only_while_its_lock_is_held(store):
         assert hil.list_runs(store)[0].status == "interrupted"
 
 
+def test_a_writer_knows_its_own_run_without_waiting_for_the_lock(store, mocker):
+    with Store(store, create=True) as opened:
+        run = RunWriter.begin(opened.database, Header("run"), NOWHERE)
+        mocker.patch("hil.runs.store.database.FileLock", side_effect=AssertionError)
+        assert opened.find("last").status == "running"
+        opened.database.release(run._lock)
+        assert opened.find("last").status == "interrupted"
+
+
 def test_readings_at_a_meters_pace_are_each_flushed_to_disk(store, mocker):
     clock = mocker.patch.object(writer, "time").perf_counter
     flushed = []

@@ -7,7 +7,7 @@ import numpy as np
 from models.antenna import Antenna
 from models.antenna_band import joined
 from models.arrays import Complexes
-from models.pattern import PatternModel
+from models.network import Network
 from models.wire_grid import WireGrid
 
 GRID = WireGrid()
@@ -21,7 +21,7 @@ def solved(percent: float) -> Antenna:
 
 
 def fields(antenna: Antenna) -> Complexes:
-    return PatternModel(antenna.z, antenna.e_oc).vectors(BITS)
+    return Network(antenna.z, antenna.e_oc).vectors(BITS)
 
 
 def main() -> None:

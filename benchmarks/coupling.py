@@ -10,8 +10,8 @@ import sys
 import numpy as np
 
 from hil.optimize.pool import stock_pool
-from models.antenna_array import AntennaArray
 from models.files.antenna_file import bundled_antenna
+from models.network import Network
 from models.switches import Switches
 from models.wire_grid import WireGrid
 from models.workshop import Builds
@@ -23,9 +23,9 @@ if __name__ == "__main__":
     parked = SWITCHES.impedances(SWITCHES.parked_coder(39), 39)
     for spacing in map(float, sys.argv[1:] or (0.65, 0.75, 1.0)):
         pair = Builds(WireGrid(), None, (0, 0), spacing).solve([2.4e9], sphere=False)
-        array, changes = AntennaArray(pair.z, pair.e_oc, (SWITCHES,) * 2, (39, 39)), []
+        array, changes = Network.array(pair.z, pair.e_oc, (SWITCHES,) * 2, (39, 39)), []
         for own, first, second in SWITCHES.loads(np.random.default_rng(0).choice(coders, (500, 3))):
-            field, *others = (array.vectors([own, z])[0] for z in (first, parked, second))
+            field, *others = (array.feed_vectors([own, z])[0] for z in (first, parked, second))
             changes.append(np.linalg.norm(others - field, axis=1) / np.linalg.norm(field))
         from_open, from_resonant = np.median(changes, axis=0)
         print(

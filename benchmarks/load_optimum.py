@@ -27,7 +27,7 @@ _FIRST_SEED = 10
 def measure(bench: TrueBench, effort: float) -> tuple[dict[str, float], float]:
     """Each search's DC power on the linear truth, and the CPU seconds of the score's."""
     truth, seed, powers_w, seconds = bench.truth, bench.world.seed, {}, []
-    link, load = truth.link, truth.link.tx[0].switches
+    link, load = truth.link, truth.link.tx[0].load
     for stream, (name, work) in enumerate({"score": 1.0, "long": effort}.items()):
         rng, started_s = np.random.default_rng([seed, stream]), time.process_time()
         best = finalists(Problem(link, truth.channel, truth.power_w), rng, work)[0]

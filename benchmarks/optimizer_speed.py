@@ -55,7 +55,7 @@ def sebo_work(setup: Setup, block_size: int, rng: np.random.Generator) -> Callab
 
 def candidates_a_second(rng: np.random.Generator) -> None:
     model = Setup().link().tx[0]
-    loads = model.switches.loads(rng.integers(0, 2, (1024, 39), dtype=np.uint8))
+    loads = model.load.loads(rng.integers(0, 2, (1024, 39), dtype=np.uint8))
     matrices = model.z[1:, 1:] + loads[:, None, :] * np.eye(39)
 
     def solve() -> int:  # Making the matrices and scoring the currents are not counted.

@@ -1,9 +1,11 @@
 """The pixel antenna as a (Q + 1)-port network with one far-field pattern per port."""
 
 import hashlib
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal
+from itertools import pairwise
+from typing import Literal
 
 import numpy as np
 
@@ -16,17 +18,19 @@ from models.beamspace import (
 )
 from models.errors import InputError
 from models.loads import Load
-from models.pattern import SOURCE_OHM, Pattern, PatternModel, port_currents
+from models.network import SOURCE_OHM, Network, Pattern
 from models.spherical_waves import pattern_harmonics
 from models.switches import IDEAL_SWITCHES
 
-if TYPE_CHECKING:
-    from models.antenna_band import AntennaBand
-
 FREE_SPACE_OHM = 376.730313
 LIGHT_M_PER_S = 299_792_458.0
-# Realized gain is this times |r E|^2 per ampere of feed current, over |z_in + 50|^2.
+# Realized gain is this times |r E|^2, for a source of 1 V.
 _GAIN_FACTOR = 16 * np.pi * SOURCE_OHM / FREE_SPACE_OHM
+# Solves with a larger ratio of frequencies belong to separate bands. A larger one bridges sparser
+# lists, but the error grows with the square of the step.
+_WIDEST_RATIO = 1.25
+# Solvers print frequencies to about this share.
+SAME_FREQUENCY = 1e-7
 
 Environment = Literal["planar", "sphere"]
 
@@ -107,7 +111,7 @@ class Antenna(ReadOnlyArrays):
 
     @cached_property
     def harmonics(self) -> Complexes | None:
-        """For `PatternModel.harmonics`. None without a sphere, or for too large an antenna."""
+        """For `Network.harmonics`. None without a sphere, or for too large an antenna."""
         if (sphere := self.sphere) is None:
             return None
         in_root_ohm = sphere.e_oc * np.sqrt(_GAIN_FACTOR / (4 * SOURCE_OHM))
@@ -115,18 +119,21 @@ class Antenna(ReadOnlyArrays):
 
     def z_in(self, coder: str, switches: Load = IDEAL_SWITCHES) -> complex:
         """Input impedance at the feed, in ohm."""
-        return complex(self.z[0] @ self._currents(coder, switches))
+        currents = self.currents(switches.impedances(coder, self.switch_count))
+        return complex(1 / currents[0] - SOURCE_OHM)
 
     def realized_gain(self, coder: str, switches: Load = IDEAL_SWITCHES) -> Reals:
         """Linear gain from a 50 ohm source, both polarisations, along the azimuth cut; (K,)."""
-        return self.gain_for_currents(self._currents(coder, switches))
+        return self.gain_for_currents(self.currents(switches.impedances(coder, self.switch_count)))
 
     def gain_for_currents(self, currents: Complexes) -> Reals:
-        """`realized_gain` for port currents of shape (..., Q + 1); shape (..., K)."""
-        field = currents @ self.e_oc.T / (currents @ self.z[0] + SOURCE_OHM)[..., None]
-        theta_part, phi_part = np.split(np.abs(field) ** 2, 2, axis=-1)
-        gain: Reals = _GAIN_FACTOR * (theta_part + phi_part)
-        return gain
+        """`realized_gain` for the port currents (..., Q + 1) that 1 V drives; shape (..., K)."""
+        theta_part, phi_part = np.split(np.abs(currents @ self.e_oc.T) ** 2, 2, axis=-1)
+        return np.asarray(_GAIN_FACTOR * (theta_part + phi_part))
+
+    def currents(self, impedances: Complexes) -> Complexes:
+        """For 1 V behind 50 ohm, and load impedances of shape (..., Q); shape (..., Q + 1)."""
+        return Network(self.z, self.e_oc).currents([impedances])[..., 0, :]
 
     def pattern_model(
         self,
@@ -135,15 +142,15 @@ class Antenna(ReadOnlyArrays):
         pattern: Pattern = "realized",
         switches: Load = IDEAL_SWITCHES,
         all_modes: bool = False,
-    ) -> PatternModel:
+    ) -> Network:
         """The antenna in beamspace. `all_modes` appends the weak modes that the basis omits."""
         patterns, basis = self.patterns_and_basis(environment)
         if all_modes:
             basis = complete_basis(patterns, basis)
-        return PatternModel(self.z, self.modes_in(basis, environment), switches, pattern)
+        return Network(self.z, self.modes_in(basis, environment), switches, pattern)
 
     def modes_in(self, basis: Complexes, environment: Environment) -> Complexes:
-        """`PatternModel.modes` for any orthonormal basis."""
+        """`Network.modes` for any orthonormal basis."""
         patterns = self.patterns_and_basis(environment)[0]
         modes: Complexes = np.sqrt(_GAIN_FACTOR) * basis.conj().T @ patterns
         return modes
@@ -159,8 +166,77 @@ class Antenna(ReadOnlyArrays):
             )
         return weighted_patterns(sphere.theta_deg, sphere.phi_deg, sphere.e_oc), sphere.basis
 
-    def _currents(self, coder: str, switches: Load) -> Complexes:
-        return port_currents(self.z, switches.impedances(coder, self.switch_count))
+
+@dataclass(frozen=True, eq=False)
+class AntennaBand:
+    """One antenna at the ascending frequencies where it was `solved`, and its model between them.
+
+    `nominal_hz` is the one to use where none is asked for.
+    """
+
+    solved: tuple[Antenna, ...]
+    nominal_hz: float
+    power_share: float = DEFAULT_POWER_SHARE
+
+    @cached_property
+    def frequencies_hz(self) -> tuple[float, ...]:
+        return tuple(antenna.frequency_hz or 0.0 for antenna in self.solved)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """One for all frequencies, since codebooks and calibrations belong to the hardware."""
+        parts = (f"{antenna.frequency_hz!r} {antenna.fingerprint}" for antenna in self.solved)
+        return hashlib.sha256(" ".join(parts).encode()).hexdigest()[:16]
+
+    @cached_property
+    def spans(self) -> list[list[int]]:
+        """The stretches of `solved` that are close enough to interpolate within."""
+        spans = [[0]]
+        for index, (low, high) in enumerate(pairwise(self.frequencies_hz), 1):
+            if high > _WIDEST_RATIO * low:
+                spans.append([])
+            spans[-1].append(index)
+        return spans
+
+    @cached_property
+    def nominal(self) -> Antenna:
+        return self.at(self.nominal_hz)
+
+    def at(self, frequency_hz: float) -> Antenna:
+        """Interpolated within a span. Outside every span, the nearest that was solved."""
+        known = self.frequencies_hz
+        nearest = min(range(len(known)), key=lambda index: abs(frequency_hz / known[index] - 1))
+        span = next(span for span in self.spans if nearest in span)
+        inside = known[span[0]] < frequency_hz < known[span[-1]]
+        if not inside or abs(frequency_hz / known[nearest] - 1) < SAME_FREQUENCY:
+            return replace(self.solved[nearest], band=self)
+        return self._between([self.solved[index] for index in span], frequency_hz)
+
+    def _between(self, solved: Sequence[Antenna], frequency_hz: float) -> Antenna:
+        """A cubic spline through S and the patterns with every port ended in 50 ohm.
+
+        Those are bounded, whereas Z and E_oc have a pole at each open-circuit resonance.
+        """
+        from scipy.interpolate import CubicSpline
+
+        knots = [antenna.frequency_hz or 0.0 for antenna in solved]
+        weights = CubicSpline(knots, np.eye(len(knots)))(frequency_hz)
+        ends = SOURCE_OHM * np.eye(len(solved[0].z))
+        # (Z + 50)^-1 = (1 - S) / 100 takes source voltages to port currents.
+        shares = [w * np.linalg.inv(a.z + ends) for w, a in zip(weights, solved, strict=True)]
+        ended_z = np.linalg.inv(np.sum(shares, axis=0)).astype(np.complex128)
+
+        def mixed(patterns: Sequence[Complexes]) -> Complexes:
+            e_oc: Complexes = sum(e @ y for e, y in zip(patterns, shares, strict=True)) @ ended_z
+            return e_oc
+
+        e_oc, sphere = mixed([antenna.e_oc for antenna in solved]), solved[0].sphere
+        if sphere is not None:
+            fields = mixed([antenna.sphere.e_oc for antenna in solved if antenna.sphere])
+            sphere = sphere_with_basis(sphere.theta_deg, sphere.phi_deg, fields, self.power_share)
+        basis = leading_basis(e_oc, self.power_share)
+        pixels = solved[0].port_pixels
+        return Antenna(ended_z - ends, e_oc, basis, sphere, frequency_hz, pixels, self)
 
 
 def sphere_with_basis(

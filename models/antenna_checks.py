@@ -10,7 +10,7 @@ import numpy as np
 from scipy import linalg
 
 from models.arrays import Complexes, Reals
-from models.pattern import SOURCE_OHM
+from models.network import SOURCE_OHM
 
 # Each pair is the value that draws a warning and the value that fails.
 # Tighter refuses a solver's numerical error; looser passes a wrong export. This is |S_ij - S_ji|.

@@ -6,7 +6,7 @@ import numpy as np
 
 from models.antenna import Antenna
 from models.arrays import Bits, Complexes, Reals
-from models.pattern import SOURCE_OHM, port_currents
+from models.network import SOURCE_OHM
 from models.switches import IDEAL_SWITCHES, Switches
 
 # More coders give steadier percentiles and take longer. `_WORK` sets the count between these.
@@ -39,10 +39,10 @@ def survey(
     )
     bits: Bits = drawn.astype(np.uint8)
     batches = np.array_split(bits, min(1 + len(bits) * size**2 // _BATCH_NUMBERS, len(bits)))
-    currents = np.vstack([port_currents(antenna.z, switches.loads(batch)) for batch in batches])
+    currents = np.vstack([antenna.currents(switches.loads(batch)) for batch in batches])
     gain = antenna.gain_for_currents(currents)
     return Survey(
-        return_loss_db(currents @ antenna.z[0]),
+        return_loss_db(1 / currents[:, 0] - SOURCE_OHM),
         decibels(gain.mean(axis=1)),
         decibels(gain.max(axis=1)),
         exhaustive,

@@ -5,13 +5,12 @@ from itertools import accumulate, permutations
 
 import numpy as np
 
-from models.antenna import Antenna, sphere_with_basis
-from models.antenna_array import AntennaArray
-from models.antenna_band import AntennaBand
+from models.antenna import Antenna, AntennaBand, sphere_with_basis
 from models.arrays import Complexes
 from models.beamspace import DEFAULT_POWER_SHARE, leading_basis
 from models.link import Link
 from models.loads import Load
+from models.network import Network
 
 
 def array_member(
@@ -31,9 +30,7 @@ def array_member(
         # With the unit matrix for modes, a member's modes are the currents in all ports.
         z, currents = whole.z[ports, ports], np.eye(len(whole.z), dtype=np.complex128)
         if parked:
-            among = AntennaArray(whole.z, currents, tuple(loads), tuple(counts)).member(
-                member, held
-            )
+            among = Network.array(whole.z, currents, loads, counts).member(member, held)
             z, currents = among.z, among.modes
         else:
             currents = currents[:, ports]

@@ -2,7 +2,6 @@
 
 import cmath
 import warnings
-from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
@@ -11,17 +10,14 @@ from typing import Literal
 
 import numpy as np
 
-from models.antenna_array import AntennaArray
 from models.arrays import Complexes, ReadOnlyArrays, Reals, read_only
 from models.errors import InputError, ValidityWarning
-from models.pattern import PatternModel
+from models.network import Network
 from models.rectifier import Rectifier
-from models.setting import Setting, SwitchCoder, WeightsLeftOut
+from models.setting import Setting, WeightsLeftOut
 
 # The paper's received power level, -30 dBm. Estimated channels are scaled to it.
 REFERENCE_POWER_W = 1e-6
-# From this many ports, states that are all 0 or 1 are likelier bits than chance.
-_TELLING_PORTS = 12
 
 Combining = Literal["dc", "rf", "analog", "fixed"]
 
@@ -41,8 +37,8 @@ class Link(ReadOnlyArrays):
     each antenna's own block. Without it a coder changes only its own antenna's pattern.
     """
 
-    tx: tuple[PatternModel, ...]
-    rx: tuple[PatternModel, ...]
+    tx: tuple[Network, ...]
+    rx: tuple[Network, ...]
     rectifiers: tuple[Rectifier, ...]
     combining: Combining = "dc"
     phase_bits: int | None = None
@@ -64,6 +60,14 @@ class Link(ReadOnlyArrays):
         if self.mutual is not None and self.mutual.shape != (self.tx_ports[-1].stop,) * 2:
             raise InputError("the coupling needs a row and a column for each transmit port")
 
+    @property
+    def antennas(self) -> tuple[Network, ...]:
+        """All of them, the transmit ones first, which is how searches number them."""
+        return (*self.tx, *self.rx)
+
+    def antenna_name(self, antenna: int) -> str:
+        return f"TX {antenna}" if antenna < len(self.tx) else f"RX {antenna - len(self.tx)}"
+
     @cached_property
     def rows(self) -> tuple[slice, ...]:
         """The rows of H_C that belong to each receive antenna."""
@@ -80,15 +84,15 @@ class Link(ReadOnlyArrays):
         return _slices(len(model.z) for model in self.tx)
 
     @cached_property
-    def tx_array(self) -> AntennaArray:
+    def tx_array(self) -> Network:
         """The transmit antennas as one network, whose modes are the columns of H_C."""
         count = self.tx_ports[-1].stop
         z = np.zeros((count, count), np.complex128) if self.mutual is None else self.mutual.copy()
         modes = np.zeros((self.channel_shape[1], count), dtype=np.complex128)
         for model, ports, columns in zip(self.tx, self.tx_ports, self.columns, strict=True):
             z[ports, ports], modes[columns, ports] = model.z, model.modes
-        loads, counts = zip(*((m.switches, m.switch_count) for m in self.tx), strict=True)
-        return AntennaArray(z, modes, loads, counts)
+        loads, counts = zip(*((m.load, m.switch_count) for m in self.tx), strict=True)
+        return Network.array(z, modes, loads, counts)
 
     def coupled_vectors(self, tx_coders: Sequence[str]) -> Complexes:
         """What each feed of `tx_array` radiates through all antennas; shape (M, columns of H_C)."""
@@ -139,22 +143,17 @@ class Link(ReadOnlyArrays):
 
         Each key has a list for every antenna of its end, empty where it does not apply.
         """
-        kinds = {model.switches.kind for model in (*self.tx, *self.rx)}
-        values: dict[str, list[list[float]]] = defaultdict(list)
-        for end, models, coders in (
-            ("tx", self.tx, setting.tx_coders),
-            ("rx", self.rx, setting.rx_coders),
-        ):
-            for model, coder in zip(models, coders, strict=True):
-                load, ports = model.switches, model.switch_count
-                controls, biased = load.controls(coder, ports).tolist(), load.kind == "bias"
-                if "states" in kinds:
-                    values[f"{end}_states"].append([] if biased else controls)
-                if "bias" in kinds:
-                    reactances = load.impedances(coder, ports).imag.tolist()
-                    values[f"{end}_biases_v"].append(controls if biased else [])
-                    values[f"{end}_reactances"].append(reactances if biased else [])
-        return dict(values)
+        values = {}
+        results = [
+            model.load.results(coder, model.switch_count)
+            for model, coder in zip(
+                self.antennas, setting.tx_coders + setting.rx_coders, strict=True
+            )
+        ]
+        for end, own in (("tx", results[: len(self.tx)]), ("rx", results[len(self.tx) :])):
+            for key in dict.fromkeys(key for result in results for key in result):
+                values[f"{end}_{key}"] = [result.get(key, []) for result in own]
+        return values
 
     def subset(self, tx: Sequence[int], rx: Sequence[int]) -> "Link":
         """The link with only some of its antennas. A combiner keeps its one rectifier."""
@@ -231,33 +230,7 @@ class Link(ReadOnlyArrays):
         return float(sum(max(v, 0.0) ** 2 / rectifier.load_ohm for rectifier, v in pairs))
 
 
-def checked_coder(model: PatternModel, coder: str) -> str:
-    """A user's coder as we would write it. One for switches is refused for any other load."""
-    if isinstance(coder, SwitchCoder) and model.switch_count and model.switches.pins_per_port != 1:
-        loads, value = _other_loads(model)
-        raise InputError(
-            f"this is a coder of on/off switches, but the antenna has {loads}: give {value} for "
-            "each port, as numbers with spaces between them"
-        )
-    return model.canonical(str(coder))
-
-
-def _other_loads(model: PatternModel) -> tuple[str, str]:
-    if model.switches.kind == "bias":
-        return "varactors", "a bias in volts"
-    return f"loads of {model.switches.state_count} states", "a state"
-
-
-def may_be_bits(model: PatternModel, coder: str) -> bool:
-    """Whether a coder that other loads than switches can take looks as if made for switches."""
-    load = model.switches
-    telling = model.switch_count >= (2 if load.kind == "bias" else _TELLING_PORTS)
-    return load.pins_per_port != 1 and telling and "1" in coder and not coder.strip("01")
-
-
-def _end_coders(
-    end: str, models: Sequence[PatternModel], coders: tuple[str, ...]
-) -> tuple[str, ...]:
+def _end_coders(end: str, models: Sequence[Network], coders: tuple[str, ...]) -> tuple[str, ...]:
     if len(coders) != len(models):
         coded = [number for number, model in enumerate(models) if model.switch_count]
         if coded and not coders:
@@ -272,15 +245,14 @@ def _end_coders(
     checked = []
     for number, (model, coder) in enumerate(zip(models, coders, strict=True)):
         try:
-            checked.append(checked_coder(model, coder))
+            checked.append(model.canonical(coder))
         except InputError as error:
             raise InputError(f"{end}_coders[{number}]: {error}") from None
         # Not refused, since biases of 0 V and 1 V are written and stored in just this way.
-        if may_be_bits(model, checked[-1]):
-            loads, value = _other_loads(model)
+        if (load := model.load).may_be_bits(checked[-1], model.switch_count):
             warnings.warn(
                 f"{end}_coders[{number}] holds only 0 and 1, as a coder of on/off switches does, "
-                f"but the antenna has {loads}: each is applied as {value}",
+                f"but the antenna has {load.description}: each is applied as {load.one_value}",
                 ValidityWarning,
                 stacklevel=1,
             )
@@ -291,8 +263,7 @@ def _end_coders(
 @lru_cache(maxsize=64)
 def _coupled_vectors(link: Link, tx_coders: tuple[str, ...]) -> Complexes:
     pairs = zip(link.tx, tx_coders, strict=True)
-    impedances = [model.switches.impedances(coder, model.switch_count) for model, coder in pairs]
-    return read_only(link.tx_array.vectors(impedances))
+    return read_only(link.tx_array.feed_vectors([model.impedances(c) for model, c in pairs]))
 
 
 def _slices(sizes: Iterable[int]) -> tuple[slice, ...]:

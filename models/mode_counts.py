@@ -16,14 +16,14 @@ from models.link import Link
 
 def mode_counts(link: Link) -> list[int]:
     """N_eff of each antenna, transmit antennas first."""
-    return [model.n_eff for model in (*link.tx, *link.rx)]
+    return [model.n_eff for model in link.antennas]
 
 
 def narrowed(link: Link, counts: Sequence[int]) -> Link:
     """The link with only each antenna's first modes."""
     if mode_counts(link) == list(counts):
         return link
-    pairs = zip((*link.tx, *link.rx), counts, strict=True)
+    pairs = zip(link.antennas, counts, strict=True)
     models = tuple(replace(model, modes=model.modes[:count]) for model, count in pairs)
     return replace(link, tx=models[: len(link.tx)], rx=models[len(link.tx) :])
 

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from models.arrays import Reals
 from models.errors import InputError, ValidityWarning
-from models.pattern import SOURCE_OHM
+from models.network import SOURCE_OHM
 
 # -110 to +40 dBm in steps of 0.25 dB. Below it every rectifier follows the square law.
 _GRID_W = np.logspace(-14, 1, 601)

@@ -6,7 +6,7 @@ outputs obey [b; outputs] = T [a; 1]. Adding g to the reflection coefficient at 
     T' = T + T[:, q] g / (1 - g T[q, q]) T[q, :]
 
 Reflection coefficients stay inside the unit circle, so an open switch costs no precision, as an
-impedance of 1e9 ohm would. The plain twin is `models.pattern.PatternModel`.
+impedance of 1e9 ohm would. The plain twin is `models.network.Network`.
 
 Kernels hold T as reals of shape (2, Q + outputs, Q + 1), real part first, which suits SIMD.
 """
@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 
 from models.arrays import Bits, Complexes, Reals, States
 from models.jit import kernel
-from models.pattern import SOURCE_OHM, PatternModel
+from models.network import SOURCE_OHM, Network
 
 # Of the order of a pixel port's own impedance, so that closed and open lie far apart.
 REFERENCE_OHM = 200.0
@@ -34,7 +34,7 @@ def impedance(gamma: ArrayLike) -> Complexes:
     return REFERENCE_OHM * (1 + g) / (1 - g)
 
 
-def wave_matrix(model: PatternModel) -> Complexes:
+def wave_matrix(model: Network) -> Complexes:
     """T with matched pixel ports. Its outputs are the realized w and then the feed current."""
     count = model.switch_count
     terminations = np.diag([SOURCE_OHM] + [REFERENCE_OHM] * count)
@@ -121,14 +121,12 @@ def outputs(matched: Reals, reflections: Complexes, coders: States) -> Complexes
 
 
 class WaveNetwork:
-    """A `PatternModel` prepared for the kernels."""
+    """A `Network` prepared for the kernels."""
 
-    def __init__(self, model: PatternModel) -> None:
+    def __init__(self, model: Network) -> None:
         self.model = model
         # Indexed [state, port].
-        self.reflections = np.ascontiguousarray(
-            reflection(model.switches.table(model.switch_count))
-        )
+        self.reflections = np.ascontiguousarray(reflection(model.load.table(model.switch_count)))
         self.matrix = wave_matrix(model)
         self._split = split(self.matrix)
 
@@ -144,10 +142,9 @@ class WaveNetwork:
     def vectors_of(self, coders: Sequence[str]) -> Complexes:
         """`vectors` for coders as text, whose biases need not lie on their load's grid."""
         model = self.model
-        if model.switches.kind != "bias":
+        if not model.load.continuous:
             return self.vectors(np.array([model.states(coder) for coder in coders]))
-        loads = [model.switches.impedances(coder, model.switch_count) for coder in coders]
-        return model.vectors_for_loads(np.array(loads))
+        return model.vectors_for_loads(np.array([model.impedances(coder) for coder in coders]))
 
     def projected(self, rows: Complexes) -> Reals:
         """T with the outputs `rows` @ w, followed by the old ones if w is to be normalised."""

@@ -10,10 +10,8 @@ import numpy as np
 import scipy
 
 from models.arrays import Complexes, ReadOnlyArrays, Reals
-from models.loads import MAX_STATES, BiasLoad
+from models.loads import BIAS_DECIMALS, MAX_STATES, BiasLoad
 
-# A bias is written to 0.1 mV, which is finer than a 16-bit converter's step over 12 V.
-BIAS_DECIMALS = 4
 # The share of the grid that is spread evenly over the biases, so that a flat part of the curve,
 # which a real diode may not share, still has states.
 _EVEN_SHARE = 0.1

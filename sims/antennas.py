@@ -8,8 +8,8 @@ import numpy as np
 
 from drivers.wiring import Pin
 from models.antenna import Antenna
-from models.antenna_array import AntennaArray
 from models.arrays import Complexes
+from models.network import Network
 from models.pattern import PatternModel, fixed_antenna
 from sims.blueprint import Blueprint
 from sims.builds import true_networks
@@ -41,7 +41,7 @@ class Radiator:
             basis = fixed_basis(solved, environment, blueprint.reference_frequency_hz, turns)
             z, modes = true.z, true.modes_in(basis, environment)
         loads, counts = zip(*((one.load, one.ports) for one in self._wired), strict=True)
-        self.antenna_modes, self.array = modes, AntennaArray(z, modes, loads, counts)
+        self.antenna_modes, self.array = modes, Network.array(z, modes, loads, counts)
         if len(cables := cable_modes(blueprint.scenario.cables, z, self.array.feeds)):
             self.array = replace(self.array, modes=np.vstack([modes, cables]))
         self._parked = [one.parked() for one in self._wired]
@@ -54,7 +54,7 @@ class Radiator:
         """Each member's w, for each board's pin levels and the voltage across each varactor."""
         return self._solve(*(one.controls(levels, biases_v) for one in self._wired))
 
-    def among(self, active: Sequence[int]) -> AntennaArray:
+    def among(self, active: Sequence[int]) -> Network:
         """The array of those members that are `active`, with the rest parked."""
         pairs = enumerate(self.members)
         return self.array.without({k: self._parked[k] for k, m in pairs if m not in active})
@@ -63,7 +63,7 @@ class Radiator:
         impedances = [one.impedances(c) for one, c in zip(self._wired, controls, strict=True)]
         if len(impedances) == 1:
             return [self.models[0].vectors_for_loads(impedances[0])]
-        return list(self.array.vectors(impedances))
+        return list(self.array.feed_vectors(impedances))
 
 
 class Antennas:
@@ -99,7 +99,7 @@ class Antennas:
         solved = [radiator.vectors(levels, biases_v) for radiator in self.radiators]
         return [solved[n][k] for n, k in self._places]
 
-    def arrays(self, active: Sequence[int], first: int) -> dict[tuple[int, ...], AntennaArray]:
+    def arrays(self, active: Sequence[int], first: int) -> dict[tuple[int, ...], Network]:
         """Where several `active` antennas are coupled, by their places in it, from `first` on."""
         found = {}
         for radiator in self.radiators:

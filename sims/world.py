@@ -10,9 +10,9 @@ import numpy as np
 
 from drivers.protocols import Clock
 from drivers.wiring import End, word_states
-from models.antenna_array import AntennaArray
 from models.arrays import Complexes, Reals
 from models.link import Link
+from models.network import Network
 from models.setting import Setting
 from sims.air import Air
 from sims.antennas import Antennas
@@ -38,7 +38,7 @@ class Truth:
     link: Link
     channel: Complexes
     power_w: float
-    arrays: Mapping[tuple[int, ...], AntennaArray]
+    arrays: Mapping[tuple[int, ...], Network]
 
 
 class World:

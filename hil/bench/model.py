@@ -81,6 +81,5 @@ def layout(link: Link) -> object:
 
 def load_kinds(link: Link) -> list[str] | None:
     """What a coder's values mean on each antenna; None if all are bits, as in older runs."""
-    loads = [model.switches for model in (*link.tx, *link.rx)]
-    kinds = [f"{load.state_count} states" if load.kind == "states" else load.kind for load in loads]
-    return None if set(kinds) == {"switch"} else kinds
+    loads = [model.load for model in link.antennas]
+    return None if all(load.on_off for load in loads) else [load.label for load in loads]

@@ -11,7 +11,7 @@ from hil.bench import BenchSpec
 from hil.doctor.check import Check
 from hil.doctor.probe import TOO_WEAK, TRIES, Probe, Sample
 from models.arrays import States
-from models.pattern import PatternModel
+from models.network import Network
 from models.setting import Setting
 
 # The most different of these are tried. More cost solves, and find larger changes.
@@ -30,7 +30,7 @@ class Antenna:
     index: int
     subject: str
     end: End
-    model: PatternModel
+    model: Network
 
     @classmethod
     def of(cls, spec: BenchSpec, side: Literal["tx", "rx"], index: int) -> "Antenna":

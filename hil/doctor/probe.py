@@ -7,7 +7,7 @@ import numpy as np
 from hil.bench import Bench
 from hil.optimize.pool import best_gain_coder
 from models.arrays import Reals
-from models.pattern import PatternModel
+from models.network import Network
 from models.setting import Setting
 
 # Coders tried before a path is called dead. Fewer mistake a fade for a fault; more cost readings.
@@ -77,7 +77,7 @@ class Probe:
         tx, rx = (tuple(map(self.coder, end)) for end in (link.tx, link.rx))
         return Setting(tx, rx, weights, self.rx_weights())
 
-    def coder(self, model: PatternModel) -> str:
+    def coder(self, model: Network) -> str:
         """A random one that radiates fairly well, as most do not."""
         if not model.switch_count:
             return ""

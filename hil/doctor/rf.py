@@ -139,7 +139,7 @@ def _receive_checks(probe: Probe, index: int, best: Sample) -> Iterator[Check]:
 
 def _load_checks(probe: Probe, antenna: Antenna, best: Sample) -> Iterator[Check]:
     end, model = antenna.end, antenna.model
-    if model.switches.kind != "switch":
+    if not model.load.on_off:
         yield controls_check(probe, antenna, best)
     elif end.switches.pins:
         others = (antenna.given(best.setting, probe.coder(model)) for _ in range(TRIES))

@@ -8,9 +8,8 @@ from hil.optimize.bias_climb import climb
 from hil.optimize.pool import tunable
 from hil.optimize.problem import Candidate, Problem
 from models.arrays import States
-from models.loads import BiasLoad
+from models.loads import BIAS_DECIMALS, BiasLoad
 from models.scattering import WaveNetwork
-from models.varactor import BIAS_DECIMALS
 
 # The most turns for each antenna, the most steps in a turn, and the share that either must gain.
 # Each trades time against the last of the power.
@@ -24,14 +23,14 @@ def refine_biases(problem: Problem, candidate: Candidate) -> Candidate:
 
     The result's states are fractional. It gives a setting, but cannot start another search.
     """
-    models = (*problem.link.tx, *problem.link.rx)
+    models = problem.link.antennas
     networks = {
         k: WaveNetwork(models[k]) for k in problem.antennas(candidate) if tunable(models[k])
     }
     for _ in range(_ALTERNATIONS):
         before_w = candidate.p_dc_w
         for antenna, network in networks.items():
-            part, load = problem.subproblem(candidate, antenna), network.model.switches
+            part, load = problem.subproblem(candidate, antenna), network.model.load
             assert isinstance(load, BiasLoad)
             places, matched = candidate.states[antenna].astype(float), network.projected(part.rows)
             climb(matched, network.reflections, places, part.score, _ITERATIONS, _TOLERANCE)

@@ -68,7 +68,7 @@ def _hint(shape: tuple[int, ...], link: Link) -> str:
         return ""
     if len(shape) != 2:
         return "; give one complex matrix"
-    modes = max(model.n_eff for model in (*link.tx, *link.rx))
+    modes = max(model.n_eff for model in link.antennas)
     if shape[0] % modes == 0 and shape[1] % modes == 0 and 0 not in shape:
         flipped = ", or be transposed" if shape[::-1] == link.channel_shape else ""
         return f"; it would fit --tx {shape[1] // modes} --rx {shape[0] // modes}{flipped}"

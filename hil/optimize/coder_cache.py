@@ -20,7 +20,7 @@ from threadpoolctl import threadpool_limits
 
 from hil.source import code_identity
 from models.arrays import States
-from models.pattern import PatternModel
+from models.network import Network
 
 DIRECTORY_VARIABLE = "HIL_CACHE_DIR"
 FORMAT = 1
@@ -29,10 +29,10 @@ FORMAT = 1
 _MOST_FILES, _MOST_BYTES = 400, 32 * 2**20
 
 
-def cached_coders(model: PatternModel, find: Callable[..., States], *given: int) -> States:
+def cached_coders(model: Network, find: Callable[..., States], *given: int) -> States:
     """`find(model, *given)`, which must depend on nothing else."""
     recipe = repr((FORMAT, _surroundings(), find.__name__, given)).encode()
-    key = hashlib.sha256(recipe + model._digest).hexdigest()
+    key = hashlib.sha256(recipe + model.digest).hexdigest()
     with suppress(OSError, RuntimeError, ValueError, zlib.error):
         return _read(_folder() / f"{key}.coders", model)
     with threadpool_limits(1):  # threads would round in another order
@@ -49,7 +49,7 @@ def _folder() -> Path:
     return root / "pools"
 
 
-def _read(path: Path, model: PatternModel) -> States:
+def _read(path: Path, model: Network) -> States:
     content = path.read_bytes()
     checksum, packed = content[:32], content[32:]
     if checksum != _checksum(path, packed):

@@ -13,11 +13,11 @@ from hil.optimize.pool import Pool
 from hil.optimize.problem import Candidate, Problem
 from hil.optimize.score import NO_ANCHOR, NO_TABLES, Score, power_score
 from hil.optimize.search import Search
-from models.antenna_array import AntennaArray
 from models.arrays import Complexes, States
+from models.network import Network
 
 # Each array by its members' numbers in the link, transmit antennas first.
-Arrays = Mapping[tuple[int, ...], AntennaArray]
+Arrays = Mapping[tuple[int, ...], Network]
 
 # At an effort of 1: the starts, and the sweeps over all antennas that each stage shares among those
 # that are left. More find a better optimum now and then, and delay every simulated run.
@@ -68,8 +68,10 @@ class CoupledSearch:
         """These coders with their true vectors and their best weights."""
         link, vectors = self._problem.link, dict[int, Complexes]()
         for members, array in self._arrays.items():
-            vectors |= zip(members, array.vectors(self._impedances(members, states)), strict=True)
-        pairs = enumerate(zip((*link.tx, *link.rx), states, strict=True))
+            vectors |= zip(
+                members, array.feed_vectors(self._impedances(members, states)), strict=True
+            )
+        pairs = enumerate(zip(link.antennas, states, strict=True))
         every = tuple(vectors[k] if k in vectors else m.vectors(own) for k, (m, own) in pairs)
         return self._problem.start(states, every, group)
 
@@ -94,7 +96,7 @@ class CoupledSearch:
         sends = antenna < len(self._problem.link.tx)
         wave, rows, score = (self._sending if sends else self._receiving)(candidate, members)
         impedances = self._impedances(members, candidate.states)
-        model = self._arrays[members].lit(members.index(antenna), impedances, wave)
+        model = self._arrays[members].receiving(members.index(antenna), impedances, wave)
         leaders = np.argsort(-pool.values(wave[None], power_score()))[:_TRIED]
         coders = np.vstack([candidate.states[antenna], pool.coders[leaders]])
         near = Pool(model, coders, _TRIED)

@@ -17,7 +17,7 @@ import numpy as np
 from scipy import linalg
 
 from models.arrays import Complexes, Reals
-from models.pattern import SOURCE_OHM, PatternModel
+from models.network import SOURCE_OHM, Network
 
 # Stages of the barrier method, Newton steps in each, and the relative gain that is worth another
 # step. More work gives a tighter ellipsoid. Too few stages can leave an active Z with none.
@@ -29,7 +29,7 @@ _IMAGINARY_PARTS_UP_TO = 64
 
 
 @lru_cache(maxsize=32)
-def pattern_ellipsoid(model: PatternModel, loss_ohm: float | None = None) -> Complexes:
+def pattern_ellipsoid(model: Network, loss_ohm: float | None = None) -> Complexes:
     """A, shape (N_eff, N_eff), such that every w is A u with |u| <= 1.
 
     That is every coder's w, or with `loss_ohm` that of every reactance with this loss in series.
@@ -53,7 +53,7 @@ def activity_ohm(z: Complexes) -> float:
     return max(-float(np.linalg.eigvalsh(z + z.conj().T)[0]) / 2, 0.0)
 
 
-def passive(model: PatternModel) -> PatternModel:
+def passive(model: Network) -> Network:
     """The model made reciprocal, as real antennas are, with any loss needed to be passive."""
     z = (model.z + model.z.T) / 2
     return replace(model, z=z + (1.1 * activity_ohm(z) + 1e-4) * np.eye(len(z)))
@@ -85,7 +85,7 @@ class _Forms:
         return np.linalg.solve(hessian, p[1, :, 0].diagonal().real).astype(np.float64)
 
 
-def _least_shape(model: PatternModel, loss_ohm: float | None) -> Complexes | None:
+def _least_shape(model: Network, loss_ohm: float | None) -> Complexes | None:
     """S, or None if no multipliers make M positive definite."""
     forms, multipliers = _conservation(model, loss_ohm)
     identity = np.eye(len(model.z))
@@ -108,11 +108,11 @@ def _least_shape(model: PatternModel, loss_ohm: float | None) -> Complexes | Non
     return _shape(model, matrix) if settled else None
 
 
-def _shape(model: PatternModel, matrix: Complexes) -> Complexes:
+def _shape(model: Network, matrix: Complexes) -> Complexes:
     return np.asarray(model.modes @ np.linalg.solve(matrix, model.modes.conj().T))
 
 
-def _conservation(model: PatternModel, loss_ohm: float | None) -> tuple[_Forms, Reals]:
+def _conservation(model: Network, loss_ohm: float | None) -> tuple[_Forms, Reals]:
     """The forms, and the multipliers that state the conservation of power over all ports."""
     count, currents = model.switch_count, np.eye(len(model.z), dtype=np.complex128)
     source = model.z[:1] + SOURCE_OHM * currents[:1]
@@ -120,10 +120,10 @@ def _conservation(model: PatternModel, loss_ohm: float | None) -> tuple[_Forms, 
     start = np.full(count, 4 * SOURCE_OHM)
     if loss_ohm is not None:
         return _Forms(base, volts + loss_ohm * currents, currents), start
-    if model.switches.state_count > 2 or model.switches.kind == "bias":
-        least_ohm = model.switches.table(count).real.min(axis=0)[:, None]
+    if model.load.state_count > 2 or model.load.continuous:
+        least_ohm = model.load.table(count).real.min(axis=0)[:, None]
         return _Forms(base, volts + least_ohm * currents, currents, inequalities=True), start
-    on, off = model.switches.table(count)[:, :, None]
+    on, off = model.load.table(count)[:, :, None]
     left = volts + on * currents
     # Scaled so that an ideal open switch gives the current alone.
     right = (volts + off * currents) / np.where(np.abs(off - on) > 1e-6, off - on, 1.0)

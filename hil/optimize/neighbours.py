@@ -28,8 +28,8 @@ def among_neighbours(
     """Coders for a transmit antenna, best first: its own, pooled ones, and a walk's of `steps`."""
     link, group = problem.link, list(candidate.group)
     wave = problem.returned_wave(candidate)
-    impedances = [m.switches.loads(own) for m, own in zip(link.tx, candidate.states, strict=False)]
-    network = WaveNetwork(link.tx_array.lit(antenna, impedances, unit(wave)))
+    impedances = [m.load.loads(own) for m, own in zip(link.tx, candidate.states, strict=False)]
+    network = WaveNetwork(link.tx_array.receiving(antenna, impedances, unit(wave)))
     alone = pool.values(wave[None, link.columns[antenna]], power_score())
     leaders = np.argpartition(-alone, min(_TRIED, len(alone) - 1))[:_TRIED]
     coders = np.vstack([candidate.states[antenna], pool.coders[leaders]])

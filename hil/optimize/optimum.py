@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,12 +24,10 @@ from hil.optimize.search import stock_pools
 from hil.optimize.setup import Setup, warn_of_idle, with_implied
 from hil.optimize.solve import solve_loads
 from hil.optimize.starts import best_of, with_coders
-from models.arrays import Complexes, Reals, States
+from models.arrays import Complexes, Reals
 from models.errors import InputError
 from models.files.toml_file import validate
 from models.link import Link
-from models.loads import BiasLoad
-from models.pattern import PatternModel
 from models.setting import Setting
 from models.switches import IDEAL_SWITCHES
 
@@ -99,7 +97,7 @@ def find_optimum(
         link = _with_ideal_switches(link)
     linear = setup.beamforming == "svd" and link.combining == "dc"
     problem = (SvdProblem if linear else Problem)(link, channel, setup.power_w)
-    models = (*link.tx, *link.rx)
+    models = link.antennas
     values: dict[str, Any]
     if continuous:
         candidate, reactances = _tune(problem, setup, rng)
@@ -147,18 +145,12 @@ def _own_loads(
     if setup.coding == "codebook":
         return search_codebook(problem, coders, rng, setup.method, effort)
     states = tuple(
-        _exact_states(m, coders[0] if coders and m.switch_count else best_gain_coder(m))
-        for m in (*link.tx, *link.rx)
+        m.load.exact_states(
+            coders[0] if coders and m.switch_count else best_gain_coder(m), m.switch_count
+        )
+        for m in link.antennas
     )
     return best_of(with_coders(problem, states))
-
-
-def _exact_states(model: PatternModel, coder: str) -> States:
-    """Fractional, for biases that lie between those of the grid."""
-    load = model.switches
-    if not isinstance(load, BiasLoad):
-        return model.states(coder)
-    return cast(States, load.places(load.controls(coder, model.switch_count)))
 
 
 def _tune(
@@ -177,5 +169,5 @@ def _tune(
 
 def _with_ideal_switches(link: Link) -> Link:
     """Varactors replace the switches, whose values must then not steer the starts."""
-    tx, rx = (tuple(replace(m, switches=IDEAL_SWITCHES) for m in end) for end in (link.tx, link.rx))
+    tx, rx = (tuple(m.with_load(IDEAL_SWITCHES) for m in end) for end in (link.tx, link.rx))
     return replace(link, tx=tx, rx=rx)

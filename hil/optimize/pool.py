@@ -13,7 +13,7 @@ from hil.optimize.sweep import polish
 from hil.optimize.tabu import tabu
 from models.arrays import Complexes, Reals, States
 from models.jit import kernel
-from models.pattern import PatternModel
+from models.network import Network
 from models.scattering import WaveNetwork
 
 # Up to this many switches, the pool holds every coder.
@@ -36,7 +36,7 @@ _STEPS_PER_POLISH = 60
 class Pool:
     """Coders of one antenna, each among the best for some direction of beamspace."""
 
-    def __init__(self, model: PatternModel, coders: States, spare: int = _SPARE) -> None:
+    def __init__(self, model: Network, coders: States, spare: int = _SPARE) -> None:
         self.network = WaveNetwork(model)
         capacity = len(coders) + spare
         self._states = np.zeros((capacity, model.switch_count), dtype=np.uint8)
@@ -102,14 +102,14 @@ class Pool:
             self.add(walk(self.network, rows, score, start, (steps, keep), rng))
 
 
-def stock_pool(model: PatternModel, effort: float = 1.0) -> Pool:
+def stock_pool(model: Network, effort: float = 1.0) -> Pool:
     """A pool for any channel. It depends on the antenna and `effort` alone."""
     return _stock_pool(model, effort).copy()
 
 
 # Room for every pool of a calibrated 8 x 8 link, whose antennas all differ.
 @lru_cache(maxsize=48)
-def _stock_pool(model: PatternModel, effort: float) -> Pool:
+def _stock_pool(model: Network, effort: float) -> Pool:
     if _coder_count(model) <= 2**_EXHAUSTIVE_SWITCHES:
         return Pool(model, _all_coders(model))
     walks = max(round(effort * _STOCK_DIRECTIONS * min(1.0, (39 / model.switch_count) ** 2)), 8)
@@ -117,7 +117,7 @@ def _stock_pool(model: PatternModel, effort: float) -> Pool:
     return Pool(model, cached_coders(model, _stock, walks, steps, _STOCK_KEEP))
 
 
-def _stock(model: PatternModel, walks: int, steps: int, keep: int) -> States:
+def _stock(model: Network, walks: int, steps: int, keep: int) -> States:
     rng, network = np.random.default_rng(0), WaveNetwork(model)
     found = []
     for _ in range(walks):
@@ -128,7 +128,7 @@ def _stock(model: PatternModel, walks: int, steps: int, keep: int) -> States:
 
 
 @lru_cache(maxsize=64)
-def best_gain_coder(model: PatternModel) -> str:
+def best_gain_coder(model: Network) -> str:
     """The coder with the highest mean realized gain. It depends on the antenna alone."""
     count, realized = model.switch_count, replace(model, pattern="realized")
     if _coder_count(model) <= 2**_EXHAUSTIVE_SWITCHES:
@@ -139,24 +139,24 @@ def best_gain_coder(model: PatternModel) -> str:
     return model.coder(coders[np.argmax(np.linalg.norm(realized.vectors(coders), axis=1))])
 
 
-def _high_gain_coders(model: PatternModel, steps: int) -> States:
+def _high_gain_coders(model: Network, steps: int) -> States:
     rng, network = np.random.default_rng(0), WaveNetwork(model)
     rows, score = np.eye(model.n_eff, dtype=np.complex128), power_score(model.n_eff)
     starts = model.random_states(rng, 4)
     return np.concatenate([walk(network, rows, score, b, (steps, 1), rng) for b in starts])
 
 
-def tunable(model: PatternModel) -> bool:
+def tunable(model: Network) -> bool:
     """Whether its loads are varactors, with enough of a range to have a slope and a curvature."""
-    return model.switches.kind == "bias" and model.switches.state_count > 2
+    return model.load.continuous and model.load.state_count > 2
 
 
-def _coder_count(model: PatternModel) -> int:
-    return int(model.switches.state_count**model.switch_count)
+def _coder_count(model: Network) -> int:
+    return int(model.load.state_count**model.switch_count)
 
 
-def _all_coders(model: PatternModel) -> States:
-    base = model.switches.state_count
+def _all_coders(model: Network) -> States:
+    base = model.load.state_count
     places = base ** np.arange(model.switch_count)
     return (np.arange(_coder_count(model))[:, None] // places % base).astype(np.uint8)
 

@@ -72,7 +72,7 @@ class Problem:
         self.field = np.sqrt(power_w) * np.asarray(channel, dtype=np.complex128)
         self.curves = tabulate(link.rectifiers, _HEADROOM * float(np.linalg.norm(self.field)))
         self._tx_count = len(link.tx)
-        self._loads = tuple(model.switches for model in (*link.tx, *link.rx))
+        self._loads = tuple(model.load for model in link.antennas)
         self._one_rectifier = len(link.rectifiers) == 1
         self._row_starts = [rows.start for rows in link.rows]
         self._column_starts = [columns.start for columns in link.columns]

@@ -55,7 +55,7 @@ class Search:
 
     def remodelled(self, link: Link) -> "Search":
         """A search of a slightly different link, with the same coders in its pools."""
-        pairs = list(zip((*link.tx, *link.rx), self.pools, strict=True))
+        pairs = list(zip(link.antennas, self.pools, strict=True))
         pools = {pair: Pool(pair[0], pair[1].coders) for pair in dict.fromkeys(pairs)}
         search = Search(link, self.rng, [pools[pair] for pair in pairs], quick=self.quick)
         search._stocked = self._stocked
@@ -210,7 +210,7 @@ class Search:
 
 def stock_pools(link: Link, effort: float = 1.0) -> list[Pool]:
     """A pool for each antenna of the link, transmit antennas first."""
-    models = (*link.tx, *link.rx)
+    models = link.antennas
     pools = {model: stock_pool(model, effort) for model in set(models)}
     return [pools[model] for model in models]
 

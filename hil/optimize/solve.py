@@ -71,7 +71,7 @@ def solve_loads(
         search = Search(problem.link, rng)
         starts = [search.solve(problem, effort, singular_starts(problem, search.pools))]
     else:
-        models = (*problem.link.tx, *problem.link.rx)
+        models = problem.link.antennas
         states = tuple(model.random_states(rng) for model in models)
         starts = with_coders(problem, states)
     best = best_of(alternate_sebo(problem, start, rng, block_size, rounds) for start in starts)
@@ -88,7 +88,7 @@ def alternate_sebo(
     """The paper's Algorithm 1: beamforming and warm-start SEBO in turn, until neither gains."""
     if not 1 <= block_size <= MAX_BLOCK_SIZE:
         raise InputError(f"the block size must be from 1 to {MAX_BLOCK_SIZE}, not {block_size}")
-    models = (*problem.link.tx, *problem.link.rx)
+    models = problem.link.antennas
     networks = {antenna: WaveNetwork(models[antenna]) for antenna in problem.antennas(candidate)}
     for _ in range(_MAX_ALTERNATIONS):
         before_w = candidate.p_dc_w

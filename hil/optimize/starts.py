@@ -16,7 +16,7 @@ _MOST_FOCUSED = 4
 
 def with_coders(problem: Problem, states: tuple[States, ...]) -> list[Candidate]:
     """These coders with their best weights, once for each group of radios that share a clock."""
-    models = (*problem.link.tx, *problem.link.rx)
+    models = problem.link.antennas
     vectors = tuple(
         model.vector(model.coder(own)) for model, own in zip(models, states, strict=True)
     )

@@ -60,12 +60,12 @@ def finalists(
 ) -> list[Setting]:
     """The best setting found, and its near rivals. Time is about proportional to `effort`."""
     link, stock = problem.link, stock_pools(problem.link)
-    largest = max(model.switch_count for model in (*link.tx, *link.rx))
+    largest = max(model.switch_count for model in link.antennas)
     effort *= min(largest / 39, 1.0) ** 2
-    switched = all(model.switches.state_count == 2 for model in (*link.tx, *link.rx))
-    biased = any(map(tunable, (*link.tx, *link.rx)))
+    switched = all(model.load.state_count == 2 for model in link.antennas)
+    biased = any(map(tunable, link.antennas))
     schedule = _SWITCHES if switched else _MORE_STATES
-    if all(tunable(model) for model in (*link.tx, *link.rx) if model.switch_count) and biased:
+    if all(tunable(model) for model in link.antennas if model.switch_count) and biased:
         schedule = _VARACTORS
     rounds = 0 if all(pool.complete for pool in stock) else max(round(schedule.rounds * effort), 1)
     # With room for all that the walks find, a coder keeps its place, and its rating stays valid.

@@ -57,7 +57,7 @@ def draw_switches(axes: Axes, antenna: Antenna, coder: str, load: Load = IDEAL_S
     A closed switch is solid and an open one dotted. A state or a bias is a colour.
     """
     values = load.controls(coder, antenna.switch_count)
-    closed, coloured = values == 0, None if load.kind == "switch" else _colour_scale(axes, load)
+    closed, coloured = values == 0, None if load.on_off else _colour_scale(axes, load)
     if antenna.port_pixels is None:
         width = max(10, math.ceil(math.sqrt(len(closed)) / 10) * 10)
         row, column = np.divmod(np.arange(len(closed)), width)
@@ -101,11 +101,12 @@ def draw_switches(axes: Axes, antenna: Antenna, coder: str, load: Load = IDEAL_S
 
 def _colour_scale(axes: Axes, load: Load) -> ScalarMappable:
     """With its bar beside the axes. States get a colour each."""
-    (lowest, highest), stepped = load.control_range, load.kind == "states"
+    (lowest, highest), stepped = load.control_range, not load.continuous
     colours = colormaps["viridis"].resampled(load.state_count)
     scale = ScalarMappable(Normalize(lowest - stepped / 2, highest + stepped / 2), colours)
     bar = axes.figure.colorbar(scale, ax=axes, shrink=0.7, ticks=MaxNLocator(5, integer=stepped))
-    bar.set_label("State" if stepped else "Bias (V)", fontsize="small")
+    name, unit = load.words.control.capitalize(), load.words.unit
+    bar.set_label(f"{name} ({unit})" if unit else name, fontsize="small")
     return scale
 
 

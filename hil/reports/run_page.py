@@ -143,7 +143,7 @@ def _coded_antennas(store: Store, run: RunRecord, result: Result) -> Iterator[pl
         for n, fingerprint in enumerate(run.header.options["antennas"][side]):
             if fingerprint is not None:
                 name, antenna = f"{side.upper()} {n}", antennas[fingerprint]
-                yield plots.Coded(name, antenna, models[n].switches, coders[n], baselines[n])
+                yield plots.Coded(name, antenna, models[n].load, coders[n], baselines[n])
 
 
 def _setting_rows(result: Result) -> Iterator[tuple[str, str, str]]:

@@ -67,7 +67,7 @@ class Coded:
 
     name: str
     antenna: Antenna
-    switches: Load
+    load: Load
     coder: str
     baseline: str
 
@@ -188,12 +188,12 @@ def antennas_figure(row: Sequence[Coded]) -> Figure:
     figure = Figure(figsize=(min(WIDTH_IN, 3.3 * len(row)), 6), layout="constrained")
     for number, coded in enumerate(row, 1):
         axes = figure.add_subplot(2, len(row), number)
-        draw_switches(axes, coded.antenna, coded.coder, coded.switches)
+        draw_switches(axes, coded.antenna, coded.coder, coded.load)
         axes.set_title(coded.name)
         axes = figure.add_subplot(2, len(row), len(row) + number, polar=True)
-        draw_pattern(axes, coded.antenna, coded.coder, coded.switches, label="final")
+        draw_pattern(axes, coded.antenna, coded.coder, coded.load, label="final")
         draw_pattern(
-            axes, coded.antenna, coded.baseline, coded.switches, label="baseline", linestyle="--"
+            axes, coded.antenna, coded.baseline, coded.load, label="baseline", linestyle="--"
         )
     figure.legend(
         *axes.get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False

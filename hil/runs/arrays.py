@@ -150,12 +150,12 @@ class ReadingTable:
         found = {}
         for end, models in (("tx", self.link.tx), ("rx", self.link.rx)):
             for number, model in enumerate(models):
-                load, ports = model.switches, model.switch_count
-                if load.kind != "switch":
-                    name, kind = ("biases_v", float) if load.kind == "bias" else ("states", int)
+                load, ports = model.load, model.switch_count
+                if not load.on_off:
                     coders = block[f"{end}_coders"][:, number].tolist()
-                    values = np.array([coder_numbers(coder, ports) for coder in coders], dtype=kind)
-                    found[f"{end}{number}_{name}"] = values.reshape(-1, ports)
+                    rows = [coder_numbers(coder, ports) for coder in coders]
+                    values = np.array(rows, dtype=float if load.continuous else int)
+                    found[f"{end}{number}_{load.words.key}"] = values.reshape(-1, ports)
         return found
 
     def own_columns(self) -> dict[str, list[str]]:

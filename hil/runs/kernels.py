@@ -60,7 +60,7 @@ def entry_points() -> dict[Any, tuple[object, ...]]:
 
 def prepare_kernels(control: Control, link: Link) -> None:
     """Compile them, or load them from the cache. A stop is heeded between two of them."""
-    binary = all(model.switches.state_count == 2 for model in (*link.tx, *link.rx))
+    binary = all(model.load.state_count == 2 for model in link.antennas)
     unused = _FOR_OTHER_LOADS if binary else ()
     for kernel, signature in _signatures().items():
         if signature not in kernel.overloads and kernel not in unused and not control.stopped:

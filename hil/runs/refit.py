@@ -25,7 +25,7 @@ from models.files.antenna_file import load_antenna
 from models.files.atomic import write_atomically
 from models.link import REFERENCE_POWER_W, Link
 from models.mode_counts import mode_counts, narrowed, resized
-from models.pattern import PatternModel
+from models.network import Network
 from models.setting import Reading
 
 # More readings average more noise away, but the fit's time and memory grow with them.
@@ -85,7 +85,7 @@ def refit_channel(
         link = _with_antenna(
             link, Path(antenna), environment, record.header.options["frequency_hz"]
         )
-        counts = [model.n_eff if model.switch_count else 1 for model in (*link.tx, *link.rx)]
+        counts = [model.n_eff if model.switch_count else 1 for model in link.antennas]
     with threadpool_limits(1):
         channel = estimate_channel(link, readings)
         before = channel if link is original else estimate_channel(original, readings)
@@ -117,7 +117,7 @@ def _other_model(spec: BenchSpec, link: Link, calibrations: Sequence[Path], afre
 def _with_antenna(link: Link, antenna: Path, environment: Environment, frequency_hz: float) -> Link:
     design = load_antenna(antenna).at(frequency_hz)
 
-    def swapped(model: PatternModel) -> PatternModel:
+    def swapped(model: Network) -> Network:
         if model.switch_count not in (0, design.switch_count):
             raise InputError(
                 f"{antenna} has {design.switch_count} switches, "
@@ -125,7 +125,7 @@ def _with_antenna(link: Link, antenna: Path, environment: Environment, frequency
             )
         if model.switch_count == 0:
             return model
-        return design.pattern_model(environment=environment, switches=model.switches)
+        return design.pattern_model(environment=environment, switches=model.load)
 
     tx, rx = (tuple(map(swapped, end)) for end in (link.tx, link.rx))
     return replace(link, tx=tx, rx=rx, mutual=None)

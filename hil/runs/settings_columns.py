@@ -13,8 +13,8 @@ from models.errors import InputError, ValidityWarning
 from models.files.csv_rows import Row
 from models.files.toml_file import suggest
 from models.files.units import parse_number
-from models.link import Link, checked_coder, may_be_bits
-from models.pattern import PatternModel
+from models.link import Link
+from models.network import Network
 from models.setting import Setting, SwitchCoder
 
 _Value = TypeVar("_Value")
@@ -31,7 +31,6 @@ _AS_NUMBER = (
     "a spreadsheet has turned this coder into a number, which loses bits. Write each coder with "
     "a b in front, as in b0101, from the original list"
 )
-_LOADS = {"switch": "on/off switches", "states": "networks of states", "bias": "varactors"}
 
 
 def settings_from_rows(
@@ -97,13 +96,13 @@ class _Columns:
             raise self._error(len(values), key, str(error)) from error
         return values
 
-    def coders(self, antenna: str, model: PatternModel) -> list[str]:
+    def coders(self, antenna: str, model: Network) -> list[str]:
         key, switches = self._coder_key(antenna, model), model.switch_count
         cells = self._cells(key)
         if not cells and switches:
             listed = ", ".join(self._headings)
             raise self._header_error(f"the column {key} is missing; the line holds {listed!r:.200}")
-        if switches and model.switches.kind != "switch":
+        if switches and not model.load.on_off:
             coders = self.parsed(key, partial(_values_coder, model))
             if key.endswith("coder"):
                 self._warn_of_other_loads(key, model, coders)
@@ -201,34 +200,32 @@ class _Columns:
             )
         return like is not None
 
-    def _coder_key(self, antenna: str, model: PatternModel) -> str:
+    def _coder_key(self, antenna: str, model: Network) -> str:
         """A heading that says what its values are must fit the antenna's loads."""
-        kind, keys = (
-            model.switches.kind,
-            [f"{antenna}_{n}" for n in ("coder", "states", "biases_v")],
-        )
+        load, keys = model.load, [f"{antenna}_{n}" for n in ("coder", "states", "biases_v")]
         given = [key for key in keys if key in self._keys] or keys[:1]
         if len(given) > 1:
             raise self._header_error(f"{given[0]} and {given[1]} both hold coders: keep one")
-        if model.switch_count and given[0] == keys[1 if kind == "bias" else 2]:
+        if model.switch_count and given[0] == keys[1 if load.continuous else 2]:
             raise self._header_error(
-                f"the column {given[0]} is for another kind of load: {antenna} has {_LOADS[kind]}"
+                f"the column {given[0]} is for another kind of load: {antenna} has "
+                f"{load.description}"
             )
         return given[0]
 
-    def _warn_of_other_loads(self, key: str, model: PatternModel, coders: list[str]) -> None:
+    def _warn_of_other_loads(self, key: str, model: Network, coders: list[str]) -> None:
         """Bits are valid states, and states are valid biases, so only a whole column tells."""
-        if model.switches.kind == "bias":
+        if (load := model.load).continuous:
             whole = all(re.fullmatch(r"[\d ]+", coder) for coder in coders)
-            doubtful, heading = whole and len({*"".join(coders)} - {" "}) > 1, "biases_v"
+            doubtful = whole and len({*"".join(coders)} - {" "}) > 1
         else:
             bits = not "".join(coders).strip("01")
-            doubtful, heading = bits and any(may_be_bits(model, c) for c in coders), "states"
+            doubtful = bits and any(load.may_be_bits(c, model.switch_count) for c in coders)
         if doubtful:
             _warn(
                 f"{self._source}: {key} looks as if made for another kind of load, but is applied "
-                f"to {_LOADS[model.switches.kind]}. If that is meant, head it "
-                f"{key.replace('coder', heading)}"
+                f"to {load.description}. If that is meant, head it "
+                f"{key.replace('coder', load.words.key)}"
             )
 
     def _cells(self, key: str) -> list[str]:
@@ -265,17 +262,16 @@ class _CellError(Exception):
     """What is wrong with a cell, before its place is added."""
 
 
-def _values_coder(model: PatternModel, cell: str) -> str:
+def _values_coder(model: Network, cell: str) -> str:
     """A state or a bias for each port, with spaces between them, or as Python prints a list."""
     words = re.sub(r"[,;]\s", " ", cell.strip("[]() ")).split()
     # An export has spaces between biases, so there bare bits are a switches' coder too.
     bits = re.fullmatch(r"""([bB]|'|="|)([01]+)"?""", cell)
+    load, ports = model.load, model.switch_count
     try:
-        if bits and (
-            bits[1].isalpha() or (model.switches.kind == "bias" and may_be_bits(model, bits[2]))
-        ):
-            return checked_coder(model, SwitchCoder(bits[2]))
-        if len(words) == 1 < model.switch_count:
+        if bits and (bits[1].isalpha() or (load.continuous and load.may_be_bits(bits[2], ports))):
+            return model.canonical(SwitchCoder(bits[2]))
+        if len(words) == 1 < ports:
             if re.fullmatch(r"[\d.,]+[eE]\+\d+", cell) or (
                 cell.isdigit() and _may_be_rounded(cell)
             ):

@@ -42,7 +42,7 @@ def antenna_groups(link: Link, setting: Setting) -> list[tuple[int, ...]]:
 
 def widths_of(link: Link, setting: Setting) -> list[int]:
     """The most switches that one antenna has, in each of `antenna_groups`."""
-    counts = [model.switch_count for model in (*link.tx, *link.rx)]
+    counts = [model.switch_count for model in link.antennas]
     return [max(counts[antenna] for antenna in group) for group in antenna_groups(link, setting)]
 
 

@@ -15,7 +15,7 @@ from models.coder import to_bits
 from models.errors import InputError
 from models.files.antenna_file import bundled_antenna
 from models.files.codebook_file import bundled_codebook
-from models.pattern import PatternModel
+from models.network import Network
 
 # The budget is shared between this many rounds, which is about what convergence takes.
 _ROUNDS = 3
@@ -27,7 +27,7 @@ _DESIGNED_SIZE = 256
 def codebook(ledger: Ledger) -> Steps[Found]:
     """Search the first D codewords until no antenna changes, then twice as many, and so on."""
     task, setting = ledger.task, ledger.ranked()[0].setting
-    models, groups = (*task.link.tx, *task.link.rx), antenna_groups(task.link, setting)
+    models, groups = task.link.antennas, antenna_groups(task.link, setting)
     books = {antenna: _book(task, models[antenna]) for group in groups for antenna in group}
     whole = max(map(len, books.values()), default=0)
     rounds = _ROUNDS if len(groups) > 1 else 1
@@ -59,7 +59,7 @@ def check_codebook(task: Task) -> None:
     if not task.codebook:
         return
     width = len(task.codebook[0])
-    switched = [m for m in (*task.link.tx, *task.link.rx) if m.switches.kind == "switch"]
+    switched = [m for m in task.link.antennas if m.load.on_off]
     counts = sorted({model.switch_count for model in switched} - {0})
     if width not in counts:
         raise InputError(
@@ -70,13 +70,11 @@ def check_codebook(task: Task) -> None:
         to_bits(coder, width)
 
 
-def _book(task: Task, model: PatternModel) -> tuple[str, ...]:
+def _book(task: Task, model: Network) -> tuple[str, ...]:
     """The user's if it fits, the bundled one for the bundled antenna, or one designed now."""
-    switched = model.switches.kind == "switch"
+    switched = model.load.on_off
     if switched and task.codebook and len(task.codebook[0]) == model.switch_count:
         return task.codebook
     if model == bundled_antenna().pattern_model():
         return tuple(bundled_codebook().coders)
-    return design_codebook(
-        model, min(_DESIGNED_SIZE, model.switches.state_count**model.switch_count)
-    )
+    return design_codebook(model, min(_DESIGNED_SIZE, model.load.state_count**model.switch_count))

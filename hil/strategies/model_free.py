@@ -15,7 +15,7 @@ from hil.strategies.ledger import Ledger
 from hil.strategies.plan import Steps
 from hil.strategies.weights import tune_weights, weight_readings
 from models.link import Link
-from models.pattern import PatternModel
+from models.network import Network
 from models.setting import Setting
 
 # A block of J switches costs 2^J readings. Larger ones escape more local optima.
@@ -42,7 +42,7 @@ def sebo_from(ledger: Ledger, start: Setting) -> Steps[Found]:
     A port with more states has two of them in each round: its own, and one that is drawn afresh.
     """
     link, rng = ledger.task.link, ledger.task.rng
-    widths, models = widths_of(link, start), (*link.tx, *link.rx)
+    widths, models = widths_of(link, start), link.antennas
     size = block_size(widths, spare_readings(ledger))
     best, best_w, setting, last_w, stalled = start, 0.0, start, 0.0, False
 
@@ -51,7 +51,7 @@ def sebo_from(ledger: Ledger, start: Setting) -> Steps[Found]:
 
     while reading := (yield from search_each_antenna(ledger, setting, coder_search)):
         setting, p_dc_w = reading.setting, ledger.p_dc_w(reading)
-        whole = size >= max(widths, default=0) and all(m.switches.state_count == 2 for m in models)
+        whole = size >= max(widths, default=0) and all(m.load.state_count == 2 for m in models)
         if len(widths) <= 1 and whole and not weight_readings(link):
             return Found(reason="every coder was measured")
         if not widths:
@@ -99,17 +99,17 @@ def random_setting(link: Link, rng: np.random.Generator) -> Setting:
     return Setting(tx, rx, tuple(tx_weights.tolist()), tuple(rx_weights.tolist()))
 
 
-def flipped(model: PatternModel, coder: str, count: int, rng: np.random.Generator) -> str:
+def flipped(model: Network, coder: str, count: int, rng: np.random.Generator) -> str:
     """`coder` with `count` ports, or all that it has, in another state."""
     states = model.states(coder)
     ports = rng.permutation(len(states))[:count]
-    states[ports] = model.switches.others(states[ports], rng)
+    states[ports] = model.load.others(states[ports], rng)
     return model.coder(states)
 
 
-def _sweep(model: PatternModel, coder: str, size: int, rng: np.random.Generator) -> CoderSearch:
+def _sweep(model: Network, coder: str, size: int, rng: np.random.Generator) -> CoderSearch:
     states, best = model.states(coder), (yield coder)
-    order, others = rng.permutation(len(states)), model.switches.nearby(states, rng)
+    order, others = rng.permutation(len(states)), model.load.nearby(states, rng)
     for block in np.array_split(order, -(-len(states) // size)):
         held = states
         for subset in range(1, 2 ** len(block)):

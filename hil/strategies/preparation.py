@@ -13,7 +13,7 @@ _WITHOUT_POOLS = ("surrogate", "sebo", "codebook", "random")
 
 def preparations(link: Link, strategy: str | None, tracks: bool) -> Iterator[Callable[[], object]]:
     """Calls that fill the caches of `hil.optimize.pool`. No `strategy` means a calibration."""
-    for model in dict.fromkeys(model for model in (*link.tx, *link.rx) if model.switch_count):
+    for model in dict.fromkeys(model for model in link.antennas if model.switch_count):
         yield partial(best_gain_coder, model)
         for effort in _pool_efforts(link, strategy, tracks):
             yield partial(stock_pool, model, effort)

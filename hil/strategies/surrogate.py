@@ -47,7 +47,7 @@ def surrogate(ledger: Ledger) -> Steps[Found]:
         return (yield from sebo_from(ledger, setting))
     link, rng = ledger.task.link, ledger.task.rng
     surrogates = [
-        CoderSurrogate(rng, model.switches, model.switch_count) for model in link.tx + link.rx
+        CoderSurrogate(rng, model.load, model.switch_count) for model in link.tx + link.rx
     ]
     while reading := (
         yield from search_each_antenna(ledger, setting, lambda a, c: surrogates[a].search(c))
@@ -139,15 +139,8 @@ class CoderSurrogate:
 
 
 def _likeness(load: Load, first: Bits, second: Bits) -> Reals:
-    """exp(-2 d / Q) for each pair of coders, where d of their Q ports differ.
-
-    Two biases differ by the share of the range between them.
-    """
-    if load.state_count > 2:
-        apart = np.abs(first[:, None].astype(np.int16) - second)
-        shares = apart / (load.state_count - 1) if load.kind == "bias" else apart > 0
-        return np.asarray(np.exp(-2 * shares.mean(axis=-1)))
-    return np.asarray(np.exp((2.0 * first - 1) @ (2.0 * second.T - 1) / first.shape[1] - 1))
+    """exp(-2 d / Q) for each pair of coders, where d of their Q ports differ."""
+    return np.exp(-2 * load.distances(first, second))
 
 
 def _amplitude(worth: float) -> float:

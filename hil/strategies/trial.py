@@ -20,7 +20,7 @@ from models.errors import InputError
 from models.link import REFERENCE_POWER_W, Link
 from models.loads import LoadKind
 from models.mode_counts import resized
-from models.pattern import PatternModel
+from models.network import Network
 from models.rectifier import Rectifier
 from models.setting import Reading, Setting
 
@@ -94,11 +94,11 @@ class Trial:
 
     @property
     def tx_controls(self) -> tuple[PortControl, ...]:
-        return tuple(PortControl(m.switches.kind, *m.switches.control_range) for m in self._link.tx)
+        return tuple(PortControl(m.load.kind, *m.load.control_range) for m in self._link.tx)
 
     @property
     def rx_controls(self) -> tuple[PortControl, ...]:
-        return tuple(PortControl(m.switches.kind, *m.switches.control_range) for m in self._link.rx)
+        return tuple(PortControl(m.load.kind, *m.load.control_range) for m in self._link.rx)
 
     @property
     def combining(self) -> str:
@@ -111,12 +111,12 @@ class Trial:
         return self._link.channel_shape
 
     @cached_property
-    def tx_antennas(self) -> tuple[PatternModel, ...]:
+    def tx_antennas(self) -> tuple[Network, ...]:
         """The calibrated models. `vector(coder)` is w, and `vectors(bits)` takes many at once."""
         return deepcopy(self._link.tx)
 
     @cached_property
-    def rx_antennas(self) -> tuple[PatternModel, ...]:
+    def rx_antennas(self) -> tuple[Network, ...]:
         return deepcopy(self._link.rx)
 
     @cached_property

@@ -13,7 +13,7 @@ from hil.strategies.ledger import Ledger
 from hil.strategies.plan import Steps
 from models.arrays import Complexes
 from models.link import REFERENCE_POWER_W, Link
-from models.pattern import fixed_antenna
+from models.network import fixed_antenna
 from models.setting import Reading, Setting
 
 

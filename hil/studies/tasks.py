@@ -22,7 +22,7 @@ from models.coder import to_coder
 from models.errors import InputError
 from models.files.codebook_file import Codebook
 from models.link import Link
-from models.pattern import PatternModel
+from models.network import Network
 
 # Independent random streams, so that no codebook is tried on a channel that it was trained on.
 TEST_STREAM, TRAINING_STREAM, _DESIGN_STREAM = 1, 2, 3
@@ -85,7 +85,7 @@ class ChannelSearches:
     @property
     def cost_s(self) -> float:
         """A rough guess, which sizes the batches and weighs the progress."""
-        case, models = self.case, (*self.link.tx, *self.link.rx)
+        case, models = self.case, self.link.antennas
         if case.coding in ("fixed", "codebook"):
             return 0.001 * len(models)
         search = 0.003 * case.rounds * 2.0 ** (case.block_size - 10)
@@ -116,7 +116,7 @@ class ChannelSearches:
 class CodebookDesign:
     """One codebook. K-means `needs` the best coders of its training channels."""
 
-    model: PatternModel
+    model: Network
     case: Case
     size: int
     seed: int
@@ -182,7 +182,7 @@ def designing_for(case: Case, seed: int) -> CodebookDesign:
 
 def draw_channel(link: Link, name: tuple[int, int, int]) -> Complexes:
     """Rayleigh H_C for a seed, stream and number. More antennas extend the channel of fewer."""
-    side, rows = max(model.n_eff for model in (*link.tx, *link.rx)), []
+    side, rows = max(model.n_eff for model in link.antennas), []
     for n, receiver in enumerate(link.rx):
         rng = np.random.default_rng(np.random.SeedSequence(name[0], spawn_key=(*name[1:], n)))
         blocks = zip(rayleigh((len(link.tx), side, side), rng), link.tx, strict=True)

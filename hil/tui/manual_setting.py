@@ -10,11 +10,8 @@ from hil.bench.model import fingerprints, load_kinds
 from hil.runs.store.record import RunRecord
 from models.errors import InputError
 from models.files.codebook_file import Codebook, bundled_codebook
-from models.pattern import PatternModel
+from models.network import Network
 from models.setting import Setting, coder_text
-
-# Key presses from the lowest bias to the highest. More tune more finely, and take longer.
-_BIAS_STEPS = 32
 
 
 class ManualSetting:
@@ -33,9 +30,7 @@ class ManualSetting:
         self._parked: dict[int, complex] = {}
         coders = tuple(
             self.codebook.coders[0]
-            if antenna
-            and antenna.fingerprint == self.codebook.fingerprint
-            and model.switches.kind == "switch"
+            if antenna and antenna.fingerprint == self.codebook.fingerprint and model.load.on_off
             else model.parked_coder
             for antenna, model in zip(self.antennas, spec.link.tx + spec.link.rx, strict=True)
         )
@@ -47,8 +42,8 @@ class ManualSetting:
         return (*self.setting.tx_coders, *self.setting.rx_coders)[self.antenna]
 
     @property
-    def model(self) -> PatternModel:
-        return (*self.spec.link.tx, *self.spec.link.rx)[self.antenna]
+    def model(self) -> Network:
+        return self.spec.link.antennas[self.antenna]
 
     @property
     def gain_db(self) -> float:
@@ -63,22 +58,14 @@ class ManualSetting:
         self.antenna, self.codeword = antenna % len(self.antennas), None
 
     def step_port(self, port: int, step: int) -> None:
-        """To the next state, round and round; or by a step of bias, as far as its limits."""
-        load = self.model.switches
-        values, (lowest, highest) = self.port_values(), load.control_range
-        if load.kind == "bias":
-            moved_v = round(values[port] + step * (highest - lowest) / _BIAS_STEPS, 4)
-            values[port] = min(max(moved_v, lowest), highest)
-        else:
-            values[port] = (values[port] + step) % load.state_count
-        self.set_coder(coder_text(values))
+        self.set_port(port, self.model.load.stepped(self.port_values()[port], step))
 
     def set_port(self, port: int, value: float) -> None:
         values = self.port_values()
         self.set_coder(coder_text([*values[:port], value, *values[port + 1 :]]))
 
     def port_values(self) -> list[float]:
-        return list(self.model.switches.controls(self.coder, self.model.switch_count).tolist())
+        return list(self.model.load.controls(self.coder, self.model.switch_count).tolist())
 
     def set_coder(self, coder: str) -> None:
         coder = self.model.canonical(coder)
@@ -90,7 +77,7 @@ class ManualSetting:
     def check_codeword(self, codebook: Codebook, number: int) -> None:
         if (antenna := self.antennas[self.antenna]) is None:
             raise InputError("this is a fixed antenna, which has no switches")
-        if self.model.switches.kind != "switch":
+        if not self.model.load.on_off:
             raise InputError(
                 "codebooks are for on/off switches: type a value for each port instead"
             )
@@ -177,7 +164,7 @@ class ManualSetting:
 
 
 def _controls(spec: BenchSpec) -> object:
-    return [(m.switches.kind, m.switches.control_range) for m in spec.link.tx + spec.link.rx]
+    return [(model.load.label, model.load.control_range) for model in spec.link.antennas]
 
 
 def _equal(count: int) -> tuple[complex, ...]:

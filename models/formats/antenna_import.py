@@ -15,7 +15,7 @@ from models.formats.excitation import Excitation, describe_ends
 from models.formats.pattern_set import PatternSet, read_pattern_set
 from models.formats.port_files import PortFile, files_by_port, order_doubt
 from models.formats.touchstone import Network
-from models.pattern import SOURCE_OHM
+from models.network import SOURCE_OHM
 
 
 @dataclass(frozen=True)

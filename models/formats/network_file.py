@@ -17,7 +17,7 @@ from models.formats.lines import HEADER_WITHIN_LINES, Lines
 from models.formats.pattern_paths import PATTERN_SUFFIXES
 from models.formats.touchstone import Network, interpolated, network_at
 from models.formats.touchstone_layout import Layout
-from models.pattern import SOURCE_OHM
+from models.network import SOURCE_OHM
 
 # No antenna's impedances are all this small, and no entry of a passive S or of a usual Y is larger.
 _LEAST_OHM = 1.5

@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from models.antenna_array import AntennaArray
 from models.errors import InputError
 from models.files.antenna_file import bundled_antenna, load_antenna
+from models.network import Network
 from models.switches import Switches
 from models.wire_grid import WireGrid, drawing_of
 from models.workshop import Builds
@@ -24,7 +24,7 @@ def solved(*arguments):
 
 def array_of(antenna, count):
     ports = len(antenna.z) // count - 1
-    return AntennaArray(antenna.z, antenna.e_oc, (SWITCHES,) * count, (ports,) * count)
+    return Network.array(antenna.z, antenna.e_oc, (SWITCHES,) * count, (ports,) * count)
 
 
 def direct_field(wires, impedances, driven):
@@ -49,7 +49,7 @@ def test_a_row_of_builds_radiates_as_it_does_with_its_loads_inside_nec():
     for driven in range(3):
         impedances = list(SWITCHES.loads(rng.integers(0, 2, (3, 6))))
         field, direct = (
-            array.vectors(impedances)[driven],
+            array.feed_vectors(impedances)[driven],
             direct_field(builds.wires(), impedances, driven),
         )
         assert np.linalg.norm(field - direct) < 1e-3 * np.linalg.norm(direct)
@@ -58,9 +58,9 @@ def test_a_row_of_builds_radiates_as_it_does_with_its_loads_inside_nec():
 def test_one_members_models_agree_with_the_whole_network_for_each_of_its_coders():
     array, rng = array_of(solved(SMALL, "good", (0, 1, 2), 0.3), 3), np.random.default_rng(1)
     impedances, wave = list(SWITCHES.loads(rng.integers(0, 2, (3, 6)))), rng.normal(size=144) + 1j
-    member, lit = array.member(1, impedances), array.lit(1, impedances, wave)
+    member, lit = array.member(1, impedances), array.receiving(1, impedances, wave)
     for states in rng.integers(0, 2, (3, 6)):
-        whole = array.vectors([impedances[0], SWITCHES.loads(states), impedances[2]])
+        whole = array.feed_vectors([impedances[0], SWITCHES.loads(states), impedances[2]])
         assert member.vectors(states) == pytest.approx(whole[1])
         assert lit.vectors(states) == pytest.approx(whole @ wave)
 

@@ -9,8 +9,8 @@ import hil
 from hil.bench import open_bench, parse_bench
 from hil.bench.assembly.twins import make_world, on_channel
 from hil.runs.scoring import TrueBench, best_setting
-from models.antenna_array import AntennaArray
 from models.files.antenna_file import load_antenna, save_antenna
+from models.network import Network
 from models.wire_grid import WireGrid
 from models.workshop import Builds
 from sims.cables import cable_modes
@@ -99,9 +99,9 @@ def test_files_stand_for_the_antennas_in_order(bench, folder):
 @pytest.mark.parametrize("z_in", [50, 10 - 80j])
 def test_leakage_follows_the_source_and_the_common_mode_the_feeds_voltage(z_in):
     z, cables = np.array([[z_in + 0j]]), CablesTable(leakage=-20, common_mode=-40)
-    array = AntennaArray(z, cable_modes(cables, z, np.array([0])), (None,), (0,))
+    array = Network.array(z, cable_modes(cables, z, np.array([0])), (None,), (0,))
     reflected = (z_in - 50) / (z_in + 50)
-    assert array.vectors([np.zeros(0)])[0] == pytest.approx([0.1, 0.01 * (1 + reflected)])
+    assert array.feed_vectors([np.zeros(0)])[0] == pytest.approx([0.1, 0.01 * (1 + reflected)])
 
 
 @pytest.mark.parametrize("kind", ["rayleigh", "rician"])
@@ -143,7 +143,9 @@ def test_the_meter_reads_the_whole_network_with_any_load(bench, load):
     spec = bench(STILL + 'parts = "unknown"\ndac.resolution = 1e-9', load=load)
     true, coders = truth(spec), ["010", "100"]
     array = true.arrays[0, 1]
-    vectors = array.vectors([z.impedances(c, 3) for z, c in zip(array.loads, coders, strict=True)])
+    vectors = array.feed_vectors(
+        [z.impedances(c, 3) for z, c in zip(array.loads, coders, strict=True)]
+    )
     h = true.link.antenna_channel(true.channel, vectors, [true.link.rx[0].vector("")])
     setting = hil.Setting(coders, [""], [0.6, 0.8j])
     with open_bench(spec) as opened:
@@ -184,7 +186,7 @@ def test_the_optimum_is_the_best_of_all_coupled_coders(bench, tx, rx, top):
     (array,), link, best_w = true.truth.arrays.values(), true.truth.link, 0.0
     fixed = [(link.rx if side == "tx" else link.tx)[0].vector("")]
     for bits in itertools.product([0, 1], repeat=6):
-        pair = array.vectors(
+        pair = array.feed_vectors(
             [z.loads(b) for z, b in zip(array.loads, np.reshape(bits, (2, 3)), strict=True)]
         )
         h = link.antenna_channel(

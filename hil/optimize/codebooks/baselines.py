@@ -8,7 +8,7 @@ from hil.optimize.sebo import sebo
 from hil.optimize.solve import BLOCK_SIZE
 from models.arrays import Bits, Reals
 from models.channel import rayleigh
-from models.pattern import PatternModel
+from models.network import Network
 from models.scattering import WaveNetwork
 
 # Of K-means. It only bounds the time if the clusters keep changing.
@@ -24,7 +24,7 @@ def random_codebook(switch_count: int, size: int, rng: np.random.Generator) -> B
     return _filled(np.zeros((0, switch_count), dtype=np.uint8), size, rng)
 
 
-def lloyd_codebook(model: PatternModel, size: int, rng: np.random.Generator) -> Bits:
+def lloyd_codebook(model: Network, size: int, rng: np.random.Generator) -> Bits:
     """The generalised Lloyd algorithm for the mean gain |g^T w|^2 of one pixel antenna.
 
     Rayleigh channels g go to their best codeword, and SEBO finds each group's best coder.

@@ -10,7 +10,7 @@ from hil.optimize.search import Search
 from hil.optimize.solve import Method
 from hil.optimize.starts import best_of, singular_starts
 from models.coder import to_bits
-from models.pattern import PatternModel
+from models.network import Network
 
 # At an effort of 1. More escape more local optima, and each costs an ascent.
 _RANDOM_STARTS = 8
@@ -25,7 +25,7 @@ def search_codebook(
 ) -> Candidate:
     """`paper` climbs from one random choice; `pool` from several, and from singular vectors."""
     link = problem.link
-    search = Search(link, rng, [_pool(model, coders) for model in (*link.tx, *link.rx)])
+    search = Search(link, rng, [_pool(model, coders) for model in link.antennas])
     if method == "paper":
         first = search.random_start(problem)
         starts = [problem.start(first.states, first.vectors, g) for g in link.coherent_groups]
@@ -36,6 +36,6 @@ def search_codebook(
 
 
 @lru_cache(maxsize=64)
-def _pool(model: PatternModel, coders: tuple[str, ...]) -> Pool:
+def _pool(model: Network, coders: tuple[str, ...]) -> Pool:
     usable = coders if model.switch_count else ("",)
     return Pool(model, np.array([to_bits(coder, model.switch_count) for coder in usable]), spare=1)

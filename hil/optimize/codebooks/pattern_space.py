@@ -17,7 +17,7 @@ from models.arrays import Complexes, Integers, Reals
 from models.channel import rayleigh
 from models.errors import InputError
 from models.files.codebook_file import MAX_CODERS
-from models.pattern import PatternModel
+from models.network import Network
 
 _Worths = NDArray[np.float32]
 
@@ -39,7 +39,7 @@ _MOST_CANDIDATES = 10_000
 
 @lru_cache(maxsize=32)
 def design_codebook(
-    model: PatternModel, size: int, effort: float = 1.0, seed: int = 0
+    model: Network, size: int, effort: float = 1.0, seed: int = 0
 ) -> tuple[str, ...]:
     """`size` coders, or all that there are, ordered so that the first few are a good codebook too.
 
@@ -76,7 +76,7 @@ def cell_rows(directions: Complexes, weights: Reals) -> Complexes:
 
 
 def _candidates(
-    model: PatternModel, size: int, effort: float, spare: int, rng: np.random.Generator
+    model: Network, size: int, effort: float, spare: int, rng: np.random.Generator
 ) -> Pool:
     """The antenna's stock of good coders, filled up at random if it is smaller than `size`."""
     stock = stock_pool(model, max(effort, min(size / 500, 4.0))).coders

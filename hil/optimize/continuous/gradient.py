@@ -11,7 +11,7 @@ from scipy.linalg.lapack import zgetrf, zgetrs
 
 from hil.optimize.problem import Candidate, Problem
 from models.arrays import Complexes, Reals
-from models.pattern import SOURCE_OHM, PatternModel
+from models.network import SOURCE_OHM, Network
 
 # The relative step of a central difference: curvature's error against rounding's.
 _SLOPE_STEP = 1e-5
@@ -20,7 +20,7 @@ _SLOPE_STEP = 1e-5
 class LoadedAntenna:
     """An antenna with given loads, in ohm. `vector` is its w."""
 
-    def __init__(self, model: PatternModel, loads: Complexes) -> None:
+    def __init__(self, model: Network, loads: Complexes) -> None:
         self._model = model
         matrix = np.array(model.z, dtype=np.complex128, order="F")
         diagonal = matrix.reshape(-1, order="F")[:: len(matrix) + 1]

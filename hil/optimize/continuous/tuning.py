@@ -11,7 +11,7 @@ from hil.optimize.continuous.gradient import LoadedAntenna, log_power_and_pulls
 from hil.optimize.ellipsoid import activity_ohm, passive
 from hil.optimize.problem import Candidate, Problem
 from models.arrays import Reals
-from models.pattern import PatternModel
+from models.network import Network
 from models.switches import OPEN_CIRCUIT_OHM
 
 OPEN_OHM = OPEN_CIRCUIT_OHM.imag
@@ -52,10 +52,10 @@ class ReactanceProblem:
     """`problem` with `varactors` in place of its switches, and any `models` for its antennas."""
 
     def __init__(
-        self, problem: Problem, varactors: Varactors, models: Sequence[PatternModel] = ()
+        self, problem: Problem, varactors: Varactors, models: Sequence[Network] = ()
     ) -> None:
         self.problem, self.varactors = problem, varactors
-        self.models = tuple(models) or (*problem.link.tx, *problem.link.rx)
+        self.models = tuple(models) or problem.link.antennas
         self._edges = np.cumsum([0, *(model.switch_count for model in self.models)])
 
     @property
@@ -91,7 +91,7 @@ class ReactanceProblem:
         A solver's Z is slightly active, and lossless reactances could tune it into an oscillator.
         """
 
-        def guard(model: PatternModel) -> PatternModel:
+        def guard(model: Network) -> Network:
             excess_ohm = activity_ohm(model.z) - self.varactors.loss_ohm
             if model.pattern == "normalized" or excess_ohm <= 0:
                 return model

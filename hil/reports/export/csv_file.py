@@ -11,14 +11,6 @@ from numpy.typing import NDArray
 
 from hil.runs.arrays import Block, ReadingTable
 from hil.runs.store.database import utc_text
-from models.pattern import PatternModel
-
-
-def coder_cell(model: PatternModel, coder: str) -> str:
-    """A spreadsheet would make a bare coder a number, and drop its leading zeros and last bits."""
-    if model.switches.kind != "switch":
-        return " ".join(coder) if len(coder) == model.switch_count else coder
-    return f"b{coder}" if coder else ""
 
 
 def encoding_for(text: str) -> str:
@@ -64,7 +56,10 @@ def _columns(block: Block, table: ReadingTable) -> Iterator[tuple[str, list[Any]
         for number, (model, coders) in enumerate(
             zip(models, block[f"{side}_coders"].T, strict=True)
         ):
-            yield f"{side}{number}_coder", [coder_cell(model, coder) for coder in coders.tolist()]
+            yield (
+                f"{side}{number}_coder",
+                [model.load.cell(c, model.switch_count) for c in coders.tolist()],
+            )
     for name, label in (
         ("tx_weights", "tx{}_weight"),
         ("rx_weights", "rx{}_weight"),

@@ -92,7 +92,7 @@ def _variables(block: Block, link: Link, purpose_width: int) -> Iterator[tuple[s
     yield "purpose", _characters(block["purpose"], purpose_width)
     for side, models in (("tx", link.tx), ("rx", link.rx)):
         for number, model in enumerate(models):
-            if model.switch_count and model.switches.kind == "switch":
+            if model.switch_count and model.load.on_off:
                 coders = block[f"{side}_coders"][:, number]
                 yield f"{side}{number}_coder", _characters(coders, model.switch_count)
 

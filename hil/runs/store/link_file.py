@@ -15,21 +15,25 @@ import numpy as np
 from models.errors import InputError
 from models.link import Link
 from models.loads import BiasLoad, StateLoad
-from models.pattern import PatternModel
+from models.network import Network
 from models.rectifier import Diode, Table, Taylor
 from models.switches import Switches
 
 FORMAT = 1
 _CLASSES = {
-    kind.__name__: kind
-    for kind in (Link, PatternModel, Switches, StateLoad, BiasLoad, Diode, Table, Taylor)
+    kind.__name__: kind for kind in (Link, Switches, StateLoad, BiasLoad, Diode, Table, Taylor)
 }
+# One antenna's `Network` is stored under the names that it was released with.
+_ANTENNA, _ANTENNA_FIELDS = "PatternModel", ("z", "modes", "switches", "pattern", "harmonics")
 
 
 def link_to_bytes(link: Link) -> bytes:
     arrays: list[Any] = []
 
     def encode(value: object) -> object:
+        if isinstance(value, Network):
+            fields = {name: encode(getattr(value, name)) for name in _ANTENNA_FIELDS}
+            return {"class": _ANTENNA, "fields": fields}
         if type(value) in _CLASSES.values() and dataclasses.is_dataclass(value):
             fields = {f.name: encode(getattr(value, f.name)) for f in dataclasses.fields(value)}
             return {"class": type(value).__name__, "fields": fields}
@@ -62,7 +66,8 @@ def link_from_bytes(content: bytes) -> Link:
             return array_from_bytes(archive.read(value["array"]))
         if "complex" in value:
             return complex(*value["complex"])
-        return _CLASSES[value["class"]](**{k: decode(v) for k, v in value["fields"].items()})
+        kind = Network if value["class"] == _ANTENNA else _CLASSES[value["class"]]
+        return kind(**{k: decode(v) for k, v in value["fields"].items()})
 
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:

@@ -51,6 +51,6 @@ class AntennasPane(Pane):
             setting = run.trace.best if run else None
         which = "Best reading" if self._best else "Latest reading"
         link = self.runner.shown.link
-        loads = [model.switches for model in link.tx + link.rx if model.switch_count]
+        loads = [model.load for model in link.tx + link.rx if model.switch_count]
         self._which.show(Content.assemble((f"{which:<16}", "bold"), legend(loads)))
         self._gallery.show(setting, at_once=at_once)

@@ -97,10 +97,10 @@ class ManualPane(Pane):
     @work
     async def action_value(self) -> None:
         manual_setting, port = self.runner.manual_setting, self._card.grid.cursor
-        load = manual_setting.model.switches
-        unit, (lowest, highest) = "V" * (load.kind == "bias"), load.control_range
+        load = manual_setting.model.load
+        unit, (lowest, highest) = load.words.unit, load.control_range
         if manual_setting.coder:
-            entry = Field("Bias" if unit else "State", "", f"{lowest:g} to {highest:g} {unit}")
+            entry = Field(load.words.control.capitalize(), "", f"{lowest:g} to {highest:g} {unit}")
             form = Form(
                 self.runner, f"Set port {port}", [entry], lambda text: parse_quantity(text, unit)
             )
@@ -128,7 +128,7 @@ class ManualPane(Pane):
         manual_setting = self.runner.manual_setting
 
         def parse(word: str, file: str) -> tuple[Codebook, int] | str:
-            if manual_setting.model.switches.kind != "switch":
+            if not manual_setting.model.load.on_off:
                 return manual_setting.model.canonical(word.replace(",", " "))
             bits = "".join(word.split()).removeprefix("b")  # as in an exported CSV file
             if not bits.isdecimal():
@@ -141,10 +141,7 @@ class ManualPane(Pane):
             self._codebook = file
             return codebook, int(bits)
 
-        ports, switched = (
-            manual_setting.model.switch_count,
-            manual_setting.model.switches.kind == "switch",
-        )
+        ports, switched = manual_setting.model.switch_count, manual_setting.model.load.on_off
         hint = f"its number from 0, or {ports} bits" if switched else f"{ports} values, as 1,0.5,3"
         entries = (
             Field("Codeword", "", hint),
@@ -182,7 +179,7 @@ class ManualPane(Pane):
         runner, manual_setting = self.runner, self.runner.manual_setting
         link = runner.model.link if manual_setting.spec is runner.spec else manual_setting.spec.link
         self._card.show(manual_setting.spec, link, manual_setting.antenna, manual_setting.setting)
-        if (key := legend([manual_setting.model.switches])) != self._legend:
+        if (key := legend([manual_setting.model.load])) != self._legend:
             self._legend = self._card.border_subtitle = key
         self._readout.show(watts(self._power_w()))
         self._facts.show(plain("\n".join(f"{k:<8}{v}" for k, v in self._described())))
@@ -230,17 +227,12 @@ class ManualPane(Pane):
             yield antenna_name(manual_setting.spec, number), weight_text(weight)
         model, port = manual_setting.model, self._card.grid.cursor
         if port < model.switch_count:
-            value, load = manual_setting.port_values()[port], model.switches
-            if load.kind == "switch":
-                yield "Switch", f"{port}, {'open' if value else 'closed'}"
-            else:
-                yield (
-                    "Port",
-                    f"{port}, " + (f"{value:g} V" if load.kind == "bias" else f"state {value}"),
-                )
-                z = load.impedances(manual_setting.coder, model.switch_count)[port]
+            value, load = manual_setting.port_values()[port], model.load
+            yield "Switch" if load.on_off else "Port", f"{port}, {load.control_text(value)}"
+            if not load.on_off:
+                z = model.impedances(manual_setting.coder)[port]
                 yield "Nominal", format_impedance(complex(round(z.real, 1), round(z.imag)), 4)
-            yield "Channel" if load.kind == "bias" else "Pin", manual_setting.pin(port)
+            yield load.words.line.capitalize(), manual_setting.pin(port)
         if manual_setting.codeword is not None:
             yield (
                 "Word",

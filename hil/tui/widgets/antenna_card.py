@@ -52,7 +52,7 @@ class AntennaCard(Vertical):
     def show(self, spec: BenchSpec, link: Link, number: int, setting: Setting | None) -> None:
         """`link` supplies the switches' impedances, which a calibration may have measured."""
         antenna = (*spec.tx_antennas, *spec.rx_antennas)[number]
-        switches = (*link.tx, *link.rx)[number].switches
+        load = link.antennas[number].load
         coder, weights = "", list[complex]()
         if setting is not None:
             coder = (*setting.tx_coders, *setting.rx_coders)[number]
@@ -63,17 +63,17 @@ class AntennaCard(Vertical):
         if (shown := (antenna, link, number, coder, self.size.width)) == self._shown:
             return None
         self._shown = shown
-        self.grid.show(antenna, coder, switches)
-        self._coder.show(plain("" if switches.kind == "bias" else coder, "$foreground 70%"))
+        self.grid.show(antenna, coder, load)
+        self._coder.show(plain("" if load.continuous else coder, "$foreground 70%"))
         if antenna is None or not coder:
             self._pattern.show(None)
             return self._caption.show(plain("not set yet" if antenna else "", "$foreground 70%"))
-        gain_dbi = decibels(antenna.realized_gain(coder, switches))
+        gain_dbi = decibels(antenna.realized_gain(coder, load))
         self._pattern.show(gain_dbi)
         parts = [
             f"peak {gain_dbi.max():.1f} dBi at {antenna.phi_deg[gain_dbi.argmax()]:.0f}°",
             f"rim {rim_dbi(gain_dbi)} dBi",
-            f"return loss {return_loss_db(antenna.z_in(coder, switches)):.1f} dB",
+            f"return loss {return_loss_db(antenna.z_in(coder, load)):.1f} dB",
         ]
         fitting = 1 + sum(self.size.width >= width for width in _CAPTION_WIDTHS)
         return self._caption.show(plain(", ".join(parts[:fitting])))
@@ -95,7 +95,7 @@ class Gallery(ScrollableContainer):
         link = runner.model.link if spec.text == runner.spec.text else spec.link
         if (len(link.tx), len(link.rx)) != (len(spec.link.tx), len(spec.link.rx)):
             link = spec.link
-        counts = [model.switch_count for model in (*link.tx, *link.rx)]
+        counts = [model.switch_count for model in link.antennas]
         try:
             setting = setting and link.checked(setting)
         except InputError:

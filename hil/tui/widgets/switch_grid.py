@@ -28,23 +28,31 @@ LEGEND = Content.assemble(
 # From the lowest bias to the highest.
 _LEVELS = "▁▂▃▄▅▆▇█"
 _DIGITS = string.digits + string.ascii_lowercase
+_ON_OFF_KEY = "━ closed  · open  "
 
 
 def legend(loads: Iterable[Load]) -> Content:
-    kinds = {load.kind for load in loads}
-    if kinds <= {"switch"}:
+    shown = sorted({_key(load) for load in loads})
+    if set(shown) <= {_ON_OFF_KEY}:
         return LEGEND
-    words = {"switch": "━ closed  · open  ", "states": "0 1 2 state  ", "bias": "▁▄█ bias  "}
-    shown = (text for kind, text in words.items() if kind in kinds)
     return Content.assemble(*shown, ("F", "bold $text-error"), " feed")
+
+
+def _key(load: Load) -> str:
+    marks = "▁▄█" if _as_bars(load) else "0 1 2"
+    return _ON_OFF_KEY if load.on_off else f"{marks} {load.words.control}  "
+
+
+def _as_bars(load: Load) -> bool:
+    return load.continuous or load.state_count > len(_DIGITS)
 
 
 def _marks(load: Load, coder: str, ports: int) -> str:
     """One character for each port: a state's digit, or a bar as high as its bias."""
-    if load.kind == "switch" or not coder:
+    if load.on_off or not coder:
         return coder
     values, (lowest, highest) = load.controls(coder, ports).tolist(), load.control_range
-    if load.kind == "states" and load.state_count <= len(_DIGITS):
+    if not _as_bars(load):
         return "".join(_DIGITS[state] for state in values)
     return "".join(
         _LEVELS[round((v - lowest) / (highest - lowest) * (len(_LEVELS) - 1))] for v in values
@@ -76,10 +84,7 @@ class SwitchGrid(Widget):
 
     def show(self, antenna: Antenna | None, coder: str, load: Load) -> None:
         """An empty coder for an antenna with switches means that they have not been set."""
-        coder, switched = (
-            _marks(load, coder, antenna.switch_count if antenna else 0),
-            load.kind == "switch",
-        )
+        coder, switched = _marks(load, coder, antenna.switch_count if antenna else 0), load.on_off
         if antenna is not self._antenna or (coder, switched) != (self._coder, self._switched):
             self._antenna, self._coder, self._switched = antenna, coder, switched
             self.cursor *= self.cursor < len(coder)

@@ -12,7 +12,7 @@ from typing import Literal
 
 import numpy as np
 
-from models.arrays import Complexes, Integers, ReadOnlyArrays, States, read_only
+from models.arrays import Complexes, Integers, ReadOnlyArrays, States
 from models.loads import Load
 from models.switches import IDEAL_SWITCHES
 
@@ -79,8 +79,7 @@ class Network(ReadOnlyArrays):
 
     @property
     def load(self) -> Load:
-        (load,) = self.loads
-        return load
+        return self.loads[0]
 
     @property
     def switches(self) -> Load:
@@ -96,10 +95,10 @@ class Network(ReadOnlyArrays):
     def n_eff(self) -> int:
         return len(self.modes)
 
-    @cached_property
-    def ports(self) -> tuple[Integers, ...]:
-        """Each antenna's, its feed first."""
-        return tuple(map(read_only, np.split(np.arange(len(self.z)), self.feeds[1:])))
+    def ports(self, antenna: int) -> Integers:
+        """One antenna's, its feed first."""
+        edges = [*self.feeds, len(self.z)]
+        return np.arange(edges[antenna], edges[antenna + 1])
 
     def __eq__(self, other: object) -> bool:
         """Networks with the same numbers are equal, so that work on one can be shared."""
@@ -110,7 +109,7 @@ class Network(ReadOnlyArrays):
 
     @cached_property
     def digest(self) -> bytes:
-        tables = [d.table(len(own) - 1) for d, own in zip(self.loads, self.ports, strict=True)]
+        tables = [load.table(len(self.ports(k)) - 1) for k, load in enumerate(self.loads)]
         arrays = (np.asarray(a, np.complex128) for a in (self.z, self.modes, self.feeds, *tables))
         controls = [(d.kind, d.coder(np.arange(d.state_count, dtype=np.uint8))) for d in self.loads]
         words = repr((self.pattern, controls)).encode()
@@ -180,7 +179,7 @@ class Network(ReadOnlyArrays):
         if not held:
             return self
         left = [k for k in range(len(self.loads)) if k not in held]
-        kept, ended = (np.concatenate([self.ports[k] for k in some]) for some in (left, held))
+        kept, ended = (np.concatenate([self.ports(k) for k in some]) for some in (left, held))
         z, ends = self.z, _terminations(list(held.values()))
         follow = -loaded_currents(z[np.ix_(ended, ended)], ends, z[np.ix_(ended, kept)])
         return Network(
@@ -200,7 +199,7 @@ class Network(ReadOnlyArrays):
         The transposed network has the wave as its one source and the feeds as its outputs. So a
         search for one antenna's coder also sees what that coder does to the neighbours.
         """
-        free, transposed = self.ports[member][1:], self.z.T
+        free, transposed = self.ports(member)[1:], self.z.T
         ended = np.setdiff1d(np.arange(len(self.z)), free)
         # Port 0 of the result carries no load's current, only the source's 1 / 50 A.
         columns = np.column_stack([-SOURCE_OHM * (wave @ self.modes), transposed[:, free]])

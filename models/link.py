@@ -230,6 +230,10 @@ class Link(ReadOnlyArrays):
         return float(sum(max(v, 0.0) ** 2 / rectifier.load_ohm for rectifier, v in pairs))
 
 
+def may_be_bits(model: Network, coder: str) -> bool:
+    return model.load.may_be_bits(coder, model.switch_count)
+
+
 def _end_coders(end: str, models: Sequence[Network], coders: tuple[str, ...]) -> tuple[str, ...]:
     if len(coders) != len(models):
         coded = [number for number, model in enumerate(models) if model.switch_count]

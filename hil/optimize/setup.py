@@ -20,9 +20,9 @@ from models.files.digests import file_sha256
 from models.files.part_tables import SwitchTable, VaractorTable
 from models.files.toml_file import Dbm, Hertz, Impedance, Ohms, Ratio, RelativePath, Section, Whole
 from models.formats.load_files import files_of, switch_part, varactor_part
-from models.link import Combining, Link
+from models.link import Combining, Link, may_be_bits
 from models.loads import Load
-from models.network import Pattern, fixed_antenna
+from models.pattern import Pattern, fixed_antenna
 from models.rectifier import Diode, Taylor
 from models.switches import IDEAL_SWITCHES, Switches
 
@@ -177,7 +177,7 @@ class Setup(LinkSetup):
 
     def effort_for(self, link: Link) -> float:
         """Unless it is given, less past four antennas or 39 switches, where steps take longer."""
-        switches = [model.switch_count for model in link.antennas]
+        switches = [model.switch_count for model in (*link.tx, *link.rx)]
         return self.effort or DEFAULT_EFFORT * min(1.0, 4 / len(switches)) * 39 / max(39, *switches)
 
     def idle_keys(self) -> set[str]:
@@ -205,12 +205,14 @@ class Setup(LinkSetup):
     def replaces_loads(self, link: Link) -> bool:
         """Whether plain reactances stand in for the link's loads. Varactors are continuous as
         they are, unless the reactances have limits or loss of their own."""
-        own = any(model.load.continuous for model in link.antennas)
+        own = any(model.switches.kind == "bias" for model in (*link.tx, *link.rx))
         return self.coding == "continuous" and (not own or self.reactances != Varactors())
 
     def check_loads(self, link: Link) -> None:
         """Refuse the searches that only switches have."""
-        if self.replaces_loads(link) or all(model.load.on_off for model in link.antennas):
+        if self.replaces_loads(link) or {m.switches.kind for m in (*link.tx, *link.rx)} == {
+            "switch"
+        }:
             return
         if self.coding == "codebook":
             raise InputError(
@@ -227,9 +229,8 @@ class Setup(LinkSetup):
         """The codebook or the one fixed coder, checked against the link's pixel antennas."""
         antennas = antennas or (self.pixel_antenna(),)
         if self.coding == "fixed" and self.coder is not None:
-            for model in link.antennas:
-                ports = model.switch_count
-                if ports and model.load.may_be_bits(model.canonical(self.coder), ports):
+            for model in (*link.tx, *link.rx):
+                if model.switch_count and may_be_bits(model, model.canonical(self.coder)):
                     message = (
                         "the coder looks like one of switches, but the antenna has other loads"
                     )

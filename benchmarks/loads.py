@@ -38,6 +38,7 @@ CASES = {
     "switches": ("switches", 300, True),
     "states": ("states", 300, True),
     "varactors": ("varactors", 400, True),
+    "mixed": ("mixed", 400, True),
     "states-uncalibrated": ("states", 800, False),
     "varactors-uncalibrated": ("varactors", 800, False),
 }
@@ -51,6 +52,8 @@ def loaded_bench(load, simulation, **layout):
         text = text.replace(":0-38", ":0-77")
     if load == "varactors":
         text = text.replace("switches =", "varactors =")
+    if load == "mixed":
+        return text.replace('switches = "rx0', 'varactors = "rx0') + TABLES["varactors"]
     return text + TABLES[load]
 
 

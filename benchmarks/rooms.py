@@ -27,13 +27,23 @@ from hil.runs.scoring import TrueBench, optimum_w
 from hil.strategies.prediction_error import COSTLY
 from models.files.atomic import write_atomically
 
-CABLES = 'cables.leakage = "-15 dB"\n'
+CABLES = "cables = {{ leakage = {leakage}, common_mode = {common_mode}, bias_lines = {lines} }}\n"
 COUPLED = "tx_spacing = {spacing}\n"
 GOOD = 'workmanship = "good"\n'
 # Half of its correlation is gone in about 30 readings.
 PEOPLE = 'people.level = "-20 dB"\npeople.coherence_time = "1.5 s"\n'
 EVERYTHING = GOOD + CABLES + COUPLED + PEOPLE
-GENETIC = f"{Path(__file__).parents[1] / 'examples' / 'genetic.py'}:search"
+GENETIC, PAPER = (
+    f"{Path(__file__).parents[1] / 'examples' / name}.py:search"
+    for name in ("genetic", "pilots_then_sebo")
+)
+# Each seed draws its room from these: in wavelengths, and in dB.
+RANGES = {
+    "spacing": (0.65, 0.75),
+    "leakage": (-22, -14),
+    "common_mode": (-22, -14),
+    "lines": (-36, -28),
+}
 # Added to a seed for the channel during calibration.
 ELSEWHERE = 10**6
 UNPLOTTED = mock.patch("calibration.files.plots.plot_png", return_value=b"")
@@ -57,11 +67,12 @@ class Row:
     strategy: str = "adaptive"
 
     def text(self, seed: int) -> str:
-        spacing = round(np.random.default_rng(seed).uniform(0.65, 0.75), 3)
+        rng = np.random.default_rng(seed)
+        drawn = {name: round(rng.uniform(*limits), 3) for name, limits in RANGES.items()}
         return bench_text(
             2,
             1,
-            simulation='parts = "unknown"\n' + self.room.format(spacing=spacing) + self.channel,
+            simulation='parts = "unknown"\n' + self.room.format(**drawn) + self.channel,
         )
 
 
@@ -75,13 +86,14 @@ ROWS = {
     "everything-genetic": Row(EVERYTHING, 400, calibrated=False, strategy=GENETIC),
     # As many readings as `adaptive` has with its calibration.
     "everything-genetic-1600": Row(EVERYTHING, 1600, calibrated=False, strategy=GENETIC),
+    "everything-paper": Row(EVERYTHING, 400, strategy=PAPER),
+    "everything-pilots": Row(EVERYTHING, 400, strategy="pilots"),
     "rayleigh-100": Row("", 100),
     "rayleigh-60": Row("", 60),
     "rician-60": Row("", 60, channel='channel.kind = "rician"\nchannel.k_factor = "10 dB"\n'),
     "restarted-40": Row("", 40, correlation=0.95),
     "restarted-elsewhere-60": Row("", 60, correlation=0.0),
     "people": Row(PEOPLE, 300),
-    "common-mode": Row('cables.common_mode = "-15 dB"\n', 300),
 }
 
 

@@ -19,6 +19,7 @@ from models.beamspace import (
 from models.errors import InputError
 from models.loads import Load
 from models.network import SOURCE_OHM, Network, Pattern
+from models.passivity import passive
 from models.spherical_waves import pattern_harmonics
 from models.switches import IDEAL_SWITCHES
 
@@ -116,6 +117,15 @@ class Antenna(ReadOnlyArrays):
             return None
         in_root_ohm = sphere.e_oc * np.sqrt(_GAIN_FACTOR / (4 * SOURCE_OHM))
         return read_only(pattern_harmonics(sphere.theta_deg, sphere.phi_deg, in_root_ohm))
+
+    @cached_property
+    def passive_z(self) -> Complexes:
+        """`z` as a real antenna has it: reciprocal, and taking in all that its sphere radiates."""
+        if self.sphere is None:
+            return read_only(passive(self.z))
+        patterns = self.patterns_and_basis("sphere")[0]
+        radiated = patterns.conj().T @ patterns * (_GAIN_FACTOR / (4 * SOURCE_OHM))
+        return read_only(passive(self.z, radiated))
 
     def z_in(self, coder: str, switches: Load = IDEAL_SWITCHES) -> complex:
         """Input impedance at the feed, in ohm."""

@@ -21,7 +21,7 @@ Workmanship = Literal["good", "rough"]
 _STATED_HZ = 2.4e9
 _WAVELENGTH_M = LIGHT_M_PER_S / _STATED_HZ
 _SEGMENT_M = 0.05 * _WAVELENGTH_M
-_THINNER = 0.95
+_THINNER = 0.9, 1.0
 # Bias lines run between chokes, which cut them into pieces. Each lies a step below the last, so
 # that none touch.
 _BIAS_DEPTH_M, _BIAS_STEP_M, _BIAS_RADIUS_M = 6e-3, 0.6e-3, 0.15e-3
@@ -30,7 +30,7 @@ _BIAS_LENGTHS_M = 0.02, 0.045
 _ROD_DEPTH_M, _ROD_RADIUS_M, _ROD_DIP_DEG = 15e-3, 1e-3, 15.0
 _ROD_LENGTHS_M = 0.04, 0.08
 # Standard deviation of the log of a connector's values.
-_CONNECTOR_SPREAD = 0.1
+_CONNECTOR_SPREAD = 0.3
 # Neighbours stand this many of their widths apart or more, so the largest builds stay clear.
 _CLEARANCE = 1.1
 # In wavelengths. The pattern of a longer row has lobes too fine for the far-field grid.
@@ -39,9 +39,9 @@ _LONGEST_ROW = 9.0
 
 @dataclass(frozen=True)
 class _Flaws:
-    """`size` is a share, up or down. `scatter_m` is rms, in each coordinate of each point."""
+    """`size` is a range of shares, up or down. `scatter_m` is rms, in each coordinate."""
 
-    size: float
+    size: tuple[float, float]
     scatter_m: float
     bias_lines: int
     mount: bool
@@ -50,8 +50,8 @@ class _Flaws:
 
 
 FLAWS: dict[Workmanship, _Flaws] = {
-    "good": _Flaws(0.02, 0.1e-3, 2, mount=False, series_h=0.4e-9, shunt_f=0.1e-12),
-    "rough": _Flaws(0.05, 0.25e-3, 5, mount=True, series_h=1e-9, shunt_f=0.3e-12),
+    "good": _Flaws((0.01, 0.03), 0.1e-3, 2, mount=False, series_h=0.4e-9, shunt_f=0.1e-12),
+    "rough": _Flaws((0.03, 0.07), 0.25e-3, 5, mount=True, series_h=1e-9, shunt_f=0.3e-12),
 }
 
 
@@ -124,9 +124,10 @@ def _built(grid: WireGrid, flaws: _Flaws, rng: np.random.Generator) -> Wires:
     # Wires that meet share a point, and must still meet afterwards.
     flat = (ends_m[..., 0] + 1j * ends_m[..., 1]).ravel() / grid.wavelength_m
     points = np.array([np.argmax(np.abs(flat - point) < 1e-6) for point in flat]).reshape(-1, 2)
-    ends_m *= 1 + flaws.size * rng.choice([-1, 1])
+    ends_m *= 1 + rng.uniform(*flaws.size) * rng.choice([-1, 1])
     ends_m += rng.normal(0, flaws.scatter_m * scale, (points.max() + 1, 3))[points]
-    wires = [Wire(ends, _THINNER * grid.wire_radius_m) for ends in ends_m]
+    thinner = rng.uniform(*_THINNER)
+    wires = [Wire(ends, thinner * grid.wire_radius_m) for ends in ends_m]
     half_m = np.array(grid.extent) * _WAVELENGTH_M / 2
     extras = [_bias_line(half_m, place, rng) for place in range(flaws.bias_lines)]
     extras += [_rod(half_m, rng)] if flaws.mount else []

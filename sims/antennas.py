@@ -1,7 +1,6 @@
 """The true antennas at one end of a simulated bench, with every mode that they radiate."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -13,7 +12,7 @@ from models.network import Network
 from models.pattern import PatternModel, fixed_antenna
 from sims.blueprint import Blueprint
 from sims.builds import true_networks
-from sims.cables import cable_modes
+from sims.cables import with_cables
 from sims.modes import fixed_basis, turned
 from sims.parts import Controls, WiredLoads
 from sims.scenario import Side
@@ -39,11 +38,11 @@ class Radiator:
         if solved is not None:
             self.antenna = true = turned(solved.at(frequency_hz), blueprint.turn_deg * turns)
             basis = fixed_basis(solved, environment, blueprint.reference_frequency_hz, turns)
-            z, modes = true.z, true.modes_in(basis, environment)
+            z, modes = true.passive_z, true.modes_in(basis, environment)
         loads, counts = zip(*((one.load, one.ports) for one in self._wired), strict=True)
-        self.antenna_modes, self.array = modes, Network.array(z, modes, loads, counts)
-        if len(cables := cable_modes(blueprint.scenario.cables, z, self.array.feeds)):
-            self.array = replace(self.array, modes=np.vstack([modes, cables]))
+        members = [(one.load, one.ports, one.cable_draws()) for one in self._wired]
+        cabled = with_cables(blueprint.scenario.cables, z, modes, members)
+        self.antenna_modes, self.array = modes, Network.array(*cabled, loads, counts)
         self._parked = [one.parked() for one in self._wired]
         self.models = [self.array.member(k, self._parked) for k in range(len(wired))]
         self._solve = lru_cache(maxsize=4)(self._vectors_of)

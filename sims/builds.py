@@ -23,8 +23,7 @@ def true_networks(blueprint: Blueprint, seed: int, side: Side) -> Iterator[Netwo
         if end.antenna is None:
             yield members, None
         elif builds := planned_builds(blueprint, seed, side, members):
-            sphere = blueprint.environment == "sphere"
-            yield members, _solved(builds, end.antenna.frequencies_hz, sphere)
+            yield members, _solved(builds, end.antenna.frequencies_hz)
         else:
             yield members, blueprint.files.get((side, index)) or blueprint.antenna or end.antenna
 
@@ -59,5 +58,6 @@ def planned_builds(
 
 # Enough for a large bench, whose world is made again for each run and each score.
 @lru_cache(maxsize=32)
-def _solved(builds: Builds, frequencies_hz: tuple[float, ...], sphere: bool) -> Antenna:
-    return builds.solve(frequencies_hz, sphere=sphere)
+def _solved(builds: Builds, frequencies_hz: tuple[float, ...]) -> Antenna:
+    """Over the whole sphere, since passivity rests on all that the antenna radiates."""
+    return builds.solve(frequencies_hz)

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping, MutableMapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -30,6 +31,7 @@ class WiredLoads:
         if end.antenna is not None:
             self.load = true_load(blueprint, seed, end, key, frequency_hz)
         self._end, self._frequency_hz = end, frequency_hz
+        self.cable_draws = partial(stream, seed, "cables", key)
         # The pins that really drive the switches, and the bits that they turn over.
         self._group = replace(group, pins=tuple(faults.swapped.get(pin, pin) for pin in group.pins))
         self._inverted = sum((pin in faults.inverted) << n for n, pin in enumerate(group.pins))

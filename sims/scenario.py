@@ -82,11 +82,13 @@ class ChannelTable(Section):
 class CablesTable(Section):
     """What each feed cable radiates, relative to a matched antenna with no loss.
 
-    `leakage` follows the wave from the source. `common_mode` follows the voltage at the feed.
+    `leakage` follows the wave from the source. `common_mode` follows the voltage at the feed, and
+    partly those of the pixel ports. `bias_lines` follow the pixel ports' alone.
     """
 
     leakage: _Under | None = None
     common_mode: _Under | None = None
+    bias_lines: _Under | None = None
 
 
 class PeopleTable(Section):

@@ -84,9 +84,10 @@ def test_a_build_is_off_in_size_and_its_wires_still_meet(workmanship, size, extr
     for seed in range(4):
         wires = Builds(WireGrid(), workmanship, (seed,)).wires()
         built = points(wires)
-        sizes.add(round(np.vdot(built, drawn) / np.vdot(drawn, drawn) - 1, 2))
+        sizes.add(np.vdot(built, drawn) / np.vdot(drawn, drawn) - 1)
         assert len(np.unique(built, axis=0)) == 25 * 5 and len(wires.metal) == 100 + extras
-    assert sizes == {size, -size}
+    assert min(sizes) < 0 < max(sizes) and np.ptp(np.abs([*sizes])) > 0.003
+    assert np.abs([*sizes]) == pytest.approx(size, rel=0.55)
 
 
 def test_a_build_scales_with_the_wavelength():

@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
+from numpy.random import default_rng
 
 import hil
 from hil.bench import open_bench, parse_bench
@@ -11,9 +12,10 @@ from hil.bench.assembly.twins import make_world, on_channel
 from hil.runs.scoring import TrueBench, best_setting
 from models.files.antenna_file import load_antenna, save_antenna
 from models.network import Network
+from models.switches import IDEAL_SWITCHES
 from models.wire_grid import WireGrid
 from models.workshop import Builds
-from sims.cables import cable_modes
+from sims.cables import with_cables
 from sims.clock import VirtualClock
 from sims.radio import TransmitState
 from sims.scenario import CablesTable
@@ -46,9 +48,9 @@ def folder(tmp_path_factory):
         ("band", Builds(GRID), [2.3e9, 2.4e9, 2.5e9]),
         ("other", Builds(WireGrid(2, 2, pitch=0.12)), [2.4e9]),
         ("good", Builds(GRID, "good"), [2.4e9]),
-        ("pair", Builds(GRID, None, (0, 0), 0.21), [2.4e9]),
+        *((name, Builds(GRID, None, (0, 0), 0.21), [2.4e9]) for name in ("pair", "cut")),
     ]:
-        save_antenna(builds.solve(hertz, sphere=False), folder / f"{name}.npz")
+        save_antenna(builds.solve(hertz, sphere=name != "cut"), folder / f"{name}.npz")
     return folder
 
 
@@ -85,33 +87,60 @@ def test_each_antenna_is_its_own_build_and_stays_so_in_another_room(bench):
     assert len({m.z[0, 0] for t in (here, other) for m in (*t.link.tx, *t.link.rx)}) == 6
     assert here.link.tx == there.link.tx and not np.allclose(here.channel, there.channel)
     far = truth(bench('workmanship = "good"\ntx_spacing = 8', rx="P"))
-    assert far.link.tx[1].z == pytest.approx(here.link.tx[1].z, abs=0.01)
+    assert far.link.tx[1].z.imag == pytest.approx(here.link.tx[1].z.imag, abs=0.01)
+    # So long a row has lobes as fine as the grid over which its radiated power is summed.
+    assert far.link.tx[1].z.real == pytest.approx(here.link.tx[1].z.real, abs=0.2)
 
 
 def test_files_stand_for_the_antennas_in_order(bench, folder):
     link = truth(bench('builds = ["drawn.npz", "good.npz", "other.npz"]', rx="FP")).link
     for model, name in zip((*link.tx, link.rx[1]), ("drawn", "good", "other"), strict=True):
-        assert np.array_equal(model.z, load_antenna(folder / f"{name}.npz").z)
+        assert np.array_equal(model.z, load_antenna(folder / f"{name}.npz").passive_z)
     filed, solved = truth(bench('tx_array = "pair.npz"')), truth(bench("tx_spacing = 0.21"))
     assert filed.arrays[0, 1].z == pytest.approx(solved.arrays[0, 1].z)
 
 
 @pytest.mark.parametrize("z_in", [50, 10 - 80j])
 def test_leakage_follows_the_source_and_the_common_mode_the_feeds_voltage(z_in):
-    z, cables = np.array([[z_in + 0j]]), CablesTable(leakage=-20, common_mode=-40)
-    array = Network.array(z, cable_modes(cables, z, np.array([0])), (None,), (0,))
+    cables, member = CablesTable(leakage=-40, common_mode=-60), (IDEAL_SWITCHES, 0, default_rng(0))
+    fixed = Network(*with_cables(cables, np.array([[z_in + 0j]]), np.zeros((0, 1)), [member]))
     reflected = (z_in - 50) / (z_in + 50)
-    assert array.feed_vectors([np.zeros(0)])[0] == pytest.approx([0.1, 0.01 * (1 + reflected)])
+    assert fixed.vector("") == pytest.approx([0.001 * (1 + reflected), 0.01], rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "wires", ["", "cables = { leakage = -3, common_mode = -3, bias_lines = -3 }"]
+)
+@pytest.mark.parametrize(
+    "room", ["", 'workmanship = "rough"', 'workmanship = "rough"\ntx_spacing = 0.21']
+)
+def test_no_currents_radiate_more_than_the_sources_give(bench, room, wires):
+    spec = bench(f'environment = "sphere"\n{room}\n{wires}')
+    for seed in range(2):
+        true = truth(spec, seed)
+        for network in true.arrays.values() or true.link.tx:
+            radiated = network.modes.conj().T @ network.modes / 200
+            lost = np.linalg.eigvalsh((network.z + network.z.conj().T) / 2 - radiated)
+            assert lost.min() > -1e-6 and network.z == pytest.approx(network.z.T)
+
+
+def test_bias_lines_radiate_at_their_level_and_not_as_any_wave_at_the_feed(bench):
+    model = truth(bench("cables.bias_lines = -30", tx="P")).link.tx[0]
+    coders = np.array(list(itertools.product((0, 1), repeat=3)), dtype=np.uint8)
+    lines = model.vectors(coders)[:, -2:]
+    assert 10 * np.log10(np.mean(np.sum(np.abs(lines) ** 2, axis=1))) == pytest.approx(-30, abs=2)
+    at_feed = np.array([model.z[0], np.eye(4)[0]])
+    assert np.linalg.matrix_rank(np.vstack([at_feed, model.modes[-2:]])) == 4
 
 
 @pytest.mark.parametrize("kind", ["rayleigh", "rician"])
-def test_cables_add_one_field_whatever_the_coder_and_leave_the_rest_alone(bench, kind):
+def test_cables_add_one_field_whatever_the_coder_and_take_its_power_from_the_rest(bench, kind):
     lines = f'channel.kind = "{kind}"\n'
     plain, leaky = (truth(bench(lines + more, tx="P")) for more in ("", "cables.leakage = -15"))
     assert leaky.channel[:1, :-1] == pytest.approx(plain.channel)
     for coder in ("000", "101"):
         *own, cable = leaky.link.tx[0].vector(coder)
-        assert own == pytest.approx(plain.link.tx[0].vector(coder))
+        assert own == pytest.approx(plain.link.tx[0].vector(coder) * np.sqrt(1 - 10**-1.5))
         assert cable == pytest.approx(10 ** (-15 / 20))
 
 
@@ -200,8 +229,8 @@ def test_the_optimum_is_the_best_of_all_coupled_coders(bench, tx, rx, top):
 
 def test_builds_and_rows_follow_the_carrier_and_files_that_cannot_are_refused(bench):
     spec = bench("tx_spacing = 0.21", antenna="band").derive(frequency_hz=2.45e9)
-    direct = Builds(GRID, None, (0, 0), 0.21).solve([2.45e9], sphere=False)
-    assert truth(spec).arrays[0, 1].z == pytest.approx(direct.z, rel=2e-3, abs=0.02)
+    direct = Builds(GRID, None, (0, 0), 0.21).solve([2.45e9])
+    assert truth(spec).arrays[0, 1].z == pytest.approx(direct.passive_z, rel=2e-3, abs=0.02)
     with pytest.raises(hil.InputError, match=r"simulation\.tx_array: .* same frequencies"):
         truth(bench('tx_array = "pair.npz"', antenna="band").derive(frequency_hz=2.45e9))
 
@@ -212,7 +241,7 @@ def test_builds_and_rows_follow_the_carrier_and_files_that_cannot_are_refused(be
         ('builds = ["good.npz"]', {}, "builds: give one file .* tx0, tx1"),
         ('builds = ["good.npz", "pair.npz"]', {}, "8 ports, and needs 4 to stand for tx1"),
         ('tx_array = "good.npz"', {}, "tx_array: .* needs 8"),
-        ('tx_array = "pair.npz"\nenvironment = "sphere"', {}, "azimuth cut"),
+        ('tx_array = "cut.npz"\nenvironment = "sphere"', {}, "azimuth cut"),
         ('tx_array = "pair.npz"\ntx_spacing = 1', {}, "keep one"),
         ('antenna = "good.npz"\nworkmanship = "good"', {}, "keep one"),
         ("rx_spacing = 1", {}, "rx_spacing: this needs two or more"),

@@ -92,10 +92,10 @@ def test_readings_are_what_the_link_model_makes_of_the_true_channel(parts):
 
 
 def test_only_radios_on_one_clock_interfere():
-    turned = [LIT, replace(LIT, tx_weights=(0.6, -0.8j))]
+    turned = [LIT, *(replace(LIT, tx_weights=(0.6, weight)) for weight in (-0.8j, 0.8))]
     shared, free = volts(turned), volts(turned, b='clock = "another"')
-    assert shared[0] != pytest.approx(shared[1], rel=0.05)
-    assert free[0] == pytest.approx(free[1], rel=1e-4)
+    assert shared != pytest.approx([shared[0]] * 3, rel=0.05)
+    assert free == pytest.approx([free[0]] * 3, rel=1e-4)
     assert spec().link.coherent_groups == ((0, 1),)
     assert spec(a="nplc = 1", b="nplc = 1").link.coherent_groups == ((0,), (1,))
 

@@ -5,8 +5,10 @@ gives up waiting for it. That also keeps Ctrl-C from landing between two bytes o
 """
 
 import inspect
+import re
 import sys
 import threading
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from contextvars import copy_context
@@ -23,24 +25,55 @@ _SLICE_S = 0.05
 # How long closing waits for a call that Ctrl-C left behind. Longer delays the exit; shorter leaves
 # its port open for a moment after the bench has closed.
 _LAST_CALL_S = 1.0
+# What `signal`, asyncio, Tk, sqlite3 and COM say when they are used away from their own thread.
+_WRONG_THREAD = "main thread|event loop in thread|that same thread|different thread|CoInitialize"
 
 
 class DriverCalls:
     """Makes one driver's calls in turn. `key` names the instrument within this process.
 
     After a call is `overdue` no other is made, as none may overlap it. If it returns after all, the
-    driver is powered down and closed.
+    driver is powered down and closed. A driver that works only on its caller's thread is called
+    there. It cannot be given up then, so `rescue` is called to have the radios muted around it.
     """
 
     def __init__(self, driver: object, key: str) -> None:
         self._driver, self.key = driver, key
+        self.rescue: Callable[[], bool] = lambda: False
         self.overdue = self._running = ""
         self._thread: _DriverThread | None = None
+        self._thread_bound = False
 
     def make(self, method: str, call: Callable[[], Any], deadline_s: float) -> Any:
         """`call` calls the driver's `method`."""
         if self.overdue:
             raise Overdue(self.overdue)
+        if not self._thread_bound:
+            try:
+                return self._make_apart(method, call, deadline_s)
+            except Exception as error:
+                if not re.search(_WRONG_THREAD, str(error)):
+                    raise
+            self._thread_bound = True
+        return self._make_here(method, call, deadline_s)
+
+    def _make_here(self, method: str, call: Callable[[], Any], deadline_s: float) -> Any:
+        def late() -> None:
+            self.overdue = self._lateness(method, deadline_s)
+            state = "The radios are muted" if self.rescue() else "RF state unknown"
+            warnings.warn(f"{self.overdue}. {state}", stacklevel=1)
+
+        (timer := threading.Timer(deadline_s, late)).start()
+        try:
+            reply = call()
+        finally:
+            timer.cancel()
+        if self.overdue:
+            self._quietly("power_down")
+            raise Overdue(self.overdue)
+        return reply
+
+    def _make_apart(self, method: str, call: Callable[[], Any], deadline_s: float) -> Any:
         outcome: SimpleQueue[tuple[Any, BaseException | None]] = SimpleQueue()
         done = threading.Lock()
         done.acquire()
@@ -105,15 +138,18 @@ class DriverCalls:
         return waits_in_debugger(sys._current_frames().get(thread or 0))
 
     def _give_up(self, method: str, deadline_s: float) -> None:
-        self.overdue = (
-            f"{name_call(self._driver, method)} did not return within {deadline_s:.3g} s: "
-            "if it needs longer, raise this instrument's call_deadline"
-        )
+        self.overdue = self._lateness(method, deadline_s)
         for last in ("power_down", "close"):
             if last != method:
                 self._submit(partial(self._quietly, last))
         self._end()
         raise Overdue(self.overdue)
+
+    def _lateness(self, method: str, deadline_s: float) -> str:
+        return (
+            f"{name_call(self._driver, method)} did not return within {deadline_s:.3g} s: "
+            "if it needs longer, raise this instrument's call_deadline"
+        )
 
     def _quietly(self, method: str) -> None:
         with suppress(Exception, SystemExit):

@@ -159,11 +159,14 @@ def _watch(radios: list[_Radio], controller: _Controller, vitals: Vitals, pulse:
     while controller.lasts():
         if not controller.armed or pulse[Flag.SILENT]:
             continue
-        if not (pulse[Flag.SIGNAL] or pulse[Flag.STOP]):
+        stopping = pulse[Flag.SIGNAL] or pulse[Flag.STOP]
+        if not (stopping or pulse[Flag.HURRY]):
             running_s = time.monotonic()
-        if vitals.frozen():
+        late = time.monotonic() - running_s > _STOPPING_S
+        if (vitals.frozen() and (vitals.stopped or not stopping)) or (late and not stopping):
+            pulse[Flag.HURRY] = False
             _mute_frozen(radios, controller, vitals, pulse)
-        elif time.monotonic() - running_s > _STOPPING_S:
+        elif late:
             failures = _silence_each(radios, fully=True)
             pulse[Flag.SILENT] = pulse[Flag.SILENT] or not failures
             for radio, error in failures.items() if controller.armed else ():

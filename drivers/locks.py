@@ -18,9 +18,13 @@ from models.files.atomic import atomic_path
 DIRECTORY_VARIABLE = "HIL_LOCK_DIR"
 
 
-def lock_directory() -> Path:
-    """Not the temporary folder, which differs from user to user and from shell to shell."""
-    shared = os.environ.get("PROGRAMDATA", "C:/ProgramData") if os.name == "nt" else "/tmp"
+def lock_directory(*, lasting: bool = False) -> Path:
+    """Not the temporary folder, which differs from user to user and from shell to shell.
+
+    What is in a `lasting` one is still there after a power cut.
+    """
+    posix = "/var/tmp" if lasting else "/tmp"
+    shared = os.environ.get("PROGRAMDATA", "C:/ProgramData") if os.name == "nt" else posix
     directory = Path(os.environ.get(DIRECTORY_VARIABLE) or Path(shared, "pixel-wpt-hil-locks"))
     with suppress(OSError):
         directory.mkdir(parents=True)
@@ -28,8 +32,9 @@ def lock_directory() -> Path:
     return directory
 
 
-def shared_path(key: str, suffix: str) -> Path:
-    return lock_directory() / (hashlib.sha256(os.fsencode(key)).hexdigest()[:20] + suffix)
+def shared_path(key: str, suffix: str, *, lasting: bool = False) -> Path:
+    name = hashlib.sha256(os.fsencode(key)).hexdigest()[:20] + suffix
+    return lock_directory(lasting=lasting) / name
 
 
 def write_shared(path: Path, text: str) -> None:

@@ -14,7 +14,7 @@ _SCIENTIFIC = re.compile(r"([+-]?)[0-9]\.[0-9]{4,}E[+-]([0-9]{2,3})")
 _EXTRA = re.compile(r"[+-]?[0-9.]+(?:INTCHAN|EXTCHAN|SECS|RDNG#)")
 # As meters put it in words. SCPI itself means infinity by 9.9E37, and no number by 9.91E37.
 _OVERLOAD_WORD = re.compile(
-    r"(?<![A-Z0-9])(?:[O0]\.?L|OV(?:ER|R)?[ _-]?(?:LOAD|LD|L|RANGE|RNG|FLOW|FLW|F)|OVE?R|OFLO?W?"
+    r"(?<![A-Z0-9])(?:[O0]\.?L|OV(?:ER|R)?[ ._-]?(?:LOAD|LD|L|RANGE|RNG|FLOW|FLW|F)|OVE?R|OFLO?W?"
     r"|OUT OF RANGE|N?INF(?:INITY)?|NAN)(?: ?M?V(?:DC)?)?(?![A-Z0-9])"
 )
 # No voltage has an exponent of 4 or more, however much of the rest was lost.

@@ -17,6 +17,7 @@ class Flag(IntEnum):
     SIGNAL = 4  # The guardian has heard of a stop signal that was sent to the controller.
     STOP = 5  # The controller is ending its work, and wants the radios silent.
     SILENT = 6  # Since either of those, one of the two has confirmed every radio silent.
+    HURRY = 7  # The operator waits for the controller to mute, and may then go on.
 
 
 class Pulse:

@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from drivers.locks import lock_directory, shared_path, this_process, write_shared
+from drivers.locks import shared_path, this_process, write_shared
 
 _FORMAT, _SUFFIX = 1, ".rf"
 
@@ -24,7 +24,7 @@ class RfRecord:
     def write(self) -> None:
         self.clear()
         fields = {"format": _FORMAT, "place": self.place, "holder": this_process()}
-        write_shared(shared_path(self.key, _SUFFIX), json.dumps(fields))
+        write_shared(self._path, json.dumps(fields))
 
     def clear(self) -> None:
         """The radio is confirmed silent."""
@@ -36,9 +36,13 @@ class RfRecord:
         """The process that last opened the radio, unless it is known to have silenced it."""
         return next(iter(self._found().values()), None)
 
+    @property
+    def _path(self) -> Path:
+        return shared_path(self.key, _SUFFIX, lasting=True)
+
     def _found(self) -> dict[Path, str]:
-        own, found = shared_path(self.key, _SUFFIX), {}
-        for path in lock_directory().glob(f"*{_SUFFIX}"):
+        own, found = self._path, {}
+        for path in own.parent.glob(f"*{_SUFFIX}"):
             with suppress(OSError, ValueError, KeyError, TypeError):
                 fields = json.loads(path.read_bytes())
                 if path == own or fields["place"] == self.place:

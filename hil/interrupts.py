@@ -9,14 +9,15 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from contextvars import ContextVar, copy_context
 from types import FrameType, TracebackType
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
-from greenlet import getcurrent
+from greenlet import getcurrent, greenlet
 
 from drivers.errors import Overdue, SafetyTrip
 
-_interrupt = signal.default_int_handler
+_Result = TypeVar("_Result")
 
 _NAMES = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")
 # Long enough for the first interrupt to unwind as far as the shutdown, which holds them all.
@@ -31,7 +32,9 @@ class Interrupts:
     """Turns signals that would end the process into `KeyboardInterrupt`, after calling `mute`.
 
     `deliver` raises it again, in case something has swallowed it. Blocks nest, and share that.
-    A program's own handler is still called, and a signal that it ignores (nohup) stays ignored.
+    `stop_signals` are those that would have ended the program when the outermost block began. They
+    stop it whatever handler a user's file has set since, though that is called too. Any other goes
+    to the program's own handler, and one that it ignores (nohup) stays ignored.
     Python allows handlers only in the main thread; elsewhere the guardian is the protection.
     Unless it is `suspendable`, Ctrl-Z is refused, and a background job that reads the terminal
     stops in a way that lets the guardian continue it for a moment.
@@ -42,6 +45,8 @@ class Interrupts:
         self._stops = {} if suspendable else {"SIGTSTP": _refuse_suspension, "SIGTTIN": _stop}
         self._previous: dict[int, Any] = {}
         self._programs: dict[int, Any] = {}
+        self.stop_signals: list[int] = []
+        self._outer: Interrupts | None = None
         self._blocks: list[Interrupts] = [self]
         self._process, self._stack = os.getpid(), getcurrent()
         self._raised: BaseException | None = None
@@ -52,15 +57,18 @@ class Interrupts:
     def __enter__(self) -> Self:
         if threading.current_thread() is not threading.main_thread():
             return self
+        if (outer := _innermost.get()) is not None and outer._process == self._process:
+            outer.deliver()
+            self._blocks += outer._blocks
+            self._programs, self.stop_signals = dict(outer._programs), [*outer.stop_signals]
+        self._outer = outer
+        _innermost.set(self)
         for number in (getattr(signal, name) for name in _NAMES if hasattr(signal, name)):
-            handler: Any = signal.getsignal(number)
-            if isinstance(outer := getattr(handler, "__self__", None), Interrupts):
-                outer.deliver()
-                self._blocks, handler = [self, *outer._blocks], outer._programs[number]
-            if handler not in (signal.SIG_IGN, None):
-                self._programs[number] = handler if callable(handler) else _interrupt
-        for number in self._programs:
-            self._previous[number] = signal.signal(number, self._handle)
+            handler = signal.getsignal(number)
+            if _ends_program(handler) and number not in self.stop_signals:
+                self.stop_signals.append(number)
+            if number in self.stop_signals or handler not in (signal.SIG_IGN, None):
+                self._previous[number] = self._take_over(number)
         for name, handler in self._stops.items():
             if (stop := getattr(signal, name, 0)) and signal.getsignal(stop) == signal.SIG_DFL:
                 self._previous[stop] = signal.signal(stop, handler)
@@ -74,6 +82,8 @@ class Interrupts:
     ) -> None:
         for number, handler in self._previous.items():
             signal.signal(number, handler)
+        if _innermost.get() is self:
+            _innermost.set(self._outer)
         pending, self._pending = self._pending, None
         if error is None and pending is not None:
             self._act(pending, None)
@@ -83,11 +93,6 @@ class Interrupts:
         grave = isinstance(error, SafetyTrip | Overdue)
         if self._raised is not None and isinstance(error, Exception) and not grave:
             raise self._raised from error
-
-    @property
-    def stop_signals(self) -> list[int]:
-        """Those for which the program has no handler of its own."""
-        return [number for number, handler in self._programs.items() if handler is _interrupt]
 
     @property
     def stopped(self) -> bool:
@@ -102,11 +107,21 @@ class Interrupts:
         number, self._pending = self._pending, None
         if number is not None:
             self._act(number, None)
+        if self._stops and threading.current_thread() is threading.main_thread():
+            for own in self.stop_signals:
+                if signal.getsignal(own) != self._handle and _innermost.get() is self:
+                    self._take_over(own)
         if unheard and self._raised is None:
             self._remember(KeyboardInterrupt())
         if self._raised is not None:
             self._raised_s = time.monotonic()
             raise self._raised.with_traceback(None)
+
+    def _take_over(self, number: int) -> Any:
+        handler = signal.signal(number, self._handle)
+        if not isinstance(getattr(handler, "__self__", None), Interrupts):
+            self._programs[number] = handler
+        return handler
 
     def _handle(self, number: int, frame: FrameType | None) -> None:
         if os.getpid() != self._process:  # a forked worker, which must leave the bench alone
@@ -134,7 +149,10 @@ class Interrupts:
             # The bench's own code holds the locks that muting takes, and mutes as it unwinds.
             for block in () if _within(frame, "hil.bench.") else self._blocks:
                 block.mute()
-            self._programs[number](number, frame)
+            if callable(handler := self._programs.get(number)):
+                handler(number, frame)
+            if number in self.stop_signals:
+                raise KeyboardInterrupt
         except BaseException as error:
             self._remember(error)
             # Not on the stack of a user's strategy, which could catch it and go on for ever.
@@ -143,6 +161,28 @@ class Interrupts:
     def _remember(self, error: BaseException) -> None:
         for block in self._blocks:
             block._raised, block._raised_s = error, time.monotonic()
+
+
+_innermost: ContextVar[Interrupts | None] = ContextVar("innermost", default=None)
+
+
+def on_own_stack(call: Callable[[], _Result]) -> _Result:
+    """For a user's function. It gets the first interrupt, and a second leaves it standing."""
+    stack = greenlet(call)
+    stack.gr_context = copy_context()
+    try:
+        result: _Result = stack.switch()
+    except BaseException as error:
+        if not stack.dead:
+            stack.throw(error)
+        raise
+    return result
+
+
+def _ends_program(handler: object) -> bool:
+    """`asyncio.run` sets one that cancels its task, which a blocking run would never notice."""
+    of_asyncio = getattr(getattr(handler, "func", None), "__module__", "") == "asyncio.runners"
+    return of_asyncio or handler in (signal.SIG_DFL, signal.default_int_handler)
 
 
 def _refuse_suspension(number: int, frame: FrameType | None) -> None:

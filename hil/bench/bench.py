@@ -37,8 +37,9 @@ class Bench:
         world: object,
         notify: Callable[[str], None],
         watch: Callable[[], None],
+        hurry: Callable[[bool], None],
     ) -> None:
-        self.spec = spec
+        self.spec, self._hurry = spec, hurry
         self.settling_s = spec.file.settling_time
         self._instruments, self._clock, self.world, self._watch = instruments, clock, world, watch
         self._radios = [instrument for instrument in instruments if instrument.duty.tx_channels]
@@ -163,7 +164,11 @@ class Bench:
         self._veto.set()
         self._mutes += 1
         if self._stopped != _CLOSED:
-            self._silence(self._radios)
+            self._hurry(True)  # a call that hangs would keep this waiting
+            try:
+                self._silence(self._radios)
+            finally:
+                self._hurry(False)
 
     def rest(self) -> None:
         """Mute until the next reading. For the thread that measures."""

@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
-from drivers.calls import DriverCalls, name_call
+from drivers.calls import DriverCalls, name_call, still_overdue
 from drivers.errors import (
     BenchFault,
     InstrumentFault,
@@ -50,14 +50,12 @@ class ConnectedInstrument:
     """One instrument. It is `broken` from any call that did not finish until it is reconnected.
 
     `driver` has the capabilities that `duty` needs; the bench file's checks saw to that. `problem`
-    is its latest fault since it was connected. `rescue` has another process silence a radio whose
-    driver hangs, and says whether that worked.
+    is its latest fault since it was connected.
     """
 
     def __init__(self, driver: Any, duty: Duty, real: _Real | None = None) -> None:
         self.driver, self.duty, self.name, self._real = driver, duty, duty.name, real
         self.rf_record = real.rf_record if real else None
-        self.rescue: Callable[[], bool] = lambda: False
         self.identity = self.problem = ""
         self.broken, self.touched, self.released = True, False, False
         self.levels: int | None = None
@@ -103,6 +101,16 @@ class ConnectedInstrument:
                 talking_to.reset(before)
             self.broken = was_broken
             return reply
+
+    def rescued_by(self, rescue: Callable[[], bool]) -> None:
+        """`rescue` has another process silence the radios, and says whether that worked."""
+        if self._real is not None:
+            self._real.calls.rescue = rescue
+
+    @property
+    def hanging(self) -> str:
+        """What was said of a radio's call that has yet to return, and so could turn RF on."""
+        return still_overdue(self.rf_record.key) if self.rf_record and self.duty.tx_channels else ""
 
     def check_in_time(self) -> None:
         """Raise if a call has ever passed its deadline, even one whose failure did not matter."""
@@ -201,7 +209,7 @@ class ConnectedInstrument:
                 self.call("power_down")
             except Overdue:
                 self.radiating = True
-                if not self.rescue():
+                if not (self._real and self._real.calls.rescue()):
                     raise
                 self._rescued = True
             self.radiating = False
@@ -249,7 +257,7 @@ def release_all(radios: Sequence[ConnectedInstrument]) -> None:
 def clear_rf_records(silenced: Iterable[ConnectedInstrument]) -> None:
     """A radio that was never reached may still be as an earlier run left it."""
     for radio in silenced:
-        if radio.rf_record and radio.identity and radio.duty.tx_channels:
+        if radio.rf_record and radio.identity and radio.duty.tx_channels and not radio.hanging:
             radio.rf_record.clear()
 
 

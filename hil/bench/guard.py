@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 from collections.abc import Callable, Collection, Iterable
 from contextlib import suppress
@@ -101,6 +102,11 @@ class Guard:
         if stop_signals and process.stdin:
             self._forward_signals(process.stdin.fileno())
 
+    def hurry(self, waiting: bool) -> None:
+        """While the operator is `waiting` for a mute, the guardian soon mutes in its place."""
+        if self.pulse is not None:
+            self.pulse[Flag.HURRY] = waiting
+
     def summon(self) -> bool:
         """Have the guardian silence the radios, and say whether it has. The work is then over."""
         if (pulse := self.pulse) is None or (process := self._process) is None:
@@ -137,16 +143,30 @@ class Guard:
             return
         if silent:
             self._tell(DISARM)
-        if (signal_pipe := self._signal_pipe) is not None:
-            with suppress(ValueError):  # not the main thread, so Python goes on writing to it
-                signal.set_wakeup_fd(-1)
-                os.close(signal_pipe)
-                self._signal_pipe = None
+        self._keep_signals()
         for pipe in filter(None, (self._process.stdin, self._process.stdout)):
             pipe.close()
         with suppress(subprocess.TimeoutExpired):
             self._process.wait(_EXIT_WAIT_S if silent else 0)
         self._process = None
+
+    def dismiss_after(self, ended: Callable[[], bool]) -> None:
+        """The guardian mutes once more when a call has `ended`, or else when this process has."""
+
+        def wait() -> None:
+            while not ended():
+                time.sleep(10 * _POLL_S)
+            self.dismiss(silent=False)
+
+        self._keep_signals()
+        threading.Thread(target=wait, name="dismissal", daemon=True).start()
+
+    def _keep_signals(self) -> None:
+        if (signal_pipe := self._signal_pipe) is not None:
+            with suppress(ValueError):  # not the main thread, so Python goes on writing to it
+                signal.set_wakeup_fd(-1)
+                os.close(signal_pipe)
+                self._signal_pipe = None
 
     def _forward_signals(self, pipe: int) -> None:
         """Unless an event loop, or another bench, has Python's one descriptor for that."""

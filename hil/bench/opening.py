@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
-from drivers.calls import still_overdue
 from drivers.errors import Overdue, RfStateUnknown
 from drivers.protocols import Transmitter
 from drivers.rf_record import RfRecord
@@ -39,7 +38,15 @@ def open_bench(
     parts = assemble(spec, seed, start_s, transmit=transmit)
     tell = notify or _warn
     with _protected(spec, parts.instruments, tell) as protection:
-        bench = Bench(spec, parts.instruments, parts.clock, parts.world, tell, protection.watch)
+        bench = Bench(
+            spec,
+            parts.instruments,
+            parts.clock,
+            parts.world,
+            tell,
+            protection.watch,
+            protection.hurry,
+        )
         protection.closers.append(bench.close)
         for instrument in parts.instruments:
             protection.connect(instrument)
@@ -66,6 +73,7 @@ class _Protection:
 
     watch: Callable[[], None]
     connect: Callable[[ConnectedInstrument], None]
+    hurry: Callable[[bool], None]
     closers: list[Callable[[], None]]
 
 
@@ -75,6 +83,9 @@ def _protected(
 ) -> Iterator[_Protection]:
     names = dict.fromkeys(instrument.name for instrument in instruments)
     radios = _watched(spec, instruments)
+    for radio in radios:
+        if overdue := radio.hanging:
+            raise Overdue(f"{radio.name}: it still hangs, so restart this program ({overdue})")
 
     def stopped() -> bool:
         return interrupts.stopped or guard.signalled or stop_requested(held)
@@ -90,7 +101,7 @@ def _protected(
             tell("the guardian process was killed, and has been started again")
 
     def connect(instrument: ConnectedInstrument) -> None:
-        instrument.rescue = guard.summon
+        instrument.rescued_by(guard.summon)
         if instrument.rf_record and instrument.duty.tx_channels:
             _connect_radio(instrument, instrument.rf_record, tell)
         else:
@@ -104,7 +115,7 @@ def _protected(
     ):
         check_not_stopped(held)
         interrupts.mute = watchdog.release
-        protection = _Protection(watch, connect, [watchdog.retire])
+        protection = _Protection(watch, connect, guard.hurry, [watchdog.retire])
         cause: BaseException | None = None
         try:
             guard.start(interrupts.stop_signals)
@@ -116,7 +127,7 @@ def _protected(
             interrupts.hold()
             for close in protection.closers:
                 close()
-            _shut_down(instruments, guard, cause)
+            _shut_down(instruments, guard, cause, tell)
 
 
 def _connect_radio(
@@ -126,8 +137,6 @@ def _connect_radio(
     holder = record.holder()
     unknown = f"RF state unknown: {radio.name} was not confirmed off after its use by {holder}"
     try:
-        if overdue := still_overdue(record.key):  # it could yet turn RF on, or off
-            raise Overdue(f"{radio.name}: it still hangs, so restart this program ({overdue})")
         radio.connect()
     except Exception as error:
         if holder:
@@ -152,7 +161,10 @@ def _warn(sentence: str) -> None:
 
 
 def _shut_down(
-    instruments: Sequence[ConnectedInstrument], guard: Guard, cause: BaseException | None
+    instruments: Sequence[ConnectedInstrument],
+    guard: Guard,
+    cause: BaseException | None,
+    tell: Callable[[str], None],
 ) -> None:
     silent = False
     try:
@@ -170,7 +182,16 @@ def _shut_down(
     finally:
         for instrument in instruments:
             instrument.close()
-        guard.dismiss(silent=silent)
-    if cause is None:
-        for instrument in instruments:
+        if hung := [instrument for instrument in instruments if instrument.hanging]:
+            for record in filter(None, (radio.rf_record for radio in hung)):
+                record.write()
+            guard.dismiss_after(lambda: not any(radio.hanging for radio in hung))
+        else:
+            guard.dismiss(silent=silent)
+    for instrument in () if isinstance(cause, Overdue) else instruments:
+        try:
             instrument.check_in_time()
+        except Overdue as overdue:
+            if cause is None:
+                raise
+            tell(str(overdue))

@@ -3,12 +3,14 @@
 import ast
 import inspect
 from collections.abc import Collection, Mapping
+from functools import partial
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from drivers.errors import BenchFault
 from hil.campaigns.columns import Cell, returned_cells
+from hil.interrupts import on_own_stack
 from models.errors import InputError
 from models.files.python_file import PythonFile
 from models.files.toml_file import suggest
@@ -72,7 +74,7 @@ class Caller:
                 function = getattr(self._modules[file.path], file.name)
                 named = inspect.signature(function).parameters if offered else ()
                 wanted = {key: value for key, value in (offered or {}).items() if key in named}
-                returned = function(**arguments, **wanted)
+                returned = on_own_stack(partial(function, **arguments, **wanted))
         except (Exception, SystemExit) as error:
             raise CallFailed(f"{call} raised {type(error).__name__}: {error}") from error
         try:

@@ -86,6 +86,7 @@ class OwnStrategy:
         except ValueError:
             pass  # Some compiled functions have no signature.
 
+        @wraps(function)
         def call(trial: "Trial") -> object:
             try:
                 return function(trial)

@@ -32,7 +32,7 @@ _PART = (
     r"|arg|re|im|real|imag\w*|w|wt|wgt|coeff?\w*|on|enabled?|muted?"
 )
 _LEVEL = (
-    r"(tx|rf)?(gain|power|pwr|level|lvl|atten\w*|attn?)s?(dbm?)?|amp|ampl|amplitudes?|mag"
+    r"(tx|rf)?(gain|power|pow|pwr|level|lvl|atten\w*|attn?)s?(dbm?)?|amp|ampl|amplitudes?|mag"
     r"|magnitudes?|[io]?bo|pad|drive|scale|reduction|ptx|pt|pout|eirp"
 )
 _PHASE = r"(tx|rx)?phases?(shift)?(deg|rad)?"
@@ -72,11 +72,13 @@ def resemblance(heading: str) -> Resemblance | None:
     numbered = any(map(str.isdecimal, words))
     antenna = bool(re.search(r"([tr]x|\b(ant(enna)?|ch(an(nel)?)?|el(ement)?)) \d", text))
     of_an_end = antenna or has("tx|rx")
-    if has(_SAYS_LABEL):
+    if _spells(words, "backoff") and not has("labels?|notes?|comments?|meas(ured)?"):
+        return "part"
+    if has(_SAYS_LABEL) or re.search(r"\bs [1-4][1-4]\b", text):
         return None
     if (
-        _spells(words, "backoff")
-        or (_spells(words, "weight") and not has("k?g|grams?|lbs?|oz"))
+        re.fullmatch(r"((tx|rf|output|radio) ?)?(mute|enable)d?|(tx|rf) ?(on|off)|back db", text)
+        or (_spells(words, "weight") and not has("k?g|grams?|lbs?|oz|n|sample"))
         or (of_an_end and _spells(words, "coder"))
         or (antenna and has(_PART) and not has(f"{_PLACE}|power|pwr"))
         or (of_an_end and has(r"codes?|states?|bias(es)?|amplitudes?|re|im|real|imag"))

@@ -38,7 +38,7 @@ def blocking_search(
     """
     refusals = 0
     rest = mute or (lambda: None)
-    watch = CleanUpWatch(rest)
+    watch = CleanUpWatch(function, rest)
 
     def take(request: Request) -> Reading:
         nonlocal refusals

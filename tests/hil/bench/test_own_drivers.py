@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -15,6 +16,7 @@ from drivers.errors import (
     BenchFault,
     InstrumentBusy,
     InstrumentFault,
+    Muted,
     Overdue,
     Overload,
     RfStateUnknown,
@@ -60,6 +62,57 @@ def test_a_call_that_hangs_is_named_and_the_radio_muted(lab, store, method, code
         (lab.folder / "hung").unlink()
         thread.join()
         assert lab.rf == "off", "though the call went on to switch it on"
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a process that is forked")
+def test_a_call_that_turns_rf_on_after_it_was_given_up_is_muted_once_more(lab):
+    code = 'Radio.transmit = lambda *_: (hang(), show("on"), time.sleep(60))'
+    lab.write(code, BRIEF)
+    script = f"""
+import contextlib, pathlib, sys, time, hil
+from hil.bench import load_bench, open_bench
+with contextlib.suppress(hil.BenchFault), open_bench(load_bench(sys.argv[1])) as bench:
+    bench.measure(hil.{LIT!r})
+here = pathlib.Path(sys.argv[1]).parent
+(here / "hung").unlink()
+while (here / "rf").read_text() != "on":
+    time.sleep(0.005)
+"""
+    words = [sys.executable, "-c", script, lab.bench]
+    with WarmPython(words, imports=ON_THE_WIRE, text=True, stderr=subprocess.PIPE) as controller:
+        assert "radio is now muted" in controller.stderr.read()
+    assert (controller.returncode, lab.rf) == (0, "off")
+
+
+def test_the_operators_mute_does_not_wait_for_a_radio_that_hangs(lab):
+    lab.write('Radio.verify = lambda _: (HERE / "rf").read_text() == "off" or hang()')
+    with open_bench(load_bench(lab.bench), notify=print) as bench, ThreadPoolExecutor() as pool:
+        reading = pool.submit(bench.measure, LIT)
+        wait_until((lab.folder / "hung").exists)
+        muting = pool.submit(bench.mute)
+        wait_until(lambda: lab.rf == "off")
+        assert not muting.done()
+        (lab.folder / "hung").unlink()
+        assert isinstance(reading.exception(), Muted) and muting.result() is None
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs SIGALRM")
+def test_a_driver_that_needs_its_callers_thread_gets_it_and_still_has_a_deadline(lab):
+    lab.write(
+        "import signal\ndef fetch(_):\n"
+        "    signal.signal(signal.SIGALRM, signal.getsignal(signal.SIGALRM))\n"
+        '    while (HERE / "slow").exists() and (HERE / "rf").read_text() == "on": pass\n'
+        "    return (0.5,)\nMeter.fetch = fetch",
+        BRIEF,
+    )
+    with (
+        pytest.warns(UserWarning, match="did not return.* The radios are muted"),
+        pytest.raises(Overdue, match="fetch"),
+        open_bench(load_bench(lab.bench)) as bench,
+    ):
+        assert bench.measure(LIT).volts == (0.5,)
+        (lab.folder / "slow").touch()
+        bench.measure(LIT)
 
 
 def test_a_reading_may_take_the_time_that_was_asked_for(lab, unguarded):

@@ -1,5 +1,6 @@
 """RF is off before a user's code has a say in how a run ends."""
 
+import functools
 import multiprocessing
 import signal
 import subprocess
@@ -189,6 +190,66 @@ def test_a_block_around_one_reading_leaves_it_on_the_air_unless_it_fails(lab, se
     with pytest.raises(hil.InputError):
         search(with_a_power_meter)
     assert (seen, sys.gettrace()) == (["on"] * 4 + ["off"], None)
+
+
+def decorated(strategy):
+    @functools.wraps(strategy)
+    def timed(trial):
+        found = strategy(trial)
+        return found  # noqa: RET504
+
+    return timed
+
+
+def test_rf_is_off_in_any_block_that_ends_the_strategy_and_on_after_others(lab, search, unguarded):
+    seen = []
+
+    def fits_afterwards(trial):
+        trial.measure(LIT)
+        try:
+            raise ValueError
+        finally:
+            seen.append(lab.rf)
+
+    @decorated
+    def wrapped(trial):
+        try:
+            trial.measure(LIT)
+        finally:
+            seen.append(lab.rf)
+
+    def retries(trial):
+        for _ in range(3):
+            try:
+                return trial.measure(LIT).setting
+            finally:
+                seen.append(lab.rf)
+        return None
+
+    def reads_a_sensor_next(trial):
+        with nullcontext():
+            trial.measure(LIT)
+        seen.append(lab.rf)
+
+    for strategy in (fits_afterwards, wrapped, retries, lambda t: retries(t), reads_a_sensor_next):
+        with suppress(hil.InputError):
+            search(strategy)
+    assert seen == ["off"] * 4 + ["on"]
+
+
+@pytest.mark.parametrize("handler", ["lambda *_: print('mine')", "signal.SIG_IGN"])
+@pytest.mark.parametrize("indent", ["", "    "], ids=["on loading", "in the search"])
+def test_a_handler_in_a_users_file_does_not_keep_the_run_going(
+    lab, cli, unguarded, handler, indent
+):
+    setting = f"{indent}signal.signal(signal.SIGTERM, {handler})\n"
+    measure = "    trial.measure(hil.Setting((), (), (1,)))\n"
+    body = measure + "    signal.raise_signal(signal.SIGTERM)\n" + measure
+    head = "def search(trial):\n"
+    code = head + setting + body if indent else setting + head + body
+    (lab.folder / "s.py").write_text("import hil, signal\n" + code)
+    ended = cli("run", lab.bench, "--strategy", "s.py:search", "--budget", 25)
+    assert (ended.status, lab.rf, "mine" in ended.out) == (130, "off", "mine" in handler)
 
 
 def test_a_failing_clean_up_does_not_hide_a_trip(lab, search, store, unguarded):

@@ -59,6 +59,7 @@ def test_a_heading_that_could_be_meant_as_part_of_a_setting_is_refused_by_name(r
         *("atenuation_db", "txGain", "Power (dBm)", "level_db", "tx_dbm", "amplitude"),
         *("tx1_wieght_im", "set_tx1_weight_im", "weights", "w1_im", "tx1_im", "tx2_weight_re"),
         *("tx1_phase_deg", "tx1_phse", "phase1", "ch1_phase", "tx0_mag", "tx0_codr", "tx1"),
+        *("mute", "rf_on", "tx_enable", "pow_dbm", "txpow", "back_db", "backoff_sim_db"),
     ):
         with pytest.raises(hil.InputError, match="row 1: ") as refused:
             read(f"{WEIGHTS},{heading}\n1,0,20")
@@ -70,6 +71,7 @@ def test_honest_labels_are_kept_without_a_word(read):
     labels = [
         *("distance_cm", "note", "angle_deg", "tx0_height_m", "rx_angle_deg", "weight_kg"),
         *("encoder_deg", "takeoff", "rx_power_dbm", "measured_gain_db", "s11_db", "order"),
+        *("S21 phase (deg)", "s21_phase", "Weight (N)", "sample weight"),
     ]
     assert list(read(f"{WEIGHTS},{','.join(labels)}\n1,0").columns) == labels
 

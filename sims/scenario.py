@@ -8,6 +8,7 @@ from pydantic import AfterValidator, Field
 from models.antenna import Environment
 from models.files.part_tables import DiodeTable, SwitchTable, VaractorTable
 from models.files.toml_file import (
+    AntennaPath,
     Dbm,
     Decibels,
     Degrees,
@@ -139,9 +140,9 @@ class Scenario(Section):
     received_power: Annotated[Dbm, Field(ge=-150, le=30)] = -30.0
     at_tx_gain: Annotated[Decibels, Field(ge=-200, le=100)] | None = None
     parts: Literal["known", "unknown"] = "known"
-    antenna: RelativePath | None = None
+    antenna: AntennaPath | None = None
     workmanship: Workmanship | None = None
-    builds: tuple[RelativePath, ...] | None = None
+    builds: tuple[AntennaPath, ...] | None = None
     tx_spacing: _Wavelengths | None = None
     rx_spacing: _Wavelengths | None = None
     tx_array: RelativePath | None = None

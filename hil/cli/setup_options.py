@@ -34,7 +34,7 @@ def search_option(metavar: str, text: str) -> Any:
 Text = str | None
 Tx = Annotated[Text, link_option("M", "Transmit antennas; 1 if absent.")]
 Rx = Annotated[Text, link_option("N", "Receive antennas; 1 if absent.")]
-AntennaFile = Annotated[Text, link_option("FILE", "The pixel antenna; the bundled one if absent.")]
+AntennaFile = Annotated[Text, link_option("FILE", "The pixel antenna, or patch4; grid5 if absent.")]
 Environment = Annotated[Text, link_option("WORD", "planar (default) or sphere.")]
 SwitchOn = Annotated[Text, link_option("Z", 'A closed switch, such as "2+6j"; ideal if absent.')]
 SwitchOff = Annotated[Text, link_option("Z", 'An open switch, such as "-1300j"; ideal if absent.')]

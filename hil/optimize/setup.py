@@ -18,7 +18,17 @@ from models.files.antenna_file import bundled_antenna, load_antenna
 from models.files.codebook_file import MAX_CODERS, bundled_codebook, load_codebook
 from models.files.digests import file_sha256
 from models.files.part_tables import SwitchTable, VaractorTable
-from models.files.toml_file import Dbm, Hertz, Impedance, Ohms, Ratio, RelativePath, Section, Whole
+from models.files.toml_file import (
+    AntennaPath,
+    Dbm,
+    Hertz,
+    Impedance,
+    Ohms,
+    Ratio,
+    RelativePath,
+    Section,
+    Whole,
+)
 from models.formats.load_files import files_of, switch_part, varactor_part
 from models.link import Combining, Link, may_be_bits
 from models.loads import Load
@@ -59,7 +69,7 @@ class LinkSetup(Section):
 
     tx: _Count = 1
     rx: _Count = 1
-    antenna: RelativePath | None = None
+    antenna: AntennaPath | None = None
     environment: Annotated[Environment, WORD] = "planar"
     fixed_tx: _Chosen = ()
     fixed_rx: _Chosen = ()

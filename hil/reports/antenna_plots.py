@@ -82,7 +82,7 @@ def draw_switches(axes: Axes, antenna: Antenna, coder: str, load: Load = IDEAL_S
                 LineCollection(list(gaps[~closed]), color=_OPEN, ls=":", label="open")
             )
         axes.plot(*feed.T, color=_FEED)
-        axes.plot(*feed.mean(axis=0), "o", color=_FEED, label="feed")
+        axes.plot(*feed.mean(axis=0), "o", color=_FEED, label="feed", zorder=3)
         pixels = np.unique(antenna.port_pixels.reshape(-1, 2), axis=0)
         side = min(12.0, 60 / (np.ptp(pixels) + 1))
         axes.plot(*pixels.T, "s", color=_PIXEL, markersize=side)

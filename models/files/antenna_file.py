@@ -4,7 +4,6 @@ import re
 import warnings
 from dataclasses import dataclass, replace
 from functools import cache
-from importlib import resources
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +15,7 @@ from models.antenna_band import MAX_FREQUENCIES, AntennaBand, joined
 from models.arrays import Complexes, Reals
 from models.beamspace import DEFAULT_POWER_SHARE, leading_basis
 from models.errors import InputError, ValidityWarning
+from models.files.antenna_names import DATA, antenna_path
 from models.files.array_file import Arrays, read_arrays, write_arrays
 from models.files.azimuth_rows import directions_in_order, ends_on_its_start
 from models.files.units import format_quantity
@@ -39,12 +39,12 @@ _KEYS = (
 
 
 def load_antenna(path: Path | str, *, verbatim: bool = False) -> Antenna:
-    """Read and check an antenna file. A basis that it lacks is computed.
+    """Read and check an antenna file, or a bundled one by its name. A missing basis is computed.
 
     A file of several frequencies gives the antenna at its nominal one; `at` gives the others.
     `verbatim` leaves the azimuth cut as it is, for a run's copy of the antenna that it used.
     """
-    file = _Content(path, *read_arrays(path, _KEYS), verbatim=verbatim)
+    file = _Content(path, *read_arrays(antenna_path(path), _KEYS), verbatim=verbatim)
     version = file.scalar("format_version")
     if version is not None and version > FORMAT_VERSION:
         raise file.error(
@@ -218,8 +218,7 @@ def solved_text(antenna: Antenna) -> str:
 @cache
 def bundled_antenna() -> Antenna:
     """The 39-switch wire antenna at 2.4 GHz that `hil antenna build` makes by default."""
-    with resources.as_file(resources.files("models") / "data" / "grid5.npz") as path:
-        return load_antenna(path)
+    return load_antenna(DATA / "grid5.npz")
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,7 @@ from pydantic import (
 )
 
 from models.errors import InputError
+from models.files.antenna_names import BUNDLED_NAMES, antenna_path
 from models.files.text import UNREADABLE
 from models.files.toml_messages import RECODE, Key, explain, rank, syntax_message, typed_key
 from models.files.toml_messages import suggest as suggest
@@ -40,8 +41,16 @@ def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
     text = str(path)
     if re.search(r"[\x00-\x1f]", text):
         raise InputError(f"{text!r} holds a backslash escape: write paths with / or in '...'")
-    folder: Path = (info.context or {}).get("folder") or Path()
-    return folder / Path(text.replace("\\", "/")).expanduser()
+    return _folder(info) / Path(text.replace("\\", "/")).expanduser()
+
+
+def _antenna_path(path: Path, info: ValidationInfo) -> Path:
+    bundled = str(path) in BUNDLED_NAMES
+    return antenna_path(path, _folder(info)) if bundled else _beside_the_file(path, info)
+
+
+def _folder(info: ValidationInfo) -> Path:
+    return (info.context or {}).get("folder") or Path()
 
 
 def _whole(value: object) -> int:
@@ -71,6 +80,7 @@ Impedance = Annotated[
     PlainSerializer(lambda z: [z.real, z.imag], when_used="json"),
 ]
 RelativePath = Annotated[Path, AfterValidator(_beside_the_file)]
+AntennaPath = Annotated[Path, AfterValidator(_antenna_path)]  # or a bundled antenna's name
 
 
 def format_check(kind: str, readable: int) -> AfterValidator:

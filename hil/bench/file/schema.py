@@ -9,6 +9,7 @@ from drivers.options import IN_LOWER_CASE, Name
 from models.antenna import Environment
 from models.files.part_tables import DiodeTable, SwitchTable, VaractorTable
 from models.files.toml_file import (
+    AntennaPath,
     Dbm,
     Decibels,
     Frequency,
@@ -38,7 +39,7 @@ Channel = Annotated[Whole, Field(ge=0, le=9999)]
 class AntennaTable(Section):
     """An array's file stands for all pixel antennas of its end, in place of `file`."""
 
-    file: RelativePath | None = None
+    file: AntennaPath | None = None
     tx_array: RelativePath | None = None
     rx_array: RelativePath | None = None
     environment: Annotated[Environment, IN_LOWER_CASE] = "planar"
@@ -62,7 +63,7 @@ class EndTable(SwitchTable):
     switches: Pins | None = None
     varactors: Pins | None = None
     varactor: VaractorTable | None = None
-    antenna: RelativePath | None = None
+    antenna: AntennaPath | None = None
     closed_level: Level | None = None
 
 

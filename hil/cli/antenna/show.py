@@ -27,7 +27,10 @@ _SPREADS = {
 def command(
     file: Annotated[
         Path | None,
-        typer.Argument(metavar="[FILE]", help="A .npz or .mat antenna; the bundled one if absent."),
+        typer.Argument(
+            metavar="[FILE]",
+            help="A .npz or .mat antenna, or a bundled one: grid5 (default), patch4, patch4-built.",
+        ),
     ] = None,
     coder: Annotated[
         str | None, typer.Option(metavar="BITS", help="Switch 0 first; 0 is closed and 1 is open.")

@@ -112,3 +112,15 @@ def sites_for(beliefs: Reals, amplitudes: Reals, variances: Reals) -> Reals:
         covariance = beliefs[i, 0], beliefs[i, 1], beliefs[i, 2]
         site(beliefs[i, 3], beliefs[i, 4], covariance, amplitudes[i], variances[i], out[i])
     return out
+
+
+def phased_sites(amplitudes: Reals, phases: Reals, variances: Reals, phase_error: float) -> Reals:
+    """The factors of readings that do show a phase, to within `phase_error`. They are Gaussian."""
+    along, across = 1 / variances, 1 / (variances + (phase_error * amplitudes) ** 2)
+    c, s = np.cos(phases), np.sin(phases)
+    precision = (
+        along * c * c + across * s * s,
+        (along - across) * c * s,
+        along * s * s + across * c * c,
+    )
+    return np.column_stack([*precision, along * amplitudes * c, along * amplitudes * s])

@@ -35,6 +35,8 @@ class Carrier:
 
 def track_carrier(times_s: Reals, repeats: Complexes, near_hz: float = 0.0) -> Carrier | None:
     """From four or more repeats at rising times. None if their phase cannot be followed."""
+    if not repeats.all():
+        return None
     for reach_hz in (0.0, 1 / max(float(np.diff(times_s).min()), 1e-3), _WIDEST_OFFSET_HZ):
         carrier = _fit(times_s, repeats, near_hz, reach_hz)
         # With no search the repeats must agree closely, or a slow turn would pass for noise.

@@ -1,16 +1,18 @@
-"""The beamspace channel H_C, estimated from DC voltages alone.
+"""What is believed of the beamspace channel H_C, from DC voltages or from a receiver's phasors.
 
-Each rectifier's field is linear in the part of H_C that feeds it, so each is one phase-retrieval
-problem. Free-running radios share no phase, and so each of them is a problem of its own too.
+Each rectifier's field is linear in the part of H_C that feeds it, so each is one problem: of phase
+retrieval, where there are only voltages. Free-running radios share no phase, and so each of them
+is a problem of its own too.
 """
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from calibration.channel.posterior import Posterior, radial
+from calibration.channel.receiver import Receiver
 from calibration.meter import Zero, amplitudes
 from models.arrays import Complexes, Integers, Reals
 from models.errors import InputError
@@ -35,6 +37,7 @@ class Part:
     group: tuple[int, ...]
     entries: Integers
     posterior: Posterior
+    receiver: Receiver
 
 
 class ChannelEstimator:
@@ -53,7 +56,8 @@ class ChannelEstimator:
         for rectifier, group, entries in split_channel(link):
             own = None if earlier is None else _by_transmit_antenna(link, earlier)[:, entries]
             rows = len(set(entries // link.channel_shape[1])) if low_rank else 1
-            self.parts.append(Part(rectifier, group, entries, Posterior(len(entries), own, rows)))
+            belief = Posterior(len(entries), own, rows)
+            self.parts.append(Part(rectifier, group, entries, belief, Receiver(belief, rectifier)))
         self._refined_at = dict.fromkeys(self.parts, 0)
 
     def features(self, setting: Setting, vectors: Sequence[Complexes] = ()) -> Complexes:
@@ -119,6 +123,7 @@ class ChannelEstimator:
         self.readings, self._refined_at = [], dict.fromkeys(self.parts, 0)
         for part in self.parts:
             part.posterior.age(drift)
+            part.receiver.forget()
 
     def parts_for(self, setting: Setting) -> list[Part]:
         """The parts that a setting measures: none if it is muted or mixes free-running radios."""
@@ -132,8 +137,11 @@ class ChannelEstimator:
             features = self.features(reading.setting)
             sizes, errors = (row[0] for row in amplitudes(self.link, self.zero, [reading]))
             for part in parts:
-                n = part.rectifier
-                surprises.append(part.posterior.add(features[part.entries], sizes[n], errors[n]))
+                own, shown = features[part.entries], (sizes[part.rectifier], errors[part.rectifier])
+                if reading.phasors:
+                    surprises.append(part.receiver.add(own, reading, *shown))
+                else:
+                    surprises.append(part.posterior.add(own, *shown))
         return np.array(surprises)
 
     def add_all(self, readings: Sequence[Reading]) -> None:
@@ -165,6 +173,9 @@ class ChannelEstimator:
     def mean(self) -> Complexes:
         return self._assemble([part.posterior.mean for part in self.parts])
 
+    def least_squares(self) -> Complexes:
+        return self._assemble([part.posterior.least_squares() for part in self.parts])
+
     def deviation(self, rng: np.random.Generator, *batch: int) -> Complexes:
         """Draws from the belief, less its mean; shape (*batch, *H_C's)."""
         return self._assemble([part.posterior.deviation(rng, *batch) for part in self.parts])
@@ -180,6 +191,11 @@ class ChannelEstimator:
         powers = np.abs(self.features(setting)) ** 2
         parts = self.parts_for(setting)
         return np.array([part.posterior.scale**2 * powers[part.entries].sum() for part in parts])
+
+    @property
+    def phased(self) -> bool:
+        """Whether every receiver's phase is being followed."""
+        return all(part.receiver.carrier for part in self.parts)
 
     @property
     def scale(self) -> float:
@@ -243,8 +259,9 @@ def channel_unknowns(link: Link) -> int:
 
 
 def estimate_channel(link: Link, readings: Sequence[Reading]) -> Complexes:
-    """H_C from stored readings, scaled to -30 dBm. Each rectifier's rows have a free phase."""
-    return settled_estimator(link, readings).mean()
+    """H_C from stored voltages, scaled to -30 dBm. Each rectifier's rows have a free phase."""
+    # Phasors need a phase reference throughout, which a user's readings need not have.
+    return settled_estimator(link, [replace(own, phasors=()) for own in readings]).mean()
 
 
 def settled_estimator(link: Link, readings: Sequence[Reading]) -> ChannelEstimator:

@@ -1,15 +1,17 @@
-"""A Gaussian belief about a complex vector h, from readings of |x^T h|, by expectation propagation.
+"""A Gaussian belief about a complex vector h, from readings of x^T h, by expectation propagation.
 
-Unlike a least-squares fit, it keeps a reading's phase uncertain until other readings pin it, so it
+A reading has an amplitude, and may have a phase. If all have, the mean is the LMMSE estimate.
+Unlike a least-squares fit, it keeps a missing phase uncertain until other readings pin it, so it
 is rarely trapped by an early guess and its spread is honest enough to choose pilots by.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from calibration.channel.amplitude_likelihood import cavities, sites_for
+from calibration.channel.amplitude_likelihood import cavities, phased_sites, sites_for
 from calibration.channel.prior import KroneckerPrior, Prior
 from models.arrays import Complexes, Reals
 
@@ -49,6 +51,9 @@ class Posterior:
         self.features = np.zeros((0, size), dtype=np.complex128)
         self.amplitudes: Reals = np.zeros(0)
         self.errors: Reals = np.zeros(0)
+        # NaN where a reading has none. The others share one standard error, in radians.
+        self.phases: Reals = np.zeros(0)
+        self.phase_error = 0.0
         self._sites: Reals = np.zeros((0, 5))
         self._mean: Reals = np.zeros(2 * size)
         # The covariance of (Re h, Im h) interleaved is root^T root.
@@ -74,6 +79,13 @@ class Posterior:
     @property
     def mean(self) -> Complexes:
         return self._mean.view(np.complex128)
+
+    def least_squares(self) -> Complexes:
+        """X^+ y over the readings with a phase, if they determine h. Otherwise the mean."""
+        known = np.isfinite(self.phases)
+        fields = self.amplitudes[known] * np.exp(1j * self.phases[known])
+        h, _, rank, _ = np.linalg.lstsq(self.features[known], fields, rcond=1e-6)
+        return np.asarray(h, np.complex128) if rank == self.size else self.mean
 
     def deviation(self, rng: np.random.Generator, *batch: int) -> Complexes:
         """A draw from the belief, less its mean."""
@@ -105,14 +117,17 @@ class Posterior:
             variances = np.maximum(variances - (follows * taught) ** 2, 0.0)
         return sizes, shared / np.sqrt(variances + noise)[:, None]
 
-    def add(self, feature: Complexes, amplitude: float, error: float) -> float:
+    def add(
+        self, feature: Complexes, amplitude: float, error: float, phase: float = np.nan
+    ) -> float:
         """Take in one reading with the meter's standard `error`, leaving the others as they are.
 
-        Returns its distance from the prediction, in standard errors.
+        Returns its amplitude's distance from the prediction, in standard errors.
         """
         self.features = np.vstack([self.features, feature])
         self.amplitudes = np.append(self.amplitudes, amplitude)
         self.errors = np.append(self.errors, error)
+        self.phases = np.append(self.phases, phase)
         self._sites = np.vstack([self._sites, np.zeros(5)])
         if len(self) <= 4 and self._aged is None:
             self._restart()
@@ -121,7 +136,7 @@ class Posterior:
         noise = self._variances(self.misfit)[-1:]
         if self._rival:
             self._weigh_priors(self._rival, belief, noise)
-        self._sites[-1:] = sites_for(belief, self.amplitudes[-1:], noise)
+        self._sites[-1:] = self._latest_sites(belief, noise)
         rows = _real_rows(feature[None])[:, 0]
         for row in _weighted_rows(rows[:, None], self._sites[-1:]):
             reach = self._root @ row
@@ -134,6 +149,18 @@ class Posterior:
         self._mean = self._mean + (self._root @ (pull @ rows)) @ self._root
         expected, spread = radial(belief)
         return float(((amplitude - expected) / np.sqrt(spread + noise))[0])
+
+    def revise(self, rows: Sequence[int], amplitudes: Reals, errors: Reals, phases: Reals) -> None:
+        """Correct earlier readings. The next `refine` takes that in."""
+        self.amplitudes[rows], self.errors[rows], self.phases[rows] = amplitudes, errors, phases
+
+    def _latest_sites(self, beliefs: Reals, variances: Reals) -> Reals:
+        """The factors of the last readings, given a belief about each that leaves it out."""
+        amplitudes, phases = self.amplitudes[-len(beliefs) :], self.phases[-len(beliefs) :]
+        sites = sites_for(beliefs, amplitudes, variances)
+        if (known := np.isfinite(phases)).any():
+            sites[known] = phased_sites(amplitudes, phases, variances, self.phase_error)[known]
+        return sites
 
     def _weigh_priors(self, rival: _Rival, belief: Reals, noise: Reals) -> None:
         """By how well each predicted the newest reading."""
@@ -179,7 +206,7 @@ class Posterior:
         precision = np.asarray(np.linalg.inv(covariance), dtype=np.float64)
         self._aged, self._rival = (precision, precision @ self._mean), None
         self.features, self._sites = self.features[:0], self._sites[:0]
-        self.amplitudes, self.errors = self.amplitudes[:0], self.errors[:0]
+        self.amplitudes, self.errors, self.phases = np.zeros((3, 0))
 
     def reinterpret(self, features: Complexes) -> None:
         """Give the readings other features. What each says of its own field still holds."""
@@ -208,8 +235,10 @@ class Posterior:
             if self._aged is None:
                 self._learn_misfit(held_out)
                 self.prior.learn(self._mean, self._root)
-            fresh = sites_for(held_out, self.amplitudes, self._variances(self.misfit))
-            self._sites += _DAMPING * (fresh - self._sites)
+            fresh = self._latest_sites(held_out, self._variances(self.misfit))
+            # With a phase, a reading's factor does not depend on the others, so cannot oscillate.
+            steps = np.where(np.isnan(self.phases), _DAMPING, 1.0)
+            self._sites += steps[:, None] * (fresh - self._sites)
             self._solve()
             if self._rival:
                 self._refine_rival(self._rival)

@@ -99,5 +99,6 @@ def _coders(setting: Setting) -> object:
 
 
 def _serves(reading: Reading, request: Request) -> bool:
-    has_all = bool(reading.phasors) or not request.phasors
+    # Our own plans learn from the voltages where an earlier release took no phasors.
+    has_all = bool(reading.phasors) or not (request.phasors and request.exact)
     return has_all and reading.setting.muted == request.setting.muted

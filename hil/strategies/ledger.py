@@ -3,6 +3,7 @@
 import heapq
 from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 from typing import Final, NamedTuple
 
@@ -38,6 +39,8 @@ class Ledger:
         self.fresh_from = 0
         # Readings of the budget that are kept for after the verification.
         self.set_aside = 0
+        # Whether readings are taken with the receivers' phasors.
+        self.phasors = False
         self.predictions: deque[Prediction] = deque(maxlen=_PREDICTIONS)
 
     @property
@@ -59,6 +62,12 @@ class Ledger:
                 fresh.readings.append(reading)
         return fresh
 
+    def drop_phasors(self) -> None:
+        """Go on by the voltages alone, of the readings so far too."""
+        taken, self.readings, self.phasors = self.readings, ReadingList(), False
+        for reading in taken:
+            self.readings.append(replace(reading, phasors=()))
+
     def take(self, request: Request) -> Steps[Reading]:
         reading = yield request
         self.readings.append(reading)
@@ -73,7 +82,10 @@ class Ledger:
     ) -> Steps[Reading]:
         """`meanwhile` has run exactly once when this returns, and before the reading is entered."""
         once = meanwhile and cache(meanwhile)
-        reading = yield Request(setting, self._purpose or purpose, predicted_p_dc_w, meanwhile=once)
+        purpose = self._purpose or purpose
+        reading = yield Request(
+            setting, purpose, predicted_p_dc_w, phasors=self.phasors, meanwhile=once
+        )
         if once:
             once()
         self.readings.append(reading)

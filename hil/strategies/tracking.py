@@ -16,6 +16,7 @@ from calibration.meter import amplitudes
 from hil.strategies.learner import Aim, Learner
 from hil.strategies.ledger import Ledger
 from hil.strategies.model_free import sebo_from
+from hil.strategies.phase_reference import PhaseReference
 from hil.strategies.plan import Request, Steps
 from hil.strategies.tracked import Tracked
 from hil.strategies.verify import VERIFY_READINGS
@@ -58,13 +59,14 @@ def track(
     probes = 0
     while (left_s := tally.left_s()) > 0:
         wait_s = min(_HOLD_S, task.track_s / _LEAST_HOLDS, left_s)
-        held = yield from ledger.take(Request(held.setting, "hold", wait_s=wait_s))
+        hold = Request(held.setting, "hold", wait_s=wait_s, phasors=ledger.phasors)
+        held = yield from ledger.take(hold)
         before = ledger.fresh_from = len(ledger.readings) - 1
         if learner is None:
             if ledger.p_dc_w(held) >= (1 - _MODEL_FREE_DROP) * ledger.p_dc_w(adopted):
                 adopted = max(adopted, held, key=ledger.p_dc_w)
                 continue
-            yield from _flip_bits(ledger, held)
+            yield from _flip_bits(ledger, held, tally)
         elif drift := pace.due(_change(learner, adopted, held), held.time_s - adopted.time_s):
             surprise = yield from _probe(learner, held, drift, tally)
             pace.learn(drift * surprise, held.time_s - adopted.time_s)
@@ -129,11 +131,12 @@ def _probe(learner: Learner, held: Reading, drift: float, tally: _Tally) -> Step
     """One burst. Returns how much larger the surprises were than `drift` had allowed for."""
     learner.age(min(_CAUTION * drift, 1.0))
     learner.estimator.add(held)
-    surprises = []
+    reference, surprises = PhaseReference(learner.ledger, learner.estimator, held.setting), []
     most = round(channel_unknowns(learner.link) * (0.4 + 1.6 * drift**2)) + _LEAST_PROBES
     for count in range(1, most + 1):
         yield from learner.probe("probe", Aim(left=most - count))
         surprises.append(learner.surprise)
+        yield from reference.repeat_if_due()
         if tally.left_s() <= 0 or (count >= _LEAST_PROBES and learner.regret < _ENOUGH_REGRET):
             break
     if learner.started:
@@ -144,9 +147,15 @@ def _probe(learner: Learner, held: Reading, drift: float, tally: _Tally) -> Step
     return float(np.clip(np.sqrt(np.mean(np.square(surprises))), 0.5, 2.0))
 
 
-def _flip_bits(ledger: Ledger, held: Reading) -> Steps[None]:
-    link = ledger.task.link
+def _flip_bits(ledger: Ledger, best: Reading, tally: _Tally) -> Steps[None]:
+    """Rounds of `sebo`, while each wins back as much as would start one.
+
+    A round tries one other state at each port, so loads of many states need several.
+    """
+    link, before_w = ledger.task.link, -math.inf
     sweep = sum(model.switch_count + 1 for model in (*link.tx, *link.rx)) + weight_readings(link)
-    budget = held.index + sweep + VERIFY_READINGS + 4
-    own = ledger.continued(replace(ledger.task, budget=budget), purpose="probe")
-    yield from sebo_from(own, held.setting)
+    while before_w < (1 - _MODEL_FREE_DROP) * ledger.p_dc_w(best) and tally.left_s() > 0:
+        before_w, first = max(ledger.p_dc_w(best), 0.0), len(ledger.readings)
+        task = replace(ledger.task, budget=ledger.readings.spent + sweep + VERIFY_READINGS + 3)
+        yield from sebo_from(ledger.continued(task, purpose="probe"), best.setting)
+        best = max([best, *ledger.readings[first:]], key=ledger.p_dc_w)

@@ -8,6 +8,7 @@ import pytest
 import hil
 from calibration.antenna.joint_loads import JointLoads
 from calibration.channel.estimator import settled_estimator
+from hil.bench.model import BenchModel
 from hil.optimize import pool, prospector, search
 from hil.strategies import learner
 from hil.strategies.model_free import random_setting
@@ -40,9 +41,9 @@ def bench(bench_text, tmp_path, monkeypatch, unscored):
     monkeypatch.setattr(learner, "_DRAWS", 8)
     monkeypatch.setattr(prospector, "_STEPS", 100)
 
-    def make(table, *truth, **layout):
+    def make(table, *truth, seed=1, **layout):
         end = 'switches = "board:0-23"' if table == FOUR else 'varactors = "board:0-11"'
-        text = bench_text('parts = "unknown"', "seed = 1", *truth, power_dbm=-25, **layout)
+        text = bench_text('parts = "unknown"', f"seed = {seed}", *truth, power_dbm=-25, **layout)
         path = tmp_path / "bench.toml"
         path.write_text(text.replace('switches = "board:0-11"', end) + table, encoding="utf-8")
         return path
@@ -51,13 +52,15 @@ def bench(bench_text, tmp_path, monkeypatch, unscored):
 
 
 def test_adaptive_learns_varactors_tracks_resumes_and_replays(bench, tmp_path, cut_at):
-    path = bench(VARACTOR, 'varactors.dead = ["board:2"]', "channel.jumps = [13]")
+    path = bench(VARACTOR, 'varactors.dead = ["board:2"]', "channel.jumps = [13]", seed=2)
     with pytest.raises(KeyboardInterrupt):
         hil.run(path, budget=220, track_s=12, store=tmp_path, on_event=cut_at(20))
     result = hil.resume_run(store=tmp_path)
     assert "The varactors were refitted" in result.warnings[0]
     assert "port 2: dead channel" in " ".join(result.warnings)
-    assert result.tracked.probes
+    data = hil.load_run(store=tmp_path)
+    frozen_w = data.p_dc_w[np.argmax(data.time_s > 13.1)]
+    assert result.true_p_dc_w > max(3 * frozen_w, 2 * result.baseline_p_dc_w)
     assert hil.replay_run(store=tmp_path).reproduced
 
 
@@ -66,6 +69,13 @@ def test_loads_that_are_off_are_learnt_before_the_pilots(bench, tmp_path, strate
     path = bench(FOUR, "switches.error = 0.3", receiver="radio")
     result = hil.run(path, strategy=strategy, budget=130, store=tmp_path)
     assert "The loads were refitted" in result.warnings[0]
+
+
+def test_coherent_takes_calibrated_loads_as_they_are(bench, tmp_path, monkeypatch):
+    monkeypatch.setattr(BenchModel, "vouches_for", lambda *_: True)
+    path = bench(FOUR, receiver="radio")
+    hil.run(path, strategy="coherent", budget=60, store=tmp_path)
+    assert "check" not in hil.load_run(store=tmp_path).purpose
 
 
 def test_loads_at_both_ends_are_refitted_with_the_channel(cut_down):

@@ -9,8 +9,6 @@ from models.antenna import SAME_FREQUENCY, Antenna, AntennaBand
 from models.beamspace import DEFAULT_POWER_SHARE
 from models.errors import InputError
 
-__all__ = ["MAX_FREQUENCIES", "AntennaBand", "check_frequencies", "joined"]
-
 # Above a solver's usual list of far-field monitors. All of them are held in memory.
 MAX_FREQUENCIES = 201
 

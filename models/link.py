@@ -2,7 +2,7 @@
 
 import cmath
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from itertools import accumulate, pairwise
@@ -12,6 +12,7 @@ import numpy as np
 
 from models.arrays import Complexes, ReadOnlyArrays, Reals, read_only
 from models.errors import InputError, ValidityWarning
+from models.loads import Load
 from models.network import Network
 from models.rectifier import Rectifier
 from models.setting import Setting, WeightsLeftOut
@@ -65,8 +66,20 @@ class Link(ReadOnlyArrays):
         """All of them, the transmit ones first, which is how searches number them."""
         return (*self.tx, *self.rx)
 
+    def with_antennas(self, antennas: Iterable[Network]) -> "Link":
+        every = tuple(antennas)
+        return replace(self, tx=every[: len(self.tx)], rx=every[len(self.tx) :])
+
     def antenna_name(self, antenna: int) -> str:
         return f"TX {antenna}" if antenna < len(self.tx) else f"RX {antenna - len(self.tx)}"
+
+    def loads_text(self, chosen: Callable[[Load], bool]) -> str:
+        """As in "TX 1 has varactors", for the pixel antennas whose load is `chosen`; or empty."""
+        return " and ".join(
+            f"{self.antenna_name(antenna)} has {model.load.description}"
+            for antenna, model in enumerate(self.antennas)
+            if model.switch_count and chosen(model.load)
+        )
 
     @cached_property
     def rows(self) -> tuple[slice, ...]:
@@ -188,11 +201,9 @@ class Link(ReadOnlyArrays):
 
     def coded_channel(self, channel: Complexes, setting: Setting) -> Complexes:
         """h for the setting's coders; shape (N, M)."""
-        tx, rx = (
-            [model.vector(coder) for model, coder in zip(models, coders, strict=True)]
-            for models, coders in ((self.tx, setting.tx_coders), (self.rx, setting.rx_coders))
-        )
+        rx = [model.vector(c) for model, c in zip(self.rx, setting.rx_coders, strict=True)]
         if self.mutual is None:
+            tx = [model.vector(c) for model, c in zip(self.tx, setting.tx_coders, strict=True)]
             return self.antenna_channel(channel, tx, rx)
         sent = channel @ self.coupled_vectors(setting.tx_coders).T
         return np.array([w @ sent[rows] for rows, w in zip(self.rows, rx, strict=True)])
@@ -230,10 +241,6 @@ class Link(ReadOnlyArrays):
         return float(sum(max(v, 0.0) ** 2 / rectifier.load_ohm for rectifier, v in pairs))
 
 
-def may_be_bits(model: Network, coder: str) -> bool:
-    return model.load.may_be_bits(coder, model.switch_count)
-
-
 def _end_coders(end: str, models: Sequence[Network], coders: tuple[str, ...]) -> tuple[str, ...]:
     if len(coders) != len(models):
         coded = [number for number, model in enumerate(models) if model.switch_count]
@@ -246,21 +253,25 @@ def _end_coders(end: str, models: Sequence[Network], coders: tuple[str, ...]) ->
             raise InputError(f"this bench takes {len(models)} {end}_coders, not {len(coders)}")
         given = iter(coders)
         coders = tuple(next(given) if model.switch_count else "" for model in models)
-    checked = []
-    for number, (model, coder) in enumerate(zip(models, coders, strict=True)):
-        try:
-            checked.append(model.canonical(coder))
-        except InputError as error:
-            raise InputError(f"{end}_coders[{number}]: {error}") from None
-        # Not refused, since biases of 0 V and 1 V are written and stored in just this way.
-        if (load := model.load).may_be_bits(checked[-1], model.switch_count):
-            warnings.warn(
-                f"{end}_coders[{number}] holds only 0 and 1, as a coder of on/off switches does, "
-                f"but the antenna has {load.description}: each is applied as {load.one_value}",
-                ValidityWarning,
-                stacklevel=1,
-            )
-    return tuple(checked)
+    pairs = enumerate(zip(models, coders, strict=True))
+    return tuple(checked_coder(model, coder, f"{end}_coders[{n}]") for n, (model, coder) in pairs)
+
+
+def checked_coder(model: Network, coder: str, name: str) -> str:
+    """A user's coder as we would write it. Errors and warnings call it `name`."""
+    try:
+        coder = model.canonical(coder)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    # Not refused, since biases of 0 V and 1 V are written and stored in just this way.
+    if (load := model.load).may_be_bits(coder, model.switch_count):
+        warnings.warn(
+            f"{name} holds only 0 and 1, as a coder of on/off switches does, but the antenna has "
+            f"{load.description}: each is applied as {load.one_value}",
+            ValidityWarning,
+            stacklevel=1,
+        )
+    return coder
 
 
 # A search asks again and again for the few coders that it is weighing.

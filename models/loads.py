@@ -108,6 +108,10 @@ class Load(ReadOnlyArrays, ABC):
         """As `states`, but fractional for a continuous control that lies between two."""
         return self.states(coder, ports)
 
+    def rounded(self, places: Reals) -> States:
+        """Fractional states moved to the nearest that a coder can be written with."""
+        return np.rint(places).astype(np.uint8)
+
     def coder(self, states: States) -> str:
         return coder_text(states.tolist())
 
@@ -152,7 +156,7 @@ class Load(ReadOnlyArrays, ABC):
 
     def impedances(self, coder: str, ports: int) -> Complexes:
         """The diagonal of Z_L for one coder."""
-        return self.loads(self.states(coder, ports))
+        return self.loads(self.exact_states(coder, ports))
 
     def others(self, states: States, rng: np.random.Generator) -> States:
         """A random state for each port other than the one that it has."""
@@ -261,9 +265,6 @@ class BiasLoad(Load):
         """A fractional state is a bias between two of the grid."""
         return coder_text(np.interp(states, np.arange(len(self.z)), self.biases_v).tolist())
 
-    def impedances(self, coder: str, ports: int) -> Complexes:
-        return self.at(self.controls(coder, ports))
-
     @property
     def control_range(self) -> tuple[float, float]:
         return float(self.biases_v[0]), float(self.biases_v[-1])
@@ -296,11 +297,18 @@ class BiasLoad(Load):
 
     def at(self, biases_v: Reals) -> Complexes:
         """The impedances for biases of shape (..., ports), each held within the grid."""
-        places, ports = self.places(biases_v), np.arange(biases_v.shape[-1])
-        below = np.minimum(places.astype(np.int64), len(self.z) - 2)
+        return self.loads(cast(States, self.places(biases_v)))
+
+    def loads(self, states: States) -> Complexes:
+        """They may be fractional."""
+        ports = np.arange(states.shape[-1])
+        below = np.minimum(states.astype(np.int64), len(self.z) - 2)
         low, high = (self.table(len(ports))[row, ports] for row in (below, below + 1))
-        z: Complexes = low + (places - below) * (high - low)
-        return z
+        return np.asarray(low + (states - below) * (high - low))
+
+    def rounded(self, places: Reals) -> States:
+        biases_v = np.interp(places, np.arange(len(self.z)), self.biases_v)
+        return cast(States, self.places(biases_v.round(BIAS_DECIMALS)))
 
     @property
     def _rows(self) -> Complexes:

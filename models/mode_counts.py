@@ -24,8 +24,7 @@ def narrowed(link: Link, counts: Sequence[int]) -> Link:
     if mode_counts(link) == list(counts):
         return link
     pairs = zip(link.antennas, counts, strict=True)
-    models = tuple(replace(model, modes=model.modes[:count]) for model, count in pairs)
-    return replace(link, tx=models[: len(link.tx)], rx=models[len(link.tx) :])
+    return link.with_antennas(replace(model, modes=model.modes[:count]) for model, count in pairs)
 
 
 def resized(channel: Complexes, old: Link, new: Link) -> Complexes:

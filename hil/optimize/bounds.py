@@ -29,14 +29,10 @@ _MOST_CUTS = 20
 _TOLERANCE = 0.01
 
 
-def upper_bound_w(
-    link: Link, channel: Complexes, power_w: float, varactor_loss_ohm: float | None = None
-) -> float:
-    """For any coders and weights, or with `varactor_loss_ohm` for any reactances and weights."""
-    receive, transmit = (
-        block_diag(*(pattern_ellipsoid(model, varactor_loss_ohm) for model in side))
-        for side in (link.rx, link.tx)
-    )
+def upper_bound_w(link: Link, channel: Complexes, power_w: float) -> float:
+    """For any coders and weights."""
+    senders = link.tx if link.mutual is None else (link.tx_array,)
+    receive, transmit = (block_diag(*map(pattern_ellipsoid, side)) for side in (link.rx, senders))
     field = math.sqrt(power_w) * receive.T @ channel @ transmit
     gram = field @ field.conj().T
     total_w = _largest(gram)

@@ -7,7 +7,8 @@ positive definite, w = modes x lies in the ellipsoid of shape S = modes M^-1 mod
 that minimise the trace of S are a convex problem, and any others still give a true bound.
 
 Any other load with a resistance of at least r has Re conj(V_q + r x_q) x_q <= 0. With multiples
-that are not negative, x^H M x <= 1 then holds, and so does the ellipsoid.
+that are not negative, x^H M x <= 1 then holds, and so does the ellipsoid. An array's holds w for
+any source voltages of norm 1.
 """
 
 from dataclasses import dataclass, replace
@@ -18,6 +19,7 @@ from scipy import linalg
 
 from models.arrays import Complexes, Reals
 from models.network import SOURCE_OHM, Network
+from models.passivity import passive
 
 # Stages of the barrier method, Newton steps in each, and the relative gain that is worth another
 # step. More work gives a tighter ellipsoid. Too few stages can leave an active Z with none.
@@ -26,37 +28,26 @@ _NEWTON_STEPS = 6
 _TOLERANCE = 1e-4
 # With more switches, the constraints' imaginary parts would cost much time for a few per cent.
 _IMAGINARY_PARTS_UP_TO = 64
+# Added to a passive Z, so that the conservation of power is a form that can be inverted.
+_MARGIN_OHM = 1e-4
 
 
 @lru_cache(maxsize=32)
-def pattern_ellipsoid(model: Network, loss_ohm: float | None = None) -> Complexes:
-    """A, shape (N_eff, N_eff), such that every w is A u with |u| <= 1.
+def pattern_ellipsoid(model: Network) -> Complexes:
+    """A, shape (N_eff, N_eff), such that every coder's w is A u with |u| <= 1.
 
-    That is every coder's w, or with `loss_ohm` that of every reactance with this loss in series.
     Where a solver's rounding leaves Z so active that there is no bound, it is that of `passive`.
     """
     if model.pattern == "normalized":
         return np.eye(model.n_eff, dtype=np.complex128)
-    shape = _least_shape(model, loss_ohm)
-    if shape is None:
-        shape = _least_shape(passive(model), loss_ohm)
-    if shape is None:
-        forms, multipliers = _conservation(passive(model), 0.0)
-        shape = _shape(model, forms.matrix(multipliers))
+    if (shape := _least_shape(model)) is None:
+        model = replace(model, z=passive(model.z) + _MARGIN_OHM * np.eye(len(model.z)))
+        if (shape := _least_shape(model)) is None:
+            forms, multipliers = _conservation(model, lossless=True)
+            shape = _shape(model, forms.matrix(multipliers))
     values, vectors = np.linalg.eigh(shape)
     axes: Complexes = vectors * np.sqrt(np.maximum(values, 0.0))
     return axes
-
-
-def activity_ohm(z: Complexes) -> float:
-    """The least resistance, added at every port, that makes the network passive."""
-    return max(-float(np.linalg.eigvalsh(z + z.conj().T)[0]) / 2, 0.0)
-
-
-def passive(model: Network) -> Network:
-    """The model made reciprocal, as real antennas are, with any loss needed to be passive."""
-    z = (model.z + model.z.T) / 2
-    return replace(model, z=z + (1.1 * activity_ohm(z) + 1e-4) * np.eye(len(z)))
 
 
 @dataclass(frozen=True)
@@ -85,9 +76,9 @@ class _Forms:
         return np.linalg.solve(hessian, p[1, :, 0].diagonal().real).astype(np.float64)
 
 
-def _least_shape(model: Network, loss_ohm: float | None) -> Complexes | None:
+def _least_shape(model: Network) -> Complexes | None:
     """S, or None if no multipliers make M positive definite."""
-    forms, multipliers = _conservation(model, loss_ohm)
+    forms, multipliers = _conservation(model)
     identity = np.eye(len(model.z))
     if model.switch_count == 0:
         return _shape(model, forms.base)
@@ -112,17 +103,19 @@ def _shape(model: Network, matrix: Complexes) -> Complexes:
     return np.asarray(model.modes @ np.linalg.solve(matrix, model.modes.conj().T))
 
 
-def _conservation(model: Network, loss_ohm: float | None) -> tuple[_Forms, Reals]:
+def _conservation(model: Network, *, lossless: bool = False) -> tuple[_Forms, Reals]:
     """The forms, and the multipliers that state the conservation of power over all ports."""
     count, currents = model.switch_count, np.eye(len(model.z), dtype=np.complex128)
-    source = model.z[:1] + SOURCE_OHM * currents[:1]
-    base, volts, currents = source.conj().T @ source, model.z[1:], currents[1:]
-    start = np.full(count, 4 * SOURCE_OHM)
-    if loss_ohm is not None:
-        return _Forms(base, volts + loss_ohm * currents, currents), start
-    if model.load.state_count > 2 or model.load.continuous:
-        least_ohm = model.load.table(count).real.min(axis=0)[:, None]
-        return _Forms(base, volts + least_ohm * currents, currents, inequalities=True), start
+    sources = (model.z + SOURCE_OHM * currents)[model.feeds]
+    volts, currents = (np.delete(rows, model.feeds, axis=0) for rows in (model.z, currents))
+    base, start = sources.conj().T @ sources, np.full(count, 4 * SOURCE_OHM)
+    if lossless:
+        return _Forms(base, volts, currents), start
+    if len(model.loads) > 1 or model.load.state_count > 2 or model.load.continuous:
+        ohms = [load.table(len(model.ports(k)) - 1).real for k, load in enumerate(model.loads)]
+        least_ohm = np.concatenate([ohm.min(axis=0) for ohm in ohms])[:, None]
+        varies = any(np.any(ohm != ohm[0]) for ohm in ohms)
+        return _Forms(base, volts + least_ohm * currents, currents, inequalities=varies), start
     on, off = model.load.table(count)[:, :, None]
     left = volts + on * currents
     # Scaled so that an ideal open switch gives the current alone.

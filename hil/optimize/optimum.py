@@ -14,22 +14,24 @@ from hil.optimize.beamforming import rectified, svd_weights
 from hil.optimize.bounds import upper_bound_w
 from hil.optimize.channel_file import checked_channel, load_channel
 from hil.optimize.codebooks.online import search_codebook
-from hil.optimize.continuous.quasi_newton import tune_as_paper
-from hil.optimize.continuous.steering import tune_by_steering
-from hil.optimize.continuous.tuning import ReactanceProblem
+from hil.optimize.continuous.quasi_newton import QuasiNewton
+from hil.optimize.continuous.reactances import OPEN_OHM, Reactances
 from hil.optimize.interrupts import unmasked_interrupts
 from hil.optimize.pool import best_gain_coder
 from hil.optimize.problem import Candidate, Problem
-from hil.optimize.search import stock_pools
 from hil.optimize.setup import Setup, warn_of_idle, with_implied
 from hil.optimize.solve import solve_loads
 from hil.optimize.starts import best_of, with_coders
-from models.arrays import Complexes, Reals
+from models.arrays import Complexes
 from models.errors import InputError
 from models.files.toml_file import validate
 from models.link import Link
-from models.setting import Setting
+from models.loads import Load
+from models.setting import Setting, coder_text
 from models.switches import IDEAL_SWITCHES
+
+# Plain reactances have few peaks, so their search gets this share of the effort. More finds little.
+_REACTANCES_EFFORT = 0.2
 
 
 @dataclass(frozen=True)
@@ -92,37 +94,19 @@ def find_optimum(
     link: Link, channel: Complexes, setup: Setup, coders: tuple[str, ...], rng: np.random.Generator
 ) -> Optimum:
     """Search `link` as `setup` says. `coders` is the codebook, or any fixed coder."""
-    continuous, count = setup.replaces_loads(link), len(link.tx)
-    if continuous:
-        link = _with_ideal_switches(link)
-    linear = setup.beamforming == "svd" and link.combining == "dc"
-    problem = (SvdProblem if linear else Problem)(link, channel, setup.power_w)
-    models = link.antennas
-    values: dict[str, Any]
-    if continuous:
-        candidate, reactances = _tune(problem, setup, rng)
-        loads = [setup.varactor_loss + 1j * ohm for ohm in reactances]
-        vectors = [model.vectors_for_loads(z) for model, z in zip(models, loads, strict=True)]
-        setting = replace(candidate.setting(), tx_coders=(), rx_coders=())
-        listed = [ohm.tolist() for ohm in reactances]
-        values = {"tx_reactances": listed[:count], "rx_reactances": listed[count:]}
+    if plain := setup.replaces_loads(link):
+        link = _with_load(link, setup.reactances.load())
+        setting = _best_reactances(link, channel, setup, rng)
     else:
-        setting = _own_loads(problem, setup, coders, rng).setting()
-        pairs = zip(models, setting.tx_coders + setting.rx_coders, strict=True)
-        vectors, values = [model.vector(coder) for model, coder in pairs], link.load_values(setting)
+        setting = _best_coders(_problem(link, channel, setup), setup, coders, rng).setting()
     # The figures come from the plain model, not from the search's kernels and tables.
-    h = link.antenna_channel(channel, vectors[:count], vectors[count:])
-    rf_power_w = setup.power_w * link.power_gains(
-        h, np.array(setting.tx_weights), setting.rx_weights
-    )
-    values = {key: tuple(map(tuple, lists)) for key, lists in values.items()}
-    return Optimum(
-        setting,
-        link.rectified_w(rf_power_w),
-        upper_bound_w(link, channel, setup.power_w, setup.varactor_loss if continuous else None),
-        tuple(rf_power_w.tolist()),
-        **values,
-    )
+    rf_power_w, values = link.rf_power_w(channel, setting, setup.power_w), link.load_values(setting)
+    if plain:
+        values = {f"{end}_reactances": values[f"{end}_biases_v"] for end in ("tx", "rx")}
+        setting = replace(setting, tx_coders=(), rx_coders=())
+    lists: dict[str, Any] = {key: tuple(map(tuple, each)) for key, each in values.items()}
+    bound_w = upper_bound_w(link, channel, setup.power_w)
+    return Optimum(setting, link.rectified_w(rf_power_w), bound_w, (*rf_power_w.tolist(),), **lists)
 
 
 class SvdProblem(Problem):
@@ -136,7 +120,12 @@ class SvdProblem(Problem):
         return replace(candidate, tx_weights=weights, p_dc_w=p_dc_w)
 
 
-def _own_loads(
+def _problem(link: Link, channel: Complexes, setup: Setup) -> Problem:
+    linear = setup.beamforming == "svd" and link.combining == "dc"
+    return (SvdProblem if linear else Problem)(link, channel, setup.power_w)
+
+
+def _best_coders(
     problem: Problem, setup: Setup, coders: tuple[str, ...], rng: np.random.Generator
 ) -> Candidate:
     link, effort = problem.link, setup.effort_for(problem.link)
@@ -144,30 +133,34 @@ def _own_loads(
         return solve_loads(problem, rng, setup.method, effort, setup.block_size, setup.rounds)
     if setup.coding == "codebook":
         return search_codebook(problem, coders, rng, setup.method, effort)
-    states = tuple(
-        m.load.exact_states(
-            coders[0] if coders and m.switch_count else best_gain_coder(m), m.switch_count
-        )
-        for m in link.antennas
-    )
+    given = [coders[0] if coders and m.switch_count else best_gain_coder(m) for m in link.antennas]
+    pairs = zip(link.antennas, given, strict=True)
+    states = tuple(model.load.exact_states(coder, model.switch_count) for model, coder in pairs)
     return best_of(with_coders(problem, states))
 
 
-def _tune(
-    problem: Problem, setup: Setup, rng: np.random.Generator
-) -> tuple[Candidate, list[Reals]]:
-    whole, effort = ReactanceProblem(problem, setup.reactances), setup.effort_for(problem.link)
+def _best_reactances(
+    link: Link, channel: Complexes, setup: Setup, rng: np.random.Generator
+) -> Setting:
+    """For a link that has the load of `setup.reactances`."""
+    reactances, effort, rivals = setup.reactances, setup.effort_for(link), []
+    if setup.method == "pool" and reactances == Reactances():
+        # They can be ideal switches too, so must do no worse than those.
+        switched = _problem(_with_load(link, IDEAL_SWITCHES), channel, setup)
+        best = _best_coders(switched, setup, (), rng)
+        coders = [coder_text(-OPEN_OHM * bits) for bits in best.states]
+        tx, rx = coders[: len(link.tx)], coders[len(link.tx) :]
+        rivals.append(replace(best.setting(), tx_coders=tuple(tx), rx_coders=tuple(rx)))
+    guarded = _problem(link.with_antennas(map(reactances.guarded, link.antennas)), channel, setup)
     if setup.method == "paper":
-        tuning = tune_as_paper(whole, rng, setup.starts)
+        found = QuasiNewton(guarded, reactances).solve(rng, setup.starts)
     else:
-        binary = solve_loads(problem, rng, "pool", effort, setup.block_size, setup.rounds)
-        tuning = tune_by_steering(
-            whole, binary, stock_pools(problem.link), math.ceil(1 + 2 * effort)
-        )
-    return tuning.candidate, whole.split(tuning.reactances)
+        found = solve_loads(guarded, rng, "pool", _REACTANCES_EFFORT * effort, rounds=setup.rounds)
+    # The guard has changed the patterns a little, and with them the best weights.
+    again = _problem(link, channel, setup).solved(found.states, found.group)
+    settings = [again.setting(), found.setting(), *rivals]
+    return max(settings, key=lambda s: link.rectified_w(link.rf_power_w(channel, s, setup.power_w)))
 
 
-def _with_ideal_switches(link: Link) -> Link:
-    """Varactors replace the switches, whose values must then not steer the starts."""
-    tx, rx = (tuple(m.with_load(IDEAL_SWITCHES) for m in end) for end in (link.tx, link.rx))
-    return replace(link, tx=tx, rx=rx)
+def _with_load(link: Link, load: Load) -> Link:
+    return link.with_antennas(model.with_load(load) for model in link.antennas)

@@ -1,7 +1,8 @@
 """A link with a known channel, split into beamforming and one small problem for each antenna."""
 
 import copy
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,10 +13,14 @@ from hil.optimize.score import NO_ANCHOR, NO_TABLES, Score, power_score
 from models.arrays import Complexes, Reals, States
 from models.link import Link
 from models.loads import Load
+from models.network import Network
 from models.setting import Setting
 
 # No antenna pair has been seen to lift the field past this multiple of the channel's norm.
 _HEADROOM = 2.0
+
+# Coupled antennas as one network, by their numbers in the link.
+Arrays = Mapping[tuple[int, ...], Network]
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,18 +62,31 @@ class Candidate:
 
 @dataclass(frozen=True, eq=False)
 class Subproblem:
-    """One antenna's part: maximise `score` of `rows` @ w."""
+    """One antenna's part: maximise `score` of `rows` @ w.
+
+    An antenna that is coupled changes its neighbours' patterns too, and may serve as a reflector.
+    Its w is then that of the `coupled` network: what each feed of the array receives. The row
+    `alone` is what the antenna's own w would be rated by without its neighbours.
+    """
 
     antenna: int
     rows: Complexes
     score: Score
+    coupled: Network | None = None
+    alone: Complexes = field(default_factory=lambda: np.zeros((1, 0), np.complex128))
 
 
 class Problem:
-    """Maximise the DC power of `link` for the channel H_C sqrt(`power_w`)."""
+    """Maximise the DC power of `link` for the channel H_C sqrt(`power_w`).
+
+    `arrays` are its coupled antennas: those of `Link.mutual`, or those given to `among`.
+    """
 
     def __init__(self, link: Link, channel: Complexes, power_w: float) -> None:
         self.link = link
+        self.arrays: Arrays = {}
+        if link.mutual is not None:
+            self.arrays = {tuple(range(len(link.tx))): link.tx_array}
         self.field = np.sqrt(power_w) * np.asarray(channel, dtype=np.complex128)
         self.curves = tabulate(link.rectifiers, _HEADROOM * float(np.linalg.norm(self.field)))
         self._tx_count = len(link.tx)
@@ -85,6 +103,16 @@ class Problem:
         return self.beamform(
             Candidate(states, vectors, group, weights, none, self._loads), afresh=True
         )
+
+    def solved(self, states: tuple[States, ...], group: tuple[int, ...]) -> Candidate:
+        """As `start`, with the vectors worked out."""
+        vectors = dict[int, Complexes]()
+        for members, array in self.arrays.items() if self.link.mutual is None else ():
+            solved = array.feed_vectors(self._impedances(members, states))
+            vectors |= zip(members, solved, strict=True)
+        pairs = enumerate(zip(self.link.antennas, states, strict=True))
+        every = tuple(vectors[k] if k in vectors else m.vectors(own) for k, (m, own) in pairs)
+        return self.start(states, every, group)
 
     def antennas(self, candidate: Candidate) -> list[int]:
         """The antennas whose coder matters."""
@@ -136,6 +164,9 @@ class Problem:
         With one rectifier the transmit weights follow each coder by maximum-ratio transmission.
         With `turn`, so does the phase of the antenna's own weight, where it is adjustable.
         """
+        for members in self.arrays:
+            if antenna in members:
+                return self._coupled_subproblem(candidate, antenna, members)
         if antenna < self._tx_count:
             return self._tx_subproblem(candidate, antenna, turn)
         n = antenna - self._tx_count
@@ -171,6 +202,9 @@ class Problem:
         if np.array_equal(states, candidate.states[part.antenna]):
             return candidate
         moved = candidate.with_coder(part.antenna, states, vector)
+        if part.coupled is not None:
+            moved = self.solved(moved.states, moved.group)
+            return moved if moved.p_dc_w > candidate.p_dc_w else candidate
         if len(part.score.anchor):
             turn = np.exp(-1j * np.angle(np.vdot(part.score.anchor, part.rows @ vector)))
             tx_weights, rx_weights = candidate.tx_weights.copy(), candidate.rx_weights.copy()
@@ -183,12 +217,43 @@ class Problem:
         return moved if moved.p_dc_w >= candidate.p_dc_w else candidate
 
     def uncoupled(self) -> "Problem":
-        """As if each transmit antenna stood alone, which is how subproblems see them."""
-        alone = copy.copy(self)
-        alone.link = self.link.uncoupled
-        return alone
+        """As if each antenna stood alone."""
+        return self.among({})
 
-    def returned_wave(self, candidate: Candidate) -> Complexes:
+    def among(self, arrays: Arrays) -> "Problem":
+        """With `arrays` as the only coupling. Each member has all its array's modes in the link."""
+        other = copy.copy(self)
+        other.link, other.arrays = self.link.uncoupled, arrays
+        return other
+
+    def _coupled_subproblem(
+        self, candidate: Candidate, antenna: int, members: tuple[int, ...]
+    ) -> Subproblem:
+        feeds = np.eye(len(members), dtype=np.complex128)
+        if antenna >= self._tx_count:
+            own = [member - self._tx_count for member in members]
+            direction = wave = self._sent(candidate)[self.link.rows[own[0]]] @ candidate.tx_weights
+            rows, score = feeds, power_score(len(own))
+            if self.link.combining == "dc":
+                score = score._replace(tables=self.curves.tables[own], step=self.curves.step)
+            elif self.link.combining == "fixed":
+                others = np.delete(self.antenna_channel(candidate) @ candidate.tx_weights, own)
+                rows = feeds.sum(axis=0, keepdims=True)
+                score = Score(np.array([others.sum()], np.complex128), NO_ANCHOR, NO_TABLES, 1.0)
+        else:
+            wave = unit(self._returned_wave(candidate))
+            direction = wave[self.link.columns[antenna]]
+            wave = direction if self.link.mutual is None else wave
+            rows = feeds[[member in candidate.group for member in members]]
+            score = power_score(len(rows))
+        impedances = self._impedances(members, candidate.states)
+        network = self.arrays[members].receiving(members.index(antenna), impedances, wave)
+        return Subproblem(antenna, rows, score, network, direction[None])
+
+    def _impedances(self, members: tuple[int, ...], states: Sequence[States]) -> list[Complexes]:
+        return [self._loads[member].loads(states[member]) for member in members]
+
+    def _returned_wave(self, candidate: Candidate) -> Complexes:
         """The slope of the DC power along the transmitted modes, up to a factor."""
         received = np.concatenate(candidate.vectors[self._tx_count :])
         combiner = self.link.combiner(candidate.rx_weights)

@@ -1,7 +1,8 @@
 """The joint search over all coders and weights, around growing pools of good coders.
 
 Choosing each antenna's best pooled coder in turn takes microseconds, so many starts can be tried.
-Only the promising ones get tabu walks, whose finds go back into the pools.
+Only the promising ones get tabu walks, whose finds go back into the pools. Every step
+takes any kind of load, and any coupling that its `Problem` has.
 """
 
 from collections.abc import Sequence
@@ -9,13 +10,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from hil.optimize.neighbours import among_neighbours
+from hil.optimize.bias_climb import climb
 from hil.optimize.pool import Pool, stock_pool, tunable
-from hil.optimize.problem import Candidate, Problem
+from hil.optimize.problem import Candidate, Problem, Subproblem
 from hil.optimize.responses import responses
-from hil.optimize.score import MIN_GAIN
+from hil.optimize.score import MIN_GAIN, power_score
+from hil.optimize.starts import best_of
 from models.arrays import Complexes, States
 from models.link import Link
+from models.scattering import WaveNetwork
 
 # An ascent ends by itself once nothing changes. This bounds one that creeps.
 _MAX_SWEEPS = 12
@@ -33,6 +36,12 @@ _PERTURBATION = 0.15
 _COUPLED_RESPONSES = 2
 # Alternatives are drawn from this many times as many leaders. More vary more, and are weaker.
 _ALTERNATIVES_AMONG = 5
+# A walk starts from one of this many pooled leaders. More vary more, and among coupled antennas
+# cost a solve each.
+_LEADERS = 24
+# Off the grid of biases: the most turns for each antenna, the most steps in a turn, and the share
+# that either must gain. Each trades time against the last of the power.
+_REFINING_TURNS, _REFINING_STEPS, _REFINING_GAIN = 30, 150, 1e-5
 
 
 class Search:
@@ -86,16 +95,17 @@ class Search:
 
     def ascend(self, problem: Problem, start: Candidate) -> Candidate:
         """Give each antenna in turn its best pooled coder, until none changes."""
-        if problem.link.mutual is not None:
+        if problem.arrays:
             # An ascent of antennas that stand alone is cheap, and one sweep then corrects it.
-            return self._sweep(problem, start, self.ascend(problem.uncoupled(), start))
-        candidate, antennas = problem.beamform(start), problem.antennas(start)
-        idle = 0
-        for antenna in antennas * _MAX_SWEEPS:
+            return self._sweeps(problem, 1, start, self.ascend(problem.uncoupled(), start))
+        return self._sweeps(problem, _MAX_SWEEPS, start)
+
+    def _sweeps(self, problem: Problem, most: int, *starts: Candidate) -> Candidate:
+        candidate, idle = best_of(map(problem.beamform, starts)), 0
+        antennas = problem.antennas(candidate)
+        for antenna in antennas * most:
             part = problem.subproblem(candidate, antenna)
-            moved = problem.accept(
-                candidate, part, *self.pools[antenna].best(part.rows, part.score)
-            )
+            moved = self._accept(problem, candidate, part, self._choices(candidate, part))
             idle = 1 if moved.p_dc_w > candidate.p_dc_w * MIN_GAIN else idle + 1
             candidate = moved
             if idle >= len(antennas):
@@ -119,68 +129,64 @@ class Search:
         found = responses(
             problem, fields, starts, list(zip(self.pools, sizes, strict=True)), sweeps
         )
-        if self.link.mutual is not None:
+        if problem.arrays:
             for k in range(min(_COUPLED_RESPONSES if finds else 1, len(found))):
-                found[k] = self._sweep(Problem(self.link, fields[k], 1.0), found[k], starts[k])
+                found[k] = self._sweeps(Problem(self.link, fields[k], 1.0), 1, found[k], starts[k])
         return found
 
     def alternatives(
         self, problem: Problem, candidate: Candidate, antenna: int, count: int
     ) -> list[Candidate]:
         """The candidate with some of one antenna's best pooled coders. None has its power."""
-        pool = self.pools[antenna]
-        if problem.link.mutual is not None and antenna < len(self.link.tx):
-            coders = among_neighbours(problem, candidate, antenna, pool, 0, self.rng)
-        else:
-            part = problem.subproblem(candidate, antenna)
-            coders = pool.coders[np.argsort(-pool.values(part.rows, part.score))]
+        part = problem.subproblem(candidate, antenna)
+        pool = self._choices(candidate, part)
+        coders = pool.coders[np.argsort(-pool.values(part.rows, part.score))]
         coders = self.rng.permutation(coders[: _ALTERNATIVES_AMONG * count])[:count]
-        pairs = zip(coders, pool.network.vectors(coders), strict=True)
+        pairs = zip(coders, self.pools[antenna].network.vectors(coders), strict=True)
         return [candidate.with_coder(antenna, states, vector) for states, vector in pairs]
 
-    def _among_neighbours(
-        self, problem: Problem, candidate: Candidate, antenna: int, steps: int
-    ) -> Candidate:
-        pool = self.pools[antenna]
-        best = among_neighbours(problem, candidate, antenna, pool, steps, self.rng)[:1]
-        if np.array_equal(best[0], candidate.states[antenna]):
-            return candidate
-        moved = candidate.with_coder(antenna, best[0], pool.network.vectors(best)[0])
-        return max(candidate, problem.beamform(moved), key=lambda option: option.p_dc_w)
+    def _choices(self, candidate: Candidate, part: Subproblem) -> Pool:
+        """The antenna's pool. If it is coupled, one of `_guesses` on the whole network."""
+        if part.coupled is None:
+            return self.pools[part.antenna]
+        return Pool(part.coupled, self._guesses(candidate, part), _LEADERS)
 
-    def _sweep(self, problem: Problem, *starts: Candidate) -> Candidate:
-        """Among coupled antennas, one turn for each, from the best of `starts`."""
-        candidate = max(map(problem.beamform, starts), key=lambda option: option.p_dc_w)
-        for antenna in problem.antennas(candidate):
-            if antenna < len(self.link.tx):
-                candidate = self._among_neighbours(problem, candidate, antenna, 0)
-            else:
-                part = problem.subproblem(candidate, antenna)
-                best = self.pools[antenna].best(part.rows, part.score)
-                candidate = problem.accept(candidate, part, *best)
-        return candidate
+    def _guesses(self, candidate: Candidate, part: Subproblem) -> States:
+        """For a coupled antenna: its own coder, and those that would lead if it stood alone."""
+        pool = self.pools[part.antenna]
+        leaders = np.argsort(-pool.values(part.alone, power_score()))[:_LEADERS]
+        return np.vstack([candidate.states[part.antenna], pool.coders[leaders]])
+
+    def _accept(
+        self, problem: Problem, candidate: Candidate, part: Subproblem, choices: Pool
+    ) -> Candidate:
+        states, vector = choices.best(part.rows, part.score)
+        if part.coupled is not None:
+            self.pools[part.antenna].add(states[None])
+        return problem.accept(candidate, part, states, vector)
 
     def deepen(
         self, problem: Problem, candidate: Candidate, steps: int, antennas: Sequence[int] = ()
     ) -> Candidate:
         """Look beyond the pools by a walk for each of `antennas` (default: all)."""
         for antenna in antennas or problem.antennas(candidate):
-            if problem.link.mutual is not None and antenna < len(self.link.tx):
-                candidate = self._among_neighbours(problem, candidate, antenna, steps)
-                continue
-            pool, part = self.pools[antenna], problem.subproblem(candidate, antenna)
+            part = problem.subproblem(candidate, antenna)
+            pool, rows, score = self._choices(candidate, part), part.rows, part.score
             # Walks from the incumbent would cover the same ground again and again.
-            values = pool.values(part.rows, part.score)
-            leaders = np.argpartition(-values, min(24, len(values) - 1))[:24]
-            start, vector = pool.entry(int(self.rng.choice(leaders)))
-            guide = problem.linearized(part, vector) if self.quick else part
+            if part.coupled is None:
+                values = pool.values(rows, score)
+                leaders = np.argpartition(-values, min(_LEADERS, len(values) - 1))[:_LEADERS]
+                start, vector = pool.entry(int(self.rng.choice(leaders)))
+                guide = problem.linearized(part, vector) if self.quick else part
+            else:
+                start, guide = self.rng.choice(self._guesses(candidate, part)), part
             pool.explore(guide.rows, guide.score, start, steps, self.rng)
-            if tunable(pool.network.model):
-                # Biases can follow every small change of the channel or of the other antennas.
-                pool.explore(
-                    part.rows, part.score, pool.best(part.rows, part.score)[0], 0, self.rng
-                )
-            candidate = problem.accept(candidate, part, *pool.best(part.rows, part.score))
+            # Biases can follow every small change of the channel or of the other antennas, and
+            # no pooled coder has yet been suited to these neighbours.
+            if tunable(pool.network.model) or part.coupled is not None:
+                more = 0 if part.coupled is None else steps // 8
+                pool.explore(rows, score, pool.best(rows, score)[0], more, self.rng)
+            candidate = self._accept(problem, candidate, part, pool)
         return candidate
 
     def solve(
@@ -206,6 +212,27 @@ class Search:
         noise = self.rng.normal(size=(count, *problem.field.shape, 2)).view(np.complex128)[..., 0]
         fields: Complexes = problem.field + sizes * noise
         return fields
+
+
+def refined(problem: Problem, candidate: Candidate) -> Candidate:
+    """Climb each antenna's biases in turn, with the weights, to the top of the candidate's peak.
+
+    The result's states are fractional. It gives a setting, but cannot start another search.
+    """
+    models = problem.link.antennas
+    antennas = [antenna for antenna in problem.antennas(candidate) if tunable(models[antenna])]
+    for _ in range(_REFINING_TURNS):
+        before_w = candidate.p_dc_w
+        for antenna in antennas:
+            part, model = problem.subproblem(candidate, antenna), models[antenna]
+            network = WaveNetwork(part.coupled or model)
+            places, matched = candidate.states[antenna].astype(float), network.projected(part.rows)
+            climb(matched, network.reflections, places, part.score, _REFINING_STEPS, _REFINING_GAIN)
+            states = model.load.rounded(places)
+            candidate = problem.accept(candidate, part, states, model.vectors(states))
+        if candidate.p_dc_w <= before_w * (1 + 10 * _REFINING_GAIN):
+            break
+    return candidate
 
 
 def stock_pools(link: Link, effort: float = 1.0) -> list[Pool]:

@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from hil.optimize.continuous.quasi_newton import STARTS
-from hil.optimize.continuous.tuning import Varactors
+from hil.optimize.continuous.reactances import Reactances
 from hil.optimize.solve import BLOCK_SIZE, DEFAULT_EFFORT, MAX_BLOCK_SIZE, ROUNDS, Method
 from models.antenna import Antenna, Environment
 from models.errors import InputError
@@ -30,9 +30,9 @@ from models.files.toml_file import (
     Whole,
 )
 from models.formats.load_files import files_of, switch_part, varactor_part
-from models.link import Combining, Link, may_be_bits
+from models.link import Combining, Link, checked_coder
 from models.loads import Load
-from models.pattern import Pattern, fixed_antenna
+from models.network import Pattern, fixed_antenna
 from models.rectifier import Diode, Taylor
 from models.switches import IDEAL_SWITCHES, Switches
 
@@ -178,8 +178,8 @@ class Setup(LinkSetup):
         return 10 ** (self.power_dbm / 10 - 3)
 
     @property
-    def reactances(self) -> Varactors:
-        return Varactors(
+    def reactances(self) -> Reactances:
+        return Reactances(
             -math.inf if self.min_reactance is None else self.min_reactance,
             math.inf if self.max_reactance is None else self.max_reactance,
             self.varactor_loss,
@@ -187,7 +187,7 @@ class Setup(LinkSetup):
 
     def effort_for(self, link: Link) -> float:
         """Unless it is given, less past four antennas or 39 switches, where steps take longer."""
-        switches = [model.switch_count for model in (*link.tx, *link.rx)]
+        switches = [model.switch_count for model in link.antennas]
         return self.effort or DEFAULT_EFFORT * min(1.0, 4 / len(switches)) * 39 / max(39, *switches)
 
     def idle_keys(self) -> set[str]:
@@ -206,7 +206,7 @@ class Setup(LinkSetup):
             ("frequency",): self.frequency is not None and bool(self.switches or self.varactors),
             ("switches",): self.switches is not None and not continuous,
             ("varactors",): self.varactors is not None
-            and not (continuous and self.reactances != Varactors()),
+            and not (continuous and self.reactances != Reactances()),
             ("codebook", "codebook_size"): self.coding == "codebook",
             ("coder",): self.coding == "fixed",
         }
@@ -215,36 +215,45 @@ class Setup(LinkSetup):
     def replaces_loads(self, link: Link) -> bool:
         """Whether plain reactances stand in for the link's loads. Varactors are continuous as
         they are, unless the reactances have limits or loss of their own."""
-        own = any(model.switches.kind == "bias" for model in (*link.tx, *link.rx))
-        return self.coding == "continuous" and (not own or self.reactances != Varactors())
+        own = any(model.load.continuous for model in link.antennas)
+        return self.coding == "continuous" and (not own or self.reactances != Reactances())
 
     def check_loads(self, link: Link) -> None:
-        """Refuse the searches that only switches have."""
-        if self.replaces_loads(link) or {m.switches.kind for m in (*link.tx, *link.rx)} == {
-            "switch"
-        }:
+        """Refuse a search that some antenna cannot have, or warn that it gets another."""
+        paper = self.method == "paper" and self.coding != "fixed"
+        if self.replaces_loads(link):
+            if paper and link.mutual is not None:
+                raise InputError(
+                    "method: the paper's Algorithm 2 is for antennas that stand alone, and this "
+                    "link's transmit antennas are coupled: leave this out"
+                )
             return
-        if self.coding == "codebook":
+        others = link.loads_text(lambda load: not load.on_off)
+        if others and self.coding == "codebook":
             raise InputError(
-                "a codebook holds bits for switches, and this link has many-state loads or "
-                "varactors: leave out the codebook's options, and every state is searched"
+                f"a codebook holds bits for switches, but {others}: leave out the codebook's "
+                "options, and every state is searched"
             )
-        if self.method == "paper" and self.coding != "fixed":
+        if others and paper:
             raise InputError(
-                "method: the paper's algorithms are for switches and plain reactances, and this "
-                "link has many-state loads or varactors: leave this out"
+                "method: the paper's algorithms are for switches and plain reactances, but "
+                f"{others}: leave this out"
+            )
+        stepped = link.loads_text(lambda load: not load.continuous)
+        if stepped and self.coding == "continuous":
+            warnings.warn(
+                f"only the varactors are tuned continuously, and {stepped} as before: with a limit "
+                "on the reactance or a varactor's loss, plain reactances replace every load",
+                stacklevel=1,
             )
 
     def given_coders(self, link: Link, antennas: tuple[Antenna, ...] = ()) -> tuple[str, ...]:
         """The codebook or the one fixed coder, checked against the link's pixel antennas."""
         antennas = antennas or (self.pixel_antenna(),)
         if self.coding == "fixed" and self.coder is not None:
-            for model in (*link.tx, *link.rx):
-                if model.switch_count and may_be_bits(model, model.canonical(self.coder)):
-                    message = (
-                        "the coder looks like one of switches, but the antenna has other loads"
-                    )
-                    warnings.warn(message, stacklevel=1)
+            for antenna, model in enumerate(link.antennas):
+                if model.switch_count:
+                    checked_coder(model, self.coder, f"the coder for {link.antenna_name(antenna)}")
             return (self.coder,)
         self.check_loads(link)
         if self.coding != "codebook":

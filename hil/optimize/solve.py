@@ -5,10 +5,9 @@ from typing import Literal
 
 import numpy as np
 
-from hil.optimize.bias_refining import refine_biases
 from hil.optimize.pool import walk
 from hil.optimize.problem import Candidate, Problem
-from hil.optimize.search import Search
+from hil.optimize.search import Search, refined
 from hil.optimize.sebo import sebo
 from hil.optimize.starts import best_of, singular_starts, with_coders
 from models.arrays import Complexes
@@ -75,7 +74,7 @@ def solve_loads(
         states = tuple(model.random_states(rng) for model in models)
         starts = with_coders(problem, states)
     best = best_of(alternate_sebo(problem, start, rng, block_size, rounds) for start in starts)
-    return refine_biases(problem, best)
+    return refined(problem, best)
 
 
 def alternate_sebo(
@@ -88,12 +87,12 @@ def alternate_sebo(
     """The paper's Algorithm 1: beamforming and warm-start SEBO in turn, until neither gains."""
     if not 1 <= block_size <= MAX_BLOCK_SIZE:
         raise InputError(f"the block size must be from 1 to {MAX_BLOCK_SIZE}, not {block_size}")
-    models = problem.link.antennas
-    networks = {antenna: WaveNetwork(models[antenna]) for antenna in problem.antennas(candidate)}
+    alone = {k: WaveNetwork(problem.link.antennas[k]) for k in problem.antennas(candidate)}
     for _ in range(_MAX_ALTERNATIONS):
         before_w = candidate.p_dc_w
-        for antenna, network in networks.items():
+        for antenna in alone:
             part = problem.subproblem(candidate, antenna, turn=False)
+            network = WaveNetwork(part.coupled) if part.coupled else alone[antenna]
             states = candidate.states[antenna].copy()
             if len(network.reflections) == 2:
                 matched = network.projected(part.rows)

@@ -16,11 +16,7 @@ _MOST_FOCUSED = 4
 
 def with_coders(problem: Problem, states: tuple[States, ...]) -> list[Candidate]:
     """These coders with their best weights, once for each group of radios that share a clock."""
-    models = problem.link.antennas
-    vectors = tuple(
-        model.vector(model.coder(own)) for model, own in zip(models, states, strict=True)
-    )
-    return [problem.start(states, vectors, group) for group in problem.link.coherent_groups]
+    return [problem.solved(states, group) for group in problem.link.coherent_groups]
 
 
 def singular_starts(problem: Problem, pools: Sequence[Pool]) -> list[Candidate]:

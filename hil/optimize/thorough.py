@@ -3,6 +3,9 @@
 Improving one antenna at a time ends at a pair of coders that suit each other, and the best pair is
 often reached from few starts. So every pooled receive coder is rated against every pooled transmit
 coder, and tabu walks go to the pairs that are strong, or unlike those that have had walks already.
+
+Coupling changes which pair wins. So many unlike ones then get walks on the whole network, and the
+weaker half drops out again and again.
 """
 
 from dataclasses import replace
@@ -10,14 +13,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hil.optimize.bias_refining import refine_biases
-from hil.optimize.coupled import Arrays, CoupledSearch
+from hil.optimize.beamforming import unit
 from hil.optimize.pool import Pool, tunable
-from hil.optimize.problem import Candidate, Problem
+from hil.optimize.problem import Arrays, Candidate, Problem
 from hil.optimize.score import power_score
-from hil.optimize.search import Search, stock_pools
+from hil.optimize.search import Search, refined, stock_pools
 from hil.optimize.starts import singular_starts
 from models.arrays import Complexes, Reals
+from models.network import Network
 from models.setting import Setting
 
 
@@ -53,6 +56,12 @@ _NEAR, _MOST_FINALISTS = 0.98, 3
 _MOST_REFINED = 6
 # Rows of the table of pairs that are rated at once. More would not fit the processor's cache.
 _CHUNK = 64
+# Among coupled antennas, at an effort of 1: the starts, the sweeps that each stage shares among
+# those that are left, and a walk's steps. More find a better optimum now and then, in more time.
+_COUPLED_STARTS, _COUPLED_SWEEPS, _COUPLED_STEPS = 48, 48, 400
+# A start is taken to be worth this much less if its receive patterns are those of one already
+# chosen. With less the starts crowd round one optimum, and with more they are hopeless.
+_CROWDING = 0.5
 
 
 def finalists(
@@ -62,11 +71,9 @@ def finalists(
     link, stock = problem.link, stock_pools(problem.link)
     largest = max(model.switch_count for model in link.antennas)
     effort *= min(largest / 39, 1.0) ** 2
-    switched = all(model.load.state_count == 2 for model in link.antennas)
     biased = any(map(tunable, link.antennas))
-    schedule = _SWITCHES if switched else _MORE_STATES
-    if all(tunable(model) for model in link.antennas if model.switch_count) and biased:
-        schedule = _VARACTORS
+    wanted = {_schedule(model) for model in link.antennas if model.switch_count}
+    schedule = wanted.pop() if len(wanted) == 1 else _MORE_STATES
     rounds = 0 if all(pool.complete for pool in stock) else max(round(schedule.rounds * effort), 1)
     # With room for all that the walks find, a coder keeps its place, and its rating stays valid.
     spare = (rounds * schedule.pairs + 1) * 2 * (len(stock) + schedule.steps // 50 + 1)
@@ -87,17 +94,58 @@ def finalists(
                 novelty, schedule.steps
             )
     few = _MOST_REFINED if biased else _MOST_FINALISTS
-    wanted = few if len(link.rx) == 1 and not arrays else _CONTENDERS // len(tables) + 1
-    found = [start for table in tables for start in table.leaders(wanted)]
+    count = few if len(link.rx) == 1 and not arrays else _CONTENDERS // len(tables) + 1
+    found = [start for table in tables for start in table.leaders(count)]
     if len(link.rx) > 1:
         starts = [*found, *singular_starts(problem, search.pools)]
         found = [search.solve(problem, _JOINT_EFFORT * effort, starts), *(starts if arrays else ())]
     if arrays:
-        found = CoupledSearch(problem, search, arrays).refine(found, effort)
-    else:
-        found = [refine_biases(problem, candidate) for candidate in found]
+        problem = problem.among(arrays)
+        found = _halved(search, problem, found, effort)
+    found = [refined(problem, candidate) for candidate in found]
     found.sort(key=lambda candidate: -candidate.p_dc_w)
     return [c.setting() for c in found[:_MOST_FINALISTS] if c.p_dc_w >= _NEAR * found[0].p_dc_w]
+
+
+def _schedule(model: Network) -> _Schedule:
+    if tunable(model):
+        return _VARACTORS
+    return _SWITCHES if model.load.state_count == 2 else _MORE_STATES
+
+
+def _halved(
+    search: Search, problem: Problem, starts: list[Candidate], effort: float
+) -> list[Candidate]:
+    """The few best that `starts`, which were found among parked neighbours, lead to."""
+    field = _unlike(starts, max(round(_COUPLED_STARTS * effort**0.5), 4))
+    field = [problem.solved(start.states, start.group) for start in field]
+    while True:
+        for turn in range(max(round(_COUPLED_SWEEPS * effort), len(field))):
+            candidate = field[turn % len(field)]
+            active = problem.antennas(candidate)
+            # A silent antenna of an array still counts, as a reflector.
+            arrays = [members for members in problem.arrays if set(members) & set(active)]
+            order = [k for members in arrays for k in search.rng.permutation(members).tolist()]
+            order += [k for k in active if k not in order]
+            field[turn % len(field)] = search.deepen(problem, candidate, _COUPLED_STEPS, order)
+        field.sort(key=lambda candidate: candidate.p_dc_w)
+        distinct = {b"".join(map(bytes, candidate.states)): candidate for candidate in field}
+        field = sorted(distinct.values(), key=lambda candidate: -candidate.p_dc_w)
+        if len(field) <= _MOST_FINALISTS:
+            return field
+        field = field[: max(len(field) // 2, _MOST_FINALISTS)]
+
+
+def _unlike(starts: list[Candidate], count: int) -> list[Candidate]:
+    patterns = np.array([unit(np.concatenate(c.vectors[len(c.tx_weights) :])) for c in starts])
+    # Of the field, as DC power would spread them too far for `_CROWDING` to matter.
+    values, crowded = np.sqrt([c.p_dc_w for c in starts]), np.zeros(len(starts))
+    chosen = []
+    for _ in range(min(count, len(starts))):
+        chosen.append(best := int(np.argmax(values * (1 - _CROWDING * crowded))))
+        crowded = np.maximum(crowded, np.abs(patterns @ patterns[best].conj()) ** _LIKENESS)
+        values[best] = -1.0
+    return [starts[index] for index in chosen]
 
 
 class _PairTable:

@@ -29,13 +29,21 @@ def codebook(ledger: Ledger) -> Steps[Found]:
     task, setting = ledger.task, ledger.ranked()[0].setting
     models, groups = task.link.antennas, antenna_groups(task.link, setting)
     books = {antenna: _book(task, models[antenna]) for group in groups for antenna in group}
+    unfit = [a for a in sorted(books) if task.codebook and books[a] is not task.codebook]
+    for antenna in unfit:
+        model = models[antenna]
+        task.warn(
+            f"the codebook is for {len(task.codebook[0])} on/off switches, but "
+            f"{task.link.antenna_name(antenna)} has {model.switch_count} ports with "
+            f"{model.load.description}: it is searched with a codebook made for it"
+        )
     whole = max(map(len, books.values()), default=0)
     rounds = _ROUNDS if len(groups) > 1 else 1
     size = max(spare_readings(ledger) // (rounds * max(len(groups), 1)), 2)
-    if task.codebook and size < whole:
+    if size < len(task.codebook):
         task.warn(
             f"a budget of {task.budget} readings is enough for only the first {size} of the "
-            f"codebook's {whole} coders: give a larger budget to try them all"
+            f"codebook's {len(task.codebook)} coders: give a larger budget to try them all"
         )
 
     def coder_search(antenna: int, coder: str) -> CoderSearch:

@@ -51,8 +51,7 @@ def sebo_from(ledger: Ledger, start: Setting) -> Steps[Found]:
 
     while reading := (yield from search_each_antenna(ledger, setting, coder_search)):
         setting, p_dc_w = reading.setting, ledger.p_dc_w(reading)
-        whole = size >= max(widths, default=0) and all(m.load.state_count == 2 for m in models)
-        if len(widths) <= 1 and whole and not weight_readings(link):
+        if len(widths) <= 1 and measures_all(link, widths, size) and not weight_readings(link):
             return Found(reason="every coder was measured")
         if not widths:
             return Found(reason="the weights are set, and no antenna has switches")
@@ -74,6 +73,12 @@ def block_size(widths: list[int], readings: int) -> int:
         return widest
     sizes = range(1, min(widest, _MAX_BLOCK_SIZE) + 1)
     return max((j for j in sizes if _ROUNDS * sum(widths) * (2**j - 1) / j <= readings), default=1)
+
+
+def measures_all(link: Link, widths: list[int], size: int) -> bool:
+    """Whether one block of `size` ports holds every coder of any antenna."""
+    two_states = all(model.load.state_count == 2 for model in link.antennas)
+    return not widths or (two_states and size >= max(widths))
 
 
 def random_search(ledger: Ledger) -> Steps[Found]:

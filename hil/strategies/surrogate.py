@@ -18,7 +18,7 @@ from hil.strategies.antenna_by_antenna import (
 )
 from hil.strategies.found import Found
 from hil.strategies.ledger import Ledger
-from hil.strategies.model_free import block_size, sebo_from
+from hil.strategies.model_free import block_size, measures_all, sebo_from
 from hil.strategies.plan import Steps
 from models.arrays import Bits, Reals
 from models.loads import Load
@@ -40,12 +40,11 @@ _MOST_FLIPS = 3
 
 
 def surrogate(ledger: Ledger) -> Steps[Found]:
-    """Visit each antenna in turn until the budget is spent. Very small ones are left to `sebo`."""
-    setting = ledger.ranked()[0].setting
-    widths = widths_of(ledger.task.link, setting)
-    if block_size(widths, spare_readings(ledger)) >= max(widths, default=0):
+    """Visit each antenna in turn until the budget is spent. `sebo` takes those it can exhaust."""
+    link, rng, setting = ledger.task.link, ledger.task.rng, ledger.ranked()[0].setting
+    widths = widths_of(link, setting)
+    if measures_all(link, widths, block_size(widths, spare_readings(ledger))):
         return (yield from sebo_from(ledger, setting))
-    link, rng = ledger.task.link, ledger.task.rng
     surrogates = [
         CoderSurrogate(rng, model.load, model.switch_count) for model in link.tx + link.rx
     ]

@@ -61,6 +61,7 @@ class Trial:
         self._ledger, self._link, self._take = ledger, ledger.task.link, take
         self._file_link = file_link
         self._channel: Complexes | None = None
+        self._warned_of_paper = False
 
     @property
     def readings_left(self) -> int:
@@ -159,6 +160,10 @@ class Trial:
         """
         if method not in ("pool", "paper"):
             raise InputError(f'the method is "pool" or "paper", not {method!r:.40}')
+        others = self._link.loads_text(lambda load: load.state_count > 2)
+        if method == "paper" and others and not self._warned_of_paper:
+            self._warned_of_paper = True
+            self.warn(f"SEBO is for two states a port, but {others}: a walk takes its place there")
         h_c = self._as_channel(channel)
         best = optimize_link(
             self._link, h_c, REFERENCE_POWER_W, rng=self.rng, method=method, effort=effort

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from models.antenna import Antenna, Sphere, azimuth_cut, weighted_patterns
-from models.antenna_band import MAX_FREQUENCIES, AntennaBand, joined
+from models.antenna import Antenna, AntennaBand, Sphere, azimuth_cut, weighted_patterns
+from models.antenna_band import MAX_FREQUENCIES, joined
 from models.arrays import Complexes, Reals
 from models.beamspace import DEFAULT_POWER_SHARE, leading_basis
 from models.errors import InputError, ValidityWarning

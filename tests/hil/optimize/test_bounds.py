@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hil.optimize.bounds import upper_bound_w
+from hil.optimize.continuous.reactances import Reactances
 from hil.optimize.ellipsoid import pattern_ellipsoid
 from hil.optimize.optimum import find_optimum
 from hil.optimize.pool import stock_pool
@@ -40,7 +41,12 @@ def test_the_bundled_antennas_ellipsoid_holds_good_coders_and_random_reactances(
     model, rng = bundled_antenna().pattern_model(), np.random.default_rng(0)
     assert radii(pattern_ellipsoid(model), stock_pool(model).vectors).max() <= 1
     vectors = model.vectors_for_loads(loss_ohm + 200j * rng.standard_cauchy((500, 39)))
-    assert radii(pattern_ellipsoid(model, loss_ohm), vectors).max() <= 1
+    assert (
+        radii(
+            pattern_ellipsoid(model.with_load(Reactances(loss_ohm=loss_ohm).load())), vectors
+        ).max()
+        <= 1
+    )
 
 
 @pytest.mark.parametrize("combining", ["dc", "rf"])

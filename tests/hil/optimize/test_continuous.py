@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 import hil
-from hil.optimize.continuous.tuning import ReactanceProblem, Varactors
+from hil.optimize.continuous.quasi_newton import QuasiNewton
+from hil.optimize.continuous.reactances import Reactances
 from hil.optimize.optimum import find_optimum
 from hil.optimize.problem import Problem
 from hil.optimize.setup import Setup
@@ -33,17 +34,18 @@ def test_gradients_match_finite_differences(combining, rectifier, pattern, loss_
     ).link()
     rng = np.random.default_rng(0)
     channel = 5 * rayleigh(link.channel_shape, rng)
-    whole = ReactanceProblem(Problem(link, channel, 1e-6), Varactors(loss_ohm=loss_ohm))
-    closed = tuple(np.zeros(model.switch_count, np.uint8) for model in whole.models)
-    held, ohm = with_coders(whole.problem, closed)[0], rng.uniform(-300, 300, whole.size)
+    problem, counts = Problem(link, channel, 1e-6), [m.switch_count for m in link.antennas]
+    whole = QuasiNewton(problem, Reactances(loss_ohm=loss_ohm))
+    closed = tuple(np.zeros(count, np.uint8) for count in counts)
+    held, ohm = with_coders(problem, closed)[0], rng.uniform(-300, 300, sum(counts))
 
     def plain(ohm):
-        loads = whole.split(loss_ohm + 1j * ohm)
+        loads = np.split(loss_ohm + 1j * ohm, np.cumsum(counts)[:-1])
         return np.log(plain_power_w(link, channel, loads, held.tx_weights, held.rx_weights))
 
     value, gradient = whole.log_power(ohm, held)
     assert value == pytest.approx(plain(ohm))
-    tried = np.arange(0, whole.size, 11)
+    tried = np.arange(0, len(ohm), 11)
     slopes = [(plain(ohm + step) - plain(ohm - step)) / 2e-3 for step in 1e-3 * np.eye(156)[tried]]
     np.testing.assert_allclose(gradient[tried], slopes, atol=1e-5 * np.abs(slopes).max())
 

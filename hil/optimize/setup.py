@@ -251,9 +251,9 @@ class Setup(LinkSetup):
         """The codebook or the one fixed coder, checked against the link's pixel antennas."""
         antennas = antennas or (self.pixel_antenna(),)
         if self.coding == "fixed" and self.coder is not None:
-            for antenna, model in enumerate(link.antennas):
+            for number, model in enumerate(link.antennas):
                 if model.switch_count:
-                    checked_coder(model, self.coder, f"the coder for {link.antenna_name(antenna)}")
+                    checked_coder(model, self.coder, f"the coder for {link.antenna_name(number)}")
             return (self.coder,)
         self.check_loads(link)
         if self.coding != "codebook":

@@ -32,7 +32,8 @@ class Reactances:
     def load(self) -> BiasLoad:
         """A varactor whose control is its reactance in ohm, in even steps of its reflection."""
         limits = self.clip(np.array([-OPEN_OHM, OPEN_OHM]))
-        angles = np.linspace(*np.arctan(limits / REFERENCE_OHM), MAX_STATES)
+        lowest, highest = np.arctan(limits / REFERENCE_OHM)
+        angles = np.linspace(lowest, highest, MAX_STATES)
         grid = np.r_[limits[0], REFERENCE_OHM * np.tan(angles[1:-1]), limits[1]]
         # To the digits of a coder, so that none is written past a limit.
         grid = np.unique([float(f"{ohm:.10g}") for ohm in grid])

@@ -8,7 +8,7 @@ from hil.optimize.search import Search
 from hil.strategies.adaptive import without_the_model
 from hil.strategies.found import Found
 from hil.strategies.ledger import Ledger
-from hil.strategies.model_review import has_many_states, with_loads_learnt
+from hil.strategies.model_review import with_loads_learnt
 from hil.strategies.plan import Steps
 from hil.strategies.verify import VERIFY_READINGS
 from models.link import REFERENCE_POWER_W
@@ -35,7 +35,7 @@ def pilots(ledger: Ledger) -> Steps[Found]:
     while ledger.remaining > VERIFY_READINGS:
         yield from ledger.measure(random_pilot(search), "pilot")
     estimator = settled_estimator(link, ledger.readings)
-    if has_many_states(link) and estimator.misfit > _MOST_MISFIT:
+    if estimator.misfit > _MOST_MISFIT:
         ledger.task.warn(
             f"the pilots lie {estimator.misfit:.0%} off the model, which costs power: run "
             "`hil calibrate` first, or raise the budget"

@@ -13,16 +13,20 @@ from hil.bench import open_bench, parse_bench
 from hil.optimize.search import Search
 from hil.optimize.solve import optimize_link
 from hil.runs.scoring import truth_of
-from hil.strategies.model_free import block_size, random_setting
+from hil.strategies.model_free import block_size, measures_all, random_setting
 from hil.strategies.pilot_design import spanning_pilots
 from hil.strategies.plan import Task
 from hil.strategies.registry import start_plan
 from hil.strategies.surrogate import CoderSurrogate
 from models.errors import InputError
 from models.files.codebook_file import bundled_codebook
-from models.link import REFERENCE_POWER_W
+from models.link import REFERENCE_POWER_W, Link
+from models.loads import StateLoad
+from models.network import fixed_antenna
+from models.rectifier import Diode
 from models.setting import Reading
 from models.switches import Switches
+from tests.load_tables import VARACTORS
 
 MODEL_FREE = ("surrogate", "sebo", "codebook", "random")
 LAYOUTS = [
@@ -59,6 +63,27 @@ def play(name, text, budget, codebook=(), seed=0):
         return power_w(outcome.setting) / best.p_dc_w
 
     return SimpleNamespace(**locals())
+
+
+def test_a_codebook_names_each_antenna_that_it_does_not_fit(bench_text, hasty):
+    text = bench_text(tx="PP").replace('switches = "board:12-23"', 'varactors = "board:0-11"')
+    book = ("010011010010", "110100001011")
+    run = play("codebook", text + VARACTORS, 60, book)
+    (warning,) = run.warnings
+    assert "TX 1 has 12 ports with varactors" in warning
+    assert set(book) <= tried(run)
+
+
+@pytest.mark.parametrize(("parts", "warned"), [("known", False), ("unknown", True)])
+def test_pilots_say_when_the_switches_are_off_the_model(bench_text, hasty, parts, warned):
+    run = play("pilots", bench_text(f'parts = "{parts}"'), 80)
+    assert any("off the model" in warning for warning in run.warnings) == warned
+
+
+def test_a_block_holds_every_coder_only_of_two_states(cut_down):
+    for load, whole in ((Switches(), True), (StateLoad(np.array([0, -99j, -400j, -2e3j])), False)):
+        link = Link((cut_down(4, switches=load),), (fixed_antenna(),), (Diode(),))
+        assert measures_all(link, [4], 4) == whole
 
 
 def tried(run):

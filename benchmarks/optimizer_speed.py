@@ -73,7 +73,7 @@ def candidates_a_second(rng: np.random.Generator) -> None:
         print(f"{name:34} {value:13,.0f} /s {1e9 / value:8.1f} ns {value / rates[0]:6,.0f} x")
 
 
-class Race:
+class Contest:
     """Scores whole sets of coders under RF combining, and notes when each record was set."""
 
     def __init__(self, link: Link, channel: Complexes, limit_s: float) -> None:
@@ -100,15 +100,15 @@ class Race:
         return float(self.link.rectifiers[0].dc_power_w(POWER_W * gain))
 
 
-def evolve(race: Race, rng: np.random.Generator) -> None:
+def evolve(contest: Contest, rng: np.random.Generator) -> None:
     """Restarted whenever the population has converged."""
-    size = 2 * race.count * 39
+    size = 2 * contest.count * 39
 
     def cost(population: Reals) -> Reals:
         bits: Bits = population.T.astype(np.uint8).reshape(-1, 39)
-        return -race.gains(race.network.vectors(bits).reshape(-1, 2 * race.count, 7))
+        return -contest.gains(contest.network.vectors(bits).reshape(-1, 2 * contest.count, 7))
 
-    while not race.over:
+    while not contest.over:
         differential_evolution(
             cost,
             [(0, 1)] * size,
@@ -117,22 +117,22 @@ def evolve(race: Race, rng: np.random.Generator) -> None:
             vectorized=True,
             updating="deferred",
             polish=False,
-            callback=lambda intermediate_result: race.over,
+            callback=lambda intermediate_result: contest.over,
             rng=rng,
         )
 
 
-def flip_bits(race: Race, rng: np.random.Generator) -> None:
+def flip_bits(contest: Contest, rng: np.random.Generator) -> None:
     """Each antenna's best single flip in turn, from fresh random coders whenever none gains."""
-    antennas = 2 * race.count
-    while not race.over:
+    antennas = 2 * contest.count
+    while not contest.over:
         bits = rng.integers(0, 2, (antennas, 39), dtype=np.uint8)
-        vectors, best, idle, turn = race.network.vectors(bits), 0.0, 0, 0
-        while idle < antennas and not race.over:
+        vectors, best, idle, turn = contest.network.vectors(bits), 0.0, 0, 0
+        while idle < antennas and not contest.over:
             neighbours = bits[turn] ^ np.eye(39, dtype=np.uint8)
             tried = np.repeat(vectors[None], 39, axis=0)
-            tried[:, turn] = race.network.vectors(neighbours)
-            gains, idle = race.gains(tried), idle + 1
+            tried[:, turn] = contest.network.vectors(neighbours)
+            gains, idle = contest.gains(tried), idle + 1
             if gains.max() > best:
                 choice = gains.argmax()
                 bits[turn], vectors, best, idle = neighbours[choice], tried[choice], gains.max(), 0
@@ -154,9 +154,9 @@ def power_at_equal_time(count: int, channels: int, rng: np.random.Generator) -> 
             powers_w[n, 0, k] = search(channel).p_dc_w
             times_s[n, k] = time.process_time() - started_s
         for k, rival in enumerate((evolve, flip_bits), 1):
-            race = Race(link, channel, times_s[n].max())
-            rival(race, rng)
-            powers_w[n, k] = [race.power_w(after_s) for after_s in times_s[n]]
+            contest = Contest(link, channel, times_s[n].max())
+            rival(contest, rng)
+            powers_w[n, k] = [contest.power_w(after_s) for after_s in times_s[n]]
     for k, name in enumerate(ours):
         leads = [ratio(powers_w[:, 0, k], powers_w[:, r, k]).decibels() for r in (1, 2)]
         text = "".join(

@@ -59,9 +59,9 @@ if TYPE_CHECKING:
     from hil.strategies.trial import Trial as Trial
     from hil.studies.codebooks import evaluate_codebooks as evaluate_codebooks
     from hil.studies.codebooks import train_codebook as train_codebook
+    from hil.studies.comparison.running import Comparison as Comparison
+    from hil.studies.comparison.running import compare as compare
     from hil.studies.one_channel import optimize_channel as optimize_channel
-    from hil.studies.race.running import Comparison as Comparison
-    from hil.studies.race.running import compare as compare
     from hil.studies.running import StudyResult as StudyResult
     from hil.studies.running import run_study as run_study
     from models.errors import InputError as InputError
@@ -74,7 +74,7 @@ _HOMES = {
     "BudgetSpent": "hil.strategies.trial",
     "Calibration": "hil.calibrating.calibrate",
     "CampaignStatus": "hil.campaigns.status",
-    "Comparison": "hil.studies.race.running",
+    "Comparison": "hil.studies.comparison.running",
     "Control": "hil.runs.control",
     "Event": "hil.runs.events",
     "InputError": "models.errors",
@@ -95,7 +95,7 @@ _HOMES = {
     "add_note": "hil.runs.notes",
     "calibrate": "hil.calibrating.calibrate",
     "campaign_status": "hil.campaigns.status",
-    "compare": "hil.studies.race.running",
+    "compare": "hil.studies.comparison.running",
     "compare_runs": "hil.reports.comparing",
     "demo": "hil.runs.search",
     "demo_bench": "hil.bench",

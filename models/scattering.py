@@ -146,6 +146,11 @@ class WaveNetwork:
             return self.vectors(np.array([model.states(coder) for coder in coders]))
         return model.vectors_for_loads(np.array([model.impedances(coder) for coder in coders]))
 
+    def terminated(self, reflections: Complexes) -> Complexes:
+        """T with any `reflections` at the ports, shape (Q,)."""
+        t = loaded(self._split, reflections[None], np.zeros(len(reflections), dtype=np.uint8))
+        return np.asarray(t[0] + 1j * t[1])
+
     def projected(self, rows: Complexes) -> Reals:
         """T with the outputs `rows` @ w, followed by the old ones if w is to be normalised."""
         count = self.model.switch_count

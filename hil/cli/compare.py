@@ -45,10 +45,10 @@ def command(
     store: StoreOption = DEFAULT_STORE,
     as_json: JsonOption = False,
 ) -> None:
-    """Race strategies on the same simulated channels and parts. Run it again to resume."""
+    """Compare strategies on the same simulated channels and parts. Run it again to resume."""
     with study_progress("runs and optima") as show:
         from hil.runs.strategy_options import parse_options
-        from hil.studies.race.running import compare
+        from hil.studies.comparison.running import compare
 
         result = compare(
             bench,

@@ -194,17 +194,17 @@ class Search:
     ) -> Candidate:
         """The best candidate found. Time is proportional to `effort`."""
         fresh = [self.random_start(problem) for _ in range(max(round(_STARTS * effort), 1))]
-        field = _leaders([self.ascend(problem, start) for start in (*starts, *fresh)])
+        rivals = _leaders([self.ascend(problem, start) for start in (*starts, *fresh)])
         rounds = max(round(_ROUNDS * effort), 1)
         for done in range(rounds):
             # The rivals dwindle to one, since a start's worth shows only after some walks.
-            rivals = max(round(_RIVALS * (1 - done / rounds) ** 2), 1)
-            candidate = field[done % min(rivals, len(field))]
+            count = max(round(_RIVALS * (1 - done / rounds) ** 2), 1)
+            candidate = rivals[done % min(count, len(rivals))]
             nearby = Problem(self.link, self.perturbed(problem, _PERTURBATION, 1)[0], 1.0)
             moved = self.ascend(nearby, candidate)
             moved = self.ascend(problem, self.deepen(problem, problem.beamform(moved), _WALK_STEPS))
-            field = _leaders([*field, moved, self.ascend(problem, candidate)])[:16]
-        return field[0]
+            rivals = _leaders([*rivals, moved, self.ascend(problem, candidate)])[:16]
+        return rivals[0]
 
     def perturbed(self, problem: Problem, most: float, count: int) -> Complexes:
         """Fields near the problem's, with noise of up to `most` of its RMS entry in each part."""

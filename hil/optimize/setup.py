@@ -242,8 +242,8 @@ class Setup(LinkSetup):
         stepped = link.loads_text(lambda load: not load.continuous)
         if stepped and self.coding == "continuous":
             warnings.warn(
-                f"only the varactors are tuned continuously, and {stepped} as before: with a limit "
-                "on the reactance or a varactor's loss, plain reactances replace every load",
+                f"{stepped}, which continuous coding leaves as they are beside varactors: with a "
+                "limit on the reactance or a varactor's loss, plain reactances replace every load",
                 stacklevel=1,
             )
 

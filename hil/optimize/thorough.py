@@ -117,23 +117,23 @@ def _halved(
     search: Search, problem: Problem, starts: list[Candidate], effort: float
 ) -> list[Candidate]:
     """The few best that `starts`, which were found among parked neighbours, lead to."""
-    field = _unlike(starts, max(round(_COUPLED_STARTS * effort**0.5), 4))
-    field = [problem.solved(start.states, start.group) for start in field]
+    rivals = _unlike(starts, max(round(_COUPLED_STARTS * effort**0.5), 4))
+    rivals = [problem.solved(start.states, start.group) for start in rivals]
     while True:
-        for turn in range(max(round(_COUPLED_SWEEPS * effort), len(field))):
-            candidate = field[turn % len(field)]
+        for turn in range(max(round(_COUPLED_SWEEPS * effort), len(rivals))):
+            candidate = rivals[turn % len(rivals)]
             active = problem.antennas(candidate)
             # A silent antenna of an array still counts, as a reflector.
             arrays = [members for members in problem.arrays if set(members) & set(active)]
             order = [k for members in arrays for k in search.rng.permutation(members).tolist()]
             order += [k for k in active if k not in order]
-            field[turn % len(field)] = search.deepen(problem, candidate, _COUPLED_STEPS, order)
-        field.sort(key=lambda candidate: candidate.p_dc_w)
-        distinct = {b"".join(map(bytes, candidate.states)): candidate for candidate in field}
-        field = sorted(distinct.values(), key=lambda candidate: -candidate.p_dc_w)
-        if len(field) <= _MOST_FINALISTS:
-            return field
-        field = field[: max(len(field) // 2, _MOST_FINALISTS)]
+            rivals[turn % len(rivals)] = search.deepen(problem, candidate, _COUPLED_STEPS, order)
+        rivals.sort(key=lambda candidate: candidate.p_dc_w)
+        distinct = {b"".join(map(bytes, candidate.states)): candidate for candidate in rivals}
+        rivals = sorted(distinct.values(), key=lambda candidate: -candidate.p_dc_w)
+        if len(rivals) <= _MOST_FINALISTS:
+            return rivals
+        rivals = rivals[: max(len(rivals) // 2, _MOST_FINALISTS)]
 
 
 def _unlike(starts: list[Candidate], count: int) -> list[Candidate]:

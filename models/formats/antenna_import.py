@@ -14,7 +14,7 @@ from models.errors import InputError
 from models.formats.excitation import Excitation, describe_ends
 from models.formats.pattern_set import PatternSet, read_pattern_set
 from models.formats.port_files import PortFile, files_by_port, order_doubt
-from models.formats.touchstone import Network
+from models.formats.touchstone import SParameters
 from models.network import SOURCE_OHM
 
 
@@ -42,7 +42,7 @@ class Imported:
 
 
 def import_antenna(
-    network: Network,
+    network: SParameters,
     patterns: Sequence[Path],
     options: ImportOptions,
     on_port: Callable[[], object] = lambda: None,
@@ -82,7 +82,7 @@ def import_antenna(
 
 
 def _termination(
-    network: Network, z: Complexes, read: PatternSet, drive: Excitation
+    network: SParameters, z: Complexes, read: PatternSet, drive: Excitation
 ) -> tuple[Complexes, EnergyBalance]:
     """What ended the idle ports.
 
@@ -134,7 +134,9 @@ def _differ(stated_w: float, found_w: float, incident_w: float | None) -> bool:
     return abs(stated_w - found_w) > 0.1 * found_w + 0.01 * (incident_w or 0)
 
 
-def _assumptions(network: Network, files: list[PortFile], options: ImportOptions) -> Iterator[str]:
+def _assumptions(
+    network: SParameters, files: list[PortFile], options: ImportOptions
+) -> Iterator[str]:
     drive = options.drive
     if network.references == "assumed":
         yield f"{network.path} states no reference impedance, so its S is taken against 50 ohm"

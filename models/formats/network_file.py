@@ -15,7 +15,7 @@ from models.files.matrix_text import read_matrix
 from models.formats import cst_network, hfss_report
 from models.formats.lines import HEADER_WITHIN_LINES, Lines
 from models.formats.pattern_paths import PATTERN_SUFFIXES
-from models.formats.touchstone import Network, interpolated, network_at
+from models.formats.touchstone import SParameters, interpolated, network_at
 from models.formats.touchstone_layout import Layout
 from models.network import SOURCE_OHM
 
@@ -38,7 +38,7 @@ def network_kind(lines: Lines) -> Literal["touchstone", "cst", "matrix"] | None:
     return "matrix" if complex_cell else None
 
 
-def read_network(path: Path | str, frequency_hz: float) -> Network:
+def read_network(path: Path | str, frequency_hz: float) -> SParameters:
     """The file's network at `frequency_hz`. A plain matrix is taken to be at that frequency."""
     lines = Lines(path)
     kind = network_kind(lines)
@@ -55,7 +55,7 @@ def read_network(path: Path | str, frequency_hz: float) -> Network:
     )
 
 
-def _from_curves(curves: cst_network.CstCurves, frequency_hz: float) -> Network:
+def _from_curves(curves: cst_network.CstCurves, frequency_hz: float) -> SParameters:
     stated = curves.reference_ohm
     references = np.full(curves.s.shape[:2], SOURCE_OHM + 0j) if stated is None else stated
     path, frequencies_hz = curves.lines.path, curves.frequencies_hz.tolist()
@@ -64,7 +64,7 @@ def _from_curves(curves: cst_network.CstCurves, frequency_hz: float) -> Network:
     s, ohm, between_hz = interpolated(
         path, frequencies_hz, frequency_hz, lambda n: (curves.s[n], references[n])
     )
-    return Network(
+    return SParameters(
         path,
         frequency_hz,
         s,
@@ -94,9 +94,9 @@ def impedance_matrix(path: Path) -> Complexes:
     return z
 
 
-def _from_matrix(path: Path, frequency_hz: float) -> Network:
+def _from_matrix(path: Path, frequency_hz: float) -> SParameters:
     z = impedance_matrix(path)
     references = np.full(len(z), SOURCE_OHM + 0j)
-    return Network(
+    return SParameters(
         path, frequency_hz, scattering(z), references, "power", (), (), references="none"
     )

@@ -20,7 +20,7 @@ import numpy as np
 from models.arrays import Complexes, Reals
 from models.errors import InputError
 from models.formats.lines import Lines
-from models.formats.touchstone import Network, network_at
+from models.formats.touchstone import SParameters, network_at
 from models.formats.touchstone_layout import Layout
 from models.switches import OPEN_CIRCUIT_OHM
 
@@ -87,7 +87,7 @@ def read_part_file(path: Path, frequency_hz: float, delay_s: float | None) -> Pa
     return file
 
 
-def _at_its_terminals(network: Network, delay_s: float | None) -> PartFile:
+def _at_its_terminals(network: SParameters, delay_s: float | None) -> PartFile:
     path, frequency_hz = network.path, network.frequency_hz
     if len(network.s) > 2:
         raise InputError(f"{path}: a part's file has 1 or 2 ports, not {len(network.s)}")

@@ -19,7 +19,7 @@ from models.formats.far_field import (
 )
 from models.formats.pattern_file import patterns_at
 from models.formats.port_files import PortFile, order_by_number
-from models.formats.touchstone import Network
+from models.formats.touchstone import SParameters
 
 # Finer spheres than this many samples a port are thinned, to steps of 5 degrees at most.
 # More samples keep finer detail, and cost memory and file size for every port.
@@ -42,7 +42,7 @@ class PatternSet:
 
 def read_pattern_set(
     files: Sequence[PortFile],
-    network: Network,
+    network: SParameters,
     drive: Excitation,
     distance_m: float,
     on_port: Callable[[], object],
@@ -75,7 +75,7 @@ def read_pattern_set(
 
 
 def _by_port(
-    files: Sequence[PortFile], network: Network, distance_m: float
+    files: Sequence[PortFile], network: SParameters, distance_m: float
 ) -> Iterator[tuple[PortFile, Samples]]:
     expected = len(network.s) // len(files)
     for file in files:

@@ -17,7 +17,7 @@ from models.formats.element_index import Element, is_index, read_index
 from models.formats.far_field import SAME_FREQUENCY, Samples, StatedPowers
 from models.formats.pattern_file import named_for_another
 from models.formats.pattern_paths import expanded, listed
-from models.formats.touchstone import Network
+from models.formats.touchstone import SParameters
 
 # HFSS's XML rounds positions to this, and its text index does not.
 _SAME_POSITION_M = 1e-6
@@ -52,7 +52,9 @@ class PortFile:
         return dataclasses.replace(samples, powers=stated)
 
 
-def files_by_port(arguments: Sequence[Path], network: Network, *, in_order: bool) -> list[PortFile]:
+def files_by_port(
+    arguments: Sequence[Path], network: SParameters, *, in_order: bool
+) -> list[PortFile]:
     """The files, folders, wildcards and indexes in `arguments`, as one file for each port.
 
     A lone FEKO file is returned as it is, since it may hold all ports.
@@ -92,7 +94,7 @@ def files_by_port(arguments: Sequence[Path], network: Network, *, in_order: bool
     return [files[n] for n in order or order_by_number([str(path) for path in paths], network)]
 
 
-def order_doubt(files: Sequence[PortFile], network: Network) -> str | None:
+def order_doubt(files: Sequence[PortFile], network: SParameters) -> str | None:
     """A warning if files were ordered by number, and the network's port names speak against it."""
     names = network.port_names
     if len(files) < 2 or not any(names) or _order_by_name(files, names):
@@ -107,7 +109,7 @@ def order_doubt(files: Sequence[PortFile], network: Network) -> str | None:
     )
 
 
-def order_by_number(names: Sequence[str], network: Network) -> list[int]:
+def order_by_number(names: Sequence[str], network: SParameters) -> list[int]:
     """For each port, the place in `names` of the one that carries its number.
 
     That is the number in square brackets, or else the one that differs from name to name.

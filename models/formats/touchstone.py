@@ -24,7 +24,7 @@ _COARSE_STEP = 0.2
 
 
 @dataclass(frozen=True, eq=False)
-class Network:
+class SParameters:
     """A network at one frequency. `s` is (N, N), against the N `reference_ohm`.
 
     `between_hz` names the two frequencies that it was interpolated from, if any. `references` says
@@ -53,12 +53,12 @@ class Network:
         return np.asarray(z, dtype=np.complex128)
 
 
-def read_touchstone(path: Path | str, frequency_hz: float) -> Network:
+def read_touchstone(path: Path | str, frequency_hz: float) -> SParameters:
     """The file's network at `frequency_hz`, with S interpolated linearly between its points."""
     return network_at(Layout(Lines(path)), frequency_hz)
 
 
-def network_at(layout: Layout, frequency_hz: float) -> Network:
+def network_at(layout: Layout, frequency_hz: float) -> SParameters:
     """`read_touchstone` for a file that is already open."""
     path, points, ports = layout.lines.path, layout.points, range(1, layout.ports + 1)
     s, references, between_hz = interpolated(
@@ -71,7 +71,7 @@ def network_at(layout: Layout, frequency_hz: float) -> Network:
     definition = layout.wave_definition or "traveling"
     names = tuple(layout.port_names.get(port, "") for port in ports)
     numbers = tuple(layout.solver_ports[port] for port in ports if port in layout.solver_ports)
-    return Network(
+    return SParameters(
         path, frequency_hz, s, references, definition, names, between_hz, "stated", numbers
     )
 

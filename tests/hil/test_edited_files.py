@@ -14,7 +14,7 @@ import hil
 from hil.bench.assembly.twins import all_simulated
 from hil.runs import session
 from hil.runs.scoring import TrueBench
-from hil.studies.race.tasks import Optima
+from hil.studies.comparison.tasks import Optima
 from hil.studies.schema import Case
 
 pytestmark = pytest.mark.usefixtures("unscored")
@@ -55,7 +55,7 @@ def _lab(tmp_path, monkeypatch, bench_text):
         del sys.modules[name]
 
 
-def race(bench):
+def compare(bench):
     given = {"channels": 2, "budget": 20, "workers": 1, "output": "share.png"}
     return hil.compare(bench, ["mine.py:search"], **given)
 
@@ -114,7 +114,7 @@ def test_an_edited_module_is_loaded_again_in_the_same_process(bench_text, unplot
         spec = hil.load_bench("bench.toml")
         assert spec.instruments["spare"].driver_type.number == float(value)
         assert value in hil.run(spec, strategy="mine.py:search", budget=20).warnings
-        assert race("plain.toml").warnings[0].endswith(value)
+        assert compare("plain.toml").warnings[0].endswith(value)
         edit("lab_wire.py")
         edit("lab_words.py")
 
@@ -214,6 +214,6 @@ def test_other_code_of_ours_is_told_and_locks_nobody_out(monkeypatch, cut_at):
 
 
 def test_other_code_of_ours_computes_stored_answers_again(monkeypatch, unplotted):
-    assert race("bench.toml").computed == 4
+    assert compare("bench.toml").computed == 4
     monkeypatch.setattr("hil.studies.tasks.code_identity", lambda: "another commit")
-    assert [race("bench.toml").computed for _ in "12"] == [4, 0]
+    assert [compare("bench.toml").computed for _ in "12"] == [4, 0]

@@ -52,6 +52,13 @@ def test_states_survive_their_text_and_a_stored_link_and_both_solves_agree(cut_d
     assert np.all(load.others(states, rng) != states)
 
 
+@pytest.mark.parametrize("load", LOADS)
+def test_coders_are_as_far_apart_as_their_ports_are(load):
+    low, high = (np.full((1, 4), state, np.uint8) for state in (0, load.state_count - 1))
+    mixed = np.hstack([low[:, :3], high[:, :1]])
+    assert load.distances(low, np.vstack([low, mixed, high])).tolist() == [[0, 0.25, 1]]
+
+
 def test_an_unused_antenna_is_left_as_open_as_it_goes():
     assert [load.parked for load in LOADS] == [1, 2, 31, len(VARACTOR.z) - 1]
 

@@ -98,19 +98,20 @@ def _true_parts(
     switches, varactors = file.simulation.switches, file.simulation.varactors
     if limit := next((k for k in ("min_bias", "max_bias") if k in varactors.model_fields_set), ""):
         raise reader.error(("simulation", "varactors", limit), "a limit belongs under [varactors]")
-    kinds = {end.part.kind for end in wiring.tx + wiring.rx if end.antenna}
+    tables = [load_table(file, (), table)[1] for table in file.tx + file.rx]
+    pairs = list(zip(wiring.tx + wiring.rx, tables, strict=True))
+    stated = any(end.antenna and isinstance(t, SwitchTable) and t.states for end, t in pairs)
     for name in sorted({"states", "error", "fixture_delay"} & switches.model_fields_set):
-        if "states" not in kinds:
+        if not stated:
             raise reader.error(("simulation", "switches", name), "no antenna has `states`")
-    for end, table in zip(wiring.tx + wiring.rx, file.tx + file.rx, strict=True):
-        _, nominal = load_table(file, (), table)
+    for end, nominal in pairs:
         if isinstance(nominal, VaractorTable):
             if varactors.model_fields_set & VaractorTable.model_fields.keys():
                 yield (
                     end,
                     reader.parts.part(("simulation", "varactors"), overridden(nominal, varactors)),
                 )
-        elif end.part.kind == "states" and (given := switches.model_fields_set & _OF_STATES):
+        elif end.antenna and nominal.states and (given := switches.model_fields_set & _OF_STATES):
             key = ("simulation", "switches", max(given))
             true = SwitchTable().model_copy(
                 update={name: getattr(switches, name) for name in given}

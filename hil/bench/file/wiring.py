@@ -141,13 +141,14 @@ class WiringReader:
                 self._check_channel((*key, "varactors"), channel, limits_v)
             return End(antenna, PinGroup(), part=part, biases=channels, bias_limits_v=limits_v)
         pins = self._claim_pins((*key, "switches"), table.switches or ())
-        each = part.at(self._file.frequency).pins_per_port
+        load = part.at(self._file.frequency)
+        each = load.pins_per_port
         if len(pins) != each * ports:
             problem = f"{len(pins)} pins are given but the antenna has {ports} switches"
-            if part.kind == "states":
+            if not load.on_off:
                 problem += f" of {2**each} states, which take {each * ports}"
             raise self.error((*key, "switches"), problem)
-        if part.kind == "states":
+        if not load.on_off:
             if table.closed_level is not None:
                 raise self.error(
                     (*key, "closed_level"), "a state's pins are high for 1: reorder `states`"

@@ -18,7 +18,7 @@ from models.files.units import format_quantity, parse_impedance
 if TYPE_CHECKING:
     from models.formats.antenna_import import Imported, ImportOptions
     from models.formats.excitation import Excitation
-    from models.formats.touchstone import Network
+    from models.formats.touchstone import SParameters
 
 
 def _drive_option(metavar: str, text: str) -> Any:
@@ -126,7 +126,11 @@ def command(
 
 
 def _checked(
-    network: "Network", patterns: list[Path], chosen: "ImportOptions", force: bool, several: bool
+    network: "SParameters",
+    patterns: list[Path],
+    chosen: "ImportOptions",
+    force: bool,
+    several: bool,
 ) -> "Imported":
     """The antenna at one frequency, which its findings name if there are `several`."""
     from models.formats.antenna_import import import_antenna
@@ -171,7 +175,7 @@ def _drive(
     )
 
 
-def _report(network: "Network", imported: "Imported", feed: int) -> dict[str, Any]:
+def _report(network: "SParameters", imported: "Imported", feed: int) -> dict[str, Any]:
     from models.antenna_checks import largest_singular_value, reciprocity_error, scattering
 
     s, whole = scattering(imported.antenna.z), imported.antenna.sphere is not None

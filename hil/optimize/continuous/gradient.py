@@ -1,17 +1,14 @@
-"""DC power and its gradient against every load of a link, by the adjoint method.
+"""DC power and its gradient against every load of a link, from the scattering matrix.
 
-With Y the inverse of Z plus its terminations, the currents are x = Y e_0 and dx = -Y dZ_L x. One
-more back-substitution with the same LU factors therefore gives all Q derivatives of an antenna.
+The terminated network T of `models.scattering` gives an output's slope against every reflection g:
+du / dg_p = T[u, p] T[p, source].
 """
 
-from collections.abc import Sequence
-
 import numpy as np
-from scipy.linalg.lapack import zgetrf, zgetrs
 
 from hil.optimize.problem import Candidate, Problem
 from models.arrays import Complexes, Reals
-from models.network import SOURCE_OHM, Network
+from models.scattering import REFERENCE_OHM, WaveNetwork, reflection
 
 # The relative step of a central difference: curvature's error against rounding's.
 _SLOPE_STEP = 1e-5
@@ -20,35 +17,29 @@ _SLOPE_STEP = 1e-5
 class LoadedAntenna:
     """An antenna with given loads, in ohm. `vector` is its w."""
 
-    def __init__(self, model: Network, loads: Complexes) -> None:
-        self._model = model
-        matrix = np.array(model.z, dtype=np.complex128, order="F")
-        diagonal = matrix.reshape(-1, order="F")[:: len(matrix) + 1]
-        diagonal[0] += SOURCE_OHM
-        diagonal[1:] += loads
-        self._factors = zgetrf(matrix, overwrite_a=True)[:2]
-        source = np.zeros(len(matrix), dtype=np.complex128)
-        source[0] = 1
-        self._currents: Complexes = zgetrs(*self._factors, source)[0]
-        self.vector: Complexes = model.modes @ self._currents
-        if model.pattern == "normalized":
-            feed = self._currents[0]
+    def __init__(self, network: WaveNetwork, impedances: Complexes) -> None:
+        ports, self._normalized = len(impedances), network.model.pattern == "normalized"
+        t = network.terminated(gamma := reflection(impedances))
+        # For w and the feed's current; dg / dx is j (1 - g)^2 / (2 R).
+        self._slopes = t[ports:, :-1] * (t[:ports, -1] * (1 - gamma) ** 2 * (0.5j / REFERENCE_OHM))
+        self.vector: Complexes = t[ports:-1, -1]
+        self._feed = feed = t[-1, -1]
+        if self._normalized:
             self._scale = abs(feed) / feed / np.sqrt(np.vdot(self.vector, self.vector).real)
-            self.vector *= self._scale
+            self.vector = self.vector * self._scale
 
-    def gradient(self, pull: Complexes) -> Reals:
-        """dF / dx for each load's reactance, where dF = Re(`pull`^T dw)."""
-        if self._model.pattern == "realized":
-            row = pull @ self._model.modes
-        else:
-            along = pull @ self.vector
-            row = self._scale * (pull - along.real * self.vector.conj()) @ self._model.modes
-            row[0] -= 1j * along.imag / self._currents[0]
-        gradient: Reals = (zgetrs(*self._factors, row, trans=1)[0] * self._currents).imag[1:]
-        return gradient
+    def gradient(self, sensitivity: Complexes) -> Reals:
+        """dF / dx for each load's reactance, where dF = Re(`sensitivity`^T dw)."""
+        if not self._normalized:
+            return (sensitivity @ self._slopes[:-1]).real
+        along = sensitivity @ self.vector
+        row = self._scale * (sensitivity - along.real * self.vector.conj())
+        return (np.append(row, -1j * along.imag / self._feed) @ self._slopes).real
 
 
-def log_power_and_pulls(problem: Problem, candidate: Candidate) -> tuple[float, list[Complexes]]:
+def log_power_and_sensitivities(
+    problem: Problem, candidate: Candidate
+) -> tuple[float, list[Complexes]]:
     """F = ln P_dc with the weights held, and for each antenna the c with dF = Re(c^T dw)."""
     link, count = problem.link, len(problem.link.tx)
     transmit = np.repeat(candidate.tx_weights, [model.n_eff for model in link.tx])
@@ -57,14 +48,11 @@ def log_power_and_pulls(problem: Problem, candidate: Candidate) -> tuple[float, 
     combiner = link.combiner(candidate.rx_weights)
     fields = combiner @ np.add.reduceat(received * arriving, [rows.start for rows in link.rows])
     power_w, slopes = _power_and_slopes(problem, np.abs(fields) ** 2)
-    pulls = 2 * (slopes / power_w * fields.conj()) @ combiner
-    pulls = np.repeat(pulls, [model.n_eff for model in link.rx])
-    outward, inward = (pulls * received) @ problem.field * transmit, pulls * arriving
-    return float(np.log(power_w)), _parts(outward, link.columns) + _parts(inward, link.rows)
-
-
-def _parts(whole: Complexes, slices: Sequence[slice]) -> list[Complexes]:
-    return [whole[part] for part in slices]
+    by_antenna = 2 * (slopes / power_w * fields.conj()) @ combiner
+    by_mode = np.repeat(by_antenna, [model.n_eff for model in link.rx])
+    outward, inward = (by_mode * received) @ problem.field * transmit, by_mode * arriving
+    sensitivities = [outward[c] for c in link.columns] + [inward[r] for r in link.rows]
+    return float(np.log(power_w)), sensitivities
 
 
 def _power_and_slopes(problem: Problem, rf_power_w: Reals) -> tuple[float, Reals]:

@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
-from hil.optimize.continuous.gradient import LoadedAntenna, log_power_and_pulls
+from hil.optimize.continuous.gradient import LoadedAntenna, log_power_and_sensitivities
 from hil.optimize.continuous.reactances import Reactances
 from hil.optimize.problem import Candidate, Problem
 from hil.optimize.starts import best_of, with_coders
 from models.arrays import Reals
+from models.scattering import WaveNetwork
 from models.setting import coder_text
 
 # The paper's number of starts, and the range that they are drawn from.
@@ -39,6 +40,7 @@ class QuasiNewton:
 
     def __init__(self, problem: Problem, reactances: Reactances) -> None:
         self._problem, self._reactances = problem, reactances
+        self._networks = [WaveNetwork(model) for model in problem.link.antennas]
         edges = np.cumsum([0, *(model.switch_count for model in problem.link.antennas)])
         self._parts = [slice(*ends) for ends in pairwise(edges.tolist())]
 
@@ -66,13 +68,16 @@ class QuasiNewton:
         """ln P_dc with these weights held, and its gradient per ohm."""
         antennas = self._loaded(ohm)
         candidate = replace(weights, vectors=tuple(antenna.vector for antenna in antennas))
-        value, pulls = log_power_and_pulls(self._problem, candidate)
-        parts = [antenna.gradient(pull) for antenna, pull in zip(antennas, pulls, strict=True)]
+        value, sensitivities = log_power_and_sensitivities(self._problem, candidate)
+        parts = [
+            antenna.gradient(sensitivity)
+            for antenna, sensitivity in zip(antennas, sensitivities, strict=True)
+        ]
         return value, np.concatenate(parts)
 
     def _loaded(self, ohm: Reals) -> list[LoadedAntenna]:
         each = (self._reactances.loss_ohm + 1j * ohm[part] for part in self._parts)
-        return list(map(LoadedAntenna, self._problem.link.antennas, each))
+        return list(map(LoadedAntenna, self._networks, each))
 
     def _tuning(self, ohm: Reals, like: Candidate) -> _Tuning:
         """These reactances within their limits, with weights from afresh or from `like`."""

@@ -96,7 +96,9 @@ def test_free_reactances_never_do_worse_than_switches(cut_down):
 
 
 @pytest.mark.parametrize("search", [{"method": "paper", "starts": 2}, {"effort": 0.05}], ids=str)
-def test_normalized_patterns_come_within_half_a_decibel_of_the_largest_singular_value(search):
+def test_normalized_patterns_come_within_half_a_decibel_of_the_largest_singular_value(
+    search, hasty
+):
     channel = rayleigh((7, 14), np.random.default_rng(3))
     best = hil.optimize_channel(channel, tx=2, coding="continuous", pattern="normalized", **search)
     ideal_w = Diode().dc_power_w(1e-6 * np.linalg.norm(channel, 2) ** 2)

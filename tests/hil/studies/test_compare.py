@@ -1,4 +1,4 @@
-"""Strategies raced on small simulated benches."""
+"""Strategies compared on small simulated benches."""
 
 import pickle
 import shutil
@@ -14,9 +14,9 @@ from hil.bench import parse_bench
 from hil.bench.assembly.twins import on_channel
 from hil.bench.model import bench_model
 from hil.runs.scoring import TrueBench
-from hil.studies.race.entrants import read_entrants
-from hil.studies.race.shares import Shares, summary_row
-from hil.studies.race.tasks import Optima, Runs, RunScore
+from hil.studies.comparison.shares import Shares, summary_row
+from hil.studies.comparison.strategies import read_strategies
+from hil.studies.comparison.tasks import Optima, Runs, RunScore
 
 MINE = """
 import hil
@@ -31,7 +31,7 @@ DRAWS = "def draw(rng):\n    return rng.integers(0, 2, 12)\n"
 
 
 @pytest.fixture
-def race(bench_text, tmp_path, monkeypatch, unplotted):
+def compare(bench_text, tmp_path, monkeypatch, unplotted):
     monkeypatch.chdir(tmp_path)
     for name, text in (("bench.toml", bench_text()), ("mine.py", MINE), ("my_draws.py", DRAWS)):
         (tmp_path / name).write_text(text, encoding="utf-8")
@@ -43,7 +43,7 @@ def race(bench_text, tmp_path, monkeypatch, unplotted):
     return call
 
 
-def test_each_channel_is_the_run_of_its_seed(race, cli):
+def test_each_channel_is_the_run_of_its_seed(compare, cli):
     words = "compare bench.toml --strategy random --strategy mine.py:search --option count=5"
     words = [*words.split(), "--channels", 2, "--budget", 20, "--seed", 7, "--workers", 1]
     result = cli(*words, "--json").json
@@ -60,9 +60,9 @@ def test_each_channel_is_the_run_of_its_seed(race, cli):
     assert curves["share"][-1] == pytest.approx(result["rows"][1]["share"])
 
 
-def test_only_what_has_changed_is_computed_again(race, tmp_path, bench_text, unscored):
+def test_only_what_has_changed_is_computed_again(compare, tmp_path, bench_text, unscored):
     def computed(**more):
-        return race("mine.py:search", **more).computed
+        return compare("mine.py:search", **more).computed
 
     assert [computed(), computed(), computed(channels=3)] == [4, 0, 2]
     assert [computed(options={"count": 1}), computed(budget=21)] == [2, 2]
@@ -76,7 +76,7 @@ def test_only_what_has_changed_is_computed_again(race, tmp_path, bench_text, uns
         assert computed() == count
 
 
-def test_a_function_is_never_answered_from_the_store(race, unscored):
+def test_a_function_is_never_answered_from_the_store(compare, unscored):
     coders = ["0" * 12]
 
     def search(trial):
@@ -84,15 +84,15 @@ def test_a_function_is_never_answered_from_the_store(race, unscored):
         calls.append(trial)
 
     calls = []
-    race(search)
-    assert race(search).reused == 2 and len(calls) == 4
+    compare(search)
+    assert compare(search).reused == 2 and len(calls) == 4
 
 
-def test_a_task_runs_where_there_are_none_of_the_users_files(race, tmp_path):
+def test_a_task_runs_where_there_are_none_of_the_users_files(compare, tmp_path):
     (tmp_path / "own").mkdir()
     for name in ("mine.py", "my_draws.py"):
         shutil.move(name, "own")
-    spec, (entrant,) = hil.load_bench("bench.toml"), read_entrants(["own/mine.py:search"], {})
+    spec, (entrant,) = hil.load_bench("bench.toml"), read_strategies(["own/mine.py:search"], {})
     task = Runs(Optima(spec, 0, 2), bench_model(spec), entrant, 20)
     sent, here = bytes(dumps(task)), task.answer(1, [])
     shutil.rmtree("own")
@@ -107,13 +107,13 @@ def test_a_bench_with_its_own_seed_keeps_its_parts_and_changes_its_channel(bench
     assert not np.allclose(one.channel, other.channel)
 
 
-def test_real_instruments_are_never_opened(race, tmp_path, bench_text, mocker, unscored):
+def test_real_instruments_are_never_opened(compare, tmp_path, bench_text, mocker, unscored):
     real = 'radio = { driver = "pluto", uri = "ip:127.0.0.1" }'
     text = bench_text('channel.jump_every = "0.3 s"').replace('radio = { driver = "sim" }', real)
     (tmp_path / "bench.toml").write_text(text, encoding="utf-8")
     mocker.patch("drivers.pluto.Pluto.__init__", side_effect=AssertionError)
     with pytest.warns(UserWarning, match="none is opened"):
-        assert race("random").computed == 2
+        assert compare("random").computed == 2
 
 
 def test_the_interval_is_that_of_a_paired_t_test():
@@ -143,13 +143,13 @@ def test_the_interval_is_that_of_a_paired_t_test():
         ((lambda _, lock=threading.Lock(): None,), {"workers": 2}, "workers=1"),  # noqa: B008
     ],
 )
-def test_bad_input_is_refused_before_any_work(race, tmp_path, strategies, more, complaint):
+def test_bad_input_is_refused_before_any_work(compare, tmp_path, strategies, more, complaint):
     with pytest.raises(hil.InputError, match=complaint):
-        race(*strategies, **more)
+        compare(*strategies, **more)
     assert not (tmp_path / "hil-runs").exists()
 
 
-def test_an_exception_names_its_line_and_its_channel(race, unscored):
+def test_an_exception_names_its_line_and_its_channel(compare, unscored):
     with pytest.raises(hil.InputError, match=r"mine.py, line 7: TypeError") as caught:
-        race("mine.py:search", options={"count": "many"}, seed=3)
+        compare("mine.py:search", options={"count": "many"}, seed=3)
     assert "seed 3" in caught.value.__notes__[0]

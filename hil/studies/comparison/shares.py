@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hil.studies.race.tasks import RunScore
+from hil.studies.comparison.tasks import RunScore
 from hil.studies.statistics import student_mean
 from models.arrays import Integers, Reals
 

@@ -19,7 +19,7 @@ MAX_STRATEGIES = 20
 
 
 @dataclass(frozen=True, eq=False)
-class Entrant:
+class ComparedStrategy:
     """`options` are its runs' `Header.options`.
 
     `identity` changes with anything that could change its runs.
@@ -59,35 +59,39 @@ class Entrant:
                 sys.modules.update(earlier)
 
 
-def read_entrants(strategies: Sequence[Strategy], options: Mapping[str, Any]) -> list[Entrant]:
+def read_strategies(
+    strategies: Sequence[Strategy], options: Mapping[str, Any]
+) -> list[ComparedStrategy]:
     """This reads the users' files, but does not run them."""
     if not 1 <= len(strategies) <= MAX_STRATEGIES:
         raise InputError(
             f"name from 1 to {MAX_STRATEGIES} strategies, as in "
             "--strategy adaptive --strategy mine.py:search"
         )
-    entrants: list[Entrant] = []
+    compared: list[ComparedStrategy] = []
     for position, strategy in enumerate(strategies):
         own = own_strategy(strategy)
         label = strategy if isinstance(strategy, str) else own.name if own else ""
         if strategy in strategies[:position]:
             raise InputError(f"the strategy {label} is named twice")
-        if any(entrant.label == label for entrant in entrants):
+        if any(one.label == label for one in compared):
             label += f" #{position + 1}"
-        entrants.append(_entrant(label, own, options))
-    if options and not any(entrant.own for entrant in entrants):
+        compared.append(_compared(label, own, options))
+    if options and not any(one.own for one in compared):
         raise InputError("options are for a strategy of your own, and the built-in ones take none")
-    return entrants
+    return compared
 
 
-def _entrant(label: str, own: OwnStrategy | None, options: Mapping[str, Any]) -> Entrant:
+def _compared(label: str, own: OwnStrategy | None, options: Mapping[str, Any]) -> ComparedStrategy:
     if own is None:
-        return Entrant(label, None, {}, label)
+        return ComparedStrategy(label, None, {}, label)
     kept = own.header_options(options)
     if own.reference is None:
         # A function's text says nothing of the variables that it uses, so no answer is reused.
-        return Entrant(label, own, kept, secrets.token_hex())
-    return Entrant(label, own, kept, (own.name, own.sha256, own.hashes, kept["strategy_options"]))
+        return ComparedStrategy(label, own, kept, secrets.token_hex())
+    return ComparedStrategy(
+        label, own, kept, (own.name, own.sha256, own.hashes, kept["strategy_options"])
+    )
 
 
 def _holds(path: Path, source: bytes) -> bool:

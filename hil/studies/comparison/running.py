@@ -18,9 +18,9 @@ from hil.runs.store.record import whole_number
 from hil.strategies.registry import default_budget
 from hil.studies.answers import open_answers
 from hil.studies.batches import Progress, Resources, complete, distinct
-from hil.studies.race.entrants import Entrant, read_entrants
-from hil.studies.race.shares import Shares, curve_rows, run_rows, run_warnings, summary_row
-from hil.studies.race.tasks import Optima, Runs, RunScore
+from hil.studies.comparison.shares import Shares, curve_rows, run_rows, run_warnings, summary_row
+from hil.studies.comparison.strategies import ComparedStrategy, read_strategies
+from hil.studies.comparison.tasks import Optima, Runs, RunScore
 from hil.studies.results import write_csv
 from hil.studies.running import check_folder
 from hil.studies.workers import check_workers
@@ -86,11 +86,11 @@ def compare(
     named = [strategies] if isinstance(strategies, str) or callable(strategies) else [*strategies]
     optima = Optima(spec, seed, channels)
     tasks = [
-        Runs(optima, model, entrant, budget) for entrant in read_entrants(named, options or {})
+        Runs(optima, model, strategy, budget) for strategy in read_strategies(named, options or {})
     ]
     for task in tasks:
         check_search(task.header, spec)
-        _check_code(task.entrant, sent=workers != 1)
+        _check_code(task.strategy, sent=workers != 1)
     folder = Path(store).expanduser()
     target = Path(output or folder / "comparisons" / Path(given.name).stem).expanduser()
     check_folder(target.parent if target.suffix.lower() in _PICTURES else target)
@@ -100,7 +100,7 @@ def compare(
             "in for them, with no calibration",
             stacklevel=2,
         )
-    shares, progress = _race(tasks, folder, Resources(workers, scheduler, on_progress), fresh)
+    shares, progress = _compared(tasks, folder, Resources(workers, scheduler, on_progress), fresh)
     tables = {
         "table": [summary_row(entry, shares[0]) for entry in shares],
         "runs": [row for entry in shares for row in run_rows(entry, seed)],
@@ -121,23 +121,23 @@ def compare(
     )
 
 
-def _check_code(entrant: Entrant, *, sent: bool) -> None:
+def _check_code(strategy: ComparedStrategy, *, sent: bool) -> None:
     """A fault in a user's file shows now, and not after the other strategies' runs."""
-    if entrant.own is not None:
-        with entrant.importable(), redirect_stdout(sys.stderr):
-            entrant.own.load()
-    if entrant.is_function and sent:
+    if strategy.own is not None:
+        with strategy.importable(), redirect_stdout(sys.stderr):
+            strategy.own.load()
+    if strategy.is_function and sent:
         from loky.backend.reduction import dumps
 
         try:
-            dumps(entrant)
+            dumps(strategy)
         except Exception as error:
             raise InputError(
-                f"{entrant.label} cannot be sent to other processes ({error}): give workers=1"
+                f"{strategy.label} cannot be sent to other processes ({error}): give workers=1"
             ) from error
 
 
-def _race(
+def _compared(
     tasks: Sequence[Runs], store: Path, resources: Resources, fresh: bool
 ) -> tuple[list[Shares], Progress]:
     """A moving channel has no one optimum, so each run brings that of the moment when it ended."""
@@ -148,7 +148,7 @@ def _race(
         for key in [task.key for task in work] * fresh:
             answers.forget(key)
         for task in tasks:
-            if task.entrant.is_function:
+            if task.strategy.is_function:
                 afterwards.callback(answers.forget, task.key)
         progress, shares = complete(work, answers, resources), []
         for task in tasks:
@@ -157,12 +157,12 @@ def _race(
             optima_w: list[Any] = answers.read(optima.key, optima.count) if still else own_w
             if not all(optima_w):
                 raise InputError(f"{optima.spec.name}: no setting delivers any power")
-            shares.append(Shares.of(task.entrant.label, scores, optima_w, budget))
+            shares.append(Shares.of(task.strategy.label, scores, optima_w, budget))
     return shares, progress
 
 
 def _write(tables: Mapping[str, list[dict[str, Any]]], title: str, target: Path) -> list[Path]:
-    from hil.studies.race.plot import share_figure
+    from hil.studies.comparison.plot import share_figure
 
     pictures, files = [target], []
     if target.suffix.lower() not in _PICTURES:

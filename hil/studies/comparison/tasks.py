@@ -20,7 +20,7 @@ from hil.runs.search import plan_for
 from hil.runs.session import open_session
 from hil.runs.store import Store
 from hil.runs.store.record import Header, ratio_db
-from hil.studies.race.entrants import Entrant
+from hil.studies.comparison.strategies import ComparedStrategy
 from hil.studies.tasks import task_key
 from models.errors import InputError
 from models.files.digests import hashes
@@ -83,14 +83,14 @@ class Runs:
 
     optima: Optima
     model: BenchModel
-    entrant: Entrant
+    strategy: ComparedStrategy
     budget: int
     needs: None = None
 
     @cached_property
     def key(self) -> str:
         calibrations = [hashlib.sha256(f.content).hexdigest() for f in self.model.calibrations]
-        return task_key("runs", self.optima.key, calibrations, self.entrant.identity, self.budget)
+        return task_key("runs", self.optima.key, calibrations, self.strategy.identity, self.budget)
 
     @property
     def count(self) -> int:
@@ -102,22 +102,22 @@ class Runs:
 
     @property
     def header(self) -> Header:
-        entrant = self.entrant
-        name = entrant.own.name if entrant.own else entrant.label
-        return Header("run", name, self.budget, self.optima.seed, entrant.options)
+        strategy = self.strategy
+        name = strategy.own.name if strategy.own else strategy.label
+        return Header("run", name, self.budget, self.optima.seed, strategy.options)
 
     def answer(self, number: int, needed: Sequence[Any]) -> RunScore:
         seed = self.optima.seed + number
         try:
             # What a strategy prints must not mix with the table or the JSON.
-            with self.entrant.importable(), redirect_stdout(sys.stderr):
+            with self.strategy.importable(), redirect_stdout(sys.stderr):
                 return self._run(on_channel(self.optima.spec, seed), seed)
         except InputError as error:
-            error.add_note(f"That was {self.entrant.label} on the channel of seed {seed}.")
+            error.add_note(f"That was {self.strategy.label} on the channel of seed {seed}.")
             raise
 
     def _run(self, spec: BenchSpec, seed: int) -> RunScore:
-        header, own = replace(self.header, seed=seed), self.entrant.own
+        header, own = replace(self.header, seed=seed), self.strategy.own
         function, outcome, trip = own.load() if own else None, None, None
         highs: list[Measured] = []
 

@@ -34,7 +34,7 @@ class LoadedAntenna:
             return (sensitivity @ self._slopes[:-1]).real
         along = sensitivity @ self.vector
         row = self._scale * (sensitivity - along.real * self.vector.conj())
-        return (np.append(row, -1j * along.imag / self._feed) @ self._slopes).real
+        return np.asarray(np.append(row, -1j * along.imag / self._feed) @ self._slopes).real
 
 
 def log_power_and_sensitivities(

@@ -5,7 +5,7 @@
 PYTHON is one that has openEMS, by default Debian's /usr/bin/python3. It solves a board of
 examples/openems_pixel_antenna.py once for each port, and once for each coder with wires
 and empty gaps in place of the switches' ports. That takes about one CPU-minute for the small
-board and ten for patch4.
+board and nine for patch4.
 
 `-o` keeps the imported antenna, with its layout for drawings. The bundled ones are made so:
 

@@ -33,6 +33,24 @@ def test_the_layout_has_the_networks_mirror_symmetry(name):
     assert antenna.z[np.ix_(mirrored, mirrored)] == pytest.approx(antenna.z, abs=0.05)
 
 
+# As openEMS gave them with wires and empty gaps for the switches: benchmarks/openems_agreement.py.
+@pytest.mark.parametrize(
+    ("name", "coder", "z_in", "peak_gain"),
+    [
+        ("patch4", "101010011101100011010011", 76.81 - 12.41j, 0.473),
+        ("patch4", "010101101001010101110011", 65.29 + 21.46j, 0.993),
+        ("patch4", "010101100010011100101100", 40.04 + 67.04j, 0.462),
+        ("patch4-built", "101010011101100011010011", 37.76 - 4.35j, 0.648),
+        ("patch4-built", "010101101001010101110011", 30.69 + 14.66j, 0.909),
+        ("patch4-built", "010101100010011100101100", 68.83 + 0.07j, 0.775),
+    ],
+)
+def test_it_agrees_with_direct_solves(name, coder, z_in, peak_gain):
+    antenna = load_antenna(name)
+    assert antenna.z_in(coder) == pytest.approx(z_in, rel=0.01)
+    assert antenna.realized_gain(coder).max() == pytest.approx(peak_gain, rel=0.01)
+
+
 def test_the_probe_feed_is_drawn_on_its_pixel():
     layout = switch_map(load_antenna("patch4").port_pixels, 24, 7, 7)
     assert layout.feed.middle == (2, 4)

@@ -82,7 +82,7 @@ def switch_map(port_pixels: Reals | None, switches: int, width: int, height: int
 def _grid(columns: list[list[int]], rows: list[list[int]], pitch: Place) -> SwitchMap | None:
     """None unless each port has a place of its own: between two neighbours, or under a pixel."""
     half = int(pitch[0] > 4)
-    pixels, ports = {}, []
+    pixels, ports = {}, list[Gap]()
     for xs, ys in zip(columns, rows, strict=True):
         (x0, y0), (x1, y1) = ends = sorted(zip(xs, ys, strict=True))
         if not ports and ends[0] == ends[1]:  # A probe feed.

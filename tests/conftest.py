@@ -71,6 +71,10 @@ def pytest_xdist_auto_num_workers():
 
 
 def pytest_collection_finish():
+    # Hypothesis would parse every loaded module for constants to try, which takes seconds in each
+    # worker, and makes any edit of the source change the examples that a test is given.
+    if providers := sys.modules.get("hypothesis.internal.conjecture.providers"):
+        providers._get_local_constants = lambda: providers._local_constants
     # The libraries and the collected tests stay to the end, so the collector need not visit them.
     gc.collect()
     gc.freeze()
@@ -120,6 +124,23 @@ def _warm_guardians():
     with mock.patch.object(
         guard, "subprocess", SimpleNamespace(**vars(subprocess) | {"Popen": warm})
     ):
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _libraries_listed_once():
+    """Each limit on threads would go through all loaded libraries. Only an import adds one."""
+    from threadpoolctl import ThreadpoolController
+
+    find, found = ThreadpoolController.__init__, {}
+
+    def listed(controller):
+        if (modules := len(sys.modules)) not in found:
+            find(controller)
+            found[modules] = controller.lib_controllers
+        controller.lib_controllers = list(found[modules])
+
+    with mock.patch.object(ThreadpoolController, "__init__", listed):
         yield
 
 
@@ -223,20 +244,21 @@ def serve(libiio, tmp_path):
         yield start
 
 
-@pytest.fixture(scope="session", autouse=True)
-def _shorter_score():
-    """A fifth of the score's search on 39 switches, which is about what `hil optimize` finds."""
+@pytest.fixture
+def rough_score(monkeypatch):
+    """A fifth of the score's search on 39 switches. Its lower optimum flatters a run's share."""
     from hil.runs import scoring
 
-    whole = scoring.best_setting
+    whole, optima = scoring.best_setting, scoring.optimum_w
 
     def shorter(bench, rng, effort=1.0):
-        link = bench.spec.link
-        large = max(model.switch_count for model in link.tx + link.rx) > 30
+        large = max(model.switch_count for model in bench.spec.link.antennas) > 30
         return whole(bench, rng, effort / 5 if large else effort)
 
-    with mock.patch.object(scoring, "best_setting", shorter):
-        yield
+    monkeypatch.setattr(scoring, "best_setting", shorter)
+    yield
+    if hasattr(optima, "cache_clear"):  # It is not if the test is `unscored` too.
+        optima.cache_clear()
 
 
 @pytest.fixture
@@ -249,7 +271,7 @@ def brief_searches(monkeypatch):
 
 
 @pytest.fixture
-def hasty(brief_searches, monkeypatch):
+def hasty(brief_searches, rough_score, monkeypatch):
     """Searches and fits that take every step, with little effort. Their results are poorer."""
     from calibration.antenna import network_fit
     from hil.calibrating.plans import budget

@@ -117,7 +117,7 @@ def test_taylor_warns_long_before_it_makes_energy():
 )
 def test_power_is_recovered_from_voltage(rectifier):
     powers_w = watts(np.linspace(-80, 15, 40)).reshape(5, 8)
-    assert rectifier.rf_power_w(rectifier.voltage(powers_w)) == pytest.approx(powers_w, rel=2e-3)
+    np.testing.assert_allclose(rectifier.rf_power_w(rectifier.voltage(powers_w)), powers_w, 2e-3)
     assert rectifier.voltage(0.0) == 0
     assert list(rectifier.rf_power_w([0.0, -1e-3])) == [0, 0]
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from models.errors import InputError
-from models.setting import Setting
+from models.setting import Setting, SwitchCoder
 
 BITS = np.array([[0, 1, 1], [1, 0, 0]])
 
@@ -26,7 +26,7 @@ BITS = np.array([[0, 1, 1], [1, 0, 0]])
 def test_coders_in_any_form_become_strings(coders):
     setting = Setting(coders, ["01"], np.array([1, 1j]), backoff_db=np.int64(3))
     assert {setting} == {Setting(("011", "100"), ("01",), (1 + 0j, 1j), (), 3.0)}
-    assert {type(coder) for coder in setting.tx_coders} == {str}
+    assert {type(coder) for coder in setting.tx_coders} <= {str, SwitchCoder}
 
 
 @pytest.mark.parametrize("coder", ["b011", BITS[0], [0, 1, 1], list(BITS[0] > 0)])

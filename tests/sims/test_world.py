@@ -88,7 +88,7 @@ def test_readings_are_what_the_link_model_makes_of_the_true_channel(parts):
             rx_weights = phases[::-1] * (link.combining == "analog")
             taken = bench.measure(Setting(tx, rx, phases, rx_weights, backoff_db=3.0))
             expected_w = link.dc_power_w(truth.channel, taken.setting, truth.power_w)
-            assert link.load_power_w(taken.volts) == pytest.approx(expected_w, rel=5e-3)
+            assert link.load_power_w(taken.volts) == pytest.approx(expected_w, rel=5e-3, abs=0)
 
 
 def test_only_radios_on_one_clock_interfere():

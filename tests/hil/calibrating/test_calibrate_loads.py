@@ -5,6 +5,7 @@ import shutil
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import hil
 from calibration.files.folder import read_calibration
@@ -73,8 +74,12 @@ def test_every_kind_of_load_is_learnt_and_its_faults_are_named(calibrated):
         assert errors[0] < 0.03 * np.linalg.norm(wanted) < errors[1] / 3
 
 
-def test_the_record_is_drawn(calibrated, unplotted):
-    plot_png(read_calibration(calibrated[1].files["switches"]).record)
+def test_the_record_is_drawn(calibrated, mocker):
+    saved = mocker.spy(Figure, "savefig")
+    png = plot_png(read_calibration(calibrated[1].files["switches"]).record)
+    assert png.startswith(b"\x89PNG")
+    drawn = [axes for axes in saved.call_args.args[0].axes if axes.has_data()]
+    assert {axes.get_title() for axes in drawn} >= {"States", "Switches", "Varactors"}
 
 
 def test_two_by_one_antennas_of_39_ports_are_planned_within_1200_readings(tmp_path):

@@ -89,7 +89,7 @@ def test_references_expose_a_channel_that_jumps_between_points(campaign, small_b
 @pytest.mark.parametrize(
     ("threshold", "status"),
     [
-        ('min_power = "1 pW"', 0),
+        ('min_power = "1 pW"\nmin_gain = "-3 dB"\nmin_share_of_optimum = "1e-6 %"', 0),
         ('min_power = "1 W"', 1),
         ('min_gain = "90 dB"', 1),
         ('min_share_of_optimum = "99 %"', 1),

@@ -22,6 +22,7 @@ def test_findings_are_printed_and_kept_with_the_run(cli, write):
     assert "simulated" in done.out and "transmitter-001.png" in done.out
 
 
+@pytest.mark.usefixtures("unplotted")
 def test_json_holds_the_named_parts_alone(cli, write):
     write(tx="F")
     found = cli("calibrate", "bench.toml", "Rectifier", "--json").json

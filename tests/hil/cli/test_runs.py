@@ -10,8 +10,8 @@ from models.files.antenna_file import bundled_antenna, save_antenna
 from models.link import REFERENCE_POWER_W
 
 
-@pytest.mark.usefixtures("brief_searches")
 def test_the_demo_gains_power_and_its_run_can_be_used(cli):
+    """As it is shipped, and against the optimum that users are shown."""
     result = cli("demo", "--seed", 1, "--json").json
     assert result["readings"] <= 250
     assert result["gain_db"] == pytest.approx(
@@ -26,7 +26,7 @@ def test_the_demo_gains_power_and_its_run_can_be_used(cli):
     assert result.items() <= cli("runs", "show", result["run_id"], "--json").json.items()
     assert cli("runs", "replay", "--json").json["reproduced"]
     link = "--channel", result["channel_file"], "--tx", 2, "--rx", 1
-    again = cli("optimize", *link, "--effort", 12.5, "--json").json
+    again = cli("optimize", *link, "--effort", 2.5, "--json").json
     assert again["p_dc_w"] == pytest.approx(result["p_dc_w"], rel=0.2)
     setting = hil.load_run().result.setting
     model = hil.demo_bench().link

@@ -80,7 +80,8 @@ def test_reactances_keep_their_limits_and_give_the_power_reported(cut_down, meth
     ohm = np.array(best.tx_reactances + best.rx_reactances)
     assert ohm.min() >= (low or -np.inf) and ohm.max() <= (high or np.inf)
     weights = best.setting.tx_weights, best.setting.rx_weights
-    assert best.p_dc_w == pytest.approx(plain_power_w(link, channel, 1.5 + 1j * ohm, *weights))
+    plain_w = plain_power_w(link, channel, 1.5 + 1j * ohm, *weights)
+    assert best.p_dc_w == pytest.approx(plain_w, rel=1e-6, abs=0)
 
 
 def test_free_reactances_never_do_worse_than_switches(cut_down):

@@ -77,8 +77,8 @@ def test_sebo_with_one_block_equals_exhaustive_search(
 
     best = plain_score(model.vectors(every_coder(count)), rows, score, diode).max()
     found = plain_score(model.vectors(bits[None]), rows, score, diode)[0]
-    assert found == pytest.approx(best, rel=1e-4 if rectified else 1e-8)
-    assert value == pytest.approx(found, rel=1e-3 if rectified else 1e-8)
+    assert found == pytest.approx(best, rel=1e-4 if rectified else 1e-8, abs=0)
+    assert value == pytest.approx(found, rel=1e-3 if rectified else 1e-8, abs=0)
 
 
 @quick

@@ -46,7 +46,8 @@ def test_with_the_same_antennas_the_combining_schemes_keep_their_order(seed):
         return hil.optimize_channel(channel, **plain, **settings).p_dc_w
 
     rf_w, analog_w = power_w(combining="rf"), power_w(combining="analog")
-    assert rf_w == pytest.approx(Diode().dc_power_w(1e-6 * np.linalg.norm(channel, 2) ** 2))
+    ideal_w = Diode().dc_power_w(1e-6 * np.linalg.norm(channel, 2) ** 2)
+    assert rf_w == pytest.approx(ideal_w, rel=1e-6, abs=0)
     assert rf_w > analog_w > power_w(combining="analog", phase_bits=2)
     assert analog_w > power_w(combining="fixed")
     assert rf_w > power_w() > power_w(beamforming="svd")

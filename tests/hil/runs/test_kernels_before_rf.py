@@ -88,11 +88,14 @@ def test_a_real_radio_is_muted_while_a_users_kernel_compiles(serve, bench_text, 
 
     def own(trial):
         volts.append(trial.measure(trial.baseline.setting).volts[0])
+        assert served.rf_on
         caplog.clear()
         numba.njit(lambda: 1)()
         assert caplog.messages == ["muting while a kernel compiles", "radio: muted"]
+        assert not served.rf_on
         volts.append(trial.measure(trial.baseline.setting).volts[0])
 
     caplog.set_level("INFO", "hil")
-    hil.run(serve(bench_text(tx="F")).path, strategy=own, budget=15, store=tmp_path)
+    served = serve(bench_text(tx="F"))
+    hil.run(served.path, strategy=own, budget=15, store=tmp_path)
     assert volts[1] == pytest.approx(volts[0], rel=0.01)

@@ -3,7 +3,7 @@ import threading
 
 import numpy as np
 import pytest
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import hil
 from drivers.errors import Muted
@@ -59,11 +59,15 @@ def test_a_plan_cannot_pass_its_budget(small_bench, store):
 
 def test_a_wait_advances_the_clock_and_blas_has_one_thread(small_bench, store):
     spec, header = hil.load_bench(small_bench), Header("manual", options={"start_s": 500.0})
-    with Store(store, create=True) as opened, open_session(spec, opened, header) as loop:
+    with (
+        threadpool_limits(2),  # The suite's own environment has one already.
+        Store(store, create=True) as opened,
+        open_session(spec, opened, header) as loop,
+    ):
         assert loop.measure(Request(SETTING, "probe", wait_s=60.1)).time_s == pytest.approx(
             60.2, abs=0.1
         )
-        assert {pool["num_threads"] for pool in threadpool_info()} <= {1}
+        assert {pool["num_threads"] for pool in threadpool_info()} == {1}
 
 
 def test_the_same_seed_gives_the_same_run(run, store):

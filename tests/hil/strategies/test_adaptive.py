@@ -85,6 +85,7 @@ def test_the_same_seed_gives_the_same_run(run, tmp_path):
         ('switches.stuck_closed = ["board:7"]', "switch 7 stuck closed", True),
     ],
 )
+@pytest.mark.usefixtures("rough_score")
 def test_switches_that_differ_from_the_model_are_refitted_and_named(
     run, small, fault, named, whole
 ):
@@ -128,7 +129,7 @@ def test_with_the_wrong_antenna_it_says_so_and_goes_on_without_the_model(run, tm
 
 @pytest.mark.usefixtures("unscored")
 def test_noise_is_not_taken_for_motion_or_for_a_wrong_model(run):
-    warnings = " ".join(run("transmitter.noise = 0.3", budget=200, text=BENCH).warnings)
+    warnings = " ".join(run("transmitter.noise = 0.3", budget=200).warnings)
     assert "scatter" in warnings
     assert "moved" not in warnings
     assert "without the model" not in warnings
@@ -203,7 +204,7 @@ def test_a_still_channel_is_tracked_without_probes(run):
     assert result.tracked.mean_p_dc_w == pytest.approx(result.p_dc_w, rel=0.01)
 
 
-@pytest.mark.parametrize(("strategy", "share"), [("adaptive", 0.75), ("sebo", 0.02)])
+@pytest.mark.parametrize(("strategy", "share"), [("adaptive", 0.75), ("sebo", 0.1)])
 def test_tracking_recovers_from_a_jump(run, tmp_path, strategy, share):
     result = run('channel.jumps = ["20 s"]', track_s=40, strategy=strategy)
     data = hil.load_run(result.run_id, store=tmp_path)

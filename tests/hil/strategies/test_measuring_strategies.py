@@ -205,8 +205,9 @@ def test_a_receiver_on_its_own_crystal_is_used_for_amplitudes(heard):
     assert run.share() > 0.85
 
 
-def test_coherent_pilots_that_defy_the_model_hand_over(heard):
-    run = play("coherent", heard + 'parts = "unknown"\n', 250)
+def test_coherent_pilots_that_defy_the_model_hand_over(bench_text):
+    run = play("coherent", bench_text('parts = "unknown"', tx="PF", receiver="radio"), 200)
+    assert not run.requests[-1].phasors
     assert "off the antenna model" in run.warnings[0]
     assert run.share() > 0.7
 

@@ -69,6 +69,7 @@ def test_loads_that_are_off_are_learnt_before_the_pilots(bench, tmp_path, strate
     path = bench(FOUR, "switches.error = 0.3", receiver="radio")
     result = hil.run(path, strategy=strategy, budget=130, store=tmp_path)
     assert "The loads were refitted" in result.warnings[0]
+    assert result.gain_db > 3
 
 
 def test_coherent_takes_calibrated_loads_as_they_are(bench, tmp_path, monkeypatch):

@@ -15,6 +15,7 @@ def results(small_bench, store, climb):
     return [hil.run(small_bench, seed=seed, **options) for seed in range(3)][::-1]
 
 
+@pytest.mark.usefixtures("unplotted")
 async def test_runs_are_compared_side_by_side(operate, small_bench, results):
     async with operate(small_bench) as operator:
         await operator.press("7")

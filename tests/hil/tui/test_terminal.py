@@ -13,3 +13,5 @@ def test_only_a_slow_collection_sets_its_survivors_aside(monkeypatch):
                 assert any(item is survivor for item in gc.get_objects()) == watched
     finally:
         gc.unfreeze()
+        gc.collect()
+        gc.freeze()  # as the suite had it, or later tests would pay for each collection

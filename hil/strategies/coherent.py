@@ -135,7 +135,7 @@ class _Pilots:
         if self._ledger.remaining > VERIFY_READINGS:
             self._estimator.add((yield from self._ledger.measure(setting, purpose)))
         if self._ledger.remaining > VERIFY_READINGS and group in self._references:
-            yield from self._references[group].repeat_if_due()
+            yield from self._references[group].repeat_if_due("phase")
         # Spanning pilots do not depend on the belief, and with phases it settles at once.
         if purpose == "search" or not self._estimator.phased:
             self._estimator.keep_up()

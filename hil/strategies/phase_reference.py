@@ -24,9 +24,9 @@ class PhaseReference:
         """Not if that reading had no phasors, or once every receiver's phase is lost."""
         return any(p.receiver.wants_references for p in self._estimator.parts_for(self._setting))
 
-    def repeat_if_due(self) -> Steps[None]:
+    def repeat_if_due(self, purpose: str) -> Steps[None]:
         """To be called after each other reading."""
         self._due -= 1
         if self._due <= 0 and self.of_use:
-            self._estimator.add((yield from self._ledger.measure(self._setting, "phase")))
+            self._estimator.add((yield from self._ledger.measure(self._setting, purpose)))
             self._due, self.count = next(self._gaps), self.count + 1

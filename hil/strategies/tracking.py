@@ -136,7 +136,7 @@ def _probe(learner: Learner, held: Reading, drift: float, tally: _Tally) -> Step
     for count in range(1, most + 1):
         yield from learner.probe("probe", Aim(left=most - count))
         surprises.append(learner.surprise)
-        yield from reference.repeat_if_due()
+        yield from reference.repeat_if_due("probe")
         if tally.left_s() <= 0 or (count >= _LEAST_PROBES and learner.regret < _ENOUGH_REGRET):
             break
     if learner.started:

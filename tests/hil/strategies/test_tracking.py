@@ -43,7 +43,9 @@ def test_after_coherent_the_probes_have_phases(tracked, monkeypatch):
         ChannelEstimator, "add", lambda self, r: (phased.append(self.phased), add(self, r))[1]
     )
     result, data, frozen_w = tracked("coherent", "receiver.frequency_offset = 3.1")
-    assert np.isfinite(data.phasors[data.purpose == "probe"]).all()
+    first, *_, last = np.flatnonzero(data.purpose == "hold")
+    assert set(data.purpose[first:last]) == {"hold", "probe"}
+    assert np.isfinite(data.phasors[first:last]).all()
     assert phased[-1]
     assert result.true_p_dc_w > max(3 * frozen_w, 2 * result.baseline_p_dc_w)
 

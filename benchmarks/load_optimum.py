@@ -34,7 +34,7 @@ def measure(bench: TrueBench, effort: float) -> tuple[dict[str, float], float]:
         seconds.append(time.process_time() - started_s)
         powers_w[name] = link.dc_power_w(truth.channel, best, truth.power_w)
     z = load.table(link.tx[0].switch_count)
-    for method in ("pool", "paper") if load.kind == "bias" else ():
+    for method in ("pool", "paper") if load.continuous else ():
         setup = Setup(
             coding="continuous",
             method=method,

@@ -128,11 +128,11 @@ class WaveNetwork:
         # Indexed [state, port].
         self.reflections = np.ascontiguousarray(reflection(model.load.table(model.switch_count)))
         self.matrix = wave_matrix(model)
-        self._split = split(self.matrix)
+        self.matched = split(self.matrix)
 
     def vectors(self, coders: States) -> Complexes:
         """w for coders of shape (B, Q); shape (B, N_eff)."""
-        found = outputs(self._split, self.reflections, np.ascontiguousarray(coders))
+        found = outputs(self.matched, self.reflections, np.ascontiguousarray(coders))
         vectors = found[:, :-1]
         if self.model.pattern == "normalized":
             vectors = vectors / found[:, -1:]
@@ -145,11 +145,6 @@ class WaveNetwork:
         if not model.load.continuous:
             return self.vectors(np.array([model.states(coder) for coder in coders]))
         return model.vectors_for_loads(np.array([model.impedances(coder) for coder in coders]))
-
-    def terminated(self, reflections: Complexes) -> Complexes:
-        """T with any `reflections` at the ports, shape (Q,)."""
-        t = loaded(self._split, reflections[None], np.zeros(len(reflections), dtype=np.uint8))
-        return np.asarray(t[0] + 1j * t[1])
 
     def projected(self, rows: Complexes) -> Reals:
         """T with the outputs `rows` @ w, followed by the old ones if w is to be normalised."""

@@ -8,7 +8,7 @@ from models.coder import to_coder
 from models.errors import InputError, ValidityWarning
 from models.files.antenna_file import bundled_antenna
 from models.link import Link
-from models.pattern import fixed_antenna
+from models.network import fixed_antenna
 from models.rectifier import Diode, Taylor
 from models.setting import Setting
 

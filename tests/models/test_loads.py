@@ -6,7 +6,7 @@ from hil.runs.store.link_file import link_from_bytes, link_to_bytes
 from models.errors import InputError
 from models.link import Link
 from models.loads import StateLoad
-from models.pattern import fixed_antenna
+from models.network import fixed_antenna
 from models.rectifier import Diode
 from models.scattering import WaveNetwork, reflection
 from models.setting import Setting, coder_text

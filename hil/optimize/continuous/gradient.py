@@ -8,7 +8,7 @@ import numpy as np
 
 from hil.optimize.problem import Candidate, Problem
 from models.arrays import Complexes, Reals
-from models.scattering import REFERENCE_OHM, WaveNetwork, reflection
+from models.scattering import REFERENCE_OHM, WaveNetwork, loaded, reflection
 
 # The relative step of a central difference: curvature's error against rounding's.
 _SLOPE_STEP = 1e-5
@@ -19,7 +19,9 @@ class LoadedAntenna:
 
     def __init__(self, network: WaveNetwork, impedances: Complexes) -> None:
         ports, self._normalized = len(impedances), network.model.pattern == "normalized"
-        t = network.terminated(gamma := reflection(impedances))
+        gamma = reflection(impedances)
+        real, imaginary = loaded(network.matched, gamma[None], np.zeros(ports, dtype=np.uint8))
+        t = real + 1j * imaginary
         # For w and the feed's current; dg / dx is j (1 - g)^2 / (2 R).
         self._slopes = t[ports:, :-1] * (t[:ports, -1] * (1 - gamma) ** 2 * (0.5j / REFERENCE_OHM))
         self.vector: Complexes = t[ports:-1, -1]

@@ -14,7 +14,7 @@ from hil.optimize.setup import Setup
 from models.channel import rayleigh
 from models.files.antenna_file import bundled_antenna
 from models.link import Link
-from models.pattern import fixed_antenna
+from models.network import fixed_antenna
 from models.rectifier import Diode, Taylor
 from models.switches import Switches
 

@@ -4,7 +4,7 @@ import pytest
 from hil.optimize.channel_file import load_channel
 from models.errors import InputError, ValidityWarning
 from models.link import Link
-from models.pattern import fixed_antenna
+from models.network import fixed_antenna
 from models.rectifier import Diode
 
 

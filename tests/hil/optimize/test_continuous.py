@@ -13,7 +13,7 @@ from hil.optimize.setup import Setup
 from hil.optimize.starts import with_coders
 from models.channel import rayleigh
 from models.link import Link
-from models.pattern import fixed_antenna
+from models.network import fixed_antenna
 from models.rectifier import Diode
 
 

@@ -10,7 +10,7 @@ from hil.optimize.solve import optimize_link
 from models.channel import rayleigh
 from models.errors import InputError
 from models.link import Link
-from models.pattern import fixed_antenna
+from models.network import fixed_antenna
 from models.rectifier import Diode
 
 

@@ -33,6 +33,16 @@ def test_a_result_and_every_export_give_states_biases_and_reactances(
     np.testing.assert_array_equal(again.tx_coders, data.tx_coders)
 
 
+def test_a_strategy_is_told_once_which_antennas_the_papers_search_cannot_take(loaded_bench, store):
+    def search(trial):
+        for _ in range(2):
+            trial.measure(trial.optimize(np.ones(trial.channel_shape), method="paper"))
+
+    result = hil.run(loaded_bench, strategy=search, budget=30, store=store)
+    (warning,) = [text for text in result.warnings if "SEBO" in text]
+    assert "TX 0 has loads of 4 states and TX 1 has varactors" in warning
+
+
 @pytest.mark.parametrize("strategy", ["sebo", "surrogate"])
 def test_a_search_without_a_model_climbs_through_all_states_and_resumes(
     loaded_bench, store, cut_at, strategy

@@ -10,7 +10,7 @@ from hil.runs.settings_python import given_settings
 from models.errors import ValidityWarning
 from models.link import Link
 from models.loads import BiasLoad, StateLoad
-from models.pattern import fixed_antenna
+from models.network import fixed_antenna
 from models.rectifier import Diode
 
 pytestmark = pytest.mark.filterwarnings("error::models.errors.ValidityWarning")

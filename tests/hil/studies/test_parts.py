@@ -15,7 +15,7 @@ from hil.studies.schema import Case
 from hil.studies.tasks import trials_for
 from models.link import Link
 from models.loads import StateLoad
-from models.pattern import fixed_antenna
+from models.network import fixed_antenna
 from models.rectifier import Diode
 from tests.hil.bench.test_loads import BIASED, LAW, LIMITS, PACKAGE, STATES, law_ohm
 from tests.hil.bench.test_loads import FOUR as FOUR_TEXT

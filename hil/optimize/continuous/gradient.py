@@ -33,7 +33,7 @@ class LoadedAntenna:
     def gradient(self, sensitivity: Complexes) -> Reals:
         """dF / dx for each load's reactance, where dF = Re(`sensitivity`^T dw)."""
         if not self._normalized:
-            return (sensitivity @ self._slopes[:-1]).real
+            return np.asarray(sensitivity @ self._slopes[:-1]).real
         along = sensitivity @ self.vector
         row = self._scale * (sensitivity - along.real * self.vector.conj())
         return np.asarray(np.append(row, -1j * along.imag / self._feed) @ self._slopes).real

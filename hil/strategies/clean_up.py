@@ -95,7 +95,9 @@ def _is_users(frame: FrameType) -> bool:
 
 
 def _begins(function: ast.FunctionDef, code: CodeType) -> bool:
-    return code.co_firstlineno == min(node.lineno for node in (function, *function.decorator_list))
+    return code.co_firstlineno == min(
+        [function.lineno, *(d.lineno for d in function.decorator_list)]
+    )
 
 
 def _gather(lines: _Lines, body: list[ast.stmt], *, last: bool, looped: bool) -> None:

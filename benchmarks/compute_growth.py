@@ -28,7 +28,7 @@ def reading_times_s(strategy: str, budget: int, seed: int) -> list[float]:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "bench.toml")
         path.write_text(bench_text(2, 2))
-        with patch.multiple("hil.strategies.adaptive", _ENOUGH_REGRET=0.0, _RACE_REGRET=0.0):
+        with patch.multiple("hil.strategies.adaptive", _RACE_REGRET=0.0):
             hil.run(
                 path, strategy=strategy, budget=budget, seed=seed, store=folder, on_event=listen
             )

@@ -65,15 +65,16 @@ class Row:
     calibration: int | None = None
     channel: str = ""
     strategy: str = "adaptive"
+    printed: bool = False
 
     def text(self, seed: int) -> str:
         rng = np.random.default_rng(seed)
         drawn = {name: round(rng.uniform(*limits), 3) for name, limits in RANGES.items()}
-        return bench_text(
-            2,
-            1,
-            simulation='parts = "unknown"\n' + self.room.format(**drawn) + self.channel,
-        )
+        room = 'parts = "unknown"\n' + self.room.format(**drawn) + self.channel
+        if not self.printed:
+            return bench_text(2, 1, simulation=room)
+        text = bench_text(2, 1, top='antenna.file = "patch4"', simulation=room)
+        return text.replace(":0-38", ":0-23")
 
 
 ROWS = {
@@ -81,6 +82,8 @@ ROWS = {
     "coupled": Row(COUPLED, 300),
     "good": Row(GOOD, 300),
     "rough": Row('workmanship = "rough"\n', 300, calibration=2500),
+    "printed": Row("", 300, printed=True),
+    "printed-built": Row('antenna = "patch4-built"\n', 300, printed=True),
     "everything": Row(EVERYTHING, 400),
     "everything-uncalibrated": Row(EVERYTHING, 800, calibrated=False),
     "everything-genetic": Row(EVERYTHING, 400, calibrated=False, strategy=GENETIC),

@@ -275,13 +275,15 @@ def hasty(brief_searches, rough_score, monkeypatch):
     """Searches and fits that take every step, with little effort. Their results are poorer."""
     from calibration.antenna import network_fit
     from hil.calibrating.plans import budget
-    from hil.optimize import pool, prospector
+    from hil.optimize import deep_search, pool
     from hil.strategies import learner
 
     whole = pool._stock_pool
     monkeypatch.setattr(pool, "_stock_pool", lambda model, effort: whole(model, effort / 5))
-    monkeypatch.setattr(prospector, "_STEPS", prospector._STEPS // 10)
-    monkeypatch.setattr(learner, "_DRAWS", learner._DRAWS // 4)
+    monkeypatch.setattr(deep_search, "_STEPS", deep_search._STEPS // 10)
+    for name in ("_WIDELY", "_NEARBY"):
+        way = getattr(learner, name)
+        monkeypatch.setattr(learner, name, way._replace(draws=way.draws // 4))
     monkeypatch.setattr(network_fit, "_CONVERGED", 10 * network_fit._CONVERGED)
     monkeypatch.setattr(budget, "_ANTENNA_READINGS", 0)
 

@@ -4,13 +4,14 @@ Each antenna's coder has an error of its own, which like coders share, and which
 that antenna does. Beside that, the room moves all settings together, and each reading has noise.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
-from models.arrays import Reals
+from models.arrays import Complexes, Reals, States
 
 # Coders that differ in this share of their switches have errors that correlate by 1 / e.
 _ALIKE = 0.13
@@ -25,24 +26,38 @@ _COMMON = 0.1
 
 
 @dataclass(frozen=True, eq=False)
-class Described:
-    """n settings: each antenna's `bits` (n, Q), and their `shares` (n, antennas) of the field."""
+class CoderSet:
+    """n settings: each antenna's coder as a point, and their `shares` (n, antennas) of the field.
 
-    bits: tuple[Reals, ...]
+    Two `points` lie as far apart, squared, as the share of switches in which their coders differ.
+    Other loads count by how much their reflections differ.
+    """
+
+    points: tuple[Reals, ...]
     shares: Reals
 
-    def part(self, chosen: np.ndarray) -> "Described":
-        return Described(tuple(own[chosen] for own in self.bits), self.shares[chosen])
+    @staticmethod
+    def of(antennas: Iterable[tuple[Complexes, States]], shares: Reals) -> "CoderSet":
+        """Each antenna has its loads' reflections (states, Q), and its coders (n, Q)."""
+        points = []
+        for reflections, coders in antennas:
+            span = np.abs(reflections - reflections[0]).max(initial=1e-9) * coders.shape[1] ** 0.5
+            own = reflections[coders, np.arange(coders.shape[1])] / (span or 1.0)
+            points.append(np.hstack([own.real, own.imag]))
+        return CoderSet(tuple(points), shares)
+
+    def part(self, chosen: np.ndarray) -> "CoderSet":
+        return CoderSet(tuple(own[chosen] for own in self.points), self.shares[chosen])
 
     @property
     def variances(self) -> Reals:
         variances: Reals = np.sum(self.shares**2, axis=1) + _JOINT
         return variances
 
-    def likeness(self, other: "Described") -> Reals:
+    def likeness(self, other: "CoderSet") -> Reals:
         each, joint = np.zeros((2, len(self.shares), len(other.shares)))
-        for k, (a, b) in enumerate(zip(self.bits, other.bits, strict=True)):
-            apart = (a @ (1 - b).T + (1 - a) @ b.T) / (_ALIKE * max(a.shape[1], 1))
+        for k, (a, b) in enumerate(zip(self.points, other.points, strict=True)):
+            apart = (np.sum(a**2, axis=1)[:, None] + np.sum(b**2, axis=1) - 2 * a @ b.T) / _ALIKE
             each += np.outer(self.shares[:, k], other.shares[:, k]) * np.exp(-apart)
             joint += apart
         likeness: Reals = each + _JOINT * np.exp(-joint)
@@ -55,7 +70,7 @@ class Residuals:
     def __init__(self) -> None:
         self.spreads = tuple(own[len(own) // 2] for own in _SPREADS)
 
-    def learn(self, seen: Described, times: Reals, residuals: Reals) -> None:
+    def learn(self, seen: CoderSet, times: Reals, residuals: Reals) -> None:
         """Choose the spreads that make these residuals likeliest. `times` count readings."""
         parts = _parts(seen, times)
 
@@ -67,7 +82,7 @@ class Residuals:
         self.spreads = min(product(*_SPREADS), key=cost)
 
     def predict(
-        self, seen: Described, times: Reals, residuals: Reals, asked: Described
+        self, seen: CoderSet, times: Reals, residuals: Reals, asked: CoderSet
     ) -> tuple[Reals, Reals]:
         """The mean and the spread of each asked setting's own error."""
         factor, variance = _factor(_parts(seen, times), self.spreads), self.spreads[0] ** 2
@@ -77,7 +92,7 @@ class Residuals:
         return whitened[:, 0] @ whitened[:, 1:], np.sqrt(np.maximum(left, 0.0))
 
 
-def _parts(seen: Described, times: Reals) -> Reals:
+def _parts(seen: CoderSet, times: Reals) -> Reals:
     room = np.exp(-((np.subtract.outer(times, times) / _LASTING) ** 2))
     return np.array([seen.likeness(seen), room, np.eye(len(times))])
 

@@ -13,7 +13,7 @@ from models.link import REFERENCE_POWER_W
 # since later readings follow a lead up. Narrower ones only ever settle between near rivals.
 _OUTCOMES = np.array([-3.0, -1.5, 1.5, 3.0])
 # DC power to this exponent is about linear in the field, so its changes are about Gaussian.
-_LINEAR = 0.25
+LINEAR = 0.25
 
 
 def candidate_features(estimator: ChannelEstimator, options: Sequence[Candidate]) -> Complexes:
@@ -31,8 +31,8 @@ def candidate_features(estimator: ChannelEstimator, options: Sequence[Candidate]
     return features
 
 
-class Outlook:
-    """The belief about some options' strengths, which are their DC powers to the `_LINEAR`.
+class Forecast:
+    """The belief about some options' strengths, which are their DC powers to the `LINEAR`.
 
     `pending` is a setting whose reading is on its way, and need not be learnt twice.
     """
@@ -57,9 +57,9 @@ class Outlook:
             self._moves[part.rectifier] += moves[:count, :count]
         powers_w = self._powers_w(sizes)
         total_w = powers_w.sum(axis=0) + 1e-300
-        self.strengths: Reals = total_w**_LINEAR
+        self.strengths: Reals = total_w**LINEAR
         rises = (self._powers_w(1.01 * sizes) - powers_w) / total_w / (0.01 * sizes + 1e-300)
-        self._moves *= (_LINEAR * self.strengths * rises)[:, None]
+        self._moves *= (LINEAR * self.strengths * rises)[:, None]
 
     @property
     def spreads(self) -> Reals:

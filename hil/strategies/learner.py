@@ -3,44 +3,33 @@
 import copy
 from collections import deque
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from calibration.antenna.network_refit import NetworkRefit
 from calibration.channel.estimator import ChannelEstimator, channel_unknowns
+from hil.optimize.deep_search import DeepSearch
 from hil.optimize.problem import Candidate, Problem
-from hil.optimize.prospector import Prospector
 from hil.optimize.search import Search, stock_pools
 from hil.optimize.starts import best_of, with_coders
-from hil.strategies.acquisition import Outlook
+from hil.strategies.acquisition import Forecast
 from hil.strategies.ledger import Ledger
 from hil.strategies.plan import Start, Steps
 from models.arrays import Complexes
 from models.link import REFERENCE_POWER_W, Link
 from models.setting import Reading, Setting
 
-# Draws behind each reading. More offer a more telling one, and take longer. Links of over four
-# antennas get half.
-_DRAWS = 32
-# Their spreads, as multiples of the belief's. Narrow draws give readings whose phase is known, and
-# wide ones look further.
+# The spreads of the draws, as multiples of the belief's. Narrow draws give readings whose phase is
+# known, and wide ones look further.
 _SPREADS = (0.5, 1.0, 1.5, 0.75)
-# With more readings left than this share of the unknowns, draws are wider, up to `_MOST_REACH`
-# times, and some begin at random coders. That finds other peaks, and climbs this one more slowly.
-_SHORT_HORIZON, _MOST_REACH, _ROAMING = 0.2, 2.0, 0.25
-# A tight budget affords so many times the draws, and lets this share of them roam.
-_TIGHT_DRAWS, _TIGHT_ROAMING = 3, 0.5
-# Noise on a close candidate's draw, as a share of the channel's RMS entry. It stands for errors of
-# the model: with less the same few rivals come up, and with more they are too weak to win.
-_CLOSE_PERTURBATION = 0.25
 # Random pilots before the belief is used. Fewer give it a poor scale; more are not aimed.
 _FIRST_READINGS = 6
 # Readings over which regret is averaged. Fewer let lucky draws end a search; more end it late.
 _REGRET_MEMORY = 8
 # The belief is surer than it should be of where it has not looked. With draws this much wider,
-# `doubt` is about what runs lose in simulation. Wider ones warn of more losses, real or not.
-_DOUBT_SPREAD = 1.5
+# `likely_loss` is about what runs lose in simulation. Wider ones warn of more losses, real or not.
+_LOSS_SPREAD = 1.5
 # With fewer readings than this for each unknown of the channel, a budget is tight: compute and time
 # are then spent to save readings. A higher limit gains a little power, at a slower pace.
 _TIGHT_BUDGET = 1.5
@@ -49,24 +38,32 @@ _TIGHT_BUDGET = 1.5
 _ABSURD = 6.0
 # The latest refits that can be undone. Each keeps its networks in memory.
 _UNDOABLE = 4
+# A fit may be false if its misfit is above this, with fewer readings than this for each unknown.
+# Wider limits spend more of the meter's time on models that really are poor.
+_SUSPECT_MISFIT, _READINGS_TO_LOCK = 0.06, 3
 # A larger drift counts as a new channel. A lower limit throws away what is still known, and a
 # higher one keeps a belief that misleads.
 _FORGET_ABOVE = 0.85
 
 
-@dataclass(frozen=True)
-class Aim:
-    """How a reading is chosen, and what is worked out while it is taken.
+class _Exploring(NamedTuple):
+    """How each reading is chosen. More `draws` offer a more telling one, and take longer.
 
-    `left` readings remain to learn from. A `close` candidate may be the best, and is not chosen
-    for what it teaches. `prospect` adds a slice of the deep search. With `ahead` the next
-    candidate is chosen too, at the price of not knowing this one's reading.
+    With more readings left than `horizon`, a share of the unknowns, the draws widen with the root
+    of that, up to `most_reach` times, and a share of them are `roaming` from random coders. That
+    finds other peaks, and climbs this one more slowly. The deep search's `finds` win every draw
+    near them, and so hold the readings there.
     """
 
-    left: int = 0
-    close: bool = False
-    prospect: bool = False
-    ahead: bool = False
+    draws: int
+    horizon: float
+    most_reach: float
+    roaming: float
+    finds: bool
+
+
+# For a budget that can learn the whole channel, and for one that must stay near what it has found.
+_WIDELY, _NEARBY = _Exploring(32, 0.1, 3.0, 0.25, False), _Exploring(96, 0.2, 2.0, 0.5, True)
 
 
 class Learner:
@@ -82,16 +79,14 @@ class Learner:
     ) -> None:
         self.ledger, self.rng = ledger, ledger.task.rng
         self.search = Search(link, self.rng, stock_pools(link, stock_effort(link)), quick=True)
-        self.prospector = Prospector()
-        earlier = start.channel if start else None
-        self.estimator = ChannelEstimator(link, ledger.zero, earlier, low_rank=tight_budget(ledger))
-        self.estimator.add_all(readings)
+        self.deep_search = DeepSearch()
+        self._earlier = start.channel if start else None
+        self.estimator = self._estimator_of(link, readings)
         self.networks = NetworkRefit(link, ledger.task.calibrated)
         self._before_refits: deque[tuple[Link, NetworkRefit]] = deque(maxlen=_UNDOABLE)
         self.regret, self.surprise = 1.0, 0.0
         self.best = self._adopted(start) if start else self._random()
         self._next: Candidate | None = None
-        self._tried: set[bytes] = set()
 
     @property
     def link(self) -> Link:
@@ -108,18 +103,22 @@ class Learner:
         """Whether the belief rests on readings from before the channel moved."""
         return any(part.posterior.aged for part in self.estimator.parts)
 
-    def probe(self, purpose: str, aim: Aim) -> Steps[Reading]:
-        """Measure one candidate."""
+    def probe(
+        self, purpose: str, left: int, *, deep: bool = False, ahead: bool = False
+    ) -> Steps[Reading]:
+        """Measure the candidate that teaches the most, if `left` readings remain to learn from.
+
+        While it is read, `deep` adds a slice of the deep search. With `ahead` the next candidate is
+        chosen too, at the price of not knowing this one's reading.
+        """
         if not self.started:
             return (yield from self.observe(self._random().setting(), purpose))
-        chosen, self._next = self._next or self._choose(aim), None
-        if aim.close:
-            self._tried.add(chosen.key)
+        chosen, self._next = self._next or self._choose(left), None
 
         def meanwhile() -> None:
-            self.prospect(int(aim.prospect))
-            if aim.ahead:
-                self._next = self._choose(aim, pending=chosen)
+            self.search_deeply(int(deep))
+            if ahead:
+                self._next = self._choose(left, chosen, climbs=not deep)
 
         reading = yield from self.observe(chosen.setting(), purpose, chosen.vectors, meanwhile)
         self.retract()
@@ -145,10 +144,10 @@ class Learner:
         sizes, _ = self.estimator.predict(setting, vectors)
         return self.link.rectified_w(REFERENCE_POWER_W * sizes**2)
 
-    def prospect(self, slices: int) -> None:
+    def search_deeply(self, slices: int) -> None:
         """Go on with the deep search for `best`."""
         for _ in range(slices):
-            self.best = self.prospector.advance(self.search, self._problem(), self.best)
+            self.best = self.deep_search.advance(self.search, self._problem(), self.best)
 
     def solve(self, effort: float) -> Setting:
         """Search afresh for `best`."""
@@ -156,16 +155,18 @@ class Learner:
         self.best = self.search.solve(self._problem(), effort, [self.best])
         return self.best.setting()
 
-    def doubt(self) -> float:
+    def likely_loss(self) -> float:
         """The share of DC power that `best` probably lacks, because the channel is not known."""
         problem, mean = self._problem(), self.estimator.mean()
-        draws = mean + _DOUBT_SPREAD * self.estimator.deviation(self.rng, _DRAWS)
+        draws = mean + _LOSS_SPREAD * self.estimator.deviation(self.rng, _WIDELY.draws)
         # Each draw is answered twice: on this peak, and from random coders.
         channels = np.concatenate([mean[None], draws, draws])
-        starts = [self.best] * (1 + _DRAWS) + [self.search.rough_start(self.best) for _ in draws]
+        starts = [self.best] * (1 + len(draws)) + [
+            self.search.rough_start(self.best) for _ in draws
+        ]
         fields = np.sqrt(REFERENCE_POWER_W) * channels
         _, *answers = self.search.respond(problem, fields, starts, sweeps=3)
-        shortfalls = Outlook(self.estimator, problem, [self.best, *answers]).shortfalls(channels)
+        shortfalls = Forecast(self.estimator, problem, [self.best, *answers]).shortfalls(channels)
         return float(shortfalls[1:].reshape(2, -1).max(axis=0).mean())
 
     def refit(self) -> bool:
@@ -201,64 +202,67 @@ class Learner:
             self.estimator.age(drift)
         else:
             self.start_over([])
-        self.regret, self._next, self._tried = drift, None, set()
+        self.regret, self._next = drift, None
 
     def start_over(self, readings: Sequence[Reading]) -> None:
         """Forget the belief, and learn from these readings alone."""
-        self.estimator = ChannelEstimator(
-            self.link, self.ledger.zero, low_rank=tight_budget(self.ledger)
-        )
-        self.estimator.add_all(readings)
-        self.regret, self._next, self._tried = 1.0, None, set()
+        self._earlier = None
+        self.estimator = self._estimator_of(self.link, readings)
+        self.regret, self._next = 1.0, None
+
+    def leave_false_fit(self) -> None:
+        """Early phases can lock the belief onto a wrong channel, which passes for a poor model.
+
+        The same readings in another order lock onto another, or the right one. No order halves the
+        misfit of a model that really is poor.
+        """
+        readings, misfit = self.estimator.readings, self.estimator.misfit
+        few = len(readings) < _READINGS_TO_LOCK * channel_unknowns(self.link)
+        for _ in range(2 if few and misfit > _SUSPECT_MISFIT and not self.aged else 0):
+            shuffled = [readings[k] for k in self.rng.permutation(len(readings))]
+            (rival := self._estimator_of(self.link, shuffled)).refine(3)
+            if rival.misfit < misfit / 2:
+                self.estimator, self.regret, self._next = rival, 1.0, None
+                return
+
+    def _estimator_of(self, link: Link, readings: Sequence[Reading]) -> ChannelEstimator:
+        tight = tight_budget(self.ledger)
+        estimator = ChannelEstimator(link, self.ledger.zero, self._earlier, low_rank=tight)
+        estimator.add_all(readings)
+        return estimator
 
     def _problem(self) -> Problem:
         return Problem(self.link, self.estimator.mean(), REFERENCE_POWER_W)
 
-    def _choose(self, aim: Aim, pending: Candidate | None = None) -> Candidate:
-        self.estimator.keep_up()
-        problem = self._problem()
-        # A slice of the deep search has just done as much.
-        if not (pending and aim.prospect):
-            self.best = self.search.ascend(problem, self.best)
-        count = _DRAWS if len(self.best.states) <= 4 else _DRAWS // 2
-        count *= _TIGHT_DRAWS if tight_budget(self.ledger) else 1
-        deviations = self.estimator.deviation(self.rng, count)
-        if aim.close:
-            return self._closest_rival(problem, deviations)
-        return self._most_telling(problem, deviations, aim, pending)
-
-    def _most_telling(
-        self, problem: Problem, deviations: Complexes, aim: Aim, pending: Candidate | None
+    def _choose(
+        self, left: int, pending: Candidate | None = None, *, climbs: bool = True
     ) -> Candidate:
-        """The deep search's finds win every draw near them, which suits only a tight budget."""
-        horizon = aim.left / (_SHORT_HORIZON * channel_unknowns(self.link))
-        reach, count = min(max(horizon, 1.0) ** 0.5, _MOST_REACH), len(deviations)
+        """It also `climbs` from `best`, unless a slice of the deep search has just done as much."""
+        self.estimator.keep_up()
+        problem, way = self._problem(), _NEARBY if tight_budget(self.ledger) else _WIDELY
+        if climbs:
+            self.best = self.search.ascend(problem, self.best)
+        count = way.draws if len(self.best.states) <= 4 else way.draws // 2
+        horizon = left / (way.horizon * channel_unknowns(self.link))
+        reach = min(max(horizon, 1.0) ** 0.5, way.most_reach)
         spreads = np.append(0.0, reach * np.resize(_SPREADS, count - 1))
+        deviations = self.estimator.deviation(self.rng, count)
         draws = self.estimator.mean() + spreads[:, None, None] * deviations
-        tight = tight_budget(self.ledger)
-        roaming = round((_TIGHT_ROAMING if tight else _ROAMING) * count) if reach > 1 else 0
+        roaming = round(way.roaming * count) if reach > 1 else 0
         starts = [self.best] * (count - roaming)
         starts += [self.search.rough_start(self.best) for _ in range(roaming)]
         fields = np.sqrt(REFERENCE_POWER_W) * draws
-        options = self.search.respond(problem, fields, starts, sweeps=1 + (reach > 1), finds=tight)
-        outlook = Outlook(self.estimator, problem, options, pending)
-        if (leader := int(np.argmax(outlook.strengths))) and not (pending and aim.prospect):
+        options = self.search.respond(
+            problem, fields, starts, sweeps=1 + (reach > 1), finds=way.finds
+        )
+        forecast = Forecast(self.estimator, problem, options, pending)
+        if (leader := int(np.argmax(forecast.strengths))) and climbs:
             rival = self.search.ascend(problem, options[leader])
             self.best = max(self.best, rival, key=lambda candidate: candidate.p_dc_w)
         # Shortfall goes with the square of the spread.
-        shortfall = float(outlook.shortfalls(draws).sum() / (spreads @ spreads))
+        shortfall = float(forecast.shortfalls(draws).sum() / (spreads @ spreads))
         self.regret += (shortfall - self.regret) / _REGRET_MEMORY
-        return options[int(np.argmax(outlook.knowledge(reach, self.rng)))]
-
-    def _closest_rival(self, problem: Problem, deviations: Complexes) -> Candidate:
-        """The untried coders that are likeliest to be the best."""
-        fields = self.search.perturbed(problem, _CLOSE_PERTURBATION, len(deviations))
-        fields += np.sqrt(REFERENCE_POWER_W) * deviations
-        options = [self.best, *self.search.respond(problem, fields, [self.best] * len(fields))]
-        untried = {c.key: c for c in reversed(options) if c.key not in self._tried}
-        options = [problem.beamform(option) for option in untried.values()] or [self.best]
-        outlook = Outlook(self.estimator, problem, options)
-        return options[int(np.argmax(outlook.strengths + outlook.spreads))]
+        return options[int(np.argmax(forecast.knowledge(reach, self.rng)))]
 
     def _adopted(self, start: Start) -> Candidate:
         """The earlier run's coders, which join the pools."""

@@ -22,13 +22,13 @@ _UNLIKE = 0.08
 _FEWEST = 5
 # Runs in simulated rooms lose about three times their prediction error. A lower limit warns of more
 # runs that lose over a tenth, and of more that lose less.
-_COSTLY_ERROR, _COSTLY_DOUBT = 0.03, 0.1
+_COSTLY_ERROR, _COSTLY_LOSS = 0.03, 0.1
 COSTLY = "probably costs over 10 % of the DC power"
 
 
 def loss_warning(error: float | None, learner: Learner | None, calibrated: bool) -> str | None:
     """What to say if much DC power is probably lost, to an unknown channel or a wrong model."""
-    if learner is not None and (not learner.started or learner.doubt() > _COSTLY_DOUBT):
+    if learner is not None and (not learner.started or learner.likely_loss() > _COSTLY_LOSS):
         return (
             f"the readings were too few to learn the channel, which {COSTLY}: raise `--budget`, "
             "or go on with `--start-from`"

@@ -13,11 +13,12 @@ import numpy as np
 
 from calibration.channel.estimator import channel_unknowns
 from calibration.meter import amplitudes
-from hil.strategies.learner import Aim, Learner
+from hil.strategies.learner import Learner
 from hil.strategies.ledger import Ledger
 from hil.strategies.model_free import sebo_from
 from hil.strategies.phase_reference import PhaseReference
 from hil.strategies.plan import Request, Steps
+from hil.strategies.race import Race
 from hil.strategies.tracked import Tracked
 from hil.strategies.verify import VERIFY_READINGS
 from hil.strategies.weights import weight_readings
@@ -134,15 +135,16 @@ def _probe(learner: Learner, held: Reading, drift: float, tally: _Tally) -> Step
     reference, surprises = PhaseReference(learner.ledger, learner.estimator, held.setting), []
     most = round(channel_unknowns(learner.link) * (0.4 + 1.6 * drift**2)) + _LEAST_PROBES
     for count in range(1, most + 1):
-        yield from learner.probe("probe", Aim(left=most - count))
+        yield from learner.probe("probe", most - count)
         surprises.append(learner.surprise)
         yield from reference.repeat_if_due("probe")
         if tally.left_s() <= 0 or (count >= _LEAST_PROBES and learner.regret < _ENOUGH_REGRET):
             break
     if learner.started:
         yield from learner.observe(learner.solve(0.2 + drift), "probe")
+        race = Race(learner)
         for _ in range(_CLOSE_PROBES):
-            yield from learner.probe("probe", Aim(close=True, prospect=True))
+            yield from race.measure("probe")
         yield from learner.observe(learner.solve(0.1), "probe")
     return float(np.clip(np.sqrt(np.mean(np.square(surprises))), 0.5, 2.0))
 

@@ -31,7 +31,8 @@ def differences(released, present, where="", tolerance=1e-9):
     elif released == present or (
         isinstance(released, float)
         and isinstance(present, float)
-        and math.isclose(released, present, rel_tol=tolerance)
+        # A weight's imaginary part may be only rounding.
+        and math.isclose(released, present, rel_tol=tolerance, abs_tol=1e-12 * ("weights" in where))
     ):
         return []
     else:

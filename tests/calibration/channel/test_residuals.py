@@ -1,11 +1,13 @@
 import numpy as np
 import pytest
 
-from calibration.channel.residuals import Described, Residuals
+from calibration.channel.residuals import CoderSet, Residuals
 
 
 def described(bits):
-    return Described((np.asarray(bits, dtype=float),), np.ones((len(bits), 1)))
+    return CoderSet.of(
+        [(np.outer([-1, 1 + 0j], np.ones(39)), np.array(bits))], np.ones((len(bits), 1))
+    )
 
 
 def test_a_coders_error_is_shared_with_its_neighbours_and_not_with_strangers():

@@ -13,6 +13,7 @@ from hil.runs.store import Store
 from hil.runs.stored_model import stored_bench
 from hil.strategies import model_review
 from models.files.antenna_file import load_antenna
+from models.passivity import passive
 
 CODERS = ("010011010010", "110100001011")
 
@@ -20,6 +21,8 @@ CODERS = ("010011010010", "110100001011")
 @pytest.fixture
 def with_array(bench_text, coupled_pair, small_antenna, tmp_path):
     coupled_pair(tmp_path / "pair.npz", load_antenna(small_antenna).z)
+    pair = dict(np.load(tmp_path / "pair.npz"))
+    np.savez(tmp_path / "pair.npz", **pair | {"z": passive(pair["z"])})  # as the truth will be
 
     def make(end, *truth, change=("", ""), **layout):
         text = bench_text(*truth, **layout).replace(*change)

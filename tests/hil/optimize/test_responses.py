@@ -5,9 +5,9 @@ import pytest
 
 from calibration.channel.estimator import ChannelEstimator
 from calibration.meter import Zero
+from hil.optimize.deep_search import DeepSearch
 from hil.optimize.pool import Pool
 from hil.optimize.problem import Problem
-from hil.optimize.prospector import Prospector
 from hil.optimize.search import Search
 from hil.strategies.acquisition import candidate_features
 from models.channel import rayleigh
@@ -54,9 +54,9 @@ def test_slices_find_better_coders_which_a_response_can_leave_out():
     search, (problem, *_) = searched()
     stock = {coder.tobytes() for coder in search.pools[0].coders}
     best = first = search.ascend(problem, search.random_start(problem))
-    prospector = Prospector()
+    deep_search = DeepSearch()
     for _ in range(4):
-        best = prospector.advance(search, problem, best)
+        best = deep_search.advance(search, problem, best)
     assert best.p_dc_w > 2 * first.p_dc_w
     for finds in (False, True):
         (found,) = search.respond(problem, problem.field[None], [best], finds=finds)

@@ -9,7 +9,7 @@ import hil
 from calibration.antenna.joint_loads import JointLoads
 from calibration.channel.estimator import settled_estimator
 from hil.bench.model import BenchModel
-from hil.optimize import pool, prospector, search
+from hil.optimize import deep_search, pool, search
 from hil.strategies import learner
 from hil.strategies.model_free import random_setting
 from models.link import REFERENCE_POWER_W, Link
@@ -38,8 +38,9 @@ def bench(bench_text, tmp_path, monkeypatch, unscored):
     monkeypatch.setattr(learner, "stock_effort", lambda _: 0.2)
     monkeypatch.setattr(pool, "_STOCK_DIRECTIONS", 100)
     monkeypatch.setattr(pool, "_GAIN_STEPS", 100)
-    monkeypatch.setattr(learner, "_DRAWS", 8)
-    monkeypatch.setattr(prospector, "_STEPS", 100)
+    monkeypatch.setattr(learner, "_WIDELY", learner._WIDELY._replace(draws=8))
+    monkeypatch.setattr(learner, "_NEARBY", learner._NEARBY._replace(draws=24))
+    monkeypatch.setattr(deep_search, "_STEPS", 100)
 
     def make(table, *truth, seed=1, **layout):
         end = 'switches = "board:0-23"' if table == FOUR else 'varactors = "board:0-11"'

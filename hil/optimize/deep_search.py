@@ -34,7 +34,7 @@ _LIKENESS = 10
 _MEMORY = 150
 
 
-class Prospector:
+class DeepSearch:
     """Sends tabu walks to settings that are strong, or unlike those that have had walks already.
 
     `finds` are where the last slice led, whether or not that was the best.

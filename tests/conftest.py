@@ -273,7 +273,7 @@ def brief_searches(monkeypatch):
 @pytest.fixture
 def hasty(brief_searches, rough_score, monkeypatch):
     """Searches and fits that take every step, with little effort. Their results are poorer."""
-    from calibration.antenna import network_fit
+    from calibration.antenna import fit
     from hil.calibrating.plans import budget
     from hil.optimize import deep_search, pool
     from hil.strategies import learner
@@ -284,7 +284,7 @@ def hasty(brief_searches, rough_score, monkeypatch):
     for name in ("_WIDELY", "_NEARBY"):
         way = getattr(learner, name)
         monkeypatch.setattr(learner, name, way._replace(draws=way.draws // 4))
-    monkeypatch.setattr(network_fit, "_CONVERGED", 10 * network_fit._CONVERGED)
+    monkeypatch.setattr(fit, "_CONVERGED", 10 * fit._CONVERGED)
     monkeypatch.setattr(budget, "_ANTENNA_READINGS", 0)
 
 

@@ -6,10 +6,10 @@ from functools import lru_cache
 import numpy as np
 
 from models.arrays import Complexes, Reals
-from models.pattern import SOURCE_OHM, PatternModel
+from models.network import SOURCE_OHM, Network
 
 # The prior spread of each field of `Build`. Wider ones reach rougher builds, and let a short
-# sounding mistake noise for one.
+# sweep mistake noise for one.
 BUILD_UNITS = np.array([0.04, 0.01, 0.1, 3.0, 12.0, 3e-3])
 # The amplitude at which a cable is taken to radiate until readings tell, over a matched antenna's.
 CABLE_LEVEL = 0.15
@@ -41,17 +41,16 @@ class Build:
         units: Reals = np.array(astuple(self)) / BUILD_UNITS
         return units
 
-    def applied(self, model: PatternModel) -> PatternModel:
+    def applied(self, model: Network) -> Network:
         if not self.units.any():
             return model
         z = model.z + np.tensordot(astuple(self)[:5], build_slopes(model), 1)
-        admittances = np.zeros(len(z), dtype=np.complex128)
-        admittances[0] = 1j * self.shunt_susceptance_s
-        return shunted(replace(model, z=z), admittances)
+        inward = shunt_currents(z, self.shunt_susceptance_s * np.eye(len(z))[0])
+        return model.through(inward, z @ inward)
 
 
 @lru_cache(maxsize=32)
-def build_slopes(model: PatternModel) -> Complexes:
+def build_slopes(model: Network) -> Complexes:
     """The slope of Z along each of the first five fields of `Build`; shape (5, Q + 1, Q + 1).
 
     Growing raises every inductance and every capacitance, and so all reactances of both kinds.
@@ -61,7 +60,7 @@ def build_slopes(model: PatternModel) -> Complexes:
     return np.array([1j * (inductive + capacitive), 1j * capacitive, model.z.real, feed, 1j * feed])
 
 
-def reactances(model: PatternModel) -> tuple[Reals, Reals]:
+def reactances(model: Network) -> tuple[Reals, Reals]:
     """X split as the difference of two positive matrices, omega L and 1 / (omega C).
 
     Currents that go round loops charge nothing, so the positive eigenvalues of X are inductance
@@ -73,13 +72,12 @@ def reactances(model: PatternModel) -> tuple[Reals, Reals]:
     return (vectors * inductive) @ vectors.T, (vectors * (inductive - values)) @ vectors.T
 
 
-def shunted(model: PatternModel, admittances: Complexes) -> PatternModel:
-    """The network with an admittance across each port."""
-    inward = np.linalg.inv(np.eye(len(model.z)) + admittances[:, None] * model.z)
-    return model.through(inward.astype(np.complex128), model.z @ inward)
+def shunt_currents(z: Complexes, siemens: Reals) -> Complexes:
+    """With a susceptance across each port: from the currents into those to the ones into `z`."""
+    return np.asarray(np.linalg.inv(np.eye(len(z)) + 1j * siemens[:, None] * z))
 
 
-def cable_modes(model: PatternModel) -> Complexes:
+def cable_modes(model: Network) -> Complexes:
     """Rows of `modes` whose w are 1, as for a leak, and the feed's voltage over a matched one's.
 
     A cable sees only the two waves at the feed, so these span all that it can radiate.
@@ -87,7 +85,7 @@ def cable_modes(model: PatternModel) -> Complexes:
     return np.array([model.z[0] + SOURCE_OHM * (np.arange(len(model.z)) == 0), 2 * model.z[0]])
 
 
-def with_cable(model: PatternModel, mixtures: Complexes | None = None) -> PatternModel:
+def with_cable(model: Network, mixtures: Complexes | None = None) -> Network:
     """The model with rows of `mixtures` of `cable_modes` as further modes, or with each alone."""
     rows = CABLE_LEVEL * cable_modes(model) if mixtures is None else mixtures @ cable_modes(model)
     return replace(model, modes=np.vstack([model.modes, rows]))

@@ -1,17 +1,17 @@
-"""The mutual impedance of two transmit antennas, as changes of a link's networks.
+"""The mutual impedance of two transmit antennas, as changes of a link's estimate.
 
 It is reciprocal, but the readings see it through both radios' unknown gains. Their ratio r makes
 Z_ab r times, and Z_ba 1 / r times, what it is.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import combinations
 
 import numpy as np
 
-from calibration.antenna.network_changes import Change, Networks, of_products, radiating
-from calibration.antenna.network_waves import Waves
+from calibration.antenna.changes import of_products, radiating
+from calibration.antenna.estimate import Change, Estimate, coupled_pairs
+from calibration.antenna.fit import Linearised
+from calibration.antenna.observations import Waves
 from models.arrays import Complexes, Reals
 from models.link import Link
 from models.spherical_waves import Neighbours
@@ -32,43 +32,13 @@ _TURNS = np.exp(2j * np.pi * np.arange(16) / 16)
 _DISTANCES, _AZIMUTH_STEP, _ELEVATION_STEP = np.arange(0.3, 2.5, 0.05), 10, 30
 
 
-@dataclass(frozen=True, eq=False)
-class Misses:
-    """A fit's weighted errors in `values`, and `waves` that give their slopes.
-
-    Changes of the channel could follow any part of a slope that lies along the rows of `absorbed`.
-    """
-
-    values: Reals
-    waves: Sequence[Waves]
-    absorbed: Reals
-
-    def gains(self, slopes: Reals, steps: Reals) -> Reals:
-        """How far each row of `steps` along `slopes` lowers the cost, if the channel follows."""
-        taken = self.absorbed @ slopes
-        curvature = slopes.T @ slopes - taken.T @ taken
-        gains: Reals = -steps @ (self.values @ slopes) - np.sum(steps @ curvature * steps, 1) / 2
-        return gains
-
-
-def neighbours(link: Link) -> list[Pair]:
-    """The pairs of transmit antennas whose coupling readings can show: those on one clock."""
-    pixels = ([m for m in group if link.tx[m].switch_count] for group in link.coherent_groups)
-    return [pair for group in pixels for pair in combinations(group, 2)]
-
-
-def placeable(link: Link) -> bool:
-    """Whether `placed` can give the link its coupling."""
-    pairs = neighbours(link)
-    known = all(link.tx[m].harmonics is not None for pair in pairs for m in pair)
-    return bool(pairs) and known and link.mutual is None
-
-
 class Coupling(Change):
     """Each unknown adds one of `terms`, of shape (size, Q_a + 1, Q_b + 1), to Z_ab."""
 
-    def __init__(self, kind: str | None, link: Link, pair: Pair, terms: Complexes) -> None:
-        self.kind, self.size, self.pair = kind, len(terms), pair
+    kind, learnt = "spacing", False
+
+    def __init__(self, link: Link, pair: Pair, terms: Complexes) -> None:
+        self.size, self.pair = len(terms), pair
         self._ports, self._terms = [link.tx_ports[m] for m in pair], terms
 
     def each_way(self, waves: Sequence[Waves]) -> tuple[Complexes, Complexes]:
@@ -80,28 +50,30 @@ class Coupling(Change):
         )
         return forth, back
 
-    def slopes(self, waves: Sequence[Waves], networks: Networks) -> Complexes:
-        (forth, back), ratio = self.each_way(waves), networks.ratios[self.pair]
+    def slopes(self, waves: Sequence[Waves], estimate: Estimate) -> Complexes:
+        (forth, back), ratio = self.each_way(waves), estimate.ratios[self.pair]
         return ratio * forth + back / ratio
 
-    def add(self, networks: Networks, step: Reals) -> None:
-        self.add_impedance(networks, np.tensordot(step, self._terms, 1))
+    def add(self, estimate: Estimate, step: Reals) -> None:
+        self.add_impedance(estimate, np.tensordot(step, self._terms, 1))
 
-    def add_impedance(self, networks: Networks, ohm: Complexes) -> None:
-        (a, b), ratio = self._ports, networks.ratios[self.pair]
-        assert networks.mutual is not None
-        networks.mutual[a, b] += ratio * ohm
-        networks.mutual[b, a] += ohm.T / ratio
+    def add_impedance(self, estimate: Estimate, ohm: Complexes) -> None:
+        (a, b), ratio = self._ports, estimate.ratios[self.pair]
+        assert estimate.mutual is not None
+        estimate.mutual[a, b] += ratio * ohm
+        estimate.mutual[b, a] += ohm.T / ratio
 
 
 class _AnyCoupling(Coupling):
     """Between each two of the antennas' currents that radiate: real parts, then imaginary ones."""
 
+    kind, learnt = "coupling", True
+
     def __init__(self, link: Link, pair: Pair) -> None:
         self._bases = [np.sqrt(_COUPLING) * radiating(link.tx[m]) for m in pair]
         terms = np.einsum("jp,kq->jkpq", *self._bases)
         terms = terms.reshape(-1, *terms.shape[2:])
-        super().__init__("coupling", link, pair, np.concatenate([terms, 1j * terms]))
+        super().__init__(link, pair, np.concatenate([terms, 1j * terms]))
 
     def each_way(self, waves: Sequence[Waves]) -> tuple[Complexes, Complexes]:
         (u_a, i_a), (u_b, i_b) = (
@@ -120,90 +92,94 @@ class DriveRatio(Change):
     def __init__(self, link: Link, pair: Pair) -> None:
         self.pair, self._ports = pair, [link.tx_ports[m] for m in pair]
 
-    def each_way(self, waves: Sequence[Waves], networks: Networks) -> tuple[Complexes, Complexes]:
+    def each_way(self, waves: Sequence[Waves], estimate: Estimate) -> tuple[Complexes, Complexes]:
         """What Z_ab and Z_ba add to each field, to first order."""
         (a, b), (first, second), mutual = (
             self._ports,
             (waves[m] for m in self.pair),
-            networks.mutual,
+            estimate.mutual,
         )
         assert mutual is not None
         forth = -np.sum(first.adjoint @ mutual[a, b] * second.currents, axis=1)
         return forth, -np.sum(second.adjoint @ mutual[b, a] * first.currents, axis=1)
 
-    def slopes(self, waves: Sequence[Waves], networks: Networks) -> Complexes:
-        forth, back = self.each_way(waves, networks)
+    def slopes(self, waves: Sequence[Waves], estimate: Estimate) -> Complexes:
+        forth, back = self.each_way(waves, estimate)
         return _DRIVE_SPREAD * np.outer(forth - back, [1, 1j])
 
-    def add(self, networks: Networks, step: Reals) -> None:
-        self.multiply(networks, complex(np.exp(_DRIVE_SPREAD * complex(*step))))
+    def add(self, estimate: Estimate, step: Reals) -> None:
+        self.multiply(estimate, complex(np.exp(_DRIVE_SPREAD * complex(*step))))
 
-    def multiply(self, networks: Networks, factor: complex) -> None:
+    def multiply(self, estimate: Estimate, factor: complex) -> None:
         a, b = self._ports
-        assert networks.mutual is not None
-        networks.mutual[a, b] *= factor
-        networks.mutual[b, a] /= factor
-        networks.ratios[self.pair] *= factor
+        assert estimate.mutual is not None
+        estimate.mutual[a, b] *= factor
+        estimate.mutual[b, a] /= factor
+        estimate.ratios[self.pair] *= factor
 
 
-def placed(link: Link, networks: Networks, misses: Misses) -> list[Change]:
-    """Couple each pair as at the offset, and with the ratio, that best explain `misses`.
+def placed(estimate: Estimate, fit: Linearised) -> list[Change]:
+    """Couple each pair as at the offset, and with the ratio, that best explain the residuals.
 
     Returns what is then left to fit.
     """
-    networks.mutual, offsets, changes = np.zeros_like(link.tx_array.z), _offsets(), list[Change]()
-    for pair in neighbours(link):
+    link = estimate.networks()
+    estimate.mutual, offsets, changes = np.zeros_like(link.tx_array.z), _offsets(), list[Change]()
+    for pair in coupled_pairs(link):
         first, second = (link.tx[m].harmonics for m in pair)
         assert first is not None and second is not None
         near = Neighbours(first, second)
-        forth, back = Coupling(None, link, pair, near.terms).each_way(misses.waves)
+        forth, back = Coupling(link, pair, near.terms).each_way(fit.waves)
         weights = near.weights(offsets)
         parts, gains = np.hstack([weights.real, weights.imag]), []
         for turn in _TURNS:
             slopes = (turn * forth + back / turn).conj()
-            gains.append(misses.gains(np.hstack([slopes.real, slopes.imag]), parts))
+            gains.append(_gains(fit, np.hstack([slopes.real, slopes.imag]), parts))
         best_turn, best = np.unravel_index(np.argmax(gains), (len(_TURNS), len(offsets)))
         offset, found = offsets[best], weights[best]
         moved = (near.weights(offset + 1e-4 * np.eye(3), offset) - found) * (_OFFSET / 1e-4)
         orders = _ORDER * found * (near.orders == np.unique(near.orders[found != 0])[:, None])
         scaled = np.vstack([_SIZE * found, orders])
         terms = np.tensordot(np.vstack([moved, scaled, 1j * scaled]), near.terms, 1)
-        coupling, networks.ratios[pair] = Coupling(None, link, pair, terms), _TURNS[best_turn]
-        coupling.add_impedance(networks, np.tensordot(found, near.terms, 1))
+        coupling, estimate.ratios[pair] = Coupling(link, pair, terms), _TURNS[best_turn]
+        coupling.add_impedance(estimate, np.tensordot(found, near.terms, 1))
         changes += [coupling, DriveRatio(link, pair)]
     return changes
 
 
-def turned(link: Link, networks: Networks, misses: Misses) -> list[Change]:
-    """Turn the ratios of a link that is coupled already to where `misses` are least."""
-    changes = [DriveRatio(link, pair) for pair in neighbours(link)]
+def turned(estimate: Estimate, fit: Linearised) -> list[Change]:
+    """Turn the ratios of a link that is coupled already to where the residuals are least."""
+    changes = [DriveRatio(estimate.given, pair) for pair in coupled_pairs(estimate.given)]
     for drive in changes:
-        a, b = (link.tx_ports[m] for m in drive.pair)
-        mutual = networks.mutual
-        assert mutual is not None
-        norm = np.linalg.norm(mutual[b, a]) ** 2
-        square = np.vdot(mutual[b, a].T, mutual[a, b]) / norm if norm else 1.0
-        networks.ratios[drive.pair] = complex(np.sqrt(square))
-        forth, back = drive.each_way(misses.waves, networks)
+        estimate.ratios[drive.pair] = estimate.ratio(drive.pair)
+        forth, back = drive.each_way(fit.waves, estimate)
         moves = (np.outer(forth, _TURNS - 1) + np.outer(back, 1 / _TURNS - 1)).real
-        gains = misses.gains(moves, np.eye(len(_TURNS)))
-        drive.multiply(networks, _TURNS[np.argmax(gains)])
+        gains = _gains(fit, moves, np.eye(len(_TURNS)))
+        drive.multiply(estimate, _TURNS[np.argmax(gains)])
     return list(changes)
 
 
-def coupled(link: Link, networks: Networks, misses: Misses) -> list[Change]:
+def coupled(estimate: Estimate, fit: Linearised) -> list[Change]:
     """Free any coupling at all, as antennas that face different ways or lack a sphere need."""
-    couplings, drives = [_AnyCoupling(link, pair) for pair in neighbours(link)], list[Change]()
-    if networks.mutual is None:
-        networks.mutual = np.zeros_like(link.tx_array.z)
+    link = estimate.networks()
+    couplings, drives = [_AnyCoupling(link, pair) for pair in coupled_pairs(link)], list[Change]()
+    if estimate.mutual is None:
+        estimate.mutual = np.zeros_like(link.tx_array.z)
         for coupling in couplings:
-            forth, back = (misses.values @ slopes for slopes in coupling.each_way(misses.waves))
+            forth, back = (fit.residuals @ slopes for slopes in coupling.each_way(fit.waves))
             gradients = (np.outer(_TURNS, forth) + np.outer(1 / _TURNS, back)).real
-            networks.ratios[coupling.pair] = _TURNS[np.argmax(np.linalg.norm(gradients, axis=1))]
+            estimate.ratios[coupling.pair] = _TURNS[np.argmax(np.linalg.norm(gradients, axis=1))]
             drives.append(DriveRatio(link, coupling.pair))
-    elif not networks.ratios:
-        drives = turned(link, networks, misses)
+    elif not estimate.ratios:
+        drives = turned(estimate, fit)
     return [*couplings, *drives]
+
+
+def _gains(fit: Linearised, slopes: Reals, steps: Reals) -> Reals:
+    """How far each row of `steps` along `slopes` lowers the cost, if the fit's unknowns follow."""
+    curvature = fit.left(slopes.T) @ slopes
+    gains: Reals = -steps @ (fit.residuals @ slopes) - np.sum(steps @ curvature * steps, 1) / 2
+    return gains
 
 
 def _offsets() -> Reals:

@@ -1,16 +1,18 @@
 """How much of the networks to fit, by readings that the fits have not seen, and what to keep."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from calibration.antenna.build import CABLE_LEVEL, CABLE_MODES, with_cable
-from calibration.antenna.joint_fit import with_models
-from calibration.antenna.network_changes import Detail
-from calibration.antenna.network_fit import NetworkFit
-from calibration.antenna.network_waves import Observations, solve_link
+from calibration.antenna.build import CABLE_LEVEL, CABLE_MODES, Build, with_cable
+from calibration.antenna.details import Detail, applies, with_detail
+from calibration.antenna.fit import Fit
+from calibration.antenna.links import with_models
+from calibration.antenna.observations import Observations
+from models.arrays import Reals
 from models.link import Link
-from models.pattern import PatternModel
+from models.network import Network
 
 # In the order of trial, each with the share by which it must lower the error, and its steps.
 # Coupling must do more, since it slows every search. It can hide under a rough build's errors, so
@@ -42,9 +44,31 @@ _FAINT_MODE, _FAINT_CABLE = 0.03, 0.045
 class Choice:
     """`errors` are those of held-out readings as each detail was last tried."""
 
-    fit: NetworkFit
+    fit: Fit
+    details: tuple[Detail, ...] = ()
     error: float = np.inf
     errors: tuple[tuple[Detail, float], ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class FittedNetworks:
+    """`link` has its ports in the order of the coders, and new networks and loads.
+
+    Each pixel antenna's modes are those that it had, any weaker ones that matter, and its cable's.
+    By its number, transmit antennas first, `builds` has each one's build, and
+    `cables` the amplitude that its cable radiates over a matched antenna's, or 0. `before` and
+    `after` are what the given model and the kept one predict for the held-out `measured`.
+    """
+
+    link: Link
+    builds: Mapping[int, Build]
+    cables: Mapping[int, float]
+    details: tuple[Detail, ...]
+    errors: tuple[tuple[Detail, float], ...]
+    measured: Reals
+    before: Reals
+    after: Reals
+    readings: int
 
 
 def choose_details(
@@ -54,60 +78,49 @@ def choose_details(
 
     A `rough` fit, to aim further readings by, tries only the first details.
     """
-
-    def error_of(fit: NetworkFit) -> float:
-        return float(np.linalg.norm(fit.misses(unseen)) / np.linalg.norm(unseen.sizes))
-
-    fit, errors, fields = start.fit, dict(start.errors), fitted.sizes.size
-    error = error_of(fit.converge(fitted, 3)) if fit.details else np.inf
+    fit, details, errors = replace(start.fit, seen=fitted), start.details, dict(start.errors)
+    error = (fit := fit.converged(3)).error(unseen) if details else np.inf
     refused_at: dict[Detail, tuple[Detail, ...]] = {}
     for detail, least_gain, steps in _TRIALS[: 2 if rough else None]:
-        if not fit.offers(detail) or refused_at.get(detail) == fit.details:
+        if detail in details or refused_at.get(detail) == details or error < GOOD_ENOUGH:
             continue
-        if error < GOOD_ENOUGH:
-            break
-        if detail == "network" and (
-            "ports" not in fit.details or fields < _FIELDS_FOR_NETWORK * fit.unknowns
-        ):
+        ample = "ports" in details and fitted.sizes.size >= _FIELDS_FOR_NETWORK * len(fit.unknowns)
+        if not applies(detail, fit.estimate) or (detail == "network" and not ample):
             continue
-        trial = fit.freed(detail, fitted)
-        if fit.details and trial.work(fitted) > _MOST_WORK:
+        trial = with_detail(fit, detail, CABLE_MODES)
+        if details and trial.work > _MOST_WORK:
             continue
         # One step shows a detail that does not pay, and the rest are then saved.
-        if error_of(trial.converge(fitted, 1)) < (1 - least_gain / 3) * error or detail in _SURE:
-            trial.converge(fitted, steps - 1)
-        errors[detail] = error_of(trial)
-        faint = (
-            detail in ("spacing", "coupling") and _coupled_share(trial, unseen) < _FAINT_COUPLING
-        )
+        trial = trial.converged(1)
+        if detail in _SURE or trial.error(unseen) < (1 - least_gain / 3) * error:
+            trial = trial.converged(steps - 1)
+        errors[detail] = trial.error(unseen)
+        faint = detail in ("spacing", "coupling") and _coupled_share(trial) < _FAINT_COUPLING
         if errors[detail] < (1 - least_gain) * error and not faint:
-            fit, error = trial, errors[detail]
+            fit, details, error = trial, (*details, detail), errors[detail]
         else:
-            refused_at[detail] = fit.details
-    if fit.details:
-        errors[fit.details[-1]] = error
-    return Choice(fit, error, tuple(errors.items()))
+            refused_at[detail] = details
+    if details:
+        errors[details[-1]] = error
+    return Choice(fit, details, error, tuple(errors.items()))
 
 
-def _coupled_share(fit: NetworkFit, seen: Observations) -> float:
-    whole, alone = (
-        solve_link(own, fit.channel, seen).fields for own in (fit.link, fit.link.uncoupled)
-    )
+def _coupled_share(fit: Fit) -> float:
+    whole = fit.solution.fields
+    alone = replace(fit.estimate, mutual=None).solve(fit.channel, fit.seen).fields
     return float(np.linalg.norm(whole - alone) / np.linalg.norm(whole))
 
 
-def without_faint_modes(
-    fit: NetworkFit, narrow: Link, seen: Observations
-) -> tuple[Link, dict[int, float]]:
+def without_faint_modes(fit: Fit, narrow: Link) -> tuple[Link, dict[int, float]]:
     """The fit's link with the modes of `narrow` and any others that matter, and its cables' levels.
 
     The fit's last modes must be those of `with_cable`. They become the one or two mixtures through
     which the room was reached, at the level that makes their channel as strong as the rest.
     """
-    waves, levels = solve_link(fit.link, fit.channel, seen).waves, {}
+    waves, levels = fit.solution.waves, {}
 
-    def pruned(antenna: int, model: PatternModel) -> PatternModel:
-        own, least = model.n_eff - CABLE_MODES, (*narrow.tx, *narrow.rx)[antenna].n_eff
+    def pruned(antenna: int, model: Network) -> Network:
+        own, least = model.n_eff - CABLE_MODES, narrow.antennas[antenna].n_eff
         channel, vectors = waves[antenna].channel, waves[antenna].currents @ model.modes.T
         parts = channel * vectors
         whole = np.linalg.norm(parts.sum(axis=1)) + 1e-300
@@ -121,4 +134,4 @@ def without_faint_modes(
         levels[antenna] = float(np.linalg.norm(rows.sum(axis=1)))
         return with_cable(replace(model, modes=model.modes[:own][kept]), rows)
 
-    return with_models(fit.link, pruned), levels
+    return with_models(fit.estimate.link(), pruned), levels

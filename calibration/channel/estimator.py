@@ -6,7 +6,7 @@ is a problem of its own too.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -73,33 +73,8 @@ class ChannelEstimator:
         received = np.concatenate([g * w for g, w in zip(rx_gains, vectors[count:], strict=True)])
         return np.outer(received, sent).ravel()
 
-    def features_under(self, link: Link) -> list[Complexes]:
-        """Each part's features for all its readings, as another model of the antennas has them."""
-        settings, _, sent, received = self._fields(link)
-        found = []
-        for part in self.parts:
-            used = np.array([_measures(setting, part) for setting in settings])
-            rows, columns = np.divmod(part.entries, link.channel_shape[1])
-            found.append(np.ascontiguousarray(received[used][:, rows] * sent[used][:, columns]))
-        return found
-
-    def rows_seen(self) -> Iterator[tuple[Part, list[Setting], list[Complexes]]]:
-        """For each part with readings: their settings, and rows (n, N_eff) for each antenna.
-
-        By the mean, a reading's field changes by its row times any change of that antenna's w.
-        """
-        link, (settings, gains, sent, received) = self.link, self._fields(self.link)
-        for part in self.parts:
-            if used := [k for k, setting in enumerate(settings) if _measures(setting, part)]:
-                channel = np.zeros(link.channel_shape, dtype=np.complex128)
-                channel.flat[part.entries] = part.posterior.mean
-                rows = [received[used] @ channel[:, columns] for columns in link.columns]
-                rows += [sent[used] @ channel[own].T for own in link.rows]
-                scaled = [gains[used, antenna, None] * row for antenna, row in enumerate(rows)]
-                yield part, [settings[k] for k in used], scaled
-
-    def _fields(self, link: Link) -> tuple[list[Setting], Complexes, Complexes, Complexes]:
-        """For every reading: its setting, each antenna's gain, and both ends' weighted vectors."""
+    def remodel(self, link: Link) -> None:
+        """Go on with a slightly different model of the antennas."""
         settings = [reading.setting for reading in self.readings]
         gains = np.array([np.concatenate(antenna_gains(link, setting)) for setting in settings])
         fields = []
@@ -110,12 +85,12 @@ class ChannelEstimator:
         if link.mutual is not None:
             pairs = zip(gains[:, : len(link.tx)], settings, strict=True)
             sent = np.array([own @ link.coupled_vectors(s.tx_coders) for own, s in pairs])
-        return settings, gains, sent, np.hstack(fields[len(link.tx) :])
-
-    def remodel(self, link: Link) -> None:
-        """Go on with a slightly different model of the antennas."""
-        for part, features in zip(self.parts, self.features_under(link), strict=True):
-            part.posterior.reinterpret(features)
+        received = np.hstack(fields[len(link.tx) :])
+        for part in self.parts:
+            used = np.array([_measures(setting, part) for setting in settings])
+            rows, columns = np.divmod(part.entries, link.channel_shape[1])
+            features = received[used][:, rows] * sent[used][:, columns]
+            part.posterior.reinterpret(np.ascontiguousarray(features))
         self.link = link
 
     def age(self, drift: float) -> None:

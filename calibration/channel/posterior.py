@@ -213,21 +213,6 @@ class Posterior:
         self.features = features
         self._solve()
 
-    def sensitivity(self, slopes: Complexes) -> tuple[Reals, Reals]:
-        """What the readings say of P real parameters that move their fields by `slopes` (n, P).
-
-        Returns the precision and the gradient of the log-likelihood, with h free to follow.
-        """
-        moves = np.array([slopes.real, slopes.imag])
-        weighted = _weighted_rows(moves, self._sites)
-        taken_up = self._root @ (
-            _weighted_rows(_real_rows(self.features), self._sites).T @ weighted
-        )
-        (xx, xy, yy, x, y), fields = self._sites.T, self.features @ self.mean
-        pulls = x - xx * fields.real - xy * fields.imag, y - xy * fields.real - yy * fields.imag
-        gradient = pulls[0] @ moves[0] + pulls[1] @ moves[1]
-        return weighted.T @ weighted - taken_up.T @ taken_up, gradient
-
     def refine(self, passes: int = 1) -> None:
         """Reconsider every reading in the light of all the others."""
         for _ in range(passes):

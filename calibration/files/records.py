@@ -11,9 +11,8 @@ import numpy as np
 from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
 from calibration.antenna.build import Build
-from calibration.antenna.load_guess import LoadFaultKind
-from calibration.antenna.network_changes import Detail
-from calibration.antenna.switch_values import FaultKind
+from calibration.antenna.details import Detail
+from calibration.antenna.wiring import FaultKind
 from calibration.rectifier.fit import coupled
 from models.antenna import Environment
 from models.arrays import Complexes
@@ -27,6 +26,7 @@ LOADS_FORMAT = 1
 Part: TypeAlias = Literal["switches", "rectifier", "transmitter", "antenna"]
 # In the order in which they are measured.
 PARTS: tuple[Part, ...] = ("switches", "rectifier", "transmitter", "antenna")
+SwitchFaultKind: TypeAlias = Literal["stuck closed", "stuck open", "dead", "inverted", "swapped"]
 
 _Numbers = Annotated[tuple[float, ...], Field(max_length=20_000)]
 _Impedances = Annotated[tuple[Impedance, ...], Field(min_length=2, max_length=MAX_STATES)]
@@ -130,7 +130,7 @@ class PinEntry(_Entry):
 
 
 class FaultEntry(_Entry):
-    kind: FaultKind
+    kind: SwitchFaultKind
     switches: tuple[int, ...]
     pins: tuple[str, ...]
 
@@ -190,7 +190,7 @@ class PortEntry(_Entry):
 class LoadFaultEntry(_Entry):
     """`controls` are the pins or channels at fault."""
 
-    kind: LoadFaultKind
+    kind: FaultKind
     ports: Annotated[tuple[int, ...], Field(min_length=1)]
     controls: tuple[str, ...]
 
@@ -199,7 +199,7 @@ class LoadEntry(_Entry):
     """An antenna's many-state loads or varactors. Impedances are by state, or at `biases_v`.
 
     `stated` are the bench file's, and `typical` a working port's. Each of `fitted` is the amplitude
-    that the other readings predict for one of `measured`.
+    that the other readings predict for one of `measured`. The values hold with the `build`.
     """
 
     kind: Literal["states", "bias"]
@@ -213,6 +213,7 @@ class LoadEntry(_Entry):
     ports: Annotated[tuple[PortEntry, ...], Field(min_length=1)]
     measured: _Numbers
     fitted: _Numbers
+    build: BuildEntry | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -320,7 +321,7 @@ class Matrix(_Entry):
 
 
 class NetworkEntry(_Entry):
-    """`z` and `modes` are a `PatternModel`'s, in the order of the antenna file's ports.
+    """`z` and `modes` are a `Network`'s, in the order of the antenna file's ports.
 
     The first `basis_modes` modes are the antenna file's. `build` is already in `z`. `cable_db` is
     what the cable radiates over a matched antenna, or null if that is too faint to matter.

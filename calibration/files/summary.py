@@ -19,6 +19,8 @@ from calibration.files.records import (
 )
 from models.files.units import format_impedance, format_quantity
 
+# What the faults of a pin are called where it drives a switch.
+OF_SWITCHES = {"stuck low": "stuck closed", "stuck high": "stuck open"}
 _UNMEASURED = "too weak to measure"
 # More impedances than this do not fit on a line.
 _MOST_SHOWN = 4
@@ -33,7 +35,7 @@ def findings(record: Record) -> Iterator[tuple[str, str]]:
             else:
                 noun, values = "switches", f"on {_ohms(antenna.z_on)}, off {_ohms(antenna.z_off)}"
             yield f"{name} {noun}", f"{values}; residual {antenna.residual:.1%}"
-            if isinstance(antenna, AntennaEntry) and antenna.build and not record.networks:
+            if antenna.build and not record.networks:
                 yield f"{name} build", _build(antenna.build, record.conditions.frequency_hz)
             for text in fault_texts(antenna):
                 yield f"{name} fault", text

@@ -7,8 +7,7 @@ from typing import Literal
 import numpy as np
 
 from calibration.antenna.build import Build
-from calibration.antenna.joint_fit import remodelled
-from calibration.antenna.switch_values import rewired
+from calibration.antenna.links import remodelled, rewired
 from calibration.files.folder import CalibrationFile, same_frequency
 from calibration.files.records import (
     AntennaEntry,
@@ -24,12 +23,12 @@ from calibration.files.records import (
 )
 from calibration.files.summary import fault_text
 from drivers.wiring import End, Output
-from hil.bench.calibrated_loads import faults_left, load_text, with_loads
+from hil.bench.calibrated_loads import faults_left, other_part, with_loads
 from hil.bench.calibrated_networks import Place, places, same_antenna, with_networks
 from hil.bench.spec import BenchSpec
 from models.files.units import format_quantity
 from models.link import Link
-from models.pattern import PatternModel
+from models.network import Network
 from models.switches import Switches
 
 # This far below its 1 dB point, a transmitter still loses about 0.3 dB.
@@ -104,7 +103,7 @@ def with_switches(
     """
     where = places(spec)
 
-    def changed(antenna: int, model: PatternModel) -> PatternModel:
+    def changed(antenna: int, model: Network) -> Network:
         return _with_entry(model, record, where[antenna], note, (built or {}).get(antenna))
 
     return remodelled(link, changed)
@@ -157,12 +156,12 @@ def compression_warnings(spec: BenchSpec, record: TransmitterRecord) -> list[str
 def _fault_warnings(spec: BenchSpec, record: SwitchRecord) -> list[str]:
     """A repair changes nothing that a run can see, so it says which faults it takes for granted."""
     texts = []
-    for place, model in zip(places(spec), (*spec.link.tx, *spec.link.rx), strict=True):
+    for place, model in zip(places(spec), spec.link.antennas, strict=True):
         end, index, wired = place
         entry, left = record.entries(end).get(index), []
         if isinstance(entry, LoadEntry):
             if same_antenna(record.conditions, place):
-                left = faults_left(entry, wired, model.switches)
+                left = faults_left(entry, wired, model.load)
         elif entry is not None and _applies(record.conditions, place, entry):
             left = [fault_text(entry, f) for f in entry.faults if not _corrected(f, entry, wired)]
         texts += [f"{end.upper()} {index}: {text}" for text in left]
@@ -210,32 +209,31 @@ def _with_antennas(
 
 
 def _with_entry(
-    model: PatternModel, record: SwitchRecord, place: Place, note: Note, built: Build | None
-) -> PatternModel:
+    model: Network, record: SwitchRecord, place: Place, note: Note, built: Build | None
+) -> Network:
     end, index, wired = place
     entry, name = record.entries(end).get(index), f"{end.upper()} {index}"
     alike = same_antenna(record.conditions, place)
     if entry is None:
         return model
+    if cause := other_part(entry, model.load):
+        note(f"{name} {cause}, so its calibration is not used")
+        return model
+    if alike and entry.build:
+        model = Build.of(entry.build.build.units - (built or Build()).units).applied(model)
     if isinstance(entry, LoadEntry):
         model, changes = with_loads(model, wired, entry, alike)
         for change in changes:
             note(f"{name} {change}")
         return model
-    if (load := model.switches).kind != "switch":
-        now = load_text(load.kind, load.state_count)
-        note(f"{name} had on/off switches and now has {now}, so its calibration is not used")
-        return model
-    if alike and entry.build:
-        model = Build.of(entry.build.build.units - (built or Build()).units).applied(model)
     if _applies(record.conditions, place, entry):
         return _by_pin(model, wired, entry)
     cause = "" if _same_pins(entry, wired) else " is on other pins, and"
     note(f"{name}{cause} gets only the typical switch values")
-    return replace(model, switches=Switches(entry.z_on, entry.z_off))
+    return model.with_load(Switches(entry.z_on, entry.z_off))
 
 
-def _by_pin(model: PatternModel, wired: End, entry: AntennaEntry) -> PatternModel:
+def _by_pin(model: Network, wired: End, entry: AntennaEntry) -> Network:
     """Values follow pins and levels, so they outlast a bench file's correction of either."""
     found = {pin.pin: pin for pin in entry.pins}
     pins = [found[str(pin)] for pin in wired.switches.pins]
@@ -243,7 +241,7 @@ def _by_pin(model: PatternModel, wired: End, entry: AntennaEntry) -> PatternMode
     if closed_level(wired) == "low":
         zero, one = one, zero
     model = rewired(model, tuple(pin.switch for pin in pins))
-    return replace(model, switches=Switches(zero.copy(), one.copy()))
+    return model.with_load(Switches(zero.copy(), one.copy()))
 
 
 def _with_rectifiers(link: Link, spec: BenchSpec, record: RectifierRecord, note: Note) -> Link:

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from calibration.antenna.build import Build
-from calibration.antenna.joint_fit import remodelled, with_models
+from calibration.antenna.links import remodelled, with_models
 from calibration.files.folder import same_frequency
 from calibration.files.records import Conditions, NetworkEntry, NetworkRecord
 from drivers.wiring import End
@@ -68,7 +68,7 @@ def with_networks(
 
 def _cause(spec: BenchSpec, record: NetworkRecord, antenna: int, entry: NetworkEntry) -> str | None:
     """Why the entry's z and modes no longer hold, although the antenna is the same."""
-    design, model = places(spec)[antenna][2].antenna, (*spec.link.tx, *spec.link.rx)[antenna]
+    design, model = places(spec)[antenna][2].antenna, spec.link.antennas[antenna]
     retuned = not same_frequency(record.conditions.frequency_hz, spec.frequency_hz)
     if retuned and design is not None and design.band is not None:
         return "is solved for each frequency"

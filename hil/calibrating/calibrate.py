@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from calibration.antenna.joint_fit import switched
+from calibration.antenna.links import with_models
 from calibration.files.folder import folder_of, save, to_bytes
 from calibration.files.records import PARTS, Conditions, NetworkRecord, Part, Record
 from calibration.files.summary import findings
@@ -210,14 +210,14 @@ def _from_vendor(
 ) -> BenchModel:
     if "switches" not in parts:
         raise InputError("a vendor's switch files belong to the calibration of the switches")
-    if not switched(model.link):
+    if not (binary := [m for m in model.link.antennas if m.switch_count and m.load.on_off]):
         raise InputError(
             "--switch-on and --switch-off describe on/off switches, and this bench has none: name "
             "a vendor's files under `states` or [varactors] in the bench file"
         )
     given = switch_part(spec.file.switches, "keep").at(spec.frequency_hz).table(1)[:, 0]
     if len(given) > 2:
-        given = switched(model.link)[0].switches.table(1)[:, 0]
+        given = binary[0].load.table(1)[:, 0]
     sources = [complex(z) if p is None else Path(p) for p, z in zip(paths, given, strict=True)]
     ohms, warnings = part_impedances(sources, spec.frequency_hz, delay_s)
     z_on, z_off = map(complex, ohms)
@@ -226,12 +226,9 @@ def _from_vendor(
             f"the switch would have {z_on:.1f} ohm when on and {z_off:.1f} ohm when off: "
             "are the two files the wrong way round?"
         )
-    binary = switched(model.link)
-    tx, rx = (
-        tuple(replace(m, switches=Switches(z_on, z_off)) if m in binary else m for m in end)
-        for end in (model.link.tx, model.link.rx)
+    link = with_models(
+        model.link, lambda _, m: m.with_load(Switches(z_on, z_off)) if m in binary else m
     )
-    link = replace(model.link, tx=tx, rx=rx)
     return replace(model, link=link, warnings=(*model.warnings, *warnings))
 
 

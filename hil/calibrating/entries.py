@@ -2,12 +2,13 @@
 
 import cmath
 import math
+from typing import Any, cast
 
 import numpy as np
 
+from calibration.antenna.antenna_fit import AntennaFit
 from calibration.antenna.build import Build
-from calibration.antenna.load_values import FittedLoads
-from calibration.antenna.switch_values import FittedSwitches
+from calibration.antenna.load_prior import typical_port
 from calibration.files.records import (
     AntennaEntry,
     BuildEntry,
@@ -21,7 +22,9 @@ from calibration.files.records import (
     PortEntry,
     RectifierEntry,
     SettlingEntry,
+    SwitchFaultKind,
 )
+from calibration.files.summary import OF_SWITCHES
 from calibration.meter import Zero
 from calibration.rectifier.fit import RectifierFit
 from calibration.transmitter.fit import Decay
@@ -31,49 +34,57 @@ from hil.bench.calibrated import closed_level, meter_name
 from hil.bench.calibrated_loads import port_controls
 from hil.calibrating.plans.transmitter_survey import ChannelFit
 from models.arrays import Complexes, Reals
+from models.loads import BiasLoad
 from models.rectifier import Diode
 
 # With less loss than this at the top of the sweep, the 1 dB point would be a wild guess.
 _LEAST_COMPRESSION_DB = 0.05
+# The biases at which a curve is kept. More follow a table's corners, and make a longer file.
+_KEPT_BIASES = 65
 
 
-def antenna_entry(end: End, values: FittedSwitches, built: Build) -> AntennaEntry:
-    """`built` is the build that the sounded model had already."""
-    pins = [str(pin) for pin in end.switches.pins]
-    high, low = values.z_zero, values.z_one
-    if closed_level(end) == "low":
-        high, low = low, high
-    return AntennaEntry(
-        z_on=complex(values.z_on),
-        z_off=complex(values.z_off),
-        residual=values.residual,
-        faults=tuple(
-            FaultEntry(
-                kind=fault.kind,
-                switches=tuple(map(int, fault.switches)),
-                pins=tuple(pins[q] for q in fault.switches),
-            )
-            for fault in values.faults
-        ),
-        closed_level=closed_level(end),
-        pins=tuple(
-            PinEntry(pin=pin, switch=int(switch), z_high=complex(z_high), z_low=complex(z_low))
-            for pin, switch, z_high, z_low in zip(pins, values.drives, high, low, strict=True)
-        ),
-        measured=_numbers(values.measured),
-        fitted=_numbers(values.fitted),
-        build=BuildEntry.of(Build.of(built.units + (values.build or Build()).units)),
-    )
-
-
-def load_entry(end: End, values: FittedLoads) -> LoadEntry:
-    controls = port_controls(end)
+def antenna_entry(end: End, fit: AntennaFit, built: Build) -> AntennaEntry | LoadEntry:
+    """Files have a form of their own for switches. `built` is the build that the model had."""
+    found, measured = fit.correction, fit.sweep.sizes.ravel()
+    load, controls = found.applied(fit.sweep.model).load, port_controls(end)
+    z, typical, wiring = load.table(len(controls)), found.loads.typical(), found.loads.wiring
+    shared: dict[str, Any] = {
+        "residual": relative_error(fit.held_out, measured),
+        "measured": _numbers(measured),
+        "fitted": _numbers(fit.held_out),
+        "build": BuildEntry.of(Build.of(built.units + (found.build or Build()).units)),
+    }
+    if load.on_off:
+        pins, levels = [pin for (pin,) in controls], z[:: 1 if closed_level(end) == "high" else -1]
+        return AntennaEntry(
+            z_on=complex(typical[0]),
+            z_off=complex(typical[1]),
+            faults=tuple(
+                FaultEntry(
+                    kind=cast(SwitchFaultKind, OF_SWITCHES.get(fault.kind, fault.kind)),
+                    switches=fault.ports,
+                    pins=tuple(pins[q] for q in fault.ports),
+                )
+                for fault in wiring.faults()
+            ),
+            closed_level=closed_level(end),
+            pins=tuple(
+                PinEntry(pin=pin, switch=switch, z_high=high, z_low=low)
+                for pin, switch, high, low in zip(
+                    pins, wiring.drives, *levels.tolist(), strict=True
+                )
+            ),
+            **shared,
+        )
+    rows, biases_v = np.arange(load.state_count), None
+    if isinstance(load, BiasLoad):
+        rows = np.unique(np.linspace(0, rows[-1], _KEPT_BIASES).round().astype(np.int64))
+        biases_v = _numbers(load.biases_v[rows])
     return LoadEntry(
-        kind="states" if values.biases_v is None else "bias",
-        biases_v=None if values.biases_v is None else _numbers(values.biases_v),
-        stated=_impedances(values.stated),
-        typical=_impedances(values.typical),
-        residual=values.residual,
+        kind="states" if biases_v is None else "bias",
+        biases_v=biases_v,
+        stated=impedances(typical_port(found.loads.prior.stated)[rows]),
+        typical=impedances(typical[rows]),
         faults=tuple(
             LoadFaultEntry(
                 kind=fault.kind,
@@ -85,15 +96,19 @@ def load_entry(end: End, values: FittedLoads) -> LoadEntry:
                     if bit in fault.bits or not fault.bits
                 ),
             )
-            for fault in values.faults
+            for fault in wiring.faults()
         ),
         ports=tuple(
-            PortEntry(controls=own, port=port, z=_impedances(z))
-            for own, port, z in zip(controls, values.drives, values.z.T, strict=True)
+            PortEntry(controls=own, port=port, z=impedances(column))
+            for own, port, column in zip(controls, wiring.drives, z[rows].T, strict=True)
         ),
-        measured=_numbers(values.measured),
-        fitted=_numbers(values.fitted),
+        **shared,
     )
+
+
+def relative_error(predicted: Reals, measured: Reals) -> float:
+    """The rms error as a share of the rms amplitude."""
+    return float(np.linalg.norm(predicted - measured) / np.linalg.norm(measured))
 
 
 def rectifier_entry(spec: BenchSpec, zero: Zero, n: int, fit: RectifierFit) -> RectifierEntry:
@@ -169,7 +184,7 @@ def _points(powers_w: Reals, volts: Reals) -> Points:
     return Points(rf_power_w=_numbers(powers_w), volts=_numbers(volts))
 
 
-def _impedances(z: Complexes) -> tuple[complex, ...]:
+def impedances(z: Complexes) -> tuple[complex, ...]:
     """To a milliohm, which is far finer than any fit, and halves the file."""
     return tuple((z.round(3) + 0.0).tolist())
 

@@ -1,16 +1,15 @@
 """From the antenna part's fit to its record, and to the switches' record that goes with it."""
 
 import math
-from dataclasses import replace
+from collections.abc import Sequence
 from itertools import permutations
 from typing import Any, TypeVar
 
 import numpy as np
 
-from calibration.antenna.build import Build, shunted
-from calibration.antenna.joint_fit import remodelled
-from calibration.antenna.network_values import FittedNetworks
-from calibration.antenna.switch_values import rewired
+from calibration.antenna.links import remodelled, rewired
+from calibration.antenna.load_prior import typical_port
+from calibration.antenna.network_choice import FittedNetworks
 from calibration.files.records import (
     AntennaEntry,
     BuildEntry,
@@ -22,12 +21,18 @@ from calibration.files.records import (
     StageEntry,
     SwitchRecord,
 )
+from drivers.wiring import End
 from hil.bench import BenchSpec
-from hil.bench.calibrated_loads import port_controls
-from hil.bench.calibrated_networks import Place, places
+from hil.bench.calibrated import closed_level
+from hil.bench.calibrated_loads import port_controls, stored_rows
+from hil.bench.calibrated_networks import places
+from hil.calibrating.entries import impedances, relative_error
 from hil.optimize.pool import best_gain_coder
+from models.arrays import Complexes
 from models.link import Link
-from models.pattern import SOURCE_OHM, PatternModel
+from models.loads import BiasLoad, Load
+from models.network import SOURCE_OHM, Network
+from models.scattering import reflection
 
 _Entry = TypeVar("_Entry", AntennaEntry, LoadEntry)
 # Of the held-out readings, for the plot.
@@ -37,27 +42,16 @@ _MOST_POINTS = 2000
 def network_records(
     spec: BenchSpec, switches: SwitchRecord, found: FittedNetworks, head: dict[str, Any]
 ) -> tuple[NetworkRecord, SwitchRecord]:
-    """`switches` gave the fit its loads. `spec` has all of its antennas active.
-
-    What the networks took up at all ports alike moves into the loads, which leaves the model as it
-    is and makes the switches' values the best known.
-    """
-    where, models = places(spec), (*found.link.tx, *found.link.rx)
+    """`switches` gave the fit its first loads. `spec` has all of its antennas active."""
+    where, models = places(spec), found.link.antennas
     loads = {
         a: switches.entries(end)[i] for a, (end, i, _) in enumerate(where) if a in found.builds
     }
-    shifts = {a: _passive(entry, *found.load_shifts[a]) for a, entry in loads.items()}
-    builds = {
-        a: BuildEntry.of(Build.of(found.builds[a].units + _given_build(entry).units))
-        for a, entry in loads.items()
-    }
+    builds = {a: BuildEntry.of(build) for a, build in found.builds.items()}
 
-    def as_in_its_file(antenna: int, model: PatternModel) -> PatternModel:
-        (series, across), pixels = shifts[antenna], np.ones(len(model.z), np.complex128)
-        pixels[0] = 0
-        model = shunted(model, -across * pixels)
-        model = replace(model, z=model.z - np.diag(series * pixels))
-        return rewired(model, tuple(np.argsort(_drives(loads[antenna], where[antenna])).tolist()))
+    def as_in_its_file(antenna: int, model: Network) -> Network:
+        drives = _drives(loads[antenna], where[antenna][2])
+        return rewired(model, tuple(np.argsort(drives).tolist()))
 
     link, count = remodelled(found.link, as_in_its_file), len(found.link.tx)
     entries = [
@@ -70,9 +64,7 @@ def network_records(
         )
         if models[a].switch_count
         else None
-        for a, (model, drawn) in enumerate(
-            zip((*link.tx, *link.rx), (*spec.link.tx, *spec.link.rx), strict=True)
-        )
+        for a, (model, drawn) in enumerate(zip(link.antennas, spec.link.antennas, strict=True))
     ]
     points = slice(None, None, math.ceil(len(found.measured) / _MOST_POINTS))
     record = NetworkRecord(
@@ -80,12 +72,12 @@ def network_records(
         environment=spec.environment,
         readings=found.readings,
         details=found.details,
-        error_before=found.error(found.before),
-        error_after=found.error(found.after),
+        error_before=relative_error(found.before, found.measured),
+        error_after=relative_error(found.after, found.measured),
         stages=tuple(
             StageEntry(detail=detail, error=error, kept=detail in found.details)
             for detail, error in found.errors
-            if detail is not None and math.isfinite(error)
+            if math.isfinite(error)
         ),
         tx=tuple(entries[:count]),
         rx=tuple(entries[count:]),
@@ -97,7 +89,9 @@ def network_records(
 
     def corrected(entries: tuple[_Entry | None, ...], first: int) -> tuple[_Entry | None, ...]:
         return tuple(
-            _corrected(entry, *shifts[a], builds[a]) if entry and entry is loads.get(a) else entry
+            _corrected(entry, where[a][2], models[a].load, builds[a])
+            if entry and entry is loads.get(a)
+            else entry
             for a, entry in enumerate(entries, first)
         )
 
@@ -109,56 +103,54 @@ def network_records(
     return record, switches.model_copy(update=update)
 
 
-def _given_build(entry: AntennaEntry | LoadEntry) -> Build:
-    return entry.build.build if isinstance(entry, AntennaEntry) and entry.build else Build()
-
-
-def _drives(entry: AntennaEntry | LoadEntry, place: Place) -> list[int]:
+def _drives(entry: AntennaEntry | LoadEntry, wired: End) -> list[int]:
     """The port that each of the bench file's pins or channels really drives."""
     if isinstance(entry, AntennaEntry):
         found = {frozenset([pin.pin]): pin.switch for pin in entry.pins}
     else:
         found = {frozenset(port.controls): port.port for port in entry.ports}
-    return [found[frozenset(controls)] for controls in port_controls(place[2])]
+    return [found[frozenset(controls)] for controls in port_controls(wired)]
 
 
-def _passive(
-    entry: AntennaEntry | LoadEntry, series: complex, across: complex
-) -> tuple[complex, complex]:
-    """As much of a shift as leaves every load with a loss. The network keeps the rest."""
+def _corrected(entry: _Entry, wired: End, load: Load, build: BuildEntry) -> _Entry:
+    """With the impedances of `load`, which is in the order of the bench file's pins and levels."""
+    columns = dict(zip(port_controls(wired), load.table(len(port_controls(wired))).T, strict=True))
     if isinstance(entry, AntennaEntry):
-        z = np.array([(pin.z_high, pin.z_low) for pin in entry.pins])
-    else:
-        z = np.array([port.z for port in entry.ports])
-    y = 1 / np.where(z == 0, 1e-9, z)
-    across = complex(max(across.real, -y.real.min()), across.imag)
-    return complex(max(series.real, -(1 / (y + across)).real.min()), series.imag), across
-
-
-def _corrected(entry: _Entry, series: complex, across: complex, build: BuildEntry) -> _Entry:
-    def shifted(z: complex) -> complex:
-        z = series + z / (1 + across * z)
-        return complex(max(z.real, 0.0), z.imag)
-
-    update: dict[str, Any]
-    if isinstance(entry, AntennaEntry):
+        order = 1 if closed_level(wired) == "high" else -1
+        old = np.array([(pin.z_high, pin.z_low) for pin in entry.pins])
+        new = np.array([columns[pin.pin,][::order] for pin in entry.pins])
+        z_on, z_off = _typical((entry.z_on, entry.z_off), old, new)
         pins = tuple(
-            pin.model_copy(update={"z_high": shifted(pin.z_high), "z_low": shifted(pin.z_low)})
-            for pin in entry.pins
+            pin.model_copy(update={"z_high": high, "z_low": low})
+            for pin, (high, low) in zip(entry.pins, new.tolist(), strict=True)
         )
-        update = {"z_on": shifted(entry.z_on), "z_off": shifted(entry.z_off), "pins": pins}
-        return entry.model_copy(update=update | {"build": build})
-    ports = tuple(p.model_copy(update={"z": tuple(map(shifted, p.z))}) for p in entry.ports)
-    return entry.model_copy(update={"typical": tuple(map(shifted, entry.typical)), "ports": ports})
+        return entry.model_copy(update={"z_on": z_on, "z_off": z_off, "pins": pins, "build": build})
+    old = np.array([port.z for port in entry.ports])
+    new, places = old.copy(), {frozenset(port.controls): k for k, port in enumerate(entry.ports)}
+    for controls, z in columns.items():
+        k = places[frozenset(controls)]
+        if entry.biases_v and isinstance(load, BiasLoad):
+            fitted = np.interp(entry.biases_v, load.biases_v, z, left=np.nan, right=np.nan)
+            new[k] = np.where(np.isnan(fitted), old[k], fitted)
+        else:
+            new[k, stored_rows(entry.ports[k], controls)] = z
+    pairs = zip(entry.ports, new, strict=True)
+    ports = tuple(port.model_copy(update={"z": impedances(z)}) for port, z in pairs)
+    typical = _typical(entry.typical, old, new)
+    return entry.model_copy(update={"typical": typical, "ports": ports, "build": build})
+
+
+def _typical(typical: Sequence[complex], old: Complexes, new: Complexes) -> tuple[complex, ...]:
+    """Ports' impedances (Q, S) are in another order of the states if most are miswired."""
+    apart = np.abs(np.subtract.outer(reflection(typical), reflection(typical_port(old.T))))
+    return impedances(typical_port(new.T)[np.argmin(apart, axis=1)])
 
 
 def _mutual_entries(link: Link, wired: Link) -> tuple[MutualEntry, ...]:
     """`wired` is the same link with its loads, for the coupling between the feeds."""
     if link.mutual is None:
         return ()
-    ends = [
-        np.r_[SOURCE_OHM, m.switches.impedances(_resonant(m), m.switch_count)] for m in wired.tx
-    ]
+    ends = [np.r_[SOURCE_OHM, m.impedances(_resonant(m))] for m in wired.tx]
     array = wired.tx_array
     currents = np.linalg.inv(array.z + np.diag(np.concatenate(ends)))
     waves = 2 * SOURCE_OHM * currents[np.ix_(array.feeds, array.feeds)]
@@ -174,5 +166,5 @@ def _mutual_entries(link: Link, wired: Link) -> tuple[MutualEntry, ...]:
     )
 
 
-def _resonant(model: PatternModel) -> str:
+def _resonant(model: Network) -> str:
     return best_gain_coder(model) if model.switch_count else ""

@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
+from calibration.antenna.antenna_fit import Correction
 from calibration.antenna.build import Build
-from calibration.antenna.load_values import FittedLoads
-from calibration.antenna.switch_values import FittedSwitches
 from calibration.files.folder import CalibrationFile
 from calibration.files.records import (
     FORMAT,
     LOADS_FORMAT,
+    AntennaEntry,
     Conditions,
+    LoadEntry,
     Loads,
     NetworkRecord,
     Part,
@@ -28,10 +29,10 @@ from calibration.files.summary import fault_texts, named_antennas
 from calibration.rectifier.fit import RectifierFit, fit_rectifier
 from calibration.rectifier.power_meter import PowerReadings
 from calibration.transmitter.fit import Decay
-from hil.bench.calibrated import compression_warnings, with_switches
+from hil.bench.calibrated import compression_warnings
 from hil.bench.model import with_calibrations
 from hil.calibrating import entries
-from hil.calibrating.bases import for_soundings, with_weak_modes
+from hil.calibrating.bases import for_sweeps, from_record, with_weak_modes
 from hil.calibrating.network_records import network_records
 from hil.calibrating.plans.antenna_survey import least_readings, survey_antennas
 from hil.calibrating.plans.budget import Allowance, after_switches
@@ -77,7 +78,8 @@ class Procedure:
         ledger = Ledger(Task(loop.link, allowance.before_antenna, rng, loop.warn))
         self._levels = Levels(ledger, self._spec.file.limits.max_dc_voltage or math.inf)
         self._levels.settling_s = loop.bench.settling_s
-        self._soundings: Sequence[Reading] = ()
+        self._coder_sweeps: Sequence[Reading] = ()
+        self._corrections: dict[int, Correction] = {}
 
     @property
     def _ledger(self) -> Ledger:
@@ -109,7 +111,7 @@ class Procedure:
         sweeps = "rectifier" in parts or "transmitter" in parts
         if sweeps:
             self._loop.drive(watch_room(self._levels, start))
-        # An antenna part pays for a moving room, and spares the soundings.
+        # An antenna part pays for a moving room, and spares the coder sweeps.
         drifting = self._levels.drifting and "antenna" not in parts
         kept = after_switches(self._loop.link, drifting) if sweeps else 0
         if "switches" in parts and (surveyed := self._switches(kept)):
@@ -156,27 +158,24 @@ class Procedure:
         built = {}
         if isinstance(networks, NetworkRecord):
             built = {a: e.build.build for a, e in enumerate(networks.tx + networks.rx) if e}
-        wider = replace(task, link=for_soundings(self._spec, task.link, built))
+        wider = replace(task, link=for_sweeps(self._spec, task.link, built))
         self._levels, first = (
             self._levels.on(self._ledger.continued(wider)),
             len(self._ledger.readings),
         )
         found = self._loop.drive(self._levels.guarded(survey_switches(self._ledger, kept)))
-        self._soundings = self._ledger.readings[first:]
+        self._coder_sweeps = self._ledger.readings[first:]
+        self._corrections = {a: fit.correction for a, fit in enumerate(found) if fit}
         if not any(found):
             return None
         wiring = self._spec.wiring
-        pairs, count = list(zip(wiring.tx + wiring.rx, found, strict=True)), len(wiring.tx)
-        antennas = tuple(
-            entries.antenna_entry(end, values, built.get(a, Build()))
-            if isinstance(values, FittedSwitches)
-            else None
-            for a, (end, values) in enumerate(pairs)
-        )
-        loads = tuple(
-            entries.load_entry(end, values) if isinstance(values, FittedLoads) else None
-            for end, values in pairs
-        )
+        pairs, count = enumerate(zip(wiring.tx + wiring.rx, found, strict=True)), len(wiring.tx)
+        made = [
+            fit and entries.antenna_entry(end, fit, built.get(a, Build()))
+            for a, (end, fit) in pairs
+        ]
+        antennas = tuple(entry if isinstance(entry, AntennaEntry) else None for entry in made)
+        loads = tuple(entry if isinstance(entry, LoadEntry) else None for entry in made)
         record = SwitchRecord(
             **self._head("switches"),
             tx=antennas[:count],
@@ -199,7 +198,9 @@ class Procedure:
             if switches is not None:
                 self._loop.warn(f"{_NO_ANTENNA}, since it needs the switches of every antenna")
             return
-        wide = with_switches(with_weak_modes(spec), spec, switches, lambda _: None)
+        wide, corrections = with_weak_modes(spec), self._corrections
+        if not corrections:
+            wide, corrections = from_record(wide, spec, switches)
         wide = replace(wide, rectifiers=model.link.rectifiers)
         left = self._total - self._loop.readings
         # A slow bench may have overspent. The room is still learnt, if from a few readings less.
@@ -211,7 +212,7 @@ class Procedure:
         )
         self._levels = self._levels.on(self._ledger.continued(task))
         try:
-            steps = survey_antennas(self._ledger, wide, self._soundings)
+            steps = survey_antennas(self._ledger, wide, corrections, self._coder_sweeps)
             if (found := self._loop.drive(self._levels.guarded(steps))) is None:
                 self._loop.warn(f"{_NO_ANTENNA}, since its readings are lost in noise: {_LOUDER}")
                 return

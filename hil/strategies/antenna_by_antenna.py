@@ -9,9 +9,9 @@ from typing import TypeAlias
 
 import numpy as np
 
+from hil.strategies.coder_sweeps import alone, coders_of, with_coders
 from hil.strategies.ledger import Ledger
 from hil.strategies.plan import Steps
-from hil.strategies.sounding import alone, coders_of, with_coders
 from hil.strategies.verify import VERIFY_READINGS
 from hil.strategies.weights import tune_weights, weight_readings
 from models.arrays import Reals

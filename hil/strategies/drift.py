@@ -41,10 +41,10 @@ def search_stability(learner: Learner) -> Steps[Stability]:
     return (yield from _repeat_twice(learner.ledger, learner.link, earlier, float(typical)))
 
 
-def sounding_stability(
+def sweep_stability(
     ledger: Ledger, link: Link, readings: Sequence[Reading], misfit: float
 ) -> Steps[Stability]:
-    """Of a sounding that is `misfit` off its model. A steady bench shows in three readings."""
+    """Of a coder sweep that is `misfit` off its model. A steady bench shows in three readings."""
     sizes, _ = amplitudes(link, ledger.zero, readings)
     typical = float(np.sum(sizes**2)) / len(readings) + 1e-300
     again = []

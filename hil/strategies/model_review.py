@@ -1,20 +1,19 @@
 """Keeping a search's model under review: testing it, refitting it, or giving it up."""
 
 import math
-from dataclasses import replace
 
-from calibration.antenna.joint_fit import remodelled, switched
-from calibration.antenna.load_guess import LoadGuess
-from calibration.antenna.switch_guess import SwitchGuess
+from calibration.antenna.antenna_fit import Correction
+from calibration.antenna.links import remodelled
+from calibration.antenna.port_loads import PortLoads
 from hil.strategies.baseline import baseline_readings, measure_baseline
 from hil.strategies.drift import REPEATS, Stability, search_stability
 from hil.strategies.learner import Learner
 from hil.strategies.ledger import Ledger
-from hil.strategies.model_check import Guess, check_antenna, describe_switches, learn_loads
+from hil.strategies.model_check import check_antenna, describe_loads, learn_loads, sweep_readings
 from hil.strategies.plan import Steps
 from hil.strategies.verify import VERIFY_READINGS
 from models.link import Link
-from models.pattern import PatternModel
+from models.network import Network
 
 # Misfits, as shares of a typical amplitude, at which a review does more. The first costs only
 # compute: a lower one refits to noise, and a higher one leaves small errors in the switch values.
@@ -27,20 +26,20 @@ _INVESTIGATE_ABOVE = 0.13
 _ABANDON_ABOVE = 0.35
 
 
-def _mended(link: Link, guesses: dict[int, Guess], *, all_alike: bool) -> Link:
+def _mended(link: Link, corrections: dict[int, Correction], *, all_alike: bool) -> Link:
     """With `all_alike`, the first one's values also go to the other antennas that have its part."""
 
-    def mended(antenna: int, model: PatternModel) -> PatternModel:
-        if antenna in guesses:
-            return replace(guesses[antenna], model=model).applied()
-        alike = [guess for guess in guesses.values() if all_alike and guess.suits(model)]
-        return alike[0].shared_with(model).applied() if alike else model
+    def mended(antenna: int, model: Network) -> Network:
+        if antenna in corrections:
+            return corrections[antenna].applied(model)
+        alike = [found for found in corrections.values() if all_alike and found.loads.suits(model)]
+        return alike[0].shared_with(model).applied(model) if alike else model
 
     return remodelled(link, mended)
 
 
 def has_many_states(link: Link) -> bool:
-    return any(model.switches.kind != "switch" for model in (*link.tx, *link.rx))
+    return any(map(sweep_readings, link.antennas))
 
 
 def with_loads_learnt(ledger: Ledger, kept: int) -> Steps[Link | None]:
@@ -64,7 +63,7 @@ class ModelReview:
 
     def __init__(self, ledger: Ledger, kept: int) -> None:
         self.ledger, link = ledger, ledger.task.link
-        self.unchecked = [a for a, m in enumerate((*link.tx, *link.rx)) if m.switch_count]
+        self.unchecked = [a for a, m in enumerate(link.antennas) if m.switch_count]
         self.has_switches = bool(self.unchecked)
         self.refitted = False
         self.scatter = 0.0
@@ -78,28 +77,32 @@ class ModelReview:
         return self.ledger.remaining - self._kept
 
     def first_check(self) -> Steps[Link | None]:
-        ledger, link = self.ledger, self.ledger.task.link
-        if not self.unchecked:
-            return link
-        # Loads of many states go first, since they are the likelier to be off.
-        models, first = (*link.tx, *link.rx), len(ledger.readings)
-        antenna = min(self.unchecked, key=lambda a: models[a].switches.kind == "switch")
-        verdict = yield from check_antenna(ledger, link, ledger.ranked()[0].setting, antenna)
-        if verdict.unsteady:
-            if self._note_stability(verdict.unsteady, 2 * verdict.unsteady.scatter):
-                yield from self._renew_baseline(link)
-            return link
-        self.unchecked.remove(antenna)
-        if (guess := verdict.guess) is None:
-            return link if verdict.usable else None
-        self.refitted = True
-        guesses: dict[int, Guess] = {antenna: guess}
-        if isinstance(guess, LoadGuess):
-            earlier = ledger.readings[first:]
-            guesses |= yield from learn_loads(ledger, link, antenna, guess, earlier, self.spare)
-            self.unchecked = [a for a in self.unchecked if a not in guesses]
-        link = _mended(link, guesses, all_alike=True)
-        yield from self._renew_baseline(link)
+        """Test one antenna of each kind of load, and mend all by what that shows."""
+        ledger, link, corrections = self.ledger, self.ledger.task.link, dict[int, Correction]()
+        models = link.antennas
+        kinds = {models[a].load.label: a for a in reversed(self.unchecked)}
+        # Loads of many states go first, since they are the likelier to leave the others no signal.
+        for antenna in sorted(kinds.values(), key=lambda a: (-sweep_readings(models[a]), a)):
+            if antenna in corrections:
+                continue
+            first, held = len(ledger.readings), ledger.ranked()[0].setting
+            verdict = yield from check_antenna(ledger, link, held, antenna)
+            if verdict.unsteady:
+                if self._note_stability(verdict.unsteady, 2 * verdict.unsteady.scatter):
+                    yield from self._renew_baseline(link)
+                break
+            if not verdict.usable:
+                return None
+            if found := verdict.correction:
+                corrections[antenna], earlier = found, ledger.readings[first:]
+                if sweep_readings(models[antenna]):
+                    corrections |= yield from learn_loads(
+                        ledger, antenna, found, earlier, self.spare
+                    )
+            self.unchecked = [a for a in self.unchecked if a != antenna and a not in corrections]
+        if corrections:
+            self.refitted, link = True, _mended(link, corrections, all_alike=True)
+            yield from self._renew_baseline(link)
         return link
 
     def _renew_baseline(self, link: Link) -> Steps[None]:
@@ -126,11 +129,9 @@ class ModelReview:
             and not self.refitted
         ):
             self.refitted = True
-            what = "loads were refitted"
-            if models := switched(learner.link):
-                what = (
-                    f"switches were refitted ({describe_switches(SwitchGuess.nominal(models[0]))})"
-                )
+            model = next(model for model in learner.link.antennas if model.switch_count)
+            values = describe_loads(PortLoads.stated(model))
+            what = f"{model.load.words.parts} were refitted ({values})"
             self.ledger.task.warn(
                 f"readings are {misfit:.0%} off the model, so the {what}. "
                 "`hil calibrate` would do better",
@@ -189,21 +190,21 @@ class ModelReview:
 
     def _check_the_rest(self, learner: Learner) -> Steps[Learner | None]:
         ledger, link, first = self.ledger, learner.link, len(self.ledger.readings)
-        held, guesses = ledger.ranked()[0].setting, dict[int, Guess]()
+        held, corrections = ledger.ranked()[0].setting, dict[int, Correction]()
         while self.unchecked:
             antenna = self.unchecked.pop()
             verdict = yield from check_antenna(ledger, link, held, antenna)
             if not verdict.usable:
                 return None
-            if verdict.guess:
-                guesses[antenna] = verdict.guess
-                link = _mended(learner.link, guesses, all_alike=False)
-        if not guesses:
+            if verdict.correction:
+                corrections[antenna] = verdict.correction
+                link = _mended(learner.link, corrections, all_alike=False)
+        if not corrections:
             learner.estimator.add_all(ledger.readings[first:])
             return learner
         # An antenna can pass its check on wrong values, if its channel hides them. So all are
         # taken to be alike, unless the readings speak against it.
-        links = _mended(learner.link, guesses, all_alike=True), link
+        links = _mended(learner.link, corrections, all_alike=True), link
         rivals = [Learner(ledger, rival, ledger.readings[ledger.fresh_from :]) for rival in links]
         return min(rivals, key=lambda rival: max(rival.estimator.misfit, _REFIT_ABOVE))
 

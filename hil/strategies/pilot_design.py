@@ -7,8 +7,8 @@ import numpy as np
 
 from calibration.channel.estimator import ChannelEstimator
 from hil.optimize.search import Search
+from hil.strategies.coder_sweeps import with_coders
 from hil.strategies.model_free import random_setting
-from hil.strategies.sounding import with_coders
 from models.arrays import Complexes
 from models.setting import Setting
 

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from hil.strategies.coder_sweeps import coders_of
 from hil.strategies.learner import Learner
 from hil.strategies.ledger import Ledger
-from hil.strategies.sounding import coders_of
 from models.arrays import Bools
 
 # Settings count as near with this share of the best DC power, as predicted or as measured.

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 from hil.optimize.pool import best_gain_coder, stock_pool
+from hil.strategies.coder_sweeps import _POOL_EFFORT
 from hil.strategies.learner import stock_effort
-from hil.strategies.sounding import _POOL_EFFORT
 from models.link import Link
 
 _WITHOUT_POOLS = ("surrogate", "sebo", "codebook", "random")

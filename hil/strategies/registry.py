@@ -11,7 +11,7 @@ from hil.strategies.coherent import coherent
 from hil.strategies.found import Found
 from hil.strategies.learner import Learner
 from hil.strategies.ledger import ZERO_READINGS, Ledger
-from hil.strategies.model_check import sounding_readings
+from hil.strategies.model_check import sweep_readings
 from hil.strategies.model_free import random_search, sebo
 from hil.strategies.pilots import pilots
 from hil.strategies.plan import Outcome, Plan, Steps, Task
@@ -69,7 +69,7 @@ def least_budget(link: Link, ramp_readings: int = 1) -> int:
 
 def default_budget(link: Link) -> int:
     """Four readings for each unknown, and some to refit the loads. `adaptive` may use fewer."""
-    loads = sum(sounding_readings(m) for m in (*link.tx, *link.rx) if m.switches.kind != "switch")
+    loads = sum(map(sweep_readings, link.antennas))
     return max(50 * round((4 * channel_unknowns(link) + loads) / 50) + 50, 150)
 
 

@@ -5,22 +5,25 @@ partly random, so the coders are resonances that point all ways, and the fields 
 stages the model is refitted, and the next coders are the resonances of the better one.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from calibration.antenna.build import CABLE_MODES, with_cable
-from calibration.antenna.joint_fit import remodelled
+from calibration.antenna.antenna_fit import Correction, corrected
+from calibration.antenna.build import with_cable
+from calibration.antenna.details import with_loads_free
+from calibration.antenna.estimate import Estimate
+from calibration.antenna.fit import Fit
+from calibration.antenna.links import with_models
 from calibration.antenna.network_choice import (
     GOOD_ENOUGH,
     Choice,
+    FittedNetworks,
     choose_details,
     without_faint_modes,
 )
-from calibration.antenna.network_fit import NetworkFit
-from calibration.antenna.network_values import FittedNetworks
-from calibration.antenna.network_waves import Observations
-from calibration.antenna.switch_guess import evened
+from calibration.antenna.observations import Observations
 from calibration.channel.estimator import ChannelEstimator, channel_unknowns
 from hil.optimize.problem import Problem
 from hil.optimize.search import Search, stock_pools
@@ -53,12 +56,12 @@ def least_readings(link: Link) -> int:
 
 
 def survey_antennas(
-    ledger: Ledger, wide: Link, earlier: Sequence[Reading] = ()
+    ledger: Ledger, wide: Link, corrections: Mapping[int, Correction], earlier: Sequence[Reading]
 ) -> Steps[FittedNetworks | None]:
     """Spend up to what is left of the budget. None if the readings are lost in the meters' noise.
 
-    `wide` is the ledger's link with each antenna's weak modes too. `earlier` are readings at the
-    working level in the same room, which the fit uses as well.
+    `wide` with its `corrections` is the ledger's link, with each antenna's weak modes too.
+    `earlier` are readings at the working level in the same room, which the fit uses as well.
     """
     link, rng, first = ledger.task.link, ledger.task.rng, len(ledger.readings)
     estimator = ChannelEstimator(link.uncoupled, ledger.zero)
@@ -73,10 +76,11 @@ def survey_antennas(
     for reading in earlier:
         estimator.add(reading)
     estimator.refine(10)
-    scale = estimator.scale
-    given = NetworkFit(link, estimator.mean(), scale)
-    wide = remodelled(wide, lambda _, model: with_cable(evened(model) if earlier else model))
-    choice = Choice(NetworkFit(wide, resized(given.channel, link, wide), scale, CABLE_MODES))
+    seen = Observations.of(link, ledger.zero, estimator.readings)
+    given = Fit(seen, Estimate.of(link), estimator.mean(), estimator.scale)
+    wide = with_models(wide, lambda _, model: with_cable(model))
+    estimate, channel = corrected(wide, corrections), resized(given.channel, link, wide)
+    choice = Choice(with_loads_free(replace(given, estimate=estimate, channel=channel)))
     while True:
         own = ledger.readings[first:]
         seen = Observations.of(link, ledger.zero, [*earlier, *own])
@@ -88,31 +92,18 @@ def survey_antennas(
         )
         if ledger.remaining <= 0 or choice.error < GOOD_ENOUGH:
             break
-        so_far = choice.fit.link.uncoupled
+        so_far = choice.fit.estimate.link().uncoupled
         search = Search(so_far, rng, stock_pools(so_far, _POOL_EFFORT))
         count = round((_GROWTH - 1) * len(own))
         for _ in range(ledger.remaining if 1.5 * count > ledger.remaining else count):
             yield from ledger.measure(_aimed(search, choice.fit.channel), _PURPOSE)
     measured = unseen.sizes.ravel()
-    before, after = (measured + f.misses(unseen) for f in (given.converge(fitted, 3), choice.fit))
-    found, cables = without_faint_modes(choice.fit.converge(seen, 2), link, seen)
-    errors = (
-        (None, float(np.linalg.norm(before - measured) / np.linalg.norm(measured))),
-        *choice.errors,
-    )
-    builds, details = choice.fit.builds(), choice.fit.details
-    return FittedNetworks(
-        found,
-        builds,
-        cables,
-        details,
-        errors,
-        measured,
-        before,
-        after,
-        len(own),
-        choice.fit.load_shifts(),
-    )
+    fits = replace(given, seen=fitted).converged(3), choice.fit
+    before, after = (measured + replace(fit, seen=unseen).residuals for fit in fits)
+    final = replace(choice.fit, seen=seen).converged(2)
+    found, cables = without_faint_modes(final, link)
+    builds, details, errors = final.estimate.builds, choice.details, choice.errors
+    return FittedNetworks(found, builds, cables, details, errors, measured, before, after, len(own))
 
 
 def _aimed(search: Search, channel: Complexes | None) -> Setting:

@@ -1,7 +1,7 @@
 """How many readings a calibration is planned within, and how many each stage leaves for the next.
 
-A slow or weak bench spends more on its preparation, and a moving room on its sweeps. The soundings
-of the switches, and the hunt for louder coders, then give up that much. The antenna part takes what
+A slow or weak bench spends more on its preparation, and a moving room on its sweeps. The coder
+sweeps, and the hunt for louder coders, then give up that much. The antenna part takes what
 the others leave.
 """
 
@@ -10,6 +10,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from calibration.antenna.build import CABLE_MODES
+from calibration.antenna.load_prior import needs
 from calibration.files.records import Part
 from hil.calibrating.plans.antenna_survey import least_readings
 from hil.calibrating.plans.rectifier_sweep import search_readings
@@ -26,8 +27,8 @@ CHANNEL_READINGS = 18
 _SWEEPS_DRIFTING, _CHANNEL_DRIFTING = 30, 24
 # What to allow for zeroing the meters, finding the working level and checking the settling time.
 _PREPARATION = 22
-# And for choosing what the first sounding holds, which is never shortened.
-_FIRST_SOUNDING = 11
+# And for choosing what the first coder sweep holds, which is never shortened.
+_FIRST_SETTING = 11
 # The antenna part's default, beyond what learns the room: for each antenna, and at least. More fit
 # rougher builds, and lengthen every calibration.
 _ANTENNA_READINGS, _FEWEST_ANTENNA_READINGS = 115, 200
@@ -54,7 +55,7 @@ class Allowance:
 
 def calibration_budget(link: Link) -> int:
     """Less the antenna part. For 2 x 1 of 39 ports: 600 with switches, 1,185 with other loads."""
-    return _PREPARATION + _soundings(link) + after_switches(link)
+    return _PREPARATION + _coder_sweeps(link) + after_switches(link)
 
 
 def after_switches(link: Link, drifting: bool = False) -> int:
@@ -70,8 +71,8 @@ def allowance(
     planned, fewest = _before_antenna(link, parts)
     if "antenna" not in parts:
         return _without_antenna(link, budget, fewest, None)
-    models = (*link.tx, *link.rx)
-    least, most = least_readings(link), _most_readings(wide) - _soundings(link)
+    models = link.antennas
+    least, most = least_readings(link), _most_readings(wide) - _coder_sweeps(link)
     if most < least:
         cause = (
             f"{len(link.tx)} x {len(link.rx)} antennas of these sizes are too many to fit together "
@@ -110,18 +111,18 @@ def _before_antenna(link: Link, parts: Collection[Part]) -> tuple[int, int]:
     """The readings that are planned, and the fewest that will do."""
     fixed = _PREPARATION + after_switches(link) * ("rectifier" in parts or "transmitter" in parts)
     if "switches" in parts:
-        soundings = _soundings(link)
-        return fixed + soundings, fixed + _FIRST_SOUNDING + math.ceil(_LEAST_SHARE * soundings)
+        sweeps = _coder_sweeps(link)
+        return fixed + sweeps, fixed + _FIRST_SETTING + math.ceil(_LEAST_SHARE * sweeps)
     if fixed > _PREPARATION:
         tx, rx = (tuple(model.parked_coder for model in end) for end in (link.tx, link.rx))
         fixed += search_readings(link, Setting(tx, rx, (1 + 0j,) * len(tx)))
     return fixed, fixed
 
 
-def _soundings(link: Link) -> int:
+def _coder_sweeps(link: Link) -> int:
     allowed = [
-        (4 if model.switches.kind == "switch" else 9) * max(15, model.switch_count)
-        for model in (*link.tx, *link.rx)
+        math.ceil(needs(model.load).readings_per_port) * max(15, model.switch_count)
+        for model in link.antennas
     ]
     return sum(max(allowed[a] for a in batch) for batch in survey_batches(link))
 

@@ -9,10 +9,10 @@ from typing import TypeVar
 
 import numpy as np
 
+from hil.strategies.coder_sweeps import coders_of, with_coders
 from hil.strategies.ledger import Ledger
 from hil.strategies.model_free import flipped, random_setting
 from hil.strategies.plan import Request, Steps
-from hil.strategies.sounding import coders_of, with_coders
 from models.arrays import Reals
 from models.setting import Reading, Setting
 

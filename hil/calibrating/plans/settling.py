@@ -7,8 +7,8 @@ import numpy as np
 
 from calibration.transmitter.fit import SETTLED, Decay
 from hil.calibrating.plans.levels import Levels
+from hil.strategies.coder_sweeps import matched_coders, with_coders
 from hil.strategies.plan import Request, Steps
-from hil.strategies.sounding import matched_coders, with_coders
 from models.arrays import Reals
 from models.setting import Reading, Setting
 

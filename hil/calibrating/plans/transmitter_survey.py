@@ -13,9 +13,9 @@ from calibration.transmitter.fit import fringe, leakage
 from hil.calibrating.plans.budget import CHANNEL_READINGS
 from hil.calibrating.plans.drift import steady_sweep
 from hil.calibrating.plans.levels import Levels
+from hil.strategies.coder_sweeps import alone, with_coders
 from hil.strategies.model_free import flipped
 from hil.strategies.plan import Steps
-from hil.strategies.sounding import alone, with_coders
 from models.arrays import Reals
 from models.setting import Reading, Setting
 

@@ -1,12 +1,10 @@
 """`tx_array` and `rx_array` under [antenna]: an array that its user solved as one network."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 import hil
-from calibration.antenna.switch_guess import SwitchGuess
+from calibration.antenna.antenna_fit import Correction
 from hil.bench import open_bench, parse_bench
 from hil.runs.scoring import truth_of
 from hil.runs.store import Store
@@ -89,7 +87,8 @@ def test_an_array_that_does_not_suit_the_tables_is_refused(with_array, layout, c
 
 def test_wires_that_a_run_finds_swapped_are_swapped_in_the_coupling_too(with_array):
     link = with_array("tx", tx="PP").link
-    crossed = replace(SwitchGuess.nominal(link.tx[0]), sources=np.r_[1, 0, 2:12])
+    loads = Correction.none(link.tx[0]).loads
+    crossed = Correction(loads.with_wiring(loads.wiring.with_swap(0, 1)))
     mended = model_review._mended(link, {0: crossed}, all_alike=True)
     swapped = (CODERS[0][1::-1] + CODERS[0][2:], CODERS[1])
     np.testing.assert_allclose(mended.coupled_vectors(CODERS), link.coupled_vectors(swapped), 1e-4)

@@ -64,7 +64,7 @@ def error(bench, link):
     if "swapped" in bench.read_text(encoding="utf-8"):
         states[:, 1, [3, 8]] = states[:, 1, [8, 3]]
     loads = ([s.loads(bits) for s, bits in zip(array.loads, pair, strict=True)] for pair in states)
-    true, own = np.concatenate([array.vectors(pair) for pair in loads]), fields(link)
+    true, own = np.concatenate([array.feed_vectors(pair) for pair in loads]), fields(link)
     # Each radio has a gain of its own, so each feed is fitted apart.
     misses = [true[m::2] - own[m::2] @ np.linalg.lstsq(own[m::2], true[m::2])[0] for m in (0, 1)]
     return np.linalg.norm(misses) / np.linalg.norm(true)
@@ -90,7 +90,8 @@ def test_the_files_give_the_fitted_model_with_the_corrected_switches(calibrated,
     misses = fields(stored) - fields(fitted)
     assert np.linalg.norm(misses) < 0.005 * np.linalg.norm(fields(fitted))
     assert model.calibrations[0].record.model_dump(mode="json") == found.results["switches"]
-    assert not np.allclose(stored.tx[0].switches.z_on, fitted.tx[0].switches.z_on)
+    np.testing.assert_allclose(stored.tx[1].load.table(12), fitted.tx[1].load.table(12))
+    assert complex(*found.results["switches"]["tx"][1]["z_off"]) == pytest.approx(-1100j, rel=0.05)
     assert bench_model(hil.load_bench(bench).derive(tx=[1])).link.tx == model.link.tx[1:]
 
 

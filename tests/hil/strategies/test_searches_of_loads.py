@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import hil
-from calibration.antenna.joint_loads import JointLoads
+from calibration.antenna.network_refit import NetworkRefit
 from calibration.channel.estimator import settled_estimator
 from hil.bench.model import BenchModel
 from hil.optimize import deep_search, pool, search
@@ -96,7 +96,7 @@ def test_loads_at_both_ends_are_refitted_with_the_channel(cut_down):
         Reading(k, 0.0, setting, (float(Diode().voltage(power_w)),))
         for k, (setting, power_w) in enumerate(zip(settings, powers_w, strict=True))
     ]
-    estimator, loads = settled_estimator(link, readings), JointLoads(link)
+    estimator, loads = settled_estimator(link, readings), NetworkRefit(link, calibrated=False)
     before = estimator.misfit
     assert loads.refit(estimator)
     estimator.refine(10)

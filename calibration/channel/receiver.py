@@ -23,7 +23,8 @@ _CURVE_ERROR = 0.02
 class Receiver:
     """Enters one receiver's tones from one clock's antennas in `posterior`.
 
-    Every tone refines the gain and the carrier, and so what the earlier ones said.
+    They must come in order of time. Each refines the gain and the carrier, and so what the earlier
+    ones said.
     """
 
     def __init__(self, posterior: Posterior, rectifier: int) -> None:

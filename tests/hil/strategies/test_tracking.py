@@ -6,20 +6,9 @@ import pytest
 import hil
 from calibration.channel.estimator import ChannelEstimator
 from hil.bench import parse_bench
+from tests.load_tables import FOUR_STATES, VARACTORS
 
 pytestmark = pytest.mark.usefixtures("unscored", "hasty")
-
-LOADS = """[switches]
-states = ["2+6j", "2-110j", "2-400j", "-1300j"]
-[varactors]
-min_bias = "0 V"
-max_bias = "8 V"
-junction_capacitance = "1.2 pF"
-junction_potential = "0.7 V"
-grading = 1.3
-series_resistance = "2 ohm"
-package_inductance = "10 nH"
-"""
 
 
 @pytest.fixture
@@ -28,7 +17,7 @@ def tracked(bench_text, tmp_path):
         jump = "channel.jumps = [12]"
         text = bench_text(jump, *truth, rx="P", receiver="radio", power_dbm=-25)
         text = text.replace('switches = "board:0-11"', 'varactors = "board:0-11"')
-        spec = parse_bench(text.replace("board:12-23", "board:12-35") + LOADS)
+        spec = parse_bench(text.replace("board:12-23", "board:12-35") + FOUR_STATES + VARACTORS)
         result = hil.run(spec, strategy=strategy, budget=170, track_s=15, seed=1, store=tmp_path)
         data = hil.load_run(store=tmp_path)
         frozen_w = data.p_dc_w[data.purpose == "hold"].min()

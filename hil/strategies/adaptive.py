@@ -10,7 +10,6 @@ it, and a model that cannot be mended is given up.
 
 from dataclasses import replace
 
-from calibration.channel.estimator import channel_unknowns
 from hil.strategies.drift import REPEATS
 from hil.strategies.found import Found
 from hil.strategies.learner import Learner, tight_budget
@@ -85,5 +84,5 @@ def _learnt(learner: Learner) -> bool:
     ledger, estimator = learner.ledger, learner.estimator
     early = ledger.remaining > _RACE_SHARES[1] * ledger.task.budget
     wanted = _READINGS_TO_MEND if early and estimator.misfit > _GOOD_MISFIT else _READINGS_TO_LEARN
-    enough = len(ledger.readings) >= wanted * channel_unknowns(learner.link)
+    enough = len(ledger.readings) >= wanted * learner.strong_unknowns
     return enough and learner.regret < _RACE_REGRET

@@ -3,6 +3,7 @@
 import copy
 from collections import deque
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -38,6 +39,8 @@ _TIGHT_BUDGET = 1.5
 _ABSURD = 6.0
 # The latest refits that can be undone. Each keeps its networks in memory.
 _UNDOABLE = 4
+# A mode with less than this share of good coders' power seldom decides which peak is the highest.
+_STRONG_MODE = 0.025
 # A fit may be false if its misfit is above this, with fewer readings than this for each unknown.
 # Wider limits spend more of the meter's time on models that really are poor.
 _SUSPECT_MISFIT, _READINGS_TO_LOCK = 0.06, 3
@@ -91,6 +94,16 @@ class Learner:
     @property
     def link(self) -> Link:
         return self.estimator.link
+
+    @cached_property
+    def strong_unknowns(self) -> float:
+        """`channel_unknowns`, in which a weak mode, such as a cable's, counts only in part."""
+        shares = []
+        for pool in self.search.pools:
+            powers = np.sum(np.abs(pool.vectors) ** 2, axis=0)
+            shares.append(np.mean(np.minimum(powers / (_STRONG_MODE * powers.sum() + 1e-300), 1.0)))
+        tx, rx = np.split(shares, [len(self.link.tx)])
+        return float(channel_unknowns(self.link) * tx.mean() * rx.mean())
 
     @property
     def started(self) -> bool:

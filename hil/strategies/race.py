@@ -175,7 +175,7 @@ class Race:
     def _errors(
         self, keys: list[bytes], rivals: CoderSet, expected: Reals
     ) -> tuple[Reals, Reals, set[int]]:
-        """Each rival's error by the readings so wide, its spread, and the rivals that have any."""
+        """Each rival's error by the readings so far, its spread, and the rivals that have any."""
         if not self._taken:
             return 0 * expected, self._residuals.spreads[0] * np.sqrt(rivals.variances), set()
         places = {key: k for k, key in enumerate(keys)}

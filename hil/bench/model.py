@@ -1,7 +1,7 @@
 """The controller's model of a bench for one run, and the files that it came from."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from calibration.files.folder import CalibrationFile, current_files, folder_of
 from calibration.files.records import PARTS, Part, TransmitterRecord
@@ -14,6 +14,7 @@ from hil.bench.calibrated import (
 )
 from hil.bench.spec import BenchSpec
 from models.link import Link
+from models.passivity import passive
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,11 +52,19 @@ class BenchModel:
 def bench_model(spec: BenchSpec, without: Collection[Part] = ()) -> BenchModel:
     """The model that runs on this bench use: the bench file's, with its calibrations taken on.
 
-    Calibrated networks hold only with their switches, so they are left out with those.
+    Calibrated networks hold only with their switches, so they are left out with those. Values of
+    switches hold for the file's own network. Until there are any, its passive form is the better
+    guess: a search would chase the gain that a solver's errors seem to give.
     """
     parts = [part for part in PARTS if part not in without]
     parts = [part for part in parts if part != "antenna" or "switches" in parts]
-    return with_calibrations(spec.link, spec, current_files(folder_of(spec), spec, parts))
+    model = with_calibrations(spec.link, spec, current_files(folder_of(spec), spec, parts))
+    if "switches" in (*without, *(file.record.part for file in model.calibrations)):
+        return model
+    link = model.link
+    tx, rx = (tuple(replace(one, z=passive(one.z)) for one in end) for end in (link.tx, link.rx))
+    mutual = None if link.mutual is None else (link.mutual + link.mutual.T) / 2
+    return replace(model, link=replace(link, tx=tx, rx=rx, mutual=mutual))
 
 
 def with_calibrations(link: Link, spec: BenchSpec, files: Sequence[CalibrationFile]) -> BenchModel:

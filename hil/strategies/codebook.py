@@ -1,5 +1,7 @@
 """The paper's online search: each antenna in turn gets the codeword that measures best."""
 
+from dataclasses import replace
+
 from hil.optimize.codebooks import design_codebook
 from hil.strategies.antenna_by_antenna import (
     CoderSearch,
@@ -16,6 +18,7 @@ from models.errors import InputError
 from models.files.antenna_file import bundled_antenna
 from models.files.codebook_file import bundled_codebook
 from models.network import Network
+from models.passivity import passive
 
 # The budget is shared between this many rounds, which is about what convergence takes.
 _ROUNDS = 3
@@ -83,6 +86,7 @@ def _book(task: Task, model: Network) -> tuple[str, ...]:
     switched = model.load.on_off
     if switched and task.codebook and len(task.codebook[0]) == model.switch_count:
         return task.codebook
-    if model == bundled_antenna().pattern_model():
+    bundled = bundled_antenna().pattern_model()
+    if model in (bundled, replace(bundled, z=passive(bundled.z))):
         return tuple(bundled_codebook().coders)
     return design_codebook(model, min(_DESIGNED_SIZE, model.load.state_count**model.switch_count))

@@ -14,7 +14,7 @@ from scipy.linalg import blas, lapack
 
 from calibration.antenna.estimate import Change, Estimate
 from calibration.antenna.observations import Observations, Solution, Waves
-from models.arrays import Bools, Complexes, Reals
+from models.arrays import Complexes, Reals
 
 # Student's t, so that a few wild readings, or ones whose phase is still wrong, do not lead the fit.
 # With fewer degrees of freedom a true reading that the fit has yet to explain counts for less too.
@@ -129,7 +129,7 @@ class Linearised:
         self.waves: list[Waves] = [waves.times(factors) for waves in solution.waves]
         spreads = [fit.scale / np.sqrt(2), *(fit.spreads.get(c.kind, 1.0) for c in fit.values)]
         self._spreads = np.repeat(spreads, [2 * fit.channel.size, *(c.size for c in fit.values)])
-        self.slopes, self._held = self._slopes(factors)
+        self.slopes = self._slopes(factors)
         self._wide = self.slopes.shape[1] > len(self.slopes)
         gram = blas.dsyrk(1.0, self.slopes.T, trans=self._wide, lower=True)
         gram[np.diag_indices_from(gram)] += 1
@@ -137,20 +137,16 @@ class Linearised:
         self.log_determinant = 2 * float(np.log(np.diag(factor)).sum())
         self._inverse: Reals = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
 
-    def _slopes(self, factors: Complexes) -> tuple[Reals, Bools]:
-        """With them, the unknowns that press against their `lowest`. Those are given no slope."""
+    def _slopes(self, factors: Complexes) -> Reals:
         fit, solution = self._fit, self._fit.solution
         slopes, start = np.empty((len(factors), len(self._spreads))), 2 * fit.channel.size
         products = (factors[:, None] * solution.received)[:, :, None] * solution.sent[:, None, :]
         slopes[:, :start] = products.reshape(len(factors), -1).conj().view(np.float64)
-        held = np.zeros(len(self._spreads), dtype=np.bool_)
-        for change, value in fit.values.items():
-            own, start = slice(start, start + change.size), start + change.size
-            slopes[:, own] = change.slopes(self.waves, fit.estimate).real
-            held[own] = value <= change.lowest
-        held &= self.residuals @ slopes + fit.unknowns / self._spreads**2 > 0
-        slopes *= self._spreads * ~held
-        return slopes, held
+        for change in fit.values:
+            slopes[:, start : start + change.size] = change.slopes(self.waves, fit.estimate).real
+            start += change.size
+        slopes *= self._spreads
+        return slopes
 
     def cost(self, fit: Fit) -> float:
         """Minus the log of any fit's posterior, under these variances and spreads."""
@@ -169,7 +165,7 @@ class Linearised:
         else:
             best = inverse @ (target @ self.slopes) @ inverse
             fixed = 1 - np.einsum("ij,ij->j", inverse, inverse)
-        step, gain = (best * self._spreads - fit.unknowns) * ~self._held, 0.0
+        step, gain = self._bounded(best) * self._spreads - fit.unknowns, 0.0
         for share in (1.0, 0.4, 0.12):
             if (tried := self.cost(fit) - self.cost(trial := fit.moved(share * step))) > 0:
                 fit, gain = trial, tried
@@ -197,6 +193,18 @@ class Linearised:
     def leverages(self) -> Reals:
         """The share of each fitted amplitude that its own reading decides."""
         return np.asarray(np.minimum(1 - np.diag(self.left(np.eye(len(self.slopes)))), 0.999))
+
+    def _bounded(self, free: Reals) -> Reals:
+        """The best unknowns once those of `free` that pass their `lowest` are held there."""
+        bounds = [np.broadcast_to(change.lowest, change.size) for change in self._fit.values]
+        lowest = np.concatenate([np.full(2 * self._fit.channel.size, -np.inf), *bounds])
+        lowest, best, held = lowest / self._spreads, free, np.zeros(len(free), dtype=np.bool_)
+        while np.any(passing := (best < lowest) & ~held):
+            held |= passing
+            covariances = -self.left(self.slopes[:, held].T) @ self.slopes
+            covariances[:, held] += np.eye(held.sum())
+            best = free + np.linalg.solve(covariances[:, held], (lowest - free)[held]) @ covariances
+        return best
 
     def _loss(self, residuals: Reals) -> Reals:
         losses = (_FREEDOM + 1) / 2 * np.log1p(residuals**2 / (_FREEDOM * self.variances))

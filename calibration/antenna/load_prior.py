@@ -122,9 +122,9 @@ class LoadPrior:
         ratio = 1 / (1 + inner * (leak + 1j * shunt))
         z = inner * ratio
         series, across = ratio**2, -(z**2)
-        resisting = series * (resistance > -1e-9)
+        resisting, leaking = series * (resistance > -1e-9), leak < changes[LEAK_SIEMENS] + 1e-12
         slopes = [1j * (stretched * series - shunt * across), lossy * resisting, loss * resisting]
-        slopes += [1j * stretch * series, across, 1j * across / stretch]
+        slopes += [1j * stretch * series, across * leaking, 1j * across / stretch]
         return np.maximum(z.real, 0.0) + 1j * z.imag, np.array(slopes)
 
 

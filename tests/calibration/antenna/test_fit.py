@@ -4,12 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.optimize import lsq_linear
 
+from calibration.antenna import network_refit
 from calibration.antenna.build import Build
+from calibration.antenna.changes import BuildChange
 from calibration.antenna.details import with_detail, with_loads_free
 from calibration.antenna.estimate import Estimate
 from calibration.antenna.fit import Fit
 from calibration.antenna.observations import Observations
+from calibration.channel.estimator import settled_estimator
 from calibration.meter import Zero
 from hil.bench import parse_bench
 from models.channel import rayleigh
@@ -29,7 +33,7 @@ LOADS = (
 )
 
 
-def observed(link, channel, count, seed=0):
+def read(link, channel, count, seed=0):
     rng, readings = np.random.default_rng(seed), []
     for index in range(count):
         tx, rx = ([m.coder(m.random_states(rng)) for m in end] for end in (link.tx, link.rx))
@@ -38,7 +42,11 @@ def observed(link, channel, count, seed=0):
         powers_w = link.rf_power_w(channel, setting, REFERENCE_POWER_W)
         volts = [float(r.voltage(p)) for r, p in zip(link.rectifiers, powers_w, strict=True)]
         readings.append(Reading(index, 0.0, setting, tuple(volts)))
-    return Observations.of(link, Zero.of([], len(link.rectifiers)), readings)
+    return readings
+
+
+def observed(link, *how):
+    return Observations.of(link, Zero.of([], len(link.rectifiers)), read(link, *how))
 
 
 def coupled(link, offset, ratio=1.0):
@@ -142,3 +150,39 @@ def test_however_far_a_fit_strays_its_networks_and_loads_are_passive(linked):
     gains = np.repeat([1, estimate.ratios[0, 1]], 13)
     for z in (found.rx[0].z, found.tx_array.z * np.outer(gains, 1 / gains)):
         np.testing.assert_allclose(passive(z), z, atol=1e-6)
+
+
+def test_a_step_allows_for_an_unknown_that_stops_at_its_bound(linked):
+    link, channel = linked("P", "F")
+    built = Build(0.002, resistance=0.05, series_resistance_ohm=-3.0).applied(link.tx[0])
+    fit = with_detail(
+        start(link, channel, observed(replace(link, tx=(built,)), channel, 80)), "build"
+    )
+    linear = fit.linearised
+    rows = np.vstack([linear.slopes, np.eye(len(fit.unknowns))])
+    target = np.r_[-linear.residuals, np.zeros(len(fit.unknowns))]
+    lowest = np.r_[np.full(2 * channel.size, -np.inf), BuildChange.lowest]
+    free = np.linalg.lstsq(rows, target)[0]
+    assert np.any(free < lowest)
+    wanted = lsq_linear(rows, target, (lowest, np.inf), method="bvls").x
+    np.testing.assert_allclose(linear._bounded(free), wanted, atol=1e-6)
+
+
+@pytest.mark.parametrize(("most_work", "rectifiers"), [(1e10, 2), (4e7, 1)])
+def test_a_search_learns_a_build_beside_varactors(linked, monkeypatch, most_work, rectifiers):
+    monkeypatch.setattr(network_refit, "_MOST_WORK", most_work)
+    link, _ = linked("P", "PF")
+    tx, rx = (
+        replace(m, modes=m.modes[:3]).with_load(d)
+        for m, d in zip(link.antennas, LOADS[::2], strict=False)
+    )
+    link = replace(link, tx=(tx,), rx=(rx, link.rx[1]))
+    true = replace(link, tx=(Build(0.03, series_reactance_ohm=25.0).applied(tx),))
+    channel = 10 * rayleigh(link.channel_shape, np.random.default_rng(1))
+    estimator = settled_estimator(link, read(true, channel, 200))
+    before, networks = estimator.misfit, network_refit.NetworkRefit(link, calibrated=False)
+    assert networks.refit(estimator)
+    assert networks._fit.seen.sizes.shape[1] == rectifiers
+    assert networks.details or rectifiers == 1
+    estimator.refine(10)
+    assert estimator.misfit < before / 2

@@ -40,8 +40,10 @@ _DETAILS = (
 )
 # Of each refit. What is left over falls to the next.
 _STEPS = 3
-# What a calibration leaves of the prior spreads, by kind of change.
-_CALIBRATED = dict.fromkeys(("loads", "between", "build", "spacing"), 0.15)
+# What is left of the prior spreads, by kind of change: once the loads have stood their own trial,
+# and after a calibration.
+_LOADS_KNOWN = {"loads": 0.15, "between": 0.15}
+_CALIBRATED = _LOADS_KNOWN | {"build": 0.15, "spacing": 0.15}
 _CALIBRATED |= dict.fromkeys(("own", "across", "series"), 0.6)
 # Multiplications in one step. Past this a search would wait for seconds, with RF on.
 _MOST_WORK = 1e10
@@ -87,7 +89,9 @@ class NetworkRefit:
             if not (applies(detail, fit.estimate) if detail else not fit.values):
                 continue
             trial = fit if fit.values else with_loads_free(fit)
-            trial = with_detail(trial, detail) if detail else trial
+            if detail:
+                known = {} if fit.values else _LOADS_KNOWN
+                trial = with_detail(replace(trial, spreads={**known, **trial.spreads}), detail)
             if detail and trial.work > _MOST_WORK:
                 continue
             if (trial := trial.converged(_STEPS)).evidence > fit.evidence + evidence:

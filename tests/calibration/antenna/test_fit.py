@@ -168,7 +168,7 @@ def test_a_step_allows_for_an_unknown_that_stops_at_its_bound(linked):
     np.testing.assert_allclose(linear._bounded(free), wanted, atol=1e-6)
 
 
-@pytest.mark.parametrize(("most_work", "rectifiers"), [(1e10, 2), (4e7, 1)])
+@pytest.mark.parametrize(("most_work", "rectifiers"), [(1e10, 2), (5e6, 1)])
 def test_a_search_learns_a_build_beside_varactors(linked, monkeypatch, most_work, rectifiers):
     monkeypatch.setattr(network_refit, "_MOST_WORK", most_work)
     link, _ = linked("P", "PF")

@@ -219,8 +219,9 @@ def test_a_fault_that_misleads_a_small_antennas_values_is_named(calibrate):
 @pytest.mark.usefixtures("unplotted", "hasty")
 def test_a_budget_that_a_moving_room_breaks_is_warned_of(calibrate):
     with pytest.raises(hil.InputError, match=r"at least \d+") as refusal:
-        calibrate(options={"budget": 20})
+        calibrate(tx="PF", options={"budget": 20})
     least = int(str(refusal.value).split()[-2])
-    found = calibrate('people.level = "-20 dB"', options={"budget": least})
+    # Repeating the fringe of two transmitters takes more than any part has to spare.
+    found = calibrate('people.level = "-20 dB"', tx="PF", options={"budget": least})
     said = f"took {found.readings} readings for a budget of {least}, since the room moves"
     assert said in found.warnings[-1]

@@ -276,10 +276,11 @@ def hasty(brief_searches, rough_score, monkeypatch):
     from calibration.antenna import fit
     from hil.calibrating.plans import budget
     from hil.optimize import deep_search, pool
-    from hil.strategies import learner
+    from hil.strategies import learner, race
 
     whole = pool._stock_pool
     monkeypatch.setattr(pool, "_stock_pool", lambda model, effort: whole(model, effort / 5))
+    monkeypatch.setattr(race, "_EFFORT", race._EFFORT / 5)
     monkeypatch.setattr(deep_search, "_STEPS", deep_search._STEPS // 10)
     for name in ("_WIDELY", "_NEARBY"):
         way = getattr(learner, name)

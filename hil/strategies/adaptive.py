@@ -44,7 +44,7 @@ def adaptive(ledger: Ledger) -> Steps[Found]:
     learner = link and Learner(ledger, link, ledger.readings[ledger.fresh_from :], task.start)
     while learner and (learner := (yield from _learn(learner, review))):
         race, learnt_at = Race(learner), ledger.readings[-1].index
-        if (yield from race.run(least_race, closing, review)):
+        if (yield from race.run(closing, review)):
             return Found(
                 # With one reading left, it goes to the best setting that has been measured.
                 untried=race.leaders if ledger.remaining > 1 else (),

@@ -1,7 +1,5 @@
 """Choosing each reading from the belief about the channel, and learning from it."""
 
-import copy
-from collections import deque
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -14,6 +12,7 @@ from hil.optimize.deep_search import DeepSearch
 from hil.optimize.problem import Candidate, Problem
 from hil.optimize.search import Search, stock_pools
 from hil.optimize.starts import best_of, with_coders
+from hil.optimize.thorough import finalists
 from hil.strategies.acquisition import Forecast
 from hil.strategies.ledger import Ledger
 from hil.strategies.plan import Start, Steps
@@ -34,11 +33,6 @@ _LOSS_SPREAD = 1.5
 # With fewer readings than this for each unknown of the channel, a budget is tight: compute and time
 # are then spent to save readings. A higher limit gains a little power, at a slower pace.
 _TIGHT_BUDGET = 1.5
-# A refitted network can be slightly active, and then has coders of boundless gain. A promise of
-# this many times the best reading's DC power is taken for one. Less would drop good refits too.
-_ABSURD = 6.0
-# The latest refits that can be undone. Each keeps its networks in memory.
-_UNDOABLE = 4
 # A mode with less than this share of good coders' power seldom decides which peak is the highest.
 _STRONG_MODE = 0.025
 # A fit may be false if its misfit is above this, with fewer readings than this for each unknown.
@@ -86,9 +80,12 @@ class Learner:
         self._earlier = start.channel if start else None
         self.estimator = self._estimator_of(link, readings)
         self.networks = NetworkRefit(link, ledger.task.calibrated)
-        self._before_refits: deque[tuple[Link, NetworkRefit]] = deque(maxlen=_UNDOABLE)
         self.regret, self.surprise = 1.0, 0.0
-        self.best = self._adopted(start) if start else self._random()
+        self.best = (
+            self._adopted(start.setting, Problem(link, start.channel, REFERENCE_POWER_W))
+            if start
+            else self._random()
+        )
         self._next: Candidate | None = None
 
     @property
@@ -129,13 +126,12 @@ class Learner:
         chosen, self._next = self._next or self._choose(left), None
 
         def meanwhile() -> None:
-            self.search_deeply(int(deep))
+            if deep:
+                self.search_deeply()
             if ahead:
                 self._next = self._choose(left, chosen, climbs=not deep)
 
-        reading = yield from self.observe(chosen.setting(), purpose, chosen.vectors, meanwhile)
-        self.retract()
-        return reading
+        return (yield from self.observe(chosen.setting(), purpose, chosen.vectors, meanwhile))
 
     def observe(
         self,
@@ -157,16 +153,24 @@ class Learner:
         sizes, _ = self.estimator.predict(setting, vectors)
         return self.link.rectified_w(REFERENCE_POWER_W * sizes**2)
 
-    def search_deeply(self, slices: int) -> None:
-        """Go on with the deep search for `best`."""
-        for _ in range(slices):
-            self.best = self.deep_search.advance(self.search, self._problem(), self.best)
+    def search_deeply(self) -> None:
+        """One slice of the deep search for `best`."""
+        self.best = self.deep_search.advance(self.search, self._problem(), self.best)
 
     def solve(self, effort: float) -> Setting:
         """Search afresh for `best`."""
         self.estimator.refine(3)
         self.best = self.search.solve(self._problem(), effort, [self.best])
         return self.best.setting()
+
+    def search_all_pairs(self, effort: float) -> list[Candidate]:
+        """Other peaks of the mean, by the search that rates every pair of pooled coders."""
+        problem = self._problem()
+        found = [
+            self._adopted(setting, problem) for setting in finalists(problem, self.rng, effort)
+        ]
+        self.best = max(problem.beamform(self.best), *found, key=lambda own: own.p_dc_w)
+        return found
 
     def likely_loss(self) -> float:
         """The share of DC power that `best` probably lacks, because the channel is not known."""
@@ -184,30 +188,11 @@ class Learner:
 
     def refit(self) -> bool:
         """Refine the model of the antennas from all readings. True if it changed."""
-        before = self.link, copy.copy(self.networks)
         if not self.networks.refit(self.estimator):
             return False
-        if self.networks.details:
-            self._before_refits.append(before)
-        self._remodelled()
-        return True
-
-    def retract(self) -> bool:
-        """Undo the last refit of the networks if it promises the impossible. True if so."""
-        if not (self._before_refits and (seen := self.ledger.predictions)):
-            return False
-        promised_w = self.predict_w(self.best.setting(), self.best.vectors) or 0.0
-        if max(promised_w, seen[-1].predicted_w) <= _ABSURD * max(own.measured_w for own in seen):
-            return False
-        link, self.networks = self._before_refits.pop()
-        self.estimator.remodel(link)
-        self.estimator.refine(3)
-        self._remodelled()
-        return True
-
-    def _remodelled(self) -> None:
         self.search = self.search.remodelled(self.link)
         self.best, self._next = self.search.revalued(self.best), None
+        return True
 
     def age(self, drift: float) -> None:
         """Allow for the channel having moved by `drift`, a share of its norm."""
@@ -277,14 +262,14 @@ class Learner:
         self.regret += (shortfall - self.regret) / _REGRET_MEMORY
         return options[int(np.argmax(forecast.knowledge(reach, self.rng)))]
 
-    def _adopted(self, start: Start) -> Candidate:
-        """The earlier run's coders, which join the pools."""
-        setting, models = start.setting, (*self.link.tx, *self.link.rx)
+    def _adopted(self, setting: Setting, problem: Problem) -> Candidate:
+        """Its coders join the pools."""
+        models = (*self.link.tx, *self.link.rx)
         coders = zip(models, (*setting.tx_coders, *setting.rx_coders), strict=True)
         states = tuple(model.states(coder) for model, coder in coders)
         for pool, own in zip(self.search.pools, states, strict=True):
             pool.add(own[None])
-        return best_of(with_coders(Problem(self.link, start.channel, REFERENCE_POWER_W), states))
+        return best_of(with_coders(problem, states))
 
     def _random(self) -> Candidate:
         shape = (*self.link.channel_shape, 2)

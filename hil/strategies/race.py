@@ -12,7 +12,7 @@ import numpy as np
 from calibration.channel.residuals import CoderSet, Residuals
 from hil.optimize.problem import Candidate, Problem
 from hil.strategies.acquisition import LINEAR
-from hil.strategies.learner import Learner, tight_budget
+from hil.strategies.learner import Learner
 from hil.strategies.model_review import ModelReview
 from hil.strategies.plan import Steps
 from models.arrays import Complexes, Reals
@@ -34,19 +34,16 @@ _MOST_RIVALS, _MOST_READINGS = 160, 200
 _LEARN_EVERY, _REFIT_EVERY = 12, 36
 # The race ends once no unmeasured rival's bound has beaten the leader by this share of the
 # amplitude, for this many readings. Lower and longer spend more readings on the last percent.
-_LEAST_GAIN, _PATIENCE = 0.006, 8
-# If coders' errors spread more than this, it waits so many readings instead: the deep search may
-# yet find a rival that the model underrates.
-_TRUSTED, _LONG_PATIENCE = 0.01, 60
+_LEAST_GAIN, _PATIENCE = 0.006, 50
 # Coders whose errors spread less than this are not worth a refit of the model.
 _WORTH_A_REFIT = 0.015
 # The room is suspected when most of this many readings are off by this share of the amplitude. A
 # lower share sees smaller changes, and more often spends readings on what is the model's error.
 # Repeats must then show twice as much drift, since people who come and go give about as much.
 _WATCHED, _SUSPICIOUS = 8, 0.1
-# The race lasts until the deep search has had so many slices for each switch, of up to so many: a
-# large link's power gathers on a few antennas. More find better coders, and take more readings.
-_SLICES, _MOST_SWITCHES = 1.3, 160
+# Of the search that opens the race, for which the meter waits about a second. With less, the race
+# is more often run on a lower peak than the belief's highest.
+_EFFORT = 0.3
 
 
 class Race:
@@ -62,28 +59,18 @@ class Race:
         self._idle = 0
         self.leaders: tuple[Setting, ...] = ()
 
-    def run(self, least: int, kept: int, review: ModelReview) -> Steps[bool]:
-        """For `least` readings or more, while a rival and over `kept` readings are left.
-
-        False if the channel moved first.
-        """
+    def run(self, kept: int, review: ModelReview) -> Steps[bool]:
+        """Until `kept` readings are left, or no rival is. False if the channel moved first."""
         learner, ledger = self._learner, self._learner.ledger
         if not learner.started:
             return True
         misses, suspicious = deque[float](maxlen=_WATCHED), _SUSPICIOUS
-        pools = [pool for pool in learner.search.pools if not pool.complete]
-        slices = _SLICES * min(sum(p.network.model.switch_count for p in pools), _MOST_SWITCHES)
         if learner.refit():
             self._revalue()
-        while ledger.remaining > kept:
-            lacking = slices - learner.deep_search.slices
-            patience = _PATIENCE if self._residuals.spreads[0] < _TRUSTED else _LONG_PATIENCE
-            if lacking <= 0 and self._idle >= patience and len(self._taken) >= least:
-                break
-            if tight_budget(ledger):  # the meter waits, for half of what is lacking each time
-                learner.search_deeply(round(lacking / 2))
-                self._next = None
-            yield from self.measure("search", deep=lacking > 0 or len(self._taken) % 3 == 0)
+        for rival in learner.search_all_pairs(_EFFORT):
+            self._rivals[rival.key] = self._entry(rival)
+        while ledger.remaining > kept and self._idle < _PATIENCE:
+            yield from self.measure("search")
             _, predicted_w, measured_w = ledger.predictions[-1]
             misses.append(LINEAR * abs(np.log((measured_w + 1e-300) / (predicted_w + 1e-300))))
             if len(misses) == _WATCHED and np.median(misses) > suspicious:
@@ -92,18 +79,18 @@ class Race:
                 misses, suspicious = deque(maxlen=_WATCHED), 2 * suspicious
             due = len(self._taken) % _REFIT_EVERY == 0
             worth = self._residuals.spreads[0] > _WORTH_A_REFIT
-            if learner.retract() or (due and worth and learner.refit()):
+            if due and worth and learner.refit():
                 self._revalue()
         self._choose()
         return True
 
-    def measure(self, purpose: str, *, deep: bool = True) -> Steps[None]:
-        """The next rival. Meanwhile the one after it is chosen, after a `deep` search's slice."""
+    def measure(self, purpose: str) -> Steps[None]:
+        """The next rival. Meanwhile the one after it is chosen, after a slice of deep search."""
         learner, chosen = self._learner, self._next or self._choose()
         entry = self._rivals[chosen.key]
 
         def meanwhile() -> None:
-            learner.search_deeply(int(deep))
+            learner.search_deeply()
             self._next = self._choose(chosen.key)
 
         reading = yield from learner.observe(chosen.setting(), purpose, chosen.vectors, meanwhile)

@@ -1,16 +1,17 @@
 """`adaptive` driven straight on a known model, with no loop."""
 
 import zlib
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pytest
 
 import hil
-from calibration.antenna.network_refit import NetworkRefit
+from calibration.meter import Zero
 from hil.bench import parse_bench
 from hil.strategies import adaptive
+from hil.strategies.learner import Learner
+from hil.strategies.ledger import Ledger
 from hil.strategies.plan import Start, Task
 from hil.strategies.race import Race
 from hil.strategies.registry import least_budget, start_plan
@@ -144,17 +145,21 @@ def test_a_channel_that_jumps_during_the_race_is_learnt_anew(link, channel, monk
     assert outcome.p_dc_w > 0.9 * still.p_dc_w
 
 
-def test_a_refit_that_promises_the_impossible_is_undone(link, channel, first, monkeypatch):
-    refits = []
-
-    def refit(_, estimator):
-        if not refits:
-            refits.append(replace(link, rx=(replace(link.rx[0], modes=9 * link.rx[0].modes),)))
-            estimator.link = refits[0]
-        return estimator.link is refits[0]
-
-    monkeypatch.setattr(NetworkRefit, "refit", refit)
-    monkeypatch.setattr(NetworkRefit, "details", ("ports",))
-    outcome = drive(link, channel, 120, warn=id)[1]
-    assert refits and outcome.link is None
-    assert outcome.p_dc_w > 0.95 * first[1].p_dc_w
+def test_a_false_fit_is_left_for_the_same_readings_in_another_order(link, channel):
+    requests = drive(link, channel, 90)[0]
+    task = Task(link, 90, np.random.default_rng(0), pytest.fail)
+    ledger = Ledger(task)
+    curve = link.rectifiers[0].voltage
+    readings = [
+        hil.Reading(n, 0.0, r.setting, (float(curve(rf_power_w(link, channel, r.setting))),))
+        for n, r in enumerate(requests)
+    ]
+    ledger.zero = Zero.of(readings, 1)
+    learner = Learner(ledger, link, readings[:40])
+    sound = learner.estimator
+    learner.leave_false_fit()
+    assert learner.estimator is sound
+    sound.parts[0].posterior.misfit = 0.2
+    learner.leave_false_fit()
+    assert learner.estimator.misfit < 0.1
+    assert {r.index for r in learner.estimator.readings} == {r.index for r in sound.readings}

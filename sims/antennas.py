@@ -8,8 +8,7 @@ import numpy as np
 from drivers.wiring import Pin
 from models.antenna import Antenna
 from models.arrays import Complexes
-from models.network import Network
-from models.pattern import PatternModel, fixed_antenna
+from models.network import Network, fixed_antenna
 from sims.blueprint import Blueprint
 from sims.builds import true_networks
 from sims.cables import with_cables
@@ -86,7 +85,7 @@ class Antennas:
         # For each antenna, its radiator's number and its place among that one's members.
         places = {m: (n, k) for n, r in enumerate(self.radiators) for k, m in enumerate(r.members)}
         self._places = [places[member] for member in range(len(self.wired))]
-        self.models: tuple[PatternModel, ...] = tuple(
+        self.models: tuple[Network, ...] = tuple(
             self.radiators[n].models[k] for n, k in self._places
         )
         self.mode_counts = [len(radiator.array.modes) for radiator in self.radiators]

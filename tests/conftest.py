@@ -372,7 +372,7 @@ def cut_down():
     import numpy as np
 
     from models.files.antenna_file import bundled_antenna
-    from models.pattern import PatternModel
+    from models.network import Network
     from models.switches import IDEAL_SWITCHES
 
     whole = bundled_antenna().pattern_model()
@@ -383,7 +383,7 @@ def cut_down():
         follow = -np.linalg.solve(whole.z[np.ix_(shut, shut)], whole.z[np.ix_(shut, kept)])
         z = whole.z[np.ix_(kept, kept)] + whole.z[np.ix_(kept, shut)] @ follow
         modes = whole.modes[:, kept] + whole.modes[:, shut] @ follow
-        return PatternModel(z, modes, switches, pattern)
+        return Network(z, modes, switches, pattern)
 
     return make
 

@@ -21,7 +21,7 @@ from models.files.digests import FileDigest
 from models.files.python_file import PythonFile
 from models.files.units import format_quantity, parse_frequency
 from models.link import Link
-from models.pattern import PatternModel, fixed_antenna
+from models.network import Network, fixed_antenna
 from models.rectifier import Diode
 
 # Relative. Tighter warns of every small retuning; looser misses a narrow-band antenna's detuning.
@@ -225,7 +225,7 @@ class BenchSpec:
     def _tuned(self, antenna: Antenna | None) -> Antenna | None:
         return antenna and self._antennas_here[antenna]
 
-    def _model(self, end: End) -> PatternModel:
+    def _model(self, end: End) -> Network:
         if (antenna := self._tuned(end.antenna)) is None:
             return fixed_antenna()
         model = antenna.pattern_model(

@@ -5,7 +5,7 @@ import numpy as np
 from hil.optimize.problem import Candidate, Problem
 from hil.optimize.search import Search
 from models.arrays import Complexes, Reals
-from models.pattern import PatternModel
+from models.network import Network
 
 # Tabu steps in a slice, for 39 switches. More find better coders, and outlast the meter's wait.
 _STEPS = 1400
@@ -110,7 +110,7 @@ def _shares(problem: Problem, candidate: Candidate) -> Reals:
     return np.concatenate([np.abs(candidate.tx_weights) ** 2, received / (received.sum() + 1e-300)])
 
 
-def _slice_steps(model: PatternModel) -> int:
+def _slice_steps(model: Network) -> int:
     """A step rates every pair of ports. A small antenna has few coders to find, so gets no more."""
     size = model.switch_count / 39
     cost = 1 if model.switches.state_count == 2 else _STATES_COST

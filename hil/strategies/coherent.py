@@ -40,7 +40,7 @@ _WIDENING = 1.5
 
 def coherent(ledger: Ledger) -> Steps[Found]:
     task = ledger.task
-    link = task.link if task.calibrated else (yield from with_loads_learnt(ledger, VERIFY_READINGS))
+    link = yield from with_loads_learnt(ledger, VERIFY_READINGS)
     if link is None:
         return (yield from without_the_model(ledger))
     ledger.phasors = True

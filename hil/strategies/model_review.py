@@ -47,7 +47,7 @@ def with_loads_learnt(ledger: Ledger, kept: int) -> Steps[Link | None]:
 
     A tolerance that costs switches some power leaves their resonant coders worthless.
     """
-    if not has_many_states(ledger.task.link):
+    if ledger.task.calibrated or not has_many_states(ledger.task.link):
         return ledger.task.link
     return (yield from ModelReview(ledger, kept).first_check())
 

@@ -49,17 +49,19 @@ class BenchModel:
         return [outdated(files, changes) for changes, files in changed.items() if changes]
 
 
-def bench_model(spec: BenchSpec, without: Collection[Part] = ()) -> BenchModel:
+def bench_model(
+    spec: BenchSpec, without: Collection[Part] = (), *, as_stated: bool = False
+) -> BenchModel:
     """The model that runs on this bench use: the bench file's, with its calibrations taken on.
 
     Calibrated networks hold only with their switches, so they are left out with those. Values of
-    switches hold for the file's own network. Until there are any, its passive form is the better
-    guess: a search would chase the gain that a solver's errors seem to give.
+    switches hold for the file's own network. Until there are any, a run takes its passive form,
+    unless it is wanted `as_stated`: a search would chase the gain that a solver's errors suggest.
     """
     parts = [part for part in PARTS if part not in without]
     parts = [part for part in parts if part != "antenna" or "switches" in parts]
     model = with_calibrations(spec.link, spec, current_files(folder_of(spec), spec, parts))
-    if "switches" in (*without, *(file.record.part for file in model.calibrations)):
+    if as_stated or "switches" in (*without, *(file.record.part for file in model.calibrations)):
         return model
     link = model.link
     tx, rx = (tuple(replace(one, z=passive(one.z)) for one in end) for end in (link.tx, link.rx))

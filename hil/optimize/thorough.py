@@ -8,6 +8,7 @@ Coupling changes which pair wins. So many unlike ones then get walks on the whol
 weaker half drops out again and again.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -65,10 +66,17 @@ _CROWDING = 0.5
 
 
 def finalists(
-    problem: Problem, rng: np.random.Generator, effort: float = 1.0, arrays: Arrays | None = None
+    problem: Problem,
+    rng: np.random.Generator,
+    effort: float = 1.0,
+    arrays: Arrays | None = None,
+    pools: Sequence[Pool] = (),
 ) -> list[Setting]:
-    """The best setting found, and its near rivals. Time is about proportional to `effort`."""
-    link, stock = problem.link, stock_pools(problem.link)
+    """The best setting found, and its near rivals. Time is about proportional to `effort`.
+
+    It begins with the coders of `pools`, if they are given, and leaves those as they are.
+    """
+    link, stock = problem.link, pools or stock_pools(problem.link)
     largest = max(model.switch_count for model in link.antennas)
     effort *= min(largest / 39, 1.0) ** 2
     biased = any(map(tunable, link.antennas))

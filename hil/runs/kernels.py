@@ -27,7 +27,7 @@ from hil.optimize.tabu import tabu
 from hil.runs.control import Control
 from hil.runs.overlap import Overlap
 from models.link import Link
-from models.scattering import outputs, terminate
+from models.scattering import outputs
 
 _log = logging.getLogger(__name__)
 # Switches need none of these, and are spared the wait for them.
@@ -43,7 +43,6 @@ def entry_points() -> dict[Any, tuple[object, ...]]:
     curves, score, rng = Curves(real[2], 1.0), power_score(), np.random.default_rng(0)
     return {
         outputs: (real[3], complex_[2], bits[2]),
-        terminate: (real[3], complex_[2], bits[1], complex_[1]),
         tabu: (real[3], complex_[2], bits[1], score, 1, 1, rng),
         bias_walk: (real[3], complex_[2], bits[1], score, 1, 1, rng),
         polish: (real[3], complex_[2], bits[2], score),

@@ -166,9 +166,8 @@ class Learner:
     def search_all_pairs(self, effort: float) -> list[Candidate]:
         """Other peaks of the mean, by the search that rates every pair of pooled coders."""
         problem = self._problem()
-        found = [
-            self._adopted(setting, problem) for setting in finalists(problem, self.rng, effort)
-        ]
+        settings = finalists(problem, self.rng, effort, pools=self.search.pools)
+        found = [self._adopted(setting, problem) for setting in settings]
         self.best = max(problem.beamform(self.best), *found, key=lambda own: own.p_dc_w)
         return found
 

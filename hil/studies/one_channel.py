@@ -43,7 +43,7 @@ def bench_link(bench: BenchSpec | str | os.PathLike[str]) -> tuple[Link, tuple[A
     if not isinstance(bench, BenchSpec | str | os.PathLike):
         raise InputError(f"bench is a bench file's path or a BenchSpec, not {bench!r:.60}")
     spec = bench if isinstance(bench, BenchSpec) else load_bench(os.fspath(bench))
-    model = bench_model(spec)
+    model = bench_model(spec, as_stated=True)
     for warning in (*spec.part_warnings, *model.warnings):
         warnings.warn(warning, stacklevel=3)
     link = narrowed(model.link, mode_counts(spec.link))

@@ -159,7 +159,7 @@ class BenchApp(App[None]):
         if pane not in self._built:
             self._built[pane] = switcher.add_content(self._panes[pane])
         await self._built[pane]
-        if not isinstance(self.screen, Dialog):
+        if self.screen.query(Tabs):  # a dialog has none, nor has a screen that is closing
             self._pane = self._panes[pane]
             with self.prevent(Tabs.TabActivated):
                 self.screen.query_one(Tabs).active = pane

@@ -74,6 +74,8 @@ class Row:
         if not self.printed:
             return bench_text(2, 1, simulation=room)
         text = bench_text(2, 1, top='antenna.file = "patch4"', simulation=room)
+        # A patch sends little along the ground, and at -30 dBm some channels are lost in the noise.
+        text += 'received_power = "-20 dBm"\n'
         return text.replace(":0-38", ":0-23")
 
 

@@ -216,8 +216,8 @@ class _Columns:
     def _warn_of_other_loads(self, key: str, model: Network, coders: list[str]) -> None:
         """Bits are valid states, and states are valid biases, so only a whole column tells."""
         if (load := model.load).continuous:
-            whole = all(re.fullmatch(r"[\d ]+", coder) for coder in coders)
-            doubtful = whole and len({*"".join(coders)} - {" "}) > 1
+            values = {v for coder in coders for v in (coder.split() if " " in coder else coder)}
+            doubtful = len(values) > 1 and values == set(map(str, range(len(values))))
         else:
             bits = not "".join(coders).strip("01")
             doubtful = bits and any(load.may_be_bits(c, model.switch_count) for c in coders)

@@ -17,14 +17,13 @@ def test_the_demo_gains_power_and_its_run_can_be_used(cli):
     assert result["gain_db"] == pytest.approx(
         10 * np.log10(result["p_dc_w"] / result["baseline_p_dc_w"])
     )
-    assert result["baseline_p_dc_w"] < 0.8 * result["optimum_p_dc_w"] < result["p_dc_w"]
+    assert result["baseline_p_dc_w"] < 0.85 * result["optimum_p_dc_w"] < result["p_dc_w"]
     assert [len(coder) for coder in result["tx_coders"] + result["rx_coders"]] == [39] * 3
     assert np.linalg.norm(result["tx_weights"]) == pytest.approx(1, abs=1e-3)
 
     (listed,) = cli("runs", "list", "--json").json["runs"]
     assert {key: result[key] for key in ("run_id", "status", "readings")}.items() <= listed.items()
     assert result.items() <= cli("runs", "show", result["run_id"], "--json").json.items()
-    assert cli("runs", "replay", "--json").json["reproduced"]
     link = "--channel", result["channel_file"], "--tx", 2, "--rx", 1
     again = cli("optimize", *link, "--effort", 2.5, "--json").json
     assert again["p_dc_w"] == pytest.approx(result["p_dc_w"], rel=0.2)

@@ -168,6 +168,11 @@ def test_values_that_fit_two_kinds_are_warned_of_unless_headed(read, loaded, kin
     assert read(f"{heading}\n{coder}", loaded(kind)) == doubtful
 
 
+@pytest.mark.filterwarnings("error")
+def test_whole_volts_that_do_not_count_up_from_0_are_biases(read, loaded):
+    assert read(f"tx0_coder\n{'0 3 8 ' * 4}", loaded("bias")).settings
+
+
 @pytest.mark.parametrize("kind", ["states", "bias"])
 def test_a_settings_bits_do_not_pass_for_other_values(loaded, kind):
     link, bits = loaded(kind), np.array([*BITS], int)

@@ -48,7 +48,7 @@ with hil.manual_run(spec, store=sys.argv[2]) as run:
             print(flush=True)
             exec(input())
 """
-GIVE_UP_S, BUSY_S = 12, 15
+GIVE_UP_S, BUSY_S = 12, 12
 
 
 def signalled(number):
@@ -69,6 +69,15 @@ def safe_while_idle(controller, served):
     return lambda: make_safe(served.path)
 
 
+def terminated_in(code):
+    def begin(controller, served):
+        running(code)(controller, served)
+        time.sleep(0.3)
+        return controller.terminate
+
+    return begin
+
+
 def under_gdb(controller, served):
     words = ["gdb", "-nx", "-q", "--readnever", "-iex", "set debuginfod enabled off"]
     streams = dict.fromkeys(("stdout", "stderr"), subprocess.DEVNULL)
@@ -84,6 +93,9 @@ def under_gdb(controller, served):
 WAYS = {
     "Ctrl-C": signalled(signal.SIGINT),
     "SIGTERM": signalled(signal.SIGTERM),
+    "SIGHUP": signalled(signal.SIGHUP),
+    "SIGTERM, caught": terminated_in(r"exec('while True:\n try: time.sleep(9)\n except: pass')"),
+    "SIGTERM, compiled": terminated_in("sum(range(10**13))"),
     "kill -9": signalled(signal.SIGKILL),
     "crash": signalled(signal.SIGSEGV),
     "hil safe, idle": safe_while_idle,

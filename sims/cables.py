@@ -63,7 +63,8 @@ def _wires(
     def picked_up() -> Reals:
         """On average as much as a matched feed has, which is half of the source's voltage."""
         taps = np.append(0.0, rng.standard_normal(ports))
-        return taps / (2 * float(np.sqrt(np.mean(np.abs(volts @ taps) ** 2))) + 1e-300)
+        scaled: Reals = taps / (2 * np.sqrt(np.mean(np.abs(volts @ taps) ** 2)) + 1e-300)
+        return scaled
 
     cable = np.eye(len(z))[0] + rng.uniform(*_PICK_UP) * picked_up()
     lines = [picked_up() / np.sqrt(_BIAS_LINE_MODES) for _ in range(_BIAS_LINE_MODES * bool(ports))]

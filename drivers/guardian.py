@@ -47,6 +47,8 @@ _POLL_S = 0.1
 # Time for a controller that is stopping to mute by itself, before the guardian competes for the
 # links. Longer leaves too little of the promised 2 s for muting.
 _STOPPING_S = 0.7
+# The same before it is killed for keeping a radio's only link. Shorter kills one that is only slow.
+_LETTING_GO_S = 1.2
 # MB_ICONERROR | MB_SYSTEMMODAL, which keeps the box above every other window.
 _WINDOWS_ALERT = 0x1010
 
@@ -56,7 +58,7 @@ class _Controller:
 
     def __init__(self, parent: int, pulse: Pulse, stop_signals: Collection[int]) -> None:
         self._parent, self._pulse, self._stop_signals = parent, pulse, stop_signals
-        self.armed = False
+        self.armed = self.terminated = False
         self._listener = threading.Thread(target=self._listen, daemon=True)
         self._listener.start()
 
@@ -71,6 +73,8 @@ class _Controller:
             while word := os.read(0, 1):
                 if word[0] in self._stop_signals:
                     self._pulse[Flag.SIGNAL] = True
+                    # Ctrl-C may interrupt a notebook, whose process is meant to live on.
+                    self.terminated |= word[0] != signal.SIGINT
                 elif word in (ARM, DISARM):
                     self.armed = word == ARM
                     if not self.armed:
@@ -169,6 +173,10 @@ def _watch(radios: list[_Radio], controller: _Controller, vitals: Vitals, pulse:
         elif late:
             failures = _silence_each(radios, fully=True)
             pulse[Flag.SILENT] = pulse[Flag.SILENT] or not failures
+            if controller.terminated and _link_taken(failures):
+                if time.monotonic() - running_s > _LETTING_GO_S and not pulse[Flag.SILENT]:
+                    _kill(vitals)
+                continue
             for radio, error in failures.items() if controller.armed else ():
                 if not pulse[Flag.SILENT]:
                     radio.warn(error)
@@ -203,9 +211,8 @@ def _mute_frozen(
         vitals.prod()
         if pulse[Flag.RELEASED]:
             failures = mute(failures)
-        elif vitals.stopped and any(isinstance(error, LinkTaken) for error in failures.values()):
-            _say("killing the frozen controller, as it holds a radio's only link")
-            vitals.kill()
+        elif vitals.stopped and _link_taken(failures):
+            _kill(vitals)
             failures = {}
     for radio, error in failures.items():
         radio.warn(error)
@@ -214,6 +221,15 @@ def _mute_frozen(
         failures = mute(failures)
         pulse[Flag.MUTING] = bool(failures)
     pulse[Flag.MUTING] = False
+
+
+def _link_taken(failures: dict[_Radio, BaseException]) -> bool:
+    return any(isinstance(error, LinkTaken) for error in failures.values())
+
+
+def _kill(vitals: Vitals) -> None:
+    _say("killing the frozen controller, as it holds a radio's only link")
+    vitals.kill()
 
 
 def _silence_each(radios: Collection[_Radio], *, fully: bool) -> dict[_Radio, BaseException]:

@@ -115,9 +115,11 @@ def test_a_stopped_controller_is_muted_and_on_waking_takes_the_reading_again(con
     wait_until(lambda: served.silent)
 
 
-def test_a_controller_that_cannot_give_up_the_only_link_is_killed(controller):
-    # This call keeps the interpreter's lock, so no other thread runs when it is continued.
-    controller.ask(f"import ctypes; ctypes.PyDLL(None).system(b'kill -STOP {controller.pid}; cat')")
+@pytest.mark.parametrize("sent", ["STOP", "TERM"])
+def test_a_controller_that_cannot_give_up_the_only_link_is_killed(controller, sent):
+    # This call keeps the interpreter's lock, so no other thread can run.
+    command = f"kill -{sent} {controller.pid}; cat"
+    controller.ask(f"import ctypes; ctypes.PyDLL(None).system(b'{command}')")
     controller.guardian_says("killing the frozen controller")
     wait_until(lambda: controller.served.silent)
     assert controller.wait() == -signal.SIGKILL
